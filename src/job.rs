@@ -1,0 +1,113 @@
+//! The resources of a piece of work, and its line to the caller.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::stream::budget;
+
+/// What a job may use. None of it changes a result.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Resources {
+    /// Bound on the resident memory of the process, in bytes. By default it follows the machine.
+    pub memory: Option<u64>,
+    /// Worker threads. By default, one for each core.
+    pub threads: Option<usize>,
+    /// Where scratch files go. By default, the system's temporary folder.
+    pub work_dir: Option<PathBuf>,
+}
+
+/// Something that a running job wants its user to know.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// Something was dropped, guessed or left unfinished. Models keep these.
+    Note(&'a str),
+    /// A step of ordinary work.
+    Log(&'a str),
+    /// `done` of `total` units of a stage are finished.
+    Progress {
+        /// What is being done.
+        stage: &'a str,
+        /// Units finished.
+        done: u64,
+        /// Units in all.
+        total: u64,
+    },
+}
+
+type Observer = dyn Fn(Event<'_>) + Send + Sync;
+
+/// Threads, a memory budget and an observer, shared by the calls of one piece of work.
+///
+/// Resident memory belongs to the process, so the job made last sets the budget for all.
+pub struct Job {
+    pool: rayon::ThreadPool,
+    observer: Box<Observer>,
+    stop: Arc<AtomicBool>,
+    notes: Mutex<Vec<String>>,
+}
+
+impl Job {
+    /// Starts the threads and sets the budget. A budget too small to work in is refused.
+    pub fn new(resources: &Resources) -> Result<Self> {
+        if resources.threads == Some(0) {
+            return Err(Error::usage("--threads must be at least 1"));
+        }
+        let threads = budget::configure(resources)?;
+        let pool =
+            rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| {
+                Error::new(ErrorKind::System, format!("cannot start {threads} threads: {error}"))
+                    .advise("lower --threads")
+            })?;
+        Ok(Self { pool, observer: Box::new(|_| {}), stop: Arc::default(), notes: Mutex::default() })
+    }
+
+    /// Sends events to `observer`, from any thread. The library itself never prints.
+    pub fn observed_by(mut self, observer: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+        self.observer = Box::new(observer);
+        self
+    }
+
+    /// Set this flag to make running calls return [`ErrorKind::Interrupted`] soon.
+    pub fn stop_flag(&self) -> Arc<AtomicBool> {
+        Arc::clone(&self.stop)
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.pool.current_num_threads()
+    }
+
+    /// Runs `work` so that rayon calls inside it use this job's threads.
+    pub(crate) fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.pool.install(work)
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.stop.load(Ordering::Relaxed) {
+            return Err(Error::new(ErrorKind::Interrupted, "stopped on request"));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn note(&self, text: impl Into<String>) {
+        let text = text.into();
+        (self.observer)(Event::Note(&text));
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner).push(text);
+    }
+
+    /// Every note so far.
+    pub(crate) fn notes(&self) -> Vec<String> {
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub(crate) fn log(&self, text: impl AsRef<str>) {
+        (self.observer)(Event::Log(text.as_ref()));
+    }
+
+    pub(crate) fn progress(&self, stage: &str, done: u64, total: u64) {
+        (self.observer)(Event::Progress { stage, done, total });
+    }
+}

@@ -1,0 +1,109 @@
+//! The fitted model, its file, and prediction.
+//!
+//! Every term of a score is part of one dot product. Each side turns a row or a column into a
+//! vector of [`Shape::width`] numbers by adding up lines of its tables; see [`Side`].
+
+mod record;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use record::*;
+
+use crate::input::ReadOptions;
+use crate::objective::Loss;
+use crate::store::entries::Classes;
+use crate::stream::{Array, Names};
+
+/// What each place of a side's vector is for, in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Shape {
+    /// The directions of U V'. Those that the fit did not need are zero and come last.
+    pub rank: usize,
+    /// The directions of the additive term.
+    pub additive_rank: usize,
+    /// One place if there are intercepts. The row side holds 1 there; the column side holds the
+    /// global term in `shared` and each column's offset in `own`.
+    pub intercept: bool,
+    /// A place for each covariate or free feature of the rows. The row side holds its value, and
+    /// the column side its coefficient: global in `shared`, and each column's offset in `own`.
+    pub row_linear: usize,
+    /// The same for the free features of the columns, whose coefficients are only global.
+    pub column_linear: usize,
+}
+
+impl Shape {
+    pub fn width(&self) -> usize {
+        self.rank
+            + self.additive_rank
+            + usize::from(self.intercept)
+            + self.row_linear
+            + self.column_linear
+    }
+}
+
+/// Named lines of `Shape::width` numbers.
+#[derive(Debug, Default)]
+pub(crate) struct Table {
+    pub names: Names,
+    pub values: Array<f32>,
+}
+
+/// What the fit learned about a selected feature.
+#[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct FeatureFacts {
+    /// The line of the first member of its class of identical columns. Members are adjacent.
+    pub class: u32,
+    /// The training rows in which it is not zero.
+    pub carriers: u32,
+    /// How many folds selected it at the chosen step.
+    pub folds: u32,
+    /// p_f.
+    pub penalty_factor: f32,
+    /// Its standard deviation over the training rows.
+    pub spread: f32,
+}
+
+/// The rows' or the columns' half of a model. The vector of a row is `shared`, plus its line of
+/// `own` if it has one, plus the lines of `selected`, `free` and `covariates` times its values.
+#[derive(Debug, Default)]
+pub(crate) struct Side {
+    /// Whether the side has no features. `selected` is then keyed by the row's own name.
+    pub identity: bool,
+    /// U or V. The members of a merged class each hold their share.
+    pub selected: Table,
+    /// One for each line of `selected`.
+    pub facts: Array<FeatureFacts>,
+    /// Features with a penalty factor of 0.
+    pub free: Table,
+    /// Columns of the separate table of covariates.
+    pub covariates: Table,
+    /// By row name: the appended identity, the additive term and the offsets. On the column side
+    /// it lists every column that had a training entry, even with a line of zeros.
+    pub own: Table,
+    pub shared: Vec<f32>,
+    /// How this side's features were read.
+    pub read_options: ReadOptions,
+}
+
+/// A fitted model.
+#[derive(Debug)]
+pub struct Model {
+    pub(crate) shape: Shape,
+    pub(crate) loss: Loss,
+    /// Set when the labels had two classes.
+    pub(crate) classes: Option<Classes>,
+    pub(crate) rows: Side,
+    pub(crate) columns: Side,
+    /// A score above its column's threshold predicts the positive class.
+    /// One for each line of `columns.own`; empty without classes.
+    pub(crate) thresholds: Array<f32>,
+    /// The threshold of a column that training never saw.
+    pub(crate) default_threshold: f32,
+    /// Y V for each line of `columns.own`, `shape.rank` numbers each, so that the effect of a row
+    /// feature on a column can be shown without Y.
+    pub(crate) column_loadings: Array<f32>,
+    /// Scores of held-out entries at the chosen step: all of them, or an even sample if many.
+    pub(crate) validation: Array<HeldOut>,
+    pub(crate) record: Record,
+}

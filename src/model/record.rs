@@ -1,0 +1,95 @@
+//! How a model was fitted.
+
+use serde::{Deserialize, Serialize};
+
+use crate::objective::Penalty;
+
+/// Why the solver stopped.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The optimality conditions hold for every feature, to the tolerance.
+    #[default]
+    Converged,
+    /// The objective stopped falling before they did.
+    Stalled,
+    /// The limit on alternations came first.
+    IterationLimit,
+}
+
+/// One step of the penalty path.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PathStep {
+    /// The strength of the penalty in product form.
+    pub mu: f64,
+    /// Selected classes of row features, selected column features and live directions,
+    /// in the first fold.
+    pub selected_x: usize,
+    pub selected_y: usize,
+    pub rank: usize,
+    pub plain: Validation,
+    /// After refitting on the selected features, where that was tried.
+    pub refit: Option<Validation>,
+    /// The worst among the folds.
+    pub status: Status,
+}
+
+/// The mean loss of held-out entries.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Validation {
+    pub loss: f64,
+    pub standard_error: f64,
+}
+
+/// The penalty path, and the choice made on it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Selection {
+    /// 1 is a single split.
+    pub folds: usize,
+    /// What the folds hold out: `rows`, `columns`, `entries` or `groups`.
+    pub held_out: String,
+    pub steps: Vec<PathStep>,
+    pub chosen: usize,
+    pub refit: bool,
+}
+
+/// An entry scored by the fold that did not see it.
+#[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct HeldOut {
+    /// A line of the column side's `own` table.
+    pub column: u32,
+    /// With classes, 1 for the positive one and 0 for the other.
+    pub value: f32,
+    pub score: f32,
+    pub weight: f32,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Record {
+    /// J on the training entries.
+    pub objective: f64,
+    pub status: Status,
+    /// Full passes over X.
+    pub passes: u64,
+    pub alternations: u64,
+    /// J after each alternation of the last fit.
+    pub history: Vec<f64>,
+    pub penalty_u: Penalty,
+    pub penalty_v: Penalty,
+    /// The weight of the columns' offsets in J.
+    pub tau: f64,
+    /// Whether pairs that are not listed were negatives.
+    pub missing_zero: bool,
+    pub training_rows: u64,
+    pub training_columns: u64,
+    pub training_entries: u64,
+    /// Absent when the user gave the penalty.
+    pub selection: Option<Selection>,
+    /// What the input lost, what was guessed, and the hard cases met.
+    pub notes: Vec<String>,
+    /// The arguments that repeat the fit, without those that cannot change it.
+    pub command: Vec<String>,
+}

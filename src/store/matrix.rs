@@ -1,0 +1,96 @@
+//! A sparse matrix as a list of shards: a store's features, or a working set cut from them.
+
+use std::ops::Range;
+
+use super::shard::{Shard, ShardBuilder};
+use super::tile::{EncodedBlock, panel_count, panel_features};
+use crate::error::Result;
+
+/// Where a block of rows lies.
+#[derive(Clone, Debug)]
+pub(crate) struct Block {
+    pub shard: usize,
+    /// Its number within the shard.
+    pub number: usize,
+    pub rows: Range<usize>,
+    pub cells: usize,
+}
+
+pub(crate) struct Matrix {
+    pub rows: usize,
+    pub features: usize,
+    pub nonzeros: u64,
+    pub shards: Vec<Shard>,
+    pub blocks: Vec<Block>,
+}
+
+impl Matrix {
+    pub fn new(features: usize, shards: Vec<Shard>) -> Self {
+        let (mut blocks, mut rows) = (Vec::new(), 0);
+        for (position, shard) in shards.iter().enumerate() {
+            for number in 0..shard.info.blocks {
+                let (start, cells) = (rows, shard.block_cells(number));
+                rows += shard.block_rows(number);
+                blocks.push(Block { shard: position, number, rows: start..rows, cells });
+            }
+        }
+        let nonzeros = shards.iter().map(|shard| shard.info.nonzeros).sum();
+        Self { rows, features, nonzeros, shards, blocks }
+    }
+
+    pub fn panels(&self) -> usize {
+        panel_count(self.features)
+    }
+
+    pub fn panel_features(&self, panel: usize) -> Range<usize> {
+        panel_features(panel, self.features)
+    }
+
+    /// Calls `visit` with the row, feature and value of every cell, block by block.
+    pub fn for_each_cell(
+        &self,
+        blocks: Range<usize>,
+        mut visit: impl FnMut(usize, usize, f32),
+    ) -> Result<()> {
+        let mut buffer = Vec::new();
+        for block in &self.blocks[blocks] {
+            let shard = &self.shards[block.shard];
+            shard.verify()?;
+            for panel in 0..self.panels() {
+                let first = self.panel_features(panel).start;
+                shard.fetch(panel, block.number, &mut buffer)?.for_each_cell(|row, column, x| {
+                    visit(block.rows.start + row, first + column, x)
+                });
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Builds a matrix that lasts only as long as the process.
+pub(crate) struct MatrixBuilder {
+    features: usize,
+    shards: Vec<Shard>,
+    open: ShardBuilder,
+}
+
+impl MatrixBuilder {
+    pub fn new(features: usize) -> Self {
+        Self { features, shards: Vec::new(), open: ShardBuilder::default() }
+    }
+
+    pub fn push(&mut self, block: &EncodedBlock) -> Result<()> {
+        self.open.push(block)?;
+        if self.open.is_full() {
+            self.shards.push(self.open.finish_temporary(self.features)?);
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Matrix> {
+        if !self.open.is_empty() {
+            self.shards.push(self.open.finish_temporary(self.features)?);
+        }
+        Ok(Matrix::new(self.features, self.shards))
+    }
+}

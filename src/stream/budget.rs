@@ -1,0 +1,152 @@
+//! The memory budget of the process, and how it is divided.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+use crate::error::{Error, OnFile, Result};
+use crate::job::Resources;
+
+pub(crate) const MIB: usize = 1 << 20;
+/// The program's code, its stacks and its small allocations.
+const BASE: usize = 32 * MIB;
+/// The batches and blocks that one thread has in hand.
+const PER_THREAD: usize = 16 * MIB;
+
+static LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
+static HEAP_SHARE: AtomicUsize = AtomicUsize::new(usize::MAX);
+static HEAP_USED: AtomicUsize = AtomicUsize::new(0);
+static WORK_DIR: Mutex<Option<PathBuf>> = Mutex::new(None);
+
+/// Sets the budget, and returns the number of threads that it allows.
+pub(crate) fn configure(resources: &Resources) -> Result<usize> {
+    let limit = resources.memory.map_or_else(default_limit, |bytes| bytes as usize);
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let affordable = (limit.saturating_sub(BASE) / PER_THREAD).max(1);
+    let threads = resources.threads.unwrap_or(cores.min(affordable));
+    let smallest = threads.saturating_mul(PER_THREAD).saturating_add(BASE);
+    if limit < smallest {
+        return Err(Error::usage(format!(
+            "a budget of {} is too small for {threads} thread(s)",
+            show_bytes(limit as u64)
+        ))
+        .advise(format!("pass --memory {}M or more", smallest / MIB)));
+    }
+    if let Some(folder) = &resources.work_dir {
+        std::fs::create_dir_all(folder).on_file(folder)?;
+    }
+    LIMIT.store(limit, Relaxed);
+    // The rest is for mapped pages, which can be handed back at any time.
+    HEAP_SHARE.store((limit - smallest) / 4 * 3 + 4 * MIB, Relaxed);
+    *WORK_DIR.lock().unwrap_or_else(PoisonError::into_inner) = resources.work_dir.clone();
+    Ok(threads)
+}
+
+/// The bound on resident memory, in bytes.
+pub(crate) fn limit() -> usize {
+    LIMIT.load(Relaxed)
+}
+
+/// Bytes that arrays may still take from the heap.
+pub(crate) fn heap_left() -> usize {
+    HEAP_SHARE.load(Relaxed).saturating_sub(HEAP_USED.load(Relaxed))
+}
+
+/// A claim on the heap's share of the budget, given back on drop.
+#[derive(Debug, Default)]
+pub(super) struct Claim(usize);
+
+impl Claim {
+    pub fn try_new(bytes: usize) -> Option<Self> {
+        let claim = Self::force(bytes);
+        (HEAP_USED.load(Relaxed) <= HEAP_SHARE.load(Relaxed)).then_some(claim)
+    }
+
+    pub fn force(bytes: usize) -> Self {
+        HEAP_USED.fetch_add(bytes, Relaxed);
+        Self(bytes)
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        HEAP_USED.fetch_sub(self.0, Relaxed);
+    }
+}
+
+pub(crate) fn work_dir() -> PathBuf {
+    let chosen = WORK_DIR.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    chosen.unwrap_or_else(std::env::temp_dir)
+}
+
+/// A file with no name, so that the system removes it even when the process is killed.
+pub(crate) fn scratch_file() -> Result<File> {
+    let folder = work_dir();
+    tempfile::tempfile_in(&folder).on_file(&folder)
+}
+
+/// Half of the machine, or four fifths of a tighter limit that the process runs under.
+fn default_limit() -> usize {
+    let field = |file: &str, label: &str| -> Option<usize> {
+        let text = std::fs::read_to_string(file).ok()?;
+        let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
+        rest.split_whitespace().next()?.parse().ok()
+    };
+    let machine = field("/proc/meminfo", "MemTotal:").map_or(4096 * MIB, |kib| kib * 1024 / 2);
+    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let imposed = [
+        cgroup_limit(&groups, Path::new("/sys/fs/cgroup")),
+        field("/proc/self/limits", "Max data size"),
+    ];
+    imposed.into_iter().flatten().map(|bytes| bytes / 5 * 4).fold(machine, usize::min)
+}
+
+/// The tightest memory limit of the process's control groups and their ancestors.
+fn cgroup_limit(groups: &str, root: &Path) -> Option<usize> {
+    let limits = groups.lines().filter_map(|line| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+        let (root, file) = match controllers {
+            "" => (root.to_owned(), "memory.max"),
+            list if list.split(',').any(|name| name == "memory") => {
+                (root.join("memory"), "memory.limit_in_bytes")
+            }
+            _ => return None,
+        };
+        let read = |group: &Path| std::fs::read_to_string(root.join(group).join(file)).ok();
+        let ancestors = Path::new(group.trim_start_matches('/')).ancestors();
+        ancestors.filter_map(|group| read(group)?.trim().parse().ok()).min()
+    });
+    limits.min()
+}
+
+/// A size as people read it, in the units that `--memory` takes.
+pub(crate) fn show_bytes(bytes: u64) -> String {
+    let units = [(40, "T"), (30, "G"), (20, "M"), (10, "K")];
+    match units.into_iter().find(|(shift, _)| bytes >> shift > 0) {
+        Some((shift, unit)) => format!("{:.1}{unit}", bytes as f64 / (1u64 << shift) as f64),
+        None => format!("{bytes} bytes"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_ancestor_limits_a_cgroup() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, text) in [
+            ("slurm/memory.max", "1000\n"),
+            ("slurm/job/memory.max", "max\n"),
+            ("memory/old/memory.limit_in_bytes", "700\n"),
+        ] {
+            let path = root.path().join(file);
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, text).unwrap();
+        }
+        assert_eq!(cgroup_limit("0::/slurm/job\n", root.path()), Some(1000));
+        assert_eq!(cgroup_limit("4:cpu,memory:/old\n", root.path()), Some(700));
+        assert_eq!(cgroup_limit("0::/\n", root.path()), None);
+    }
+}

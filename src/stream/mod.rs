@@ -1,0 +1,18 @@
+//! The memory budget, and the containers that keep to it.
+//!
+//! Anything whose size follows the data is an [`Array`]. It lives on the heap while the budget
+//! allows and in a mapped scratch file after that. Loops over such data call [`pace`], which hands
+//! mapped pages back to the system when resident memory nears the budget.
+
+mod array;
+pub(crate) mod budget;
+mod names;
+mod output;
+pub(crate) mod residency;
+mod sorter;
+
+pub(crate) use array::Array;
+pub(crate) use names::{NameIndex, Names};
+pub(crate) use output::Output;
+pub(crate) use residency::{pace, pace_jump};
+pub(crate) use sorter::Sorter;

@@ -1,0 +1,166 @@
+//! Keeps mapped pages from pushing resident memory past the budget.
+//!
+//! Every mapping of a file is a [`Mapping`]. Dropping its pages loses nothing, because they stay
+//! in the page cache or on disk, so any thread may do it at any time.
+
+use std::cell::Cell;
+use std::fs::File;
+use std::ops::{Deref, Range};
+use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, Once, OnceLock, PoisonError, Weak};
+use std::time::Duration;
+
+use memmap2::{Advice, MmapOptions, MmapRaw, UncheckedAdvice};
+
+use super::budget::{self, MIB};
+
+/// What one page fault can bring in, since the kernel maps a page's neighbours too.
+const FAULT_AROUND: usize = 64 << 10;
+/// A thread looks at resident memory after touching this much.
+const LOOK_EVERY: usize = MIB;
+
+static MAPPINGS: Mutex<Vec<Weak<MmapRaw>>> = Mutex::new(Vec::new());
+static MAPPED_BYTES: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    static TOUCHED: Cell<usize> = const { Cell::new(0) };
+}
+
+/// A shared mapping of a whole file, whose pages count against the budget.
+#[derive(Debug)]
+pub(crate) struct Mapping(Arc<MmapRaw>);
+
+impl Mapping {
+    /// Maps a file that is never changed in place.
+    pub fn read_only(file: &File) -> std::io::Result<Self> {
+        Ok(Self::register(MmapOptions::new().map_raw_read_only(file)?))
+    }
+
+    /// Maps a scratch file that nothing else can open.
+    pub(super) fn writable(file: &File) -> std::io::Result<Self> {
+        let map = MmapRaw::map_raw(file)?;
+        // Read-ahead would build huge pages, and one fault would then bring in megabytes.
+        let _ = map.advise(Advice::Random);
+        Ok(Self::register(map))
+    }
+
+    fn register(map: MmapRaw) -> Self {
+        let map = Arc::new(map);
+        MAPPED_BYTES.fetch_add(map.len(), Relaxed);
+        let mut mappings = MAPPINGS.lock().unwrap_or_else(PoisonError::into_inner);
+        mappings.retain(|other| other.strong_count() > 0);
+        mappings.push(Arc::downgrade(&map));
+        if is_tight() {
+            start_watchdog();
+        }
+        Self(map)
+    }
+
+    /// Only for a mapping made by [`Mapping::writable`].
+    pub(super) fn bytes_mut(&mut self) -> &mut [u8] {
+        // SAFETY: the mapping is writable and this long, and `&mut self` makes the slice unique.
+        unsafe { std::slice::from_raw_parts_mut(self.0.as_mut_ptr(), self.0.len()) }
+    }
+
+    /// Hands back the pages of `bytes`, which the reader has finished with, if memory is tight.
+    pub fn release(&self, bytes: Range<usize>) {
+        if is_tight() {
+            drop_pages(&self.0, bytes);
+        }
+    }
+}
+
+impl Deref for Mapping {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        // SAFETY: the mapping is this long and outlives the slice. Our files are replaced by
+        // renaming and never rewritten, so the bytes do not change under it.
+        unsafe { std::slice::from_raw_parts(self.0.as_ptr(), self.0.len()) }
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        MAPPED_BYTES.fetch_sub(self.0.len(), Relaxed);
+    }
+}
+
+fn drop_pages(map: &MmapRaw, bytes: Range<usize>) {
+    let end = bytes.end.min(map.len());
+    if bytes.start < end {
+        // SAFETY: the mapping is shared and backed by a file, so the next access reads back the
+        // same bytes, including those written through it.
+        let _ = unsafe {
+            map.unchecked_advise_range(UncheckedAdvice::DontNeed, bytes.start, end - bytes.start)
+        };
+    }
+}
+
+/// Whether the mapped files, if all resident, could break the budget.
+#[inline]
+fn is_tight() -> bool {
+    MAPPED_BYTES.load(Relaxed) > budget::limit() / 16
+}
+
+/// Call this in any loop over data that may be mapped, with the bytes about to be touched.
+#[inline]
+pub(crate) fn pace(bytes: usize) {
+    if is_tight() {
+        let touched = TOUCHED.get() + bytes;
+        TOUCHED.set(if touched < LOOK_EVERY { touched } else { 0 });
+        if touched >= LOOK_EVERY {
+            relieve();
+        }
+    }
+}
+
+/// Like [`pace`], for one access at a random place.
+#[inline]
+pub(crate) fn pace_jump() {
+    pace(FAULT_AROUND);
+}
+
+#[cold]
+fn relieve() {
+    let limit = budget::limit();
+    let headroom = (limit / 8).max(16 * MIB);
+    if resident_bytes().is_some_and(|resident| resident > limit.saturating_sub(headroom)) {
+        // Other threads wait here, so that they do not fault pages in while these go.
+        let mappings = MAPPINGS.lock().unwrap_or_else(PoisonError::into_inner);
+        for map in mappings.iter().filter_map(Weak::upgrade) {
+            drop_pages(&map, 0..map.len());
+        }
+    }
+}
+
+fn resident_bytes() -> Option<usize> {
+    static STATM: OnceLock<Option<(File, usize)>> = OnceLock::new();
+    let open = || {
+        // SAFETY: `sysconf` only reads a constant of the system.
+        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+        Some((File::open("/proc/self/statm").ok()?, page))
+    };
+    let (file, page) = STATM.get_or_init(open).as_ref()?;
+    let mut text = [0; 128];
+    let length = file.read_at(&mut text, 0).ok()?;
+    let pages = std::str::from_utf8(&text[..length]).ok()?.split(' ').nth(1)?;
+    Some(pages.parse::<usize>().ok()? * page)
+}
+
+/// The net under [`pace`]: it covers plain scans of an array, which fault pages in slowly.
+fn start_watchdog() {
+    static START: Once = Once::new();
+    START.call_once(|| {
+        let _ = std::thread::Builder::new().stack_size(128 << 10).spawn(|| {
+            loop {
+                let tight = is_tight();
+                if tight {
+                    relieve();
+                }
+                std::thread::sleep(Duration::from_millis(if tight { 1 } else { 20 }));
+            }
+        });
+    });
+}
