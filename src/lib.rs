@@ -12,5 +12,5 @@ mod stream;
 
 pub use error::{Error, ErrorKind, Result};
 pub use job::{Event, Job, Resources};
-pub use model::Model;
+pub use model::{Features, Model, Status};
 pub use objective::Loss;

@@ -7,12 +7,25 @@ mod record;
 
 use serde::{Deserialize, Serialize};
 
+pub use record::Status;
 pub(crate) use record::*;
 
 use crate::input::ReadOptions;
 use crate::objective::Loss;
+use crate::store::Store;
 use crate::store::entries::Classes;
 use crate::stream::{Array, Names};
+
+/// The features that a model is fitted on or applied to. A side left out is the identity.
+#[derive(Clone, Copy, Default)]
+pub struct Features<'a> {
+    /// The features of the rows.
+    pub x: Option<&'a Store>,
+    /// The features of the columns.
+    pub y: Option<&'a Store>,
+    /// Further features of the rows, which are never penalised.
+    pub covariates: Option<&'a Store>,
+}
 
 /// What each place of a side's vector is for, in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,0 +1,73 @@
+//! The command line: one file for each command, with its `Args` and its `run`.
+
+mod console;
+mod info;
+mod resources;
+mod signals;
+
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use clap::{Parser, Subcommand};
+use sgimc_stream::{ErrorKind, Job, Result};
+
+use console::Console;
+
+/// Predicts a table with gaps from sparse features, and finds the features that matter.
+///
+/// Rows (such as isolates) and columns (such as drugs) may each have features, in files larger
+/// than memory. Start with `sgimc-stream demo`.
+#[derive(Parser)]
+#[command(name = "sgimc-stream", version, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    resources: resources::Args,
+}
+
+/// Each command's help is the comment on its `Args`.
+#[derive(Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "there is one in a process")]
+enum Command {
+    Info(info::Args),
+}
+
+impl Command {
+    fn run(self, job: &Job) -> Result<()> {
+        match self {
+            Self::Info(args) => info::run(args, job),
+        }
+    }
+}
+
+/// Exits with 0 for success, 2 for wrong usage and 1 for any other failure.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let console = Arc::new(Console::new(cli.resources.quiet));
+    let outcome = run(cli, Arc::clone(&console));
+    console.clear();
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(_) if console::reader_has_left() => ExitCode::SUCCESS,
+        Err(error) => {
+            console.line(format_args!("error: {error}"));
+            ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
+        }
+    }
+}
+
+fn run(cli: Cli, console: Arc<Console>) -> Result<()> {
+    resources::raise_open_file_limit();
+    let job = Job::new(&cli.resources.resources())?.observed_by(move |event| console.show(event));
+    signals::install(&job.stop_flag())?;
+    cli.command.run(&job)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_arguments_are_consistent() {
+        <super::Cli as clap::CommandFactory>::command().debug_assert();
+    }
+}

@@ -1,0 +1,7 @@
+//! The `sgimc-stream` command.
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

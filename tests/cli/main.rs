@@ -1,0 +1,4 @@
+//! Tests of the binary as its users run it. They share one executable, so that it links once.
+
+mod support;
+mod usage;
