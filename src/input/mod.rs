@@ -1,6 +1,7 @@
 //! Tables, matrices and mutation files in; batches of (row, feature, value) out.
 
 mod batch;
+pub(crate) mod mutations;
 
 use std::path::PathBuf;
 

@@ -1,1 +1,5 @@
 //! Reads mutation files.
+
+mod decompress;
+
+pub use decompress::Decompressed;
