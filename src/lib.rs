@@ -11,6 +11,11 @@ mod store;
 mod stream;
 
 pub use error::{Error, ErrorKind, Result};
+pub use input::mutations::MutationOptions;
+pub use input::{
+    Decimal, EntryOptions, Intermediate, Layout, ReadOptions, TableOptions, read_pairs,
+};
 pub use job::{Event, Job, Resources};
 pub use model::{Features, Model, Status};
 pub use objective::Loss;
+pub use store::entries::Entries;

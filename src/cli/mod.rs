@@ -2,6 +2,7 @@
 
 mod console;
 mod info;
+mod input;
 mod resources;
 mod signals;
 

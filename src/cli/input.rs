@@ -1,0 +1,176 @@
+//! The flags that say how files are read.
+
+use std::marker::PhantomData;
+use std::path::PathBuf;
+
+use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
+use sgimc_stream::{Decimal, EntryOptions, Intermediate, Layout, ReadOptions, TableOptions};
+
+const HEADING: &str = "Reading tables";
+
+/// How to read the files of a command that takes X, Y and entries.
+#[derive(clap::Args)]
+#[command(next_help_heading = HEADING, about = None, long_about = None)]
+pub struct InputArgs {
+    /// The label of the positive class [default: R, yes, true or the larger number]
+    #[arg(long, value_name = "LABEL", allow_negative_numbers = true)]
+    positive: Option<String>,
+    /// What the label I means among R and S
+    #[arg(long, value_name = "RULE", value_enum, default_value_t, hide_short_help = true)]
+    intermediate: Intermediate,
+    /// The layout of every table; --x-layout, --y-layout and --entries-layout set one
+    #[arg(long, value_enum)]
+    layout: Option<Layout>,
+    /// The decimal mark of every text table
+    #[arg(long, value_name = "MARK", value_enum, hide_short_help = true)]
+    decimal: Option<Decimal>,
+    #[command(flatten)]
+    x: TableArgs<X>,
+    #[command(flatten)]
+    y: TableArgs<Y>,
+    #[command(flatten)]
+    entries: TableArgs<Entries>,
+}
+
+impl InputArgs {
+    pub fn x(&self) -> ReadOptions {
+        read_options(self.with_shared(&self.x.table))
+    }
+
+    pub fn y(&self) -> ReadOptions {
+        read_options(self.with_shared(&self.y.table))
+    }
+
+    pub fn entries(&self) -> EntryOptions {
+        self.entry_options(&self.entries.table)
+    }
+
+    /// For the labels that X itself holds.
+    pub fn labels(&self) -> EntryOptions {
+        self.entry_options(&self.x.table)
+    }
+
+    fn entry_options(&self, table: &TableOptions) -> EntryOptions {
+        let mut options = EntryOptions::default();
+        options.table = self.with_shared(table);
+        options.positive.clone_from(&self.positive);
+        options.intermediate = self.intermediate;
+        options
+    }
+
+    fn with_shared(&self, own: &TableOptions) -> TableOptions {
+        let mut table = own.clone();
+        table.layout = own.layout.or(self.layout);
+        table.decimal = own.decimal.or(self.decimal);
+        table
+    }
+}
+
+/// How to read the files of a command that takes one matrix.
+pub type ReadArgs = TableArgs<Only>;
+
+impl ReadArgs {
+    pub fn options(&self) -> ReadOptions {
+        read_options(self.table.clone())
+    }
+}
+
+fn read_options(table: TableOptions) -> ReadOptions {
+    let mut options = ReadOptions::default();
+    options.table = table;
+    options
+}
+
+/// The input that a set of table flags applies to.
+pub trait Side {
+    const PREFIX: &str;
+    /// What the second index of this input is called.
+    const COLUMN: &str = "feature";
+    /// The flag for the extra column that this input may have, and its help.
+    const EXTRA: (&str, &str) = ("label-key", "The column of labels, which is never a feature");
+}
+
+pub struct Only;
+struct X;
+struct Y;
+struct Entries;
+
+impl Side for Only {
+    const PREFIX: &str = "";
+}
+
+impl Side for X {
+    const PREFIX: &str = "x-";
+}
+
+impl Side for Y {
+    const PREFIX: &str = "y-";
+}
+
+impl Side for Entries {
+    const PREFIX: &str = "entries-";
+    const COLUMN: &str = "column";
+    const EXTRA: (&str, &str) = ("weight-key", "The column of weights");
+}
+
+/// One set of table flags. They are built by hand because the derive has no prefixes.
+pub struct TableArgs<S> {
+    table: TableOptions,
+    side: PhantomData<S>,
+}
+
+impl<S: Side> clap::Args for TableArgs<S> {
+    fn augment_args(command: Command) -> Command {
+        let flag = |name: &str, value: &'static str, help: &str| {
+            let name: &'static str = format!("{}{name}", S::PREFIX).leak();
+            Arg::new(name)
+                .long(name)
+                .value_name(value)
+                .help(help.to_owned())
+                .help_heading(HEADING)
+                .hide_short_help(!S::PREFIX.is_empty())
+        };
+        let column = S::COLUMN;
+        command.args([
+            flag("layout", "LAYOUT", "Whether a line is one cell or one row")
+                .value_parser(value_parser!(Layout)),
+            flag("row-key", "NAME", "The column that names the rows"),
+            flag(&format!("{column}-key"), "NAME", &format!("The column that names the {column}s")),
+            flag("value-key", "NAME", "The column of values"),
+            flag(S::EXTRA.0, "NAME", S::EXTRA.1),
+            flag("ignore", "NAMES", "Columns to leave out, separated by commas")
+                .value_delimiter(',')
+                .action(ArgAction::Append),
+        ])
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl<S: Side> clap::FromArgMatches for TableArgs<S> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let id = |name: &str| format!("{}{name}", S::PREFIX);
+        let mut table = TableOptions::default();
+        table.layout = given(matches, &id("layout"));
+        table.row_key = given(matches, &id("row-key"));
+        table.column_key = given(matches, &id(&format!("{}-key", S::COLUMN)));
+        table.value_key = given(matches, &id("value-key"));
+        table.weight_key = given(matches, &id("weight-key"));
+        table.label_key = given(matches, &id("label-key"));
+        table.ignore = matches.get_many(&id("ignore")).into_iter().flatten().cloned().collect();
+        table.row_names = given::<PathBuf>(matches, &id("row-names"));
+        Ok(Self { table, side: PhantomData })
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        *self = Self::from_arg_matches(matches)?;
+        Ok(())
+    }
+}
+
+/// The value of a flag, if this side has that flag and it was given.
+fn given<T: Clone + Send + Sync + 'static>(matches: &ArgMatches, id: &str) -> Option<T> {
+    matches.try_get_one(id).ok().flatten().cloned()
+}

@@ -1,0 +1,101 @@
+//! What the user can say about a file when its content does not say enough.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::mutations::MutationOptions;
+use crate::store::entries::Classes;
+
+/// How to read a file of features. Stores and models keep these.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// For tables and matrices. These describe one file, so new input does not inherit them.
+    pub table: TableOptions,
+    /// For VCF and other mutation files.
+    pub mutations: MutationOptions,
+}
+
+/// How to read observed entries.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct EntryOptions {
+    /// The shape of the file.
+    pub table: TableOptions,
+    /// The label of the positive class. By default it is R, yes, true or the larger number.
+    pub positive: Option<String>,
+    /// What the label `I` means among R and S.
+    pub intermediate: Intermediate,
+    /// A model's classes, to which every label must then belong.
+    pub(crate) classes: Option<Classes>,
+}
+
+/// The shape of a table or matrix. Whatever is left out is detected.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct TableOptions {
+    /// Whether a line is one cell or one row of the matrix.
+    pub layout: Option<Layout>,
+    /// The table's column that names the rows.
+    pub row_key: Option<String>,
+    /// The table's column that names the features or, in entries, the columns.
+    pub column_key: Option<String>,
+    /// The table's column that holds the values.
+    pub value_key: Option<String>,
+    /// The table's column that holds the weights of entries.
+    pub weight_key: Option<String>,
+    /// The column of labels in a table of features, when it is not called `label`.
+    pub label_key: Option<String>,
+    /// Columns of the table to leave out.
+    pub ignore: Vec<String>,
+    /// The decimal mark of a text table.
+    pub decimal: Option<Decimal>,
+    /// The sheet of a workbook.
+    pub sheet: Option<String>,
+    /// A file with the name of each row of a matrix, one a line.
+    pub row_names: Option<PathBuf>,
+    /// A file with the name of each column of a matrix, one a line.
+    pub column_names: Option<PathBuf>,
+    /// The number of the first feature of a LIBSVM file, for matching it to `column_names`.
+    pub first_index: Option<u32>,
+    /// The file's rows are the matrix's columns.
+    pub transpose: bool,
+}
+
+/// The two shapes of a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Layout {
+    /// A line for each cell: row, column and value.
+    Long,
+    /// A line for each row, and a column for each column.
+    Wide,
+}
+
+/// The mark between the whole and the fractional part of a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Decimal {
+    /// As in 1,234.5.
+    Point,
+    /// As in 1.234,5.
+    Comma,
+}
+
+/// What to do with an intermediate result of a susceptibility test.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Intermediate {
+    /// Leave it out, as unobserved.
+    #[default]
+    Skip,
+    /// Count it as R.
+    Resistant,
+    /// Count it as S.
+    Susceptible,
+}
