@@ -1,0 +1,90 @@
+//! The header of a VCF or BCF file.
+
+use std::collections::HashSet;
+
+use crate::error::{Error, Result, quote};
+use crate::text::{Lines, split, utf8};
+
+const COLUMNS: [&str; 9] =
+    ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"];
+
+#[derive(Debug, Default)]
+pub(crate) struct Header {
+    pub samples: Vec<String>,
+}
+
+impl Header {
+    /// Reads up to and including the `#CHROM` line.
+    pub fn read(lines: &mut Lines) -> Result<Self> {
+        let mut header = Self::default();
+        while let Some(line) = lines.next()? {
+            let at = |error: Error| error.at("line", line.number);
+            if line.may_be_cut {
+                return Err(at(cut_short()));
+            }
+            if header.take(line.bytes).map_err(at)? {
+                return Ok(header);
+            }
+        }
+        Err(unfinished())
+    }
+
+    /// Takes in one line. True if it is the header's last.
+    pub fn take(&mut self, line: &[u8]) -> Result<bool> {
+        if let Some(version) = line.strip_prefix(b"##fileformat=") {
+            check_version(version.trim_ascii_end())?;
+        } else if !line.starts_with(b"##") {
+            self.take_columns(line)?;
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    fn take_columns(&mut self, line: &[u8]) -> Result<()> {
+        if !line.starts_with(b"#") {
+            return Err(Error::input("a record comes before the #CHROM line"));
+        }
+        let mut columns = split(line.trim_ascii_end(), b'\t');
+        for expected in COLUMNS {
+            match columns.next() {
+                Some(found) if found == expected.as_bytes() => {}
+                None if expected == "FORMAT" => {}
+                found => {
+                    let found = found.map_or("nothing".to_owned(), quote);
+                    let cause = format!("the header has {found} where `{expected}` belongs");
+                    return Err(Error::input(cause).advise("separate the columns with tabs"));
+                }
+            }
+        }
+        self.samples = sample_names(columns)?;
+        Ok(())
+    }
+}
+
+fn check_version(version: &[u8]) -> Result<()> {
+    match version {
+        [b'V', b'C', b'F', b'v', b'4', b'.', minor] if minor.is_ascii_digit() => Ok(()),
+        _ => Err(Error::input(format!("the file format {} is not VCFv4.x", quote(version)))),
+    }
+}
+
+/// The names in a header line, which must be distinct and not empty.
+pub(super) fn sample_names<'a>(cells: impl Iterator<Item = &'a [u8]>) -> Result<Vec<String>> {
+    let mut seen = HashSet::new();
+    cells
+        .map(|cell| match utf8(cell.trim_ascii())? {
+            "" => Err(Error::input("a sample has no name")),
+            name if seen.insert(name) => Ok(name.to_owned()),
+            name => Err(Error::input(format!("the sample {} is named twice", quote(name)))),
+        })
+        .collect()
+}
+
+pub(super) fn unfinished() -> Error {
+    Error::input("the file ends before the #CHROM line of its header").advise("copy it again")
+}
+
+pub(super) fn cut_short() -> Error {
+    Error::input("the last line has no line end, so the file may be truncated")
+        .advise("copy it again, or add a newline if it is complete")
+}

@@ -1,0 +1,95 @@
+//! Alleles, and the one name that a change has however a caller wrote it.
+
+use crate::error::{Error, Result, quote};
+use crate::text::whole_number;
+
+/// What an ALT allele describes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum AlleleKind {
+    Bases,
+    /// `<DEL>` and the like.
+    Symbolic,
+    Breakend,
+    /// `.`, `*`, `<*>` and `<NON_REF>`, which name no change of their own.
+    Placeholder,
+}
+
+impl AlleleKind {
+    pub fn of(allele: &[u8]) -> Result<Self> {
+        let is_mate = |byte: &u8| matches!(byte, b'[' | b']');
+        let is_label = |byte: &u8| byte.is_ascii_graphic() && !matches!(byte, b'<' | b'>');
+        match allele {
+            _ if is_bases(allele) => Ok(Self::Bases),
+            b"." | b"*" | b"<*>" | b"<NON_REF>" | b"<X>" => Ok(Self::Placeholder),
+            [b'<', id @ .., b'>'] if !id.is_empty() && id.iter().all(is_label) => {
+                Ok(Self::Symbolic)
+            }
+            [b'.', bases @ ..] | [bases @ .., b'.'] if is_bases(bases) => Ok(Self::Breakend),
+            // An insertion of an assembled contig, `C<ctg1>`.
+            [base, b'<', .., b'>'] if is_bases(&[*base]) => Ok(Self::Breakend),
+            _ => match allele.split(is_mate).collect::<Vec<_>>()[..] {
+                [[], mate, bases] | [bases, mate, []]
+                    if (is_bases(bases) || bases == b".") && mate.contains(&b':') =>
+                {
+                    Ok(Self::Breakend)
+                }
+                _ => Err(Error::input(format!(
+                    "the ALT allele {} is not made of A, C, G, T and N, nor a symbolic allele \
+                     or a breakend",
+                    quote(allele)
+                ))),
+            },
+        }
+    }
+}
+
+pub(crate) fn is_bases(allele: &[u8]) -> bool {
+    let is_base = |byte: &u8| matches!(byte.to_ascii_uppercase(), b'A' | b'C' | b'G' | b'T' | b'N');
+    !allele.is_empty() && allele.iter().all(is_base)
+}
+
+pub(crate) fn position(digits: &[u8]) -> Result<u64> {
+    whole_number(digits).ok_or_else(|| {
+        Error::input(format!("the position {} is not a whole number from 0 up", quote(digits)))
+    })
+}
+
+/// A change to a contig. Alleles may be in either case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Variant<'a> {
+    /// Of the first base of `reference`, from 1.
+    pub position: u64,
+    pub reference: &'a [u8],
+    pub alternative: &'a [u8],
+}
+
+impl Variant<'_> {
+    /// Without the shared suffix, then the shared prefix, while each allele keeps `least` bases.
+    pub fn trimmed(mut self, least: usize) -> Self {
+        let spare = |it: &Self| it.reference.len().min(it.alternative.len()).saturating_sub(least);
+        let same = |(old, new): &(&u8, &u8)| old.eq_ignore_ascii_case(new);
+        let backward = self.reference.iter().rev().zip(self.alternative.iter().rev());
+        let suffix = backward.take(spare(&self)).take_while(same).count();
+        self.reference = &self.reference[..self.reference.len() - suffix];
+        self.alternative = &self.alternative[..self.alternative.len() - suffix];
+        let forward = self.reference.iter().zip(self.alternative);
+        let prefix = forward.take(spare(&self)).take_while(same).count();
+        Self {
+            position: self.position + prefix as u64,
+            reference: &self.reference[prefix..],
+            alternative: &self.alternative[prefix..],
+        }
+    }
+
+    /// Replaces `name` with `contig:position:REF:ALT`.
+    pub fn write_name(&self, contig: &str, name: &mut String) {
+        name.clear();
+        name.push_str(contig);
+        name.push(':');
+        name.push_str(itoa::Buffer::new().format(self.position));
+        for allele in [self.reference, self.alternative] {
+            name.push(':');
+            name.extend(allele.iter().map(|base| char::from(base.to_ascii_uppercase())));
+        }
+    }
+}

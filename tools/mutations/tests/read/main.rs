@@ -1,0 +1,7 @@
+//! Tests through the public API, a module to a subject.
+
+mod compression;
+mod naming;
+mod public_files;
+mod support;
+mod vcf;
