@@ -19,3 +19,4 @@ pub use job::{Event, Job, Resources};
 pub use model::{Features, Model, Status};
 pub use objective::Loss;
 pub use store::entries::Entries;
+pub use store::{ConvertOptions, Store, Summary, convert, convert_with};

@@ -1,6 +1,7 @@
 //! The command line: one file for each command, with its `Args` and its `run`.
 
 mod console;
+mod convert;
 mod info;
 mod input;
 mod resources;
@@ -31,12 +32,14 @@ struct Cli {
 #[derive(Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "there is one in a process")]
 enum Command {
+    Convert(convert::Args),
     Info(info::Args),
 }
 
 impl Command {
     fn run(self, job: &Job) -> Result<()> {
         match self {
+            Self::Convert(args) => convert::run(args, job),
             Self::Info(args) => info::run(args, job),
         }
     }

@@ -6,7 +6,7 @@ mod options;
 
 use std::path::{Path, PathBuf};
 
-pub(crate) use batch::{Batch, Key};
+pub(crate) use batch::{Batch, Code, Key};
 pub use options::{Decimal, EntryOptions, Intermediate, Layout, ReadOptions, TableOptions};
 
 use crate::error::{Error, Result};

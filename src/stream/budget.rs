@@ -55,7 +55,7 @@ pub(crate) fn heap_left() -> usize {
 
 /// A claim on the heap's share of the budget, given back on drop.
 #[derive(Debug, Default)]
-pub(super) struct Claim(usize);
+pub(crate) struct Claim(usize);
 
 impl Claim {
     pub fn try_new(bytes: usize) -> Option<Self> {
@@ -75,9 +75,13 @@ impl Drop for Claim {
     }
 }
 
+/// The folder that the user gave for scratch files.
+pub(crate) fn chosen_work_dir() -> Option<PathBuf> {
+    WORK_DIR.lock().unwrap_or_else(PoisonError::into_inner).clone()
+}
+
 pub(crate) fn work_dir() -> PathBuf {
-    let chosen = WORK_DIR.lock().unwrap_or_else(PoisonError::into_inner).clone();
-    chosen.unwrap_or_else(std::env::temp_dir)
+    chosen_work_dir().unwrap_or_else(std::env::temp_dir)
 }
 
 /// A file with no name, so that the system removes it even when the process is killed.

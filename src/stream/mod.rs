@@ -13,6 +13,6 @@ mod sorter;
 
 pub(crate) use array::Array;
 pub(crate) use names::{NameIndex, Names};
-pub(crate) use output::Output;
+pub(crate) use output::{Output, folder_of};
 pub(crate) use residency::{pace, pace_jump};
 pub(crate) use sorter::Sorter;

@@ -1,0 +1,215 @@
+//! Reads the parts of a source on all threads, into the spool.
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+
+use super::dictionary::Dictionary;
+use super::spool::{Log, Spool};
+use super::tally::Tally;
+use super::{Builder, FEATURES, ROWS, Room, runs};
+use crate::error::{Error, ErrorKind, Result};
+use crate::input::{Batch, Code, Key};
+use crate::stream::Array;
+
+/// Segments are also the units in which threads later sort the cells.
+const SEGMENT_BYTES: u64 = 128 << 20;
+/// The longest name, in bytes.
+const NAME_BYTES: usize = 1 << 20;
+
+/// Where to keep the spool so that a later run can go on from it, and how often to commit.
+pub(crate) struct Checkpoints {
+    pub folder: PathBuf,
+    pub every: Duration,
+}
+
+fn log_path(folder: &Path, number: usize) -> PathBuf {
+    folder.join(format!("{number}.log"))
+}
+
+/// What the reading threads share.
+struct Work {
+    parts: Vec<u32>,
+    next: AtomicUsize,
+    finished: AtomicU64,
+    /// Later parts are abandoned and earlier ones go on, so the error is that of the first.
+    first_failed: AtomicUsize,
+    tally: Mutex<Tally>,
+}
+
+impl Builder<'_> {
+    /// Returns the spool, and the tally's slots for rows and features.
+    pub(super) fn gather(&self) -> Result<(Spool, [Array<u32>; 2])> {
+        let mut tally = Tally::new(self.room.direct);
+        let (mut spool, parts) = self.recover(&mut tally)?;
+        let (all, left) = (self.source.parts(), parts.len());
+        if left < all {
+            self.job.note(format!(
+                "resumed: {} of the {all} parts of the input were read earlier, and any counts of \
+                 records kept and dropped leave them out",
+                all - left
+            ));
+        }
+        let numbers = spool.0.len()..spool.0.len() + self.job.threads().min(left);
+        let path = |number| self.checkpoints.as_ref().map(|kept| log_path(&kept.folder, number));
+        let mut logs =
+            numbers.map(|number| Log::create(path(number))).collect::<Result<Vec<_>>>()?;
+        let work = Work {
+            parts,
+            next: AtomicUsize::new(0),
+            finished: AtomicU64::new((all - left) as u64),
+            first_failed: AtomicUsize::new(usize::MAX),
+            tally: Mutex::new(tally),
+        };
+        let failures = logs.par_iter_mut().filter_map(|log| self.read_parts(&work, log).err());
+        if let Some((_, error)) = failures.min_by_key(|failure| failure.0) {
+            return Err(error);
+        }
+        if left > 0 || all == 0 {
+            self.source.summarise(self.job);
+        }
+        spool.0.append(&mut logs);
+        Ok((spool, work.tally.into_inner().unwrap_or_else(PoisonError::into_inner).slots))
+    }
+
+    /// The logs of earlier runs, and the parts that they lack.
+    fn recover(&self, tally: &mut Tally) -> Result<(Spool, Vec<u32>)> {
+        let mut spool = Spool::default();
+        let mut parts: Vec<u32> = (0..self.source.parts() as u32).collect();
+        let Some(Checkpoints { folder, .. }) = &self.checkpoints else { return Ok((spool, parts)) };
+        for path in (0..).map(|number| log_path(folder, number)).take_while(|path| path.exists()) {
+            let (log, mut held) = Log::recover(&path, self.job)?;
+            held.sort_unstable();
+            parts.retain(|part| held.binary_search(part).is_err());
+            spool.0.push(log);
+        }
+        for mut cells in spool.segments().map(|segment| segment.cells()) {
+            while cells.advance()? {
+                self.job.check()?;
+                tally.add(&cells.words)?;
+            }
+        }
+        Ok((spool, parts))
+    }
+
+    /// One thread's share. A failure comes with the part at which it happened.
+    fn read_parts(&self, work: &Work, log: &mut Log) -> Result<(), (usize, Error)> {
+        let mut reader = Reader::new(log, &self.room, &work.tally);
+        let (mut uncommitted, mut committed_at) = (Vec::new(), Instant::now());
+        while let Some(&part) = work.parts.get(work.next.fetch_add(1, Relaxed)) {
+            let number = part as usize;
+            let failed = |error| {
+                work.first_failed.fetch_min(number, Relaxed);
+                (number, error)
+            };
+            let go_on = || match work.first_failed.load(Relaxed) < number {
+                true => Err(Error::new(ErrorKind::Interrupted, "an earlier part failed")),
+                false => self.job.check(),
+            };
+            let mut take = |batch: &mut Batch| go_on().and_then(|()| reader.take(batch));
+            go_on().and_then(|()| self.source.read(number, &mut take)).map_err(failed)?;
+            uncommitted.push(part);
+            let finished = work.finished.fetch_add(1, Relaxed) + 1;
+            self.job.progress("reading", finished, self.source.parts() as u64);
+            let is_due = |kept: &Checkpoints| {
+                committed_at.elapsed() >= kept.every || self.job.check().is_err()
+            };
+            if self.checkpoints.as_ref().is_some_and(is_due) {
+                reader.commit(&mut uncommitted).map_err(failed)?;
+                committed_at = Instant::now();
+            }
+        }
+        reader.commit(&mut uncommitted).map_err(|error| (usize::MAX, error))
+    }
+}
+
+/// Turns one thread's batches into segments.
+struct Reader<'a> {
+    log: &'a mut Log,
+    room: &'a Room,
+    tally: &'a Mutex<Tally>,
+    dictionaries: [Dictionary; 2],
+    /// For rows and features, the spool's code for each text of the batch, or 0 until it is needed.
+    known: [Vec<u32>; 2],
+    features: Vec<u32>,
+    words: Vec<u32>,
+}
+
+impl<'a> Reader<'a> {
+    fn new(log: &'a mut Log, room: &'a Room, tally: &'a Mutex<Tally>) -> Self {
+        let (dictionaries, known, features, words) = Default::default();
+        Self { log, room, tally, dictionaries, known, features, words }
+    }
+
+    /// Spools a batch and clears it.
+    fn take(&mut self, batch: &mut Batch) -> Result<()> {
+        for known in &mut self.known {
+            known.clear();
+            known.resize(batch.text_codes(), 0);
+        }
+        for &feature in &batch.declared {
+            self.look_up(FEATURES, feature, batch)?;
+        }
+        let direct = self.room.direct[FEATURES];
+        let mut features = std::mem::take(&mut self.features);
+        features.clear();
+        features.extend(batch.features.iter().map(|code| code.0));
+        for (feature, &value) in features.iter_mut().zip(&batch.values) {
+            if *feature >= direct {
+                *feature = self.look_up(FEATURES, Code(*feature), batch)?;
+                self.dictionaries[FEATURES].count(*feature, u32::from(value != 0.0));
+            }
+        }
+        self.words.clear();
+        let mut start = 0;
+        for &(row, end) in &batch.runs {
+            let cells = std::mem::replace(&mut start, end as usize)..end as usize;
+            let is_direct = row.0 < self.room.direct[ROWS];
+            let row = if is_direct { row.0 } else { self.look_up(ROWS, row, batch)? };
+            self.dictionaries[ROWS].count(row, cells.len() as u32);
+            let values = &batch.values[cells.clone()];
+            runs::push(&mut self.words, row, features[cells].iter().copied(), values);
+        }
+        self.features = features;
+        batch.clear();
+        self.log.write_cells(&self.words)?;
+        self.tally.lock().unwrap_or_else(PoisonError::into_inner).add(&self.words)?;
+        let names: usize = self.dictionaries.iter().map(Dictionary::bytes).sum();
+        if names >= self.room.per_thread / 2 || self.log.segment_bytes() >= SEGMENT_BYTES {
+            self.log.end_segment(&mut self.dictionaries)?;
+        }
+        Ok(())
+    }
+
+    /// The code of a name in this segment's dictionary.
+    fn look_up(&mut self, axis: usize, code: Code, batch: &Batch) -> Result<u32> {
+        let dictionary = &mut self.dictionaries[axis];
+        let Some(place) = code.0.checked_sub(Key::INDEX_END) else {
+            return Ok(dictionary.code(itoa::Buffer::new().format(code.0).as_bytes()));
+        };
+        let known = &mut self.known[axis][place as usize];
+        if *known == 0
+            && let Key::Text(name) = batch.key(code)
+        {
+            if name.len() > NAME_BYTES {
+                let start: String = name.chars().take(20).collect();
+                let cause = format!("the name {start:?}... is longer than {NAME_BYTES} bytes");
+                return Err(Error::input(cause));
+            }
+            *known = dictionary.code(name.as_bytes());
+        }
+        Ok(*known)
+    }
+
+    fn commit(&mut self, parts: &mut Vec<u32>) -> Result<()> {
+        if !parts.is_empty() {
+            self.log.end_segment(&mut self.dictionaries)?;
+            self.log.commit(parts)?;
+            parts.clear();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,275 @@
+//! Sources that are not files to parse: stores, matrices in memory, and several sources as one.
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use sprs::{CsMatViewI, SpIndex};
+
+use super::Store;
+use super::rows::RowChunk;
+use crate::error::{Error, Result};
+use crate::input::{self, Batch, Code, Key, ReadOptions, Repeats, Source};
+use crate::job::Job;
+use crate::stream::{NameIndex, Names};
+
+type Emit<'a> = &'a mut dyn FnMut(&mut Batch) -> Result<()>;
+
+/// Opens any mix of stores and other inputs as one source.
+pub(super) fn open(paths: &[PathBuf], options: &ReadOptions, job: &Job) -> Result<Chain> {
+    let (stores, others): (Vec<_>, Vec<_>) =
+        paths.iter().cloned().partition(|path| Store::is_store(path));
+    let mut chain = Chain(Vec::new());
+    if !others.is_empty() {
+        chain.0.push(input::open(&others, options, job)?);
+    }
+    for path in stores {
+        chain.0.push(Box::new(StoreSource::new(Store::open_folder(&path)?)?));
+    }
+    Ok(chain)
+}
+
+/// The parts of several sources, one after another. The first says what repeats mean.
+pub(super) struct Chain(Vec<Box<dyn Source>>);
+
+impl Chain {
+    /// The rows of `store` with those of this source, which must all be new to it.
+    pub fn appended_to(self, store: Store) -> Result<Self> {
+        let mut taken = NameIndex::default();
+        store.for_each_row(&mut |_, name| taken.intern(name).map(drop))?;
+        let new_rows = NewRows { source: self, taken };
+        Ok(Self(vec![Box::new(new_rows), Box::new(StoreSource::new(store)?)]))
+    }
+}
+
+impl Source for Chain {
+    fn parts(&self) -> usize {
+        self.0.iter().map(|source| source.parts()).sum()
+    }
+
+    fn read(&self, mut part: usize, emit: Emit<'_>) -> Result<()> {
+        for source in &self.0 {
+            match part.checked_sub(source.parts()) {
+                Some(later) => part = later,
+                None => return source.read(part, emit),
+            }
+        }
+        Ok(())
+    }
+
+    fn repeats(&self) -> Repeats {
+        self.0.first().map_or(Repeats::MustAgree, |source| source.repeats())
+    }
+
+    fn summarise(&self, job: &Job) {
+        self.0.iter().for_each(|source| source.summarise(job));
+    }
+
+    fn remember(&self, options: &mut ReadOptions) {
+        self.0.iter().rev().for_each(|source| source.remember(options));
+    }
+}
+
+struct NewRows {
+    source: Chain,
+    taken: NameIndex,
+}
+
+impl Source for NewRows {
+    fn parts(&self) -> usize {
+        self.source.parts()
+    }
+
+    fn read(&self, part: usize, emit: Emit<'_>) -> Result<()> {
+        self.source.read(part, &mut |batch| {
+            for &(row, _) in &batch.runs {
+                let name = match batch.key(row) {
+                    Key::Index(index) => &index.to_string(),
+                    Key::Text(text) => text,
+                };
+                if self.taken.find(name).is_some() {
+                    return Err(Error::input(format!("the store already has a row {name:?}"))
+                        .advise("append only new rows, or convert all the inputs afresh"));
+                }
+            }
+            emit(batch)
+        })
+    }
+
+    fn repeats(&self) -> Repeats {
+        self.source.repeats()
+    }
+
+    fn summarise(&self, job: &Job) {
+        self.source.summarise(job);
+    }
+
+    fn remember(&self, options: &mut ReadOptions) {
+        self.source.remember(options);
+    }
+}
+
+/// A part for each block, and a last one that declares the features without cells.
+struct StoreSource {
+    store: Store,
+    rows: Names,
+    features: Names,
+}
+
+impl StoreSource {
+    fn new(store: Store) -> Result<Self> {
+        Ok(Self { rows: store.row_names()?, features: store.feature_names()?, store })
+    }
+}
+
+impl Source for StoreSource {
+    fn parts(&self) -> usize {
+        self.store.matrix.blocks.len() + 1
+    }
+
+    fn read(&self, part: usize, emit: Emit<'_>) -> Result<()> {
+        let mut feed = Feed::new(Some(&self.rows), Some(&self.features), emit);
+        let Some(block) = self.store.matrix.blocks.get(part) else {
+            return feed.declare(0..0, self.store.manifest.used_features..self.features.len());
+        };
+        let chunk = RowChunk::of_block(&self.store.matrix, part)?;
+        for (position, row) in block.rows.clone().zip(chunk.iter()) {
+            feed.row(position, row.cells().map(|(feature, value)| (feature as usize, value)))?;
+        }
+        feed.flush()
+    }
+
+    fn repeats(&self) -> Repeats {
+        Repeats::MustAgree
+    }
+
+    fn summarise(&self, _: &Job) {}
+
+    fn remember(&self, options: &mut ReadOptions) {
+        options.mutations = self.store.manifest.read_options.mutations.clone();
+    }
+}
+
+/// A part for each range of the matrix's outer dimension, and a last one that declares all names.
+pub(super) struct MatrixSource<'a, N, I: SpIndex, P: SpIndex> {
+    matrix: CsMatViewI<'a, N, I, P>,
+    rows: Option<Names>,
+    features: Option<Names>,
+}
+
+const OUTER_PER_PART: usize = 1024;
+
+impl<'a, N, I: SpIndex, P: SpIndex> MatrixSource<'a, N, I, P> {
+    pub fn new(
+        matrix: CsMatViewI<'a, N, I, P>,
+        rows: Option<&[String]>,
+        features: Option<&[String]>,
+    ) -> Result<Self> {
+        let rows = checked_names("row", rows, matrix.rows())?;
+        let features = checked_names("feature", features, matrix.cols())?;
+        Ok(Self { matrix, rows, features })
+    }
+}
+
+fn checked_names(what: &str, names: Option<&[String]>, count: usize) -> Result<Option<Names>> {
+    if count > NameIndex::MOST {
+        return Err(Error::input(format!("the matrix has more than {} {what}s", NameIndex::MOST)));
+    }
+    let Some(names) = names else { return Ok(None) };
+    if names.len() != count {
+        return Err(Error::input(format!("there are {} names for {count} {what}s", names.len())));
+    }
+    let mut index = NameIndex::default();
+    for (position, name) in names.iter().enumerate() {
+        if index.intern(name)? as usize != position {
+            return Err(Error::input(format!("two {what}s are called {name:?}")));
+        }
+    }
+    Ok(Some(index.into_names()))
+}
+
+impl<N: Copy + Into<f64> + Sync, I: SpIndex, P: SpIndex> Source for MatrixSource<'_, N, I, P> {
+    fn parts(&self) -> usize {
+        self.matrix.outer_dims().div_ceil(OUTER_PER_PART) + 1
+    }
+
+    fn read(&self, part: usize, emit: Emit<'_>) -> Result<()> {
+        let mut feed = Feed::new(self.rows.as_ref(), self.features.as_ref(), emit);
+        if part + 1 == self.parts() {
+            return feed.declare(0..self.matrix.rows(), 0..self.matrix.cols());
+        }
+        for outer in part * OUTER_PER_PART..(part + 1) * OUTER_PER_PART {
+            let Some(line) = self.matrix.outer_view(outer) else { break };
+            let mut cells = line.iter().map(|(inner, &value)| (inner, value.into() as f32));
+            if self.matrix.is_csr() {
+                feed.row(outer, cells)?;
+            } else {
+                cells.try_for_each(|(row, value)| feed.row(row, [(outer, value)].into_iter()))?;
+            }
+        }
+        feed.flush()
+    }
+
+    fn repeats(&self) -> Repeats {
+        Repeats::Sum
+    }
+
+    fn summarise(&self, _: &Job) {}
+}
+
+/// Fills batches with cells that are known by position. Without names, a position is its name.
+struct Feed<'a> {
+    batch: Batch,
+    rows: Option<&'a Names>,
+    features: Option<&'a Names>,
+    emit: Emit<'a>,
+}
+
+impl<'a> Feed<'a> {
+    fn new(rows: Option<&'a Names>, features: Option<&'a Names>, emit: Emit<'a>) -> Self {
+        Self { batch: Batch::default(), rows, features, emit }
+    }
+
+    fn code(&mut self, names: Option<&Names>, position: usize) -> Code {
+        names.map_or(Code(position as u32), |names| self.batch.code(names.get(position)))
+    }
+
+    fn row(&mut self, row: usize, cells: impl Iterator<Item = (usize, f32)>) -> Result<()> {
+        for (feature, value) in cells {
+            if !value.is_finite() {
+                return Err(Error::input("the value is NaN, infinite or too large for 32 bits")
+                    .at(format_args!("row {row}, column {feature}"))
+                    .advise("replace it with a number"));
+            }
+            if self.batch.is_full() {
+                self.end_run(row)?;
+            }
+            let feature = self.code(self.features, feature);
+            self.batch.push(feature, value);
+        }
+        self.end_run(row)
+    }
+
+    fn end_run(&mut self, row: usize) -> Result<()> {
+        let row = self.code(self.rows, row);
+        self.batch.end_run(row);
+        if self.batch.is_full() { self.flush() } else { Ok(()) }
+    }
+
+    fn declare(mut self, mut rows: Range<usize>, features: Range<usize>) -> Result<()> {
+        rows.try_for_each(|row| self.end_run(row))?;
+        for feature in features {
+            let feature = self.code(self.features, feature);
+            self.batch.declared.push(feature);
+            if self.batch.is_full() {
+                self.flush()?;
+            }
+        }
+        self.flush()
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        (self.emit)(&mut self.batch)?;
+        self.batch.clear();
+        Ok(())
+    }
+}
