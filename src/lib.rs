@@ -4,6 +4,7 @@
 mod error;
 mod input;
 mod job;
+mod metrics;
 mod model;
 mod objective;
 mod random;
@@ -16,7 +17,11 @@ pub use input::{
     Decimal, EntryOptions, Intermediate, Layout, ReadOptions, TableOptions, read_pairs,
 };
 pub use job::{Event, Job, Resources};
-pub use model::{Features, Model, Status};
-pub use objective::Loss;
+pub use metrics::{Evaluation, Metric, Metrics};
+pub use model::{
+    Axis, Destination, EvaluateOptions, Factor, Features, Model, ModelInfo, Pairs, PathStep,
+    PredictOptions, Prediction, Predictions, Ranked, Ranking, Selection, Status, Validation,
+};
+pub use objective::{Loss, Penalty};
 pub use store::entries::Entries;
 pub use store::{ConvertOptions, Store, Summary, convert, convert_with};

@@ -2,12 +2,14 @@
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use sgimc_stream::{Error, ErrorKind, Event, Result};
+use serde::Serialize;
+use sgimc_stream::{Destination, Error, ErrorKind, Event, Result};
 
 /// A log gets a line of progress this often.
 const LOG_EVERY: Duration = Duration::from_secs(10);
@@ -26,15 +28,32 @@ pub fn print(text: impl Display) -> Result<()> {
     clear_bar();
     let mut stdout = io::stdout().lock();
     match write!(stdout, "{text}").and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::new(ErrorKind::System, format!("cannot write the result: {error}")))
-        }
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(unwritten(error)),
         _ => Ok(()),
     }
 }
 
+/// Writes a result of any size to stdout as JSON.
+pub fn print_json(value: &impl Serialize) -> Result<()> {
+    let mut stdout = io::BufWriter::new(Stdout);
+    let written = serde_json::to_writer_pretty(&mut stdout, value).map_err(io::Error::from);
+    written.and_then(|()| writeln!(stdout)).and_then(|()| stdout.flush()).map_err(unwritten)
+}
+
+/// Gives `write` the file at `path`, or stdout if there is no path or it is `-`.
+pub fn write_to(path: Option<&Path>, write: impl FnOnce(Destination) -> Result<()>) -> Result<()> {
+    match path.filter(|path| !matches!(path.to_str(), Some("-" | "/dev/stdout"))) {
+        Some(path) => write(Destination::File(path)),
+        None => write(Destination::Writer(&mut Stdout)),
+    }
+}
+
+fn unwritten(error: io::Error) -> Error {
+    Error::new(ErrorKind::System, format!("cannot write the result: {error}"))
+}
+
 /// Stdout for a long result. A closed pipe fails the write, and the command then ends quietly.
-pub struct Stdout;
+struct Stdout;
 
 impl Stdout {
     fn watch<T>(outcome: io::Result<T>) -> io::Result<T> {

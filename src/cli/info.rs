@@ -2,15 +2,130 @@
 
 use std::path::PathBuf;
 
-use sgimc_stream::{Job, Result};
+use sgimc_stream::{Job, Loss, Model, ModelInfo, Penalty, Result, Selection, Status, Store};
+
+use super::console;
+use super::input::ReadArgs;
+use super::table::{Table, count, significant};
 
 /// Describe a store, a file of features or a model
 #[derive(clap::Args)]
 pub struct Args {
     /// A store, a model, or any file or folder that `convert` reads
     path: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    /// Read every byte of a store and check it; a model is always checked
+    #[arg(long)]
+    verify: bool,
+    #[command(flatten)]
+    reading: ReadArgs,
 }
 
-pub fn run(args: Args, _: &Job) -> Result<()> {
-    super::console::print(format_args!("{}\n", args.path.display()))
+pub fn run(args: Args, job: &Job) -> Result<()> {
+    if Model::is_model(&args.path) {
+        let model = Model::load(&args.path)?;
+        let info = model.info();
+        if args.json {
+            return console::print_json(&info);
+        }
+        console::print(describe(&model))?;
+        info.notes.iter().try_for_each(|note| console::print(format_args!("note: {note}\n")))?;
+    } else {
+        let store = Store::open(&args.path, &args.reading.options(), job)?;
+        if args.verify {
+            store.verify(job)?;
+        }
+        let summary = store.summary();
+        if args.json {
+            return console::print_json(&summary);
+        }
+        let mut table = Table::new("<>");
+        table.fact("rows", count(summary.rows));
+        table.fact("features", count(summary.features));
+        table.fact("non-zeros", count(summary.nonzeros));
+        table.fact("bytes as a store", count(summary.bytes));
+        console::print(table)?;
+    }
+    if args.verify { console::print("Every check passed.\n") } else { Ok(()) }
+}
+
+/// The penalty path, if there was one, and the facts of the model.
+pub fn describe(model: &Model) -> String {
+    let info = model.info();
+    let mut table = Table::new("<");
+    table.fact("status", info.status);
+    table.fact("objective", significant(info.objective, 7));
+    table.fact("loss", describe_loss(&info));
+    table.fact("rank", format_args!("{} used of {}", info.live_rank, info.rank));
+    if info.additive_rank > 0 {
+        table.fact("additive rank", info.additive_rank);
+    }
+    if info.has_x {
+        let (features, classes) = (count(info.selected_x), count(info.selected_classes_x));
+        table.fact("selected in X", format_args!("{features} features in {classes} classes"));
+    }
+    if info.has_y {
+        table.fact("selected in Y", format_args!("{} features", count(info.selected_y)));
+    }
+    if !info.unpenalised.is_empty() {
+        table.fact("never penalised", info.unpenalised.join(", "));
+    }
+    table.fact("penalty on U", describe_penalty(info.penalty_u));
+    table.fact("penalty on V", describe_penalty(info.penalty_v));
+    let [entries, rows, columns] =
+        [info.training_entries, info.training_rows, info.training_columns].map(count);
+    table
+        .fact("trained on", format_args!("{entries} entries in {rows} rows and {columns} columns"));
+    table.fact("passes over X", info.passes);
+    format!("{}{table}", info.selection.as_ref().map(describe_path).unwrap_or_default())
+}
+
+fn describe_loss(info: &ModelInfo) -> String {
+    let mut text = match info.loss {
+        Loss::Huber(threshold) => format!("huber, linear beyond {}", significant(threshold, 3)),
+        other => format!("{other:?}").to_lowercase(),
+    };
+    if let Some([negative, positive]) = &info.classes {
+        text += &format!("; {positive} is positive and {negative} negative");
+    }
+    if info.missing_zero {
+        text += "; unlisted pairs are zeros";
+    }
+    text
+}
+
+fn describe_penalty(penalty: Penalty) -> String {
+    let [group, l1, ridge] = [penalty.group, penalty.l1, penalty.ridge].map(|x| significant(x, 4));
+    format!("lambda {group}, l1 {l1}, ridge {ridge}")
+}
+
+fn describe_path(selection: &Selection) -> String {
+    let mut table = Table::new(">>>>>>>><");
+    table.push(["step", "penalty", "X", "Y", "rank", "held-out loss", "±", "after refit"]);
+    for (number, step) in selection.steps.iter().enumerate() {
+        let chosen = if selection.refit { "<- chosen, with refit" } else { "<- chosen" };
+        let remarks = [
+            (number == selection.chosen).then(|| chosen.to_owned()),
+            (step.status != Status::Converged).then(|| step.status.to_string()),
+        ];
+        table.push([
+            (number + 1).to_string(),
+            significant(step.mu, 3),
+            count(step.selected_x),
+            count(step.selected_y),
+            step.rank.to_string(),
+            significant(step.plain.loss, 4),
+            significant(step.plain.standard_error, 2),
+            step.refit.map_or("-".to_owned(), |refit| significant(refit.loss, 4)),
+            remarks.into_iter().flatten().collect::<Vec<_>>().join("; "),
+        ]);
+    }
+    let folds = match selection.folds {
+        1 => "one split".to_owned(),
+        folds => format!("{folds} folds"),
+    };
+    let held_out = &selection.held_out;
+    format!("Penalty path, by {folds} of {held_out} (X and Y count selected classes)\n{table}\n")
 }

@@ -2,10 +2,16 @@
 
 mod console;
 mod convert;
+mod evaluate;
+mod export;
+mod features;
 mod info;
 mod input;
+mod predict;
 mod resources;
+mod scoring;
 mod signals;
+mod table;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -33,6 +39,10 @@ struct Cli {
 #[allow(clippy::large_enum_variant, reason = "there is one in a process")]
 enum Command {
     Convert(convert::Args),
+    Predict(predict::Args),
+    Evaluate(evaluate::Args),
+    Features(features::Args),
+    Export(export::Args),
     Info(info::Args),
 }
 
@@ -40,6 +50,10 @@ impl Command {
     fn run(self, job: &Job) -> Result<()> {
         match self {
             Self::Convert(args) => convert::run(args, job),
+            Self::Predict(args) => predict::run(args, job),
+            Self::Evaluate(args) => evaluate::run(args, job),
+            Self::Features(args) => features::run(args, job),
+            Self::Export(args) => export::run(args, job),
             Self::Info(args) => info::run(args, job),
         }
     }

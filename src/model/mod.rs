@@ -3,18 +3,38 @@
 //! Every term of a score is part of one dot product. Each side turns a row or a column into a
 //! vector of [`Shape::width`] numbers by adding up lines of its tables; see [`Side`].
 
+mod evaluate;
+mod explain;
+mod export;
+mod file;
+mod info;
+mod predict;
+mod projection;
+mod ranking;
 mod record;
+mod sheet;
+mod vectors;
+mod vocabulary;
 
 use serde::{Deserialize, Serialize};
 
-pub use record::Status;
-pub(crate) use record::*;
+pub use evaluate::EvaluateOptions;
+pub(crate) use evaluate::Test;
+pub use info::{Factor, ModelInfo};
+pub use predict::{Pairs, PredictOptions, Prediction, Predictions};
+pub use ranking::{Ranked, Ranking};
+pub(crate) use record::{HeldOut, Record};
+pub use record::{PathStep, Selection, Status, Validation};
+pub use sheet::Destination;
+pub use vectors::Axis;
+pub(crate) use vocabulary::{Vocabulary, variant_site};
 
+use crate::error::Result;
 use crate::input::ReadOptions;
 use crate::objective::Loss;
 use crate::store::Store;
 use crate::store::entries::Classes;
-use crate::stream::{Array, Names};
+use crate::stream::{Array, NameIndex, Names, pace};
 
 /// The features that a model is fitted on or applied to. A side left out is the identity.
 #[derive(Clone, Copy, Default)]
@@ -61,6 +81,20 @@ pub(crate) struct Table {
     pub values: Array<f32>,
 }
 
+impl Table {
+    #[inline]
+    pub fn line(&self, line: usize, width: usize) -> &[f32] {
+        self.values.pace_jump();
+        &self.values[line * width..][..width]
+    }
+
+    /// The names with their lines, in order.
+    pub fn iter(&self, width: usize) -> impl Iterator<Item = (&str, &[f32])> {
+        let lines = self.values.chunks_exact(width).inspect(|line| pace(size_of_val(*line)));
+        self.names.iter().zip(lines)
+    }
+}
+
 /// What the fit learned about a selected feature.
 #[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -97,6 +131,16 @@ pub(crate) struct Side {
     pub shared: Vec<f32>,
     /// How this side's features were read.
     pub read_options: ReadOptions,
+    /// The features that training saw, selected or not.
+    pub vocabulary: Vocabulary,
+}
+
+impl Side {
+    /// Every name that a side without features has a line for.
+    fn known_names(&self) -> Result<Names> {
+        let names = self.own.names.iter().chain(self.selected.names.iter());
+        Ok(NameIndex::collect(names)?.into_names())
+    }
 }
 
 /// A fitted model.
@@ -119,4 +163,11 @@ pub struct Model {
     /// Scores of held-out entries at the chosen step: all of them, or an even sample if many.
     pub(crate) validation: Array<HeldOut>,
     pub(crate) record: Record,
+}
+
+impl Model {
+    /// The threshold of the column with line `own`, which may be one that training never saw.
+    pub(crate) fn threshold(&self, own: u32) -> f32 {
+        self.thresholds.get(own as usize).copied().unwrap_or(self.default_threshold)
+    }
 }

@@ -18,16 +18,29 @@ pub enum Status {
     IterationLimit,
 }
 
+impl std::fmt::Display for Status {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Converged => "converged",
+            Self::Stalled => "did not converge: the objective stopped falling",
+            Self::IterationLimit => "did not converge: the limit on iterations came first",
+        })
+    }
+}
+
 /// One step of the penalty path.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct PathStep {
+#[non_exhaustive]
+pub struct PathStep {
     /// The strength of the penalty in product form.
     pub mu: f64,
-    /// Selected classes of row features, selected column features and live directions,
-    /// in the first fold.
+    /// Selected classes of row features, in the first fold.
     pub selected_x: usize,
+    /// Selected column features, in the first fold.
     pub selected_y: usize,
+    /// Live directions, in the first fold.
     pub rank: usize,
+    /// With the penalty in full.
     pub plain: Validation,
     /// After refitting on the selected features, where that was tried.
     pub refit: Option<Validation>,
@@ -37,20 +50,27 @@ pub(crate) struct PathStep {
 
 /// The mean loss of held-out entries.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Validation {
+#[non_exhaustive]
+pub struct Validation {
+    /// Lower is better.
     pub loss: f64,
+    /// The uncertainty of `loss`.
     pub standard_error: f64,
 }
 
 /// The penalty path, and the choice made on it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Selection {
+#[non_exhaustive]
+pub struct Selection {
     /// 1 is a single split.
     pub folds: usize,
     /// What the folds hold out: `rows`, `columns`, `entries` or `groups`.
     pub held_out: String,
+    /// From the strongest penalty to the weakest.
     pub steps: Vec<PathStep>,
+    /// A position in `steps`.
     pub chosen: usize,
+    /// Whether the model was refitted on its selected features.
     pub refit: bool,
 }
 

@@ -4,6 +4,7 @@
 //! allows and in a mapped scratch file after that. Loops over such data call [`pace`], which hands
 //! mapped pages back to the system when resident memory nears the budget.
 
+pub(crate) mod archive;
 mod array;
 pub(crate) mod budget;
 mod names;

@@ -1,0 +1,78 @@
+//! `evaluate`: a model against observed entries.
+
+use std::path::PathBuf;
+
+use sgimc_stream::{EvaluateOptions, Evaluation, Job, Metric, Metrics, Result};
+
+use super::console;
+use super::scoring::{self, Missing};
+use super::table::{Table, count, significant};
+
+/// The table stops here, and `--json` has the rest.
+const MOST_COLUMNS: usize = 2000;
+
+/// Measure a model on observed entries
+///
+/// Two classes get AUC, F1, sensitivity, specificity, precision and accuracy. Numbers get RMSE, R²,
+/// MAE and correlation. Each is given for every column, as the mean over columns, and pooled over
+/// entries. Use entries that `fit` did not see.
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  sgimc-stream evaluate --model tb.model --x features.parquet --entries test.csv")]
+pub struct Args {
+    #[command(flatten)]
+    inputs: scoring::Args,
+    /// The observed values, as a long or a wide table [default: the `label` column of X]
+    #[arg(long, value_name = "E")]
+    entries: Option<PathBuf>,
+    /// What the pairs that a listed row does not list are [default: as in training]
+    #[arg(long, value_enum, value_name = "MEANING")]
+    missing: Option<Missing>,
+    /// Give the precision among each row's N best columns [default: 1,3,5 with --missing zero]
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    top: Vec<usize>,
+    /// Print JSON with `columns`, `mean` and `pooled`, and null where a metric is undefined
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    reading: scoring::Reading,
+}
+
+pub fn run(args: Args, job: &Job) -> Result<()> {
+    let scoring = args.inputs.open(&args.reading, job)?;
+    let entries = scoring.entries(args.entries.as_deref(), &args.reading, job)?;
+    let mut options = EvaluateOptions::default();
+    options.missing_zero = args.missing.map(|missing| missing == Missing::Zero);
+    options.top = args.top;
+    let evaluation = scoring.model.evaluate(scoring.features(), &entries, &options, job)?;
+    if args.json { console::print_json(&evaluation) } else { console::print(describe(&evaluation)) }
+}
+
+pub fn describe(evaluation: &Evaluation) -> String {
+    let pooled = evaluation.pooled();
+    let mut table = Table::new("<>");
+    let counts = ["column", "entries"].into_iter().chain(pooled.positives.map(|_| "positive"));
+    table.push(counts.chain(pooled.iter().map(|(metric, _)| metric.title())));
+    let mut add = |name: &str, metrics: Metrics| {
+        let counts = std::iter::once(metrics.entries).chain(metrics.positives).map(count);
+        let values = metrics.iter().map(|pair| match pair {
+            (_, None) => "-".to_owned(),
+            (Metric::Rmse | Metric::Mae, Some(value)) => significant(value, 4),
+            (_, Some(value)) => format!("{value:.3}"),
+        });
+        table.push(std::iter::once(name.to_owned()).chain(counts).chain(values));
+    };
+    let mut columns = evaluation.columns();
+    columns.by_ref().take(MOST_COLUMNS).for_each(|(name, metrics)| add(name, metrics));
+    add("mean", evaluation.mean());
+    add("pooled", pooled);
+    let mut text = table.to_string();
+    if let hidden @ 1.. = columns.count() {
+        text += &format!("{} more columns are in the mean; --json lists them.\n", count(hidden));
+    }
+    for (size, precision) in evaluation.precision_at() {
+        let precision = precision.map_or("-".to_owned(), |value| format!("{value:.4}"));
+        text += &format!("precision at {size}: {precision}\n");
+    }
+    text
+}

@@ -1,0 +1,49 @@
+//! `predict`: scores as CSV.
+
+use std::path::PathBuf;
+
+use sgimc_stream::{Job, Pairs, PredictOptions, Result};
+
+use super::{console, scoring};
+
+/// Score rows and columns, new or old
+///
+/// Writes `row,column,score`, and `probability,label` after it for the logistic loss. Features are
+/// matched by name, and those that the model does not use are ignored and counted. Mutation files
+/// are read as those of training were, so no annotation is needed again.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  sgimc-stream predict --model tb.model --x new-vcfs/ -o predictions.csv
+  sgimc-stream predict --model tb.model --x isolate.vcf.gz --explain
+  sgimc-stream predict --model tags.model --x documents.parquet --top 5 -o best.csv")]
+pub struct Args {
+    #[command(flatten)]
+    inputs: scoring::Args,
+    /// Score only the pairs in this table, in its order; any values are ignored [default: every
+    /// pair]
+    #[arg(long, value_name = "PAIRS")]
+    entries: Option<PathBuf>,
+    /// Keep only the N best columns of each row
+    #[arg(long, value_name = "N", conflicts_with = "entries")]
+    top: Option<usize>,
+    /// Add a column `because`, with the N features that move each score most [N: 5]
+    #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "5")]
+    explain: Option<usize>,
+    /// The CSV file to write [default: standard output]
+    #[arg(short, long, value_name = "OUT.csv")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    reading: scoring::Reading,
+}
+
+pub fn run(args: Args, job: &Job) -> Result<()> {
+    let scoring = args.inputs.open(&args.reading, job)?;
+    let pairs = args.entries.map(|path| Pairs::open(path, &args.reading.tables.entries(), job));
+    let pairs = pairs.transpose()?;
+    let mut options = PredictOptions::default();
+    options.pairs = pairs.as_ref();
+    options.top = args.top;
+    options.explain = args.explain;
+    let predictions = scoring.model.predict(scoring.features(), &options, job)?;
+    console::write_to(args.output.as_deref(), |destination| predictions.write_csv(destination))
+}

@@ -1,0 +1,98 @@
+//! The inputs of the commands that apply a model.
+
+use std::path::{Path, PathBuf};
+
+use sgimc_stream::{
+    Axis, Entries, Error, ErrorKind, Features, Job, Model, ReadOptions, Result, Store,
+};
+
+use super::input::InputArgs;
+
+#[derive(clap::Args)]
+#[group(id = "scoring")]
+pub struct Args {
+    /// A model written by `fit`
+    #[arg(long)]
+    model: PathBuf,
+    /// Features of the rows: a store, or any file or folder that `convert` reads
+    #[arg(long)]
+    x: Option<PathBuf>,
+    /// Features of the columns, if the model was fitted with some
+    #[arg(long)]
+    y: Option<PathBuf>,
+    /// Covariates of the rows, if the model was fitted with some
+    #[arg(long, value_name = "TABLE")]
+    covariates: Option<PathBuf>,
+}
+
+/// How those inputs are read.
+#[derive(clap::Args)]
+pub struct Reading {
+    #[command(flatten)]
+    pub tables: InputArgs,
+}
+
+/// What the pairs that are not listed mean.
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Missing {
+    /// They were not observed
+    Unobserved,
+    /// They are zeros, or negatives
+    Zero,
+}
+
+/// A model and the features to apply it to.
+pub struct Scoring {
+    pub model: Model,
+    x_path: Option<PathBuf>,
+    x: Option<Store>,
+    y: Option<Store>,
+    covariates: Option<Store>,
+}
+
+impl Args {
+    pub fn names_features(&self) -> bool {
+        self.x.is_some() || self.y.is_some() || self.covariates.is_some()
+    }
+
+    pub fn open(&self, reading: &Reading, job: &Job) -> Result<Scoring> {
+        let model = Model::load(&self.model)?;
+        let open = |path: &Option<PathBuf>, options: &dyn Fn() -> ReadOptions| {
+            path.as_ref().map(|path| Store::open(path, &options(), job)).transpose()
+        };
+        Ok(Scoring {
+            x: open(&self.x, &|| model.read_options(Axis::Rows, &reading.tables.x()))?,
+            y: open(&self.y, &|| model.read_options(Axis::Columns, &reading.tables.y()))?,
+            covariates: open(&self.covariates, &ReadOptions::default)?,
+            x_path: self.x.clone(),
+            model,
+        })
+    }
+}
+
+impl Scoring {
+    pub fn features(&self) -> Features<'_> {
+        Features { x: self.x.as_ref(), y: self.y.as_ref(), covariates: self.covariates.as_ref() }
+    }
+
+    /// The entries in `path`, or else the labels that X holds.
+    pub fn entries(&self, path: Option<&Path>, reading: &Reading, job: &Job) -> Result<Entries> {
+        let (x, y) = (self.x.as_ref(), self.y.as_ref());
+        match (path, &self.x_path) {
+            (Some(path), _) => Entries::open(
+                path,
+                x,
+                y,
+                &self.model.entry_options(&reading.tables.entries())?,
+                job,
+            ),
+            (None, Some(path)) => {
+                let options = self.model.entry_options(&reading.tables.labels())?;
+                Entries::from_labels(path, x, y, &options, job)
+            }
+            (None, None) => {
+                Err(Error::new(ErrorKind::Usage, "name the observed values with --entries"))
+            }
+        }
+    }
+}

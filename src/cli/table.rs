@@ -1,0 +1,83 @@
+//! Aligned tables for people to read.
+
+use std::fmt::{self, Display};
+
+/// Columns of text are set flush left, and columns of numbers flush right.
+pub struct Table {
+    /// `<` or `>` for each column.
+    alignment: Vec<u8>,
+    lines: Vec<Vec<String>>,
+}
+
+impl Table {
+    /// The last character of `alignment` serves any further columns.
+    pub fn new(alignment: &str) -> Self {
+        Self { alignment: alignment.into(), lines: Vec::new() }
+    }
+
+    pub fn push(&mut self, cells: impl IntoIterator<Item = impl Display>) {
+        // A name from a file must not steer the terminal.
+        let printable = |cell: String| cell.replace(char::is_control, "\u{fffd}");
+        self.lines.push(cells.into_iter().map(|cell| printable(cell.to_string())).collect());
+    }
+
+    /// Adds a line of a table with two columns.
+    pub fn fact(&mut self, label: &str, value: impl Display) {
+        self.push([label.to_owned(), value.to_string()]);
+    }
+}
+
+impl Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut widths = vec![0; self.lines.iter().map(Vec::len).max().unwrap_or(0)];
+        for (column, cell) in self.lines.iter().flat_map(|line| line.iter().enumerate()) {
+            widths[column] = cell.chars().count().max(widths[column]);
+        }
+        for line in &self.lines {
+            let cells = line.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
+                match self.alignment.get(column).or(self.alignment.last()) {
+                    Some(b'>') => format!("{cell:>width$}"),
+                    _ => format!("{cell:<width$}"),
+                }
+            });
+            writeln!(f, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
+        }
+        Ok(())
+    }
+}
+
+/// A count with its thousands marked.
+pub fn count(number: impl Display) -> String {
+    let digits = number.to_string();
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+    groups.collect::<Vec<_>>().join(",")
+}
+
+/// A number with about `digits` significant digits.
+pub fn significant(number: impl Into<f64>, digits: usize) -> String {
+    let number = number.into();
+    match number.abs() {
+        0.0 => "0".to_owned(),
+        size @ 1e-4..1e9 => {
+            let decimals = (digits as f64 - 1.0 - size.log10().floor()).max(0.0) as usize;
+            format!("{number:.decimals$}")
+        }
+        _ => format!("{number:.0$e}", digits - 1),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn columns_line_up() {
+        let mut table = Table::new("<>");
+        table.push(["name", "R²", "n"]);
+        table.push(["é\x1b", &significant(-0.012345, 3), &count(1234567)]);
+        table.push(["x", &significant(2.5e-7, 2), &count(12)]);
+        let expected =
+            "name       R²          n\né\u{fffd}    -0.0123  1,234,567\nx      2.5e-7         12\n";
+        assert_eq!(table.to_string(), expected);
+    }
+}

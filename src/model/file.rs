@@ -1,0 +1,155 @@
+//! The model's file. Equal models give equal bytes.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Model, Record, Shape, Side, Table, Vocabulary};
+use crate::error::Result;
+use crate::input::ReadOptions;
+use crate::objective::Loss;
+use crate::store::entries::Classes;
+use crate::stream::archive::{Archive, ArchiveWriter, Format};
+
+const FORMAT: Format = Format {
+    magic: *b"SGIMCMDL",
+    version: 1,
+    noun: "model",
+    remedy: "restore it from a copy, or run fit again",
+};
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    shape: Shape,
+    loss: Loss,
+    classes: Option<Classes>,
+    rows: SideHeader,
+    columns: SideHeader,
+    default_threshold: f32,
+    record: Record,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SideHeader {
+    identity: bool,
+    training_features: u64,
+}
+
+impl Model {
+    /// Writes the model to one file, which appears whole or not at all.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let mut writer = ArchiveWriter::create(path.as_ref(), FORMAT)?;
+        let rows = self.rows.save("rows", &mut writer)?;
+        let columns = self.columns.save("columns", &mut writer)?;
+        writer.array("thresholds", &self.thresholds)?;
+        writer.array("column_loadings", &self.column_loadings)?;
+        writer.array("validation", &self.validation)?;
+        writer.finish(&Header {
+            shape: self.shape,
+            loss: self.loss,
+            classes: self.classes.clone(),
+            rows,
+            columns,
+            default_threshold: self.default_threshold,
+            record: self.record.clone(),
+        })
+    }
+
+    /// Reads a model, and checks every byte of it.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let (header, archive) = Archive::open::<Header>(path.as_ref(), FORMAT)?;
+        let model = Self {
+            shape: header.shape,
+            loss: header.loss,
+            classes: header.classes,
+            rows: Side::load("rows", &header.rows, &archive)?,
+            columns: Side::load("columns", &header.columns, &archive)?,
+            thresholds: archive.array("thresholds")?,
+            default_threshold: header.default_threshold,
+            column_loadings: archive.array("column_loadings")?,
+            validation: archive.array("validation")?,
+            record: header.record,
+        };
+        match model.is_consistent() {
+            true => Ok(model),
+            false => Err(archive.damaged("its parts do not fit together")),
+        }
+    }
+
+    /// Whether `path` is a model's file, going by its first bytes.
+    pub fn is_model(path: impl AsRef<Path>) -> bool {
+        FORMAT.matches(path.as_ref())
+    }
+
+    /// Everything that later code indexes by.
+    fn is_consistent(&self) -> bool {
+        let Shape { rank, additive_rank, row_linear, column_linear, .. } = self.shape;
+        let columns = self.columns.own.names.len();
+        [rank, additive_rank, row_linear, column_linear].iter().all(|&places| places < 1 << 24)
+            && rank > 0
+            && self.rows.is_consistent(self.shape.width())
+            && self.columns.is_consistent(self.shape.width())
+            && (self.thresholds.is_empty() || self.thresholds.len() == columns)
+            && self.column_loadings.len() == columns * rank
+            && self.validation.iter().all(|entry| (entry.column as usize) < columns)
+            && self.record.selection.as_ref().is_none_or(|path| path.chosen < path.steps.len())
+    }
+}
+
+impl Side {
+    fn save(&self, side: &str, writer: &mut ArchiveWriter) -> Result<SideHeader> {
+        for (part, table) in self.tables() {
+            writer.names(&format!("{side}.{part}.names"), &table.names)?;
+            writer.array(&format!("{side}.{part}.values"), &table.values)?;
+        }
+        writer.array(&format!("{side}.facts"), &self.facts)?;
+        writer.array(&format!("{side}.shared"), &self.shared)?;
+        writer.array(&format!("{side}.vocabulary"), &self.vocabulary.hashes)?;
+        writer.names(&format!("{side}.contigs"), &self.vocabulary.contigs)?;
+        // An array of their own, because they can hold a genome.
+        let options = serde_json::to_vec(&self.read_options).expect("options are plain data");
+        writer.array(&format!("{side}.read_options"), &options)?;
+        Ok(SideHeader { identity: self.identity, training_features: self.vocabulary.features })
+    }
+
+    fn load(side: &str, header: &SideHeader, archive: &Archive) -> Result<Self> {
+        let table = |part: &str| -> Result<Table> {
+            Ok(Table {
+                names: archive.names(&format!("{side}.{part}.names"))?,
+                values: archive.array(&format!("{side}.{part}.values"))?,
+            })
+        };
+        let options = archive.array::<u8>(&format!("{side}.read_options"))?;
+        Ok(Self {
+            identity: header.identity,
+            selected: table("selected")?,
+            facts: archive.array(&format!("{side}.facts"))?,
+            free: table("free")?,
+            covariates: table("covariates")?,
+            own: table("own")?,
+            shared: archive.array(&format!("{side}.shared"))?.to_vec(),
+            read_options: serde_json::from_slice::<ReadOptions>(&options)
+                .map_err(|error| archive.damaged(error))?,
+            vocabulary: Vocabulary {
+                features: header.training_features,
+                hashes: archive.array(&format!("{side}.vocabulary"))?,
+                contigs: archive.names(&format!("{side}.contigs"))?,
+            },
+        })
+    }
+
+    fn tables(&self) -> [(&'static str, &Table); 4] {
+        [
+            ("selected", &self.selected),
+            ("free", &self.free),
+            ("covariates", &self.covariates),
+            ("own", &self.own),
+        ]
+    }
+
+    fn is_consistent(&self, width: usize) -> bool {
+        self.tables().iter().all(|(_, table)| table.values.len() == table.names.len() * width)
+            && self.facts.len() == self.selected.names.len()
+            && self.shared.len() == width
+    }
+}

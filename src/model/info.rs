@@ -1,0 +1,149 @@
+//! What a model says about itself.
+
+use serde::Serialize;
+
+use super::{Axis, Model, Selection, Status};
+use crate::input::ReadOptions;
+use crate::objective::{Loss, Penalty};
+
+/// The facts of a model. It serialises to the JSON that the `info` command prints.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ModelInfo {
+    /// J on the training entries.
+    pub objective: f64,
+    /// Why the solver stopped.
+    pub status: Status,
+    /// The numbers in each line of U and V.
+    pub rank: usize,
+    /// How many of those directions are not zero.
+    pub live_rank: usize,
+    /// The rank of the additive term.
+    pub additive_rank: usize,
+    /// Selected features of the rows. Each member of a merged class counts.
+    pub selected_x: usize,
+    /// Selected features of the columns.
+    pub selected_y: usize,
+    /// Selected classes of identical row features.
+    pub selected_classes_x: usize,
+    /// Full passes over X.
+    pub passes: u64,
+    /// Alternations between U and V.
+    pub alternations: u64,
+    /// The loss of one entry.
+    pub loss: Loss,
+    /// The negative and the positive class, as training spelled them.
+    pub classes: Option<[String; 2]>,
+    /// The global intercept, which each exported column's intercept includes.
+    pub intercept: Option<f32>,
+    /// The weight of the columns' offsets in J.
+    pub tau: f64,
+    /// The penalty on U.
+    pub penalty_u: Penalty,
+    /// The penalty on V.
+    pub penalty_v: Penalty,
+    /// Whether pairs that were not listed were zeros.
+    pub missing_zero: bool,
+    /// Whether the rows had features.
+    pub has_x: bool,
+    /// Whether the columns had features.
+    pub has_y: bool,
+    /// The covariates and the features with a penalty factor of 0.
+    pub unpenalised: Vec<String>,
+    /// Rows with a training entry.
+    pub training_rows: u64,
+    /// Columns with a training entry.
+    pub training_columns: u64,
+    /// Training entries.
+    pub training_entries: u64,
+    /// The penalty path, unless the penalty was given.
+    pub selection: Option<Selection>,
+    /// What the input lost, what was guessed, and the hard cases met.
+    pub notes: Vec<String>,
+    /// The arguments that repeat the fit.
+    pub command: Vec<String>,
+}
+
+/// U or V: a line for each selected feature, or for each name on a side without features.
+#[derive(Clone, Copy, Debug)]
+pub struct Factor<'a> {
+    model: &'a Model,
+    axis: Axis,
+}
+
+impl<'a> Factor<'a> {
+    /// Each feature with its [`ModelInfo::rank`] numbers.
+    pub fn lines(self) -> impl Iterator<Item = (&'a str, &'a [f32])> {
+        let shape = self.model.shape;
+        let lines = self.model.side(self.axis).selected.iter(shape.width());
+        lines.map(move |(name, line)| (name, &line[..shape.rank]))
+    }
+}
+
+impl Model {
+    /// The model's facts and the record of its fit.
+    pub fn info(&self) -> ModelInfo {
+        let (record, rows, columns) = (self.record.clone(), &self.rows, &self.columns);
+        let unpenalised = [&rows.covariates, &rows.free, &columns.free];
+        ModelInfo {
+            objective: record.objective,
+            status: record.status,
+            rank: self.shape.rank,
+            live_rank: self.live_rank(),
+            additive_rank: self.shape.additive_rank,
+            selected_x: rows.selected.names.len(),
+            selected_y: columns.selected.names.len(),
+            selected_classes_x: rows.facts.chunk_by(|a, b| a.class == b.class).count(),
+            passes: record.passes,
+            alternations: record.alternations,
+            loss: self.loss,
+            classes: self.classes.clone().map(|classes| [classes.negative, classes.positive]),
+            intercept: self.intercept_place().map(|place| columns.shared[place]),
+            tau: record.tau,
+            penalty_u: record.penalty_u,
+            penalty_v: record.penalty_v,
+            missing_zero: record.missing_zero,
+            has_x: !rows.identity,
+            has_y: !columns.identity,
+            unpenalised: unpenalised.iter().flat_map(|t| t.names.iter()).map(Into::into).collect(),
+            training_rows: record.training_rows,
+            training_columns: record.training_columns,
+            training_entries: record.training_entries,
+            selection: record.selection,
+            notes: record.notes,
+            command: record.command,
+        }
+    }
+
+    /// U for the rows, or V for the columns.
+    pub fn factor(&self, axis: Axis) -> Factor<'_> {
+        Factor { model: self, axis }
+    }
+
+    /// Each training column with its intercept, the global term included.
+    pub fn intercepts(&self) -> impl Iterator<Item = (&str, f32)> {
+        let (place, side) = (self.intercept_place(), &self.columns);
+        let intercept = move |own: &[f32]| place.map_or(0.0, |at| side.shared[at] + own[at]);
+        side.own.iter(self.shape.width()).map(move |(name, own)| (name, intercept(own)))
+    }
+
+    /// `given`, set to read new mutation files as those of training were read.
+    pub fn read_options(&self, axis: Axis, given: &ReadOptions) -> ReadOptions {
+        let mut options = given.clone();
+        options.mutations = self.side(axis).read_options.mutations.clone();
+        options
+    }
+
+    fn intercept_place(&self) -> Option<usize> {
+        self.shape.intercept.then_some(self.shape.rank + self.shape.additive_rank)
+    }
+
+    fn live_rank(&self) -> usize {
+        let width = self.shape.width();
+        let mut live = vec![false; self.shape.rank];
+        for (_, line) in self.rows.selected.iter(width).chain(self.rows.own.iter(width)) {
+            live.iter_mut().zip(line).for_each(|(live, &value)| *live |= value != 0.0);
+        }
+        live.into_iter().filter(|&live| live).count()
+    }
+}

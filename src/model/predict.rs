@@ -1,0 +1,256 @@
+//! Scores for every pair of rows and columns, for listed pairs, or for each row's best columns.
+
+use std::path::Path;
+
+use super::explain::Reasons;
+use super::sheet::{Destination, Sheet};
+use super::vectors::{ABSENT, Axis, Members, Vectors, dot, positions_among};
+use super::vocabulary::quote_some;
+use super::{Features, Model};
+use crate::error::{Error, Result};
+use crate::input::{EntryOptions, for_each_pair};
+use crate::job::Job;
+use crate::metrics::keep_best;
+use crate::objective::Loss;
+use crate::store::Store;
+use crate::stream::{Array, NameIndex, Names, pace};
+
+/// Pairs of a row and a column to score, by name and in order.
+#[derive(Debug, Default)]
+pub struct Pairs {
+    rows: NameIndex,
+    columns: NameIndex,
+    list: Array<[u32; 2]>,
+}
+
+impl Pairs {
+    /// Reads the pairs that a table lists. Its values, if it has any, are ignored.
+    pub fn open(path: impl AsRef<Path>, options: &EntryOptions, job: &Job) -> Result<Self> {
+        let mut pairs = Self::default();
+        for_each_pair(path.as_ref(), options, job, &mut |row, column| pairs.push(row, column))?;
+        if pairs.list.is_empty() {
+            return Err(Error::input("the file lists no pairs").in_file(path.as_ref()));
+        }
+        Ok(pairs)
+    }
+
+    /// Adds a pair at the end.
+    pub fn push(&mut self, row: &str, column: &str) -> Result<()> {
+        self.list.push([self.rows.intern(row)?, self.columns.intern(column)?])
+    }
+}
+
+/// What to predict. By default, every pair of a row and a column.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct PredictOptions<'a> {
+    /// Only these pairs, in their order.
+    pub pairs: Option<&'a Pairs>,
+    /// Only this many columns for each row, best first.
+    pub top: Option<usize>,
+    /// Name up to this many of the row's features that move each score most.
+    pub explain: Option<usize>,
+}
+
+/// The model's answer for one pair.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Prediction<'a> {
+    /// The name of the row.
+    pub row: &'a str,
+    /// The name of the column.
+    pub column: &'a str,
+    /// The intercepts plus x' U V' y.
+    pub score: f32,
+    /// The predicted value, the probability of the positive class, or the mean count.
+    pub response: f64,
+    /// With two classes, the one that the column's threshold picks, as training spelled it.
+    pub label: Option<&'a str>,
+    /// The features behind the score, each with its share, if they were asked for.
+    pub because: Option<&'a str>,
+}
+
+/// Predictions, computed as they are read.
+pub struct Predictions<'a> {
+    model: &'a Model,
+    job: &'a Job,
+    rows: Vectors,
+    columns: Vectors,
+    /// Positions among `rows` and `columns`. A name that X or Y lacks is [`ABSENT`].
+    pairs: Option<Array<[u32; 2]>>,
+    top: Option<usize>,
+    reasons: Option<Reasons<'a>>,
+}
+
+impl Model {
+    /// Scores rows and columns, which training need not have seen. Features are matched by name.
+    pub fn predict<'a>(
+        &'a self,
+        features: Features<'_>,
+        options: &PredictOptions<'_>,
+        job: &'a Job,
+    ) -> Result<Predictions<'a>> {
+        self.check_sides(features)?;
+        if options.top == Some(0) || options.explain == Some(0) {
+            return Err(Error::usage("--top and --explain must be at least 1"));
+        } else if options.top.is_some() && options.pairs.is_some() {
+            return Err(Error::usage("--top ranks all columns, so it cannot take --entries"));
+        }
+        let vectors = |axis, store: Option<&Store>, listed: Option<&NameIndex>| {
+            let members = match (store, listed) {
+                (Some(store), _) => Members::Described(store),
+                (None, Some(listed)) => Members::Named(Names::collect(listed.names().iter())?),
+                (None, None) => Members::Named(self.side(axis).known_names()?),
+            };
+            self.vectors(axis, members, job)
+        };
+        let mut rows = vectors(Axis::Rows, features.x, options.pairs.map(|pairs| &pairs.rows))?;
+        let columns =
+            vectors(Axis::Columns, features.y, options.pairs.map(|pairs| &pairs.columns))?;
+        let listed = options.pairs.map(|pairs| positions_among(&rows.names, pairs.rows.names()));
+        let listed = listed.transpose()?;
+        let is_needed = |row: usize| listed.as_ref().is_none_or(|places| places[row] != ABSENT);
+        self.add_covariates(&mut rows, features.covariates, &is_needed, job)?;
+        let pairs = options.pairs.map(|pairs| locate(pairs, &rows, &columns, job)).transpose()?;
+        let reasons = options.explain.map(|most| Reasons::gather(self, features.x, most, job));
+        let reasons = reasons.transpose()?;
+        Ok(Predictions { model: self, job, rows, columns, pairs, top: options.top, reasons })
+    }
+}
+
+/// Finds the pairs among the rows and columns, and counts those that cannot be scored.
+fn locate(pairs: &Pairs, rows: &Vectors, columns: &Vectors, job: &Job) -> Result<Array<[u32; 2]>> {
+    let find = |listed: &Names, known: &Names, noun: &str, input: &str| {
+        let places = positions_among(listed, known)?;
+        let lost = || listed.iter().zip(places.iter()).filter(|(_, place)| **place == ABSENT);
+        let (count, examples) = (lost().count(), quote_some(lost().map(|(name, _)| name)));
+        if count > 0 && count == listed.len() {
+            let known = quote_some(known.iter());
+            return Err(Error::input(format!(
+                "none of the listed {noun} is in {input}: the pairs have {examples}, and {input} has {known}"
+            ))
+            .advise(format!("spell the {noun} in the same way in both")));
+        } else if count > 0 {
+            job.note(format!(
+                "{count} of the listed {noun} are not in {input} ({examples}), so their pairs are left out"
+            ));
+        }
+        Ok(places)
+    };
+    let rows = find(pairs.rows.names(), &rows.names, "rows", "X")?;
+    let columns = find(pairs.columns.names(), &columns.names, "columns", "Y")?;
+    Array::collect(pairs.list.iter().map(|&[row, column]| {
+        rows.pace_jump();
+        columns.pace_jump();
+        [rows[row as usize], columns[column as usize]]
+    }))
+}
+
+impl Predictions<'_> {
+    /// The names of the rows.
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.rows.names.iter()
+    }
+
+    /// The names of the columns.
+    pub fn columns(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.columns.names.iter()
+    }
+
+    /// For each column, the score above which the positive class is predicted.
+    pub fn thresholds(&self) -> impl ExactSizeIterator<Item = f32> {
+        self.columns.own.iter().map(|&own| self.model.threshold(own))
+    }
+
+    /// The scores in memory, outside the budget: rows × columns in row-major order, or one for
+    /// each listed pair, with NaN for a pair whose row or column has no features.
+    pub fn scores(&self) -> Result<Vec<f32>> {
+        let mut scores = Vec::new();
+        self.for_each_score(&mut |found| {
+            scores.push(found.map_or(f32::NAN, |(score, ..)| score));
+            Ok(())
+        })?;
+        Ok(scores)
+    }
+
+    /// Calls `visit` with each prediction. Pairs that cannot be scored are left out.
+    pub fn for_each(&self, mut visit: impl FnMut(Prediction<'_>) -> Result<()>) -> Result<()> {
+        let model = self.model;
+        self.for_each_score(&mut |found| {
+            let Some((score, row, column)) = found else { return Ok(()) };
+            let is_positive = score > model.threshold(self.columns.own[column]);
+            let label = model.classes.as_ref().map(|classes| match is_positive {
+                true => classes.positive.as_str(),
+                false => classes.negative.as_str(),
+            });
+            let because = self.reasons.as_ref().map(|all| all.of(row, self.columns.get(column)));
+            visit(Prediction {
+                row: self.rows.names.get(row),
+                column: self.columns.names.get(column),
+                score,
+                response: model.loss.response(score.into()),
+                label,
+                because: because.as_deref(),
+            })
+        })
+    }
+
+    /// Writes `row,column,score`; then `probability,label` for the logistic loss; then `because`.
+    pub fn write_csv(&self, destination: Destination<'_>) -> Result<()> {
+        let is_logistic = self.model.loss == Loss::Logistic;
+        let mut header = vec!["row", "column", "score"];
+        header.extend(["probability", "label"].iter().filter(|_| is_logistic));
+        header.extend(self.reasons.as_ref().map(|_| "because"));
+        let mut sheet = Sheet::create(destination, header)?;
+        self.for_each(|prediction| {
+            sheet.text(prediction.row).text(prediction.column).number(prediction.score);
+            if is_logistic {
+                sheet.number(prediction.response as f32).text(prediction.label.unwrap_or(""));
+            }
+            if let Some(because) = prediction.because {
+                sheet.text(because);
+            }
+            sheet.end_line()
+        })?;
+        sheet.finish()
+    }
+
+    /// Visits (score, row, column), or `None` for a listed pair that cannot be scored.
+    fn for_each_score(
+        &self,
+        visit: &mut impl FnMut(Option<(f32, usize, usize)>) -> Result<()>,
+    ) -> Result<()> {
+        let total = self.pairs.as_ref().map_or(self.rows.len(), |pairs| pairs.len());
+        let tick = |done: usize| {
+            if done.is_multiple_of(1024) || done == total {
+                self.job.progress("predicting", done as u64, total as u64);
+            }
+            self.job.check()
+        };
+        if let Some(pairs) = &self.pairs {
+            for (done, pair) in pairs.iter().enumerate() {
+                tick(done)?;
+                pace(size_of_val(pair));
+                let [row, column] = pair.map(|position| position as usize);
+                let score = || dot(self.rows.get(row), self.columns.get(column));
+                visit((!pair.contains(&ABSENT)).then(|| (score(), row, column)))?;
+            }
+            return tick(total);
+        }
+        let mut best = Vec::new();
+        for (row, vector) in self.rows.iter().enumerate() {
+            tick(row)?;
+            for (column, other) in self.columns.iter().enumerate() {
+                let score = dot(vector, other);
+                match self.top {
+                    Some(top) => {
+                        keep_best(&mut best, top, &self.columns.names, (score, column, ()))
+                    }
+                    None => visit(Some((score, row, column)))?,
+                }
+            }
+            best.drain(..).try_for_each(|(score, column, ())| visit(Some((score, row, column))))?;
+        }
+        tick(total)
+    }
+}

@@ -1,0 +1,197 @@
+//! The selected features in order of importance, overall and for each column.
+
+use std::ops::Range;
+
+use super::sheet::{Destination, Sheet};
+use super::vectors::dot;
+use super::{Axis, Model, Side};
+use crate::error::Result;
+use crate::job::Job;
+use crate::stream::{Array, Sorter, pace};
+
+/// Sorts the most important class first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Class {
+    inverted_importance: u32,
+    start: u32,
+    end: u32,
+}
+
+/// A model's selected features, ranked. Features that were identical in training form a class,
+/// which has one place, since the data cannot tell its members apart.
+pub struct Ranking<'a> {
+    model: &'a Model,
+    job: &'a Job,
+    rows: Array<Class>,
+    columns: Array<Class>,
+    /// Each training column's vector in the directions of U V'.
+    loadings: Array<f32>,
+}
+
+/// A class of identical features, at its place in a ranking.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Ranked<'a> {
+    /// From 1.
+    pub rank: usize,
+    /// How far the class moves a score: its effect times its standard deviation, so that units
+    /// do not matter. Overall, this is the root mean square over the columns.
+    pub importance: f32,
+    /// In a column's ranking, what one unit of the whole class adds to the score.
+    pub effect: Option<f32>,
+    /// The training rows in which it is not zero.
+    pub carriers: u32,
+    /// How many folds selected it, if the penalty was chosen by validation.
+    pub folds: Option<u32>,
+    side: &'a Side,
+    lines: Range<usize>,
+}
+
+impl<'a> Ranked<'a> {
+    /// The names of the class's features.
+    pub fn members(&self) -> impl ExactSizeIterator<Item = &'a str> + use<'a> {
+        let names = &self.side.selected.names;
+        self.lines.clone().map(|line| names.get(line))
+    }
+}
+
+impl Model {
+    /// Ranks the selected features.
+    pub fn features<'a>(&'a self, job: &'a Job) -> Result<Ranking<'a>> {
+        let (rank, width) = (self.shape.rank, self.shape.width());
+        let own = self.columns.own.iter(width).flat_map(|(_, line)| &line[..rank]);
+        let loadings = Array::collect(self.column_loadings.iter().zip(own).map(|(a, b)| a + b))?;
+        let mut gram = vec![0.0f64; rank * rank];
+        for loading in loadings.chunks_exact(rank) {
+            pace(size_of_val(loading));
+            for (line, &left) in gram.chunks_exact_mut(rank).zip(loading) {
+                line.iter_mut()
+                    .zip(loading)
+                    .for_each(|(sum, &right)| *sum += f64::from(left * right));
+            }
+        }
+        let count = self.columns.own.names.len().max(1) as f64;
+        let mean_square_effect = |line: &[f32]| {
+            let across =
+                |gram: &[f64]| gram.iter().zip(line).map(|(g, &u)| g * f64::from(u)).sum::<f64>();
+            let terms = gram.chunks_exact(rank).zip(line).map(|(g, &u)| across(g) * f64::from(u));
+            (terms.sum::<f64>() / count).max(0.0) as f32
+        };
+        let rows = job.run(|| self.sort_classes(&self.rows, &mean_square_effect, job))?;
+        // The model does not hold X U, so a feature of the columns goes by its own length.
+        let columns = job.run(|| self.sort_classes(&self.columns, &|line| dot(line, line), job))?;
+        Ok(Ranking { model: self, job, rows, columns, loadings })
+    }
+
+    fn sort_classes(
+        &self,
+        side: &Side,
+        squared_size: &(dyn Fn(&[f32]) -> f32 + Sync),
+        job: &Job,
+    ) -> Result<Array<Class>> {
+        let (mut sorter, mut sorted, mut start) = (Sorter::new(), Array::new(), 0);
+        for members in side.facts.chunk_by(|a, b| a.class == b.class).filter(|_| !side.identity) {
+            job.check()?;
+            let line = &side.selected.line(start as usize, self.shape.width())[..self.shape.rank];
+            let importance = squared_size(line).sqrt() * members.len() as f32 * members[0].spread;
+            let end = start + members.len() as u32;
+            sorter.push(Class { inverted_importance: !importance.abs().to_bits(), start, end })?;
+            start = end;
+        }
+        sorter.drain(|class| sorted.push(class))?;
+        Ok(sorted)
+    }
+}
+
+impl<'a> Ranking<'a> {
+    /// The classes of one side, most important first.
+    pub fn overall(&self, axis: Axis) -> impl ExactSizeIterator<Item = Ranked<'a>> {
+        let classes = if axis == Axis::Rows { &self.rows } else { &self.columns };
+        classes.iter().enumerate().map(move |(place, class)| self.ranked(axis, place, class))
+    }
+
+    /// The names of the training columns.
+    pub fn columns(&self) -> impl ExactSizeIterator<Item = &'a str> + use<'a> {
+        self.model.columns.own.names.iter()
+    }
+
+    /// The `most` important classes of row features for the column at this position.
+    pub fn for_column(&self, column: usize, most: usize) -> Vec<Ranked<'a>> {
+        let mut best: Vec<Ranked> = Vec::new();
+        let prune = |best: &mut Vec<Ranked>| {
+            best.sort_by(|left, right| right.importance.total_cmp(&left.importance));
+            best.truncate(most);
+            best.last().filter(|_| best.len() == most).map_or(0.0, |last| last.importance)
+        };
+        let mut bar = 0.0;
+        for mut class in self.overall(Axis::Rows) {
+            let effect = self.effect(&class, column);
+            class.effect = Some(effect);
+            class.importance = effect.abs() * class.side.facts[class.lines.start].spread;
+            if class.importance > bar {
+                best.push(class);
+            }
+            if best.len() > most.saturating_mul(2) {
+                bar = prune(&mut best);
+            }
+        }
+        prune(&mut best);
+        best.iter_mut().zip(1..).for_each(|(class, rank)| class.rank = rank);
+        best
+    }
+
+    /// What one unit of a whole class of row features adds to the score of a column.
+    pub(crate) fn effect(&self, class: &Ranked<'_>, column: usize) -> f32 {
+        let (rank, width) = (self.model.shape.rank, self.model.shape.width());
+        let line = &class.side.selected.line(class.lines.start, width)[..rank];
+        dot(line, &self.loadings[column * rank..][..rank]) * class.lines.len() as f32
+    }
+
+    /// Writes a line for each feature: all of them overall, then each column's `per_column` best
+    /// classes. `mark` fills a last column, `catalogue`.
+    pub fn write_csv(
+        &self,
+        destination: Destination<'_>,
+        per_column: usize,
+        mark: Option<&dyn Fn(&str) -> Option<String>>,
+    ) -> Result<()> {
+        let header = "feature,side,column,rank,importance,effect,carriers,folds,class_size";
+        let mut sheet =
+            Sheet::create(destination, header.split(',').chain(mark.map(|_| "catalogue")))?;
+        let mut write = |side: &str, column: &str, class: Ranked| {
+            self.job.check()?;
+            class.members().try_for_each(|name| {
+                sheet.text(name).text(side).text(column).number(class.rank);
+                sheet.number(class.importance).optional(class.effect).number(class.carriers);
+                sheet.optional(class.folds).number(class.lines.len());
+                if let Some(mark) = mark {
+                    sheet.text(&mark(name).unwrap_or_default());
+                }
+                sheet.end_line()
+            })
+        };
+        self.overall(Axis::Rows).try_for_each(|class| write("x", "", class))?;
+        self.overall(Axis::Columns).try_for_each(|class| write("y", "", class))?;
+        for (column, name) in self.columns().enumerate() {
+            let best = self.for_column(column, per_column);
+            best.into_iter().try_for_each(|class| write("x", name, class))?;
+        }
+        sheet.finish()
+    }
+
+    fn ranked(&self, axis: Axis, place: usize, class: &Class) -> Ranked<'a> {
+        let side = self.model.side(axis);
+        side.facts.pace_jump();
+        let facts = side.facts[class.start as usize];
+        Ranked {
+            rank: place + 1,
+            importance: f32::from_bits(!class.inverted_importance),
+            effect: None,
+            carriers: facts.carriers,
+            folds: self.model.record.selection.as_ref().map(|_| facts.folds),
+            side,
+            lines: class.start as usize..class.end as usize,
+        }
+    }
+}
