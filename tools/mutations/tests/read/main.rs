@@ -2,6 +2,7 @@
 
 mod compression;
 mod naming;
+mod properties;
 mod public_files;
 mod support;
 mod vcf;

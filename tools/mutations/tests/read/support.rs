@@ -5,6 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use flate2::{Compression, GzBuilder};
+use proptest::test_runner::{Config, RngSeed};
 use sgimc_mutations::{Carrier, Cohort, Input, Result, Sink, Stop, Summary};
 use tempfile::TempDir;
 
@@ -137,4 +138,15 @@ pub fn files_under(folder: &Path) -> Vec<PathBuf> {
         .collect();
     files.sort();
     files
+}
+
+/// The same cases on every run, unless `PROPTEST_CASES` asks for more of them.
+pub fn seeded(cases: u32) -> Config {
+    let asked = std::env::var("PROPTEST_CASES").ok().and_then(|cases| cases.parse().ok());
+    Config {
+        cases: asked.unwrap_or(cases),
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
