@@ -8,6 +8,7 @@ mod metrics;
 mod model;
 mod objective;
 mod random;
+pub mod simulate;
 mod store;
 mod stream;
 

@@ -11,6 +11,7 @@ mod predict;
 mod resources;
 mod scoring;
 mod signals;
+mod simulate;
 mod table;
 
 use std::process::ExitCode;
@@ -44,6 +45,7 @@ enum Command {
     Features(features::Args),
     Export(export::Args),
     Info(info::Args),
+    Simulate(simulate::Args),
 }
 
 impl Command {
@@ -55,6 +57,7 @@ impl Command {
             Self::Features(args) => features::run(args, job),
             Self::Export(args) => export::run(args, job),
             Self::Info(args) => info::run(args, job),
+            Self::Simulate(args) => simulate::run(args, job),
         }
     }
 }

@@ -115,8 +115,7 @@ impl Conversion<'_> {
             }
             _ => self.build(read, Destination::Scratch)?,
         };
-        let bytes = export::write_long_form(&store, file, self.output, self.job)?;
-        Ok(Summary { bytes, ..store.summary() })
+        export::write_long_form(&store, file, self.output, self.job)
     }
 
     fn build(&self, mut read: ReadOptions, destination: Destination<'_>) -> Result<Store> {

@@ -11,10 +11,10 @@ use arrow_array::{ArrayRef, Float32Array, Int32Array};
 use arrow_schema::{DataType, Field};
 use parquet::file::metadata::KeyValue;
 
-use super::Store;
 use super::name_file::NameFile;
 use super::parquet_file::{ParquetFile, Sink};
 use super::rows::RowChunk;
+use super::{Store, Summary};
 use crate::error::{Error, Result};
 use crate::input::{Key, ReadOptions};
 use crate::job::Job;
@@ -33,8 +33,12 @@ enum Group {
     UnusedFeatures(Range<usize>),
 }
 
-/// Returns the size of the file.
-pub(super) fn write_long_form(store: &Store, file: Output, path: &Path, job: &Job) -> Result<u64> {
+pub(crate) fn write_long_form(
+    store: &Store,
+    file: Output,
+    path: &Path,
+    job: &Job,
+) -> Result<Summary> {
     let (rows, features) = (NameColumn::read(&store.rows)?, NameColumn::read(&store.features)?);
     let mut fields = vec![rows.field("row"), features.field("feature")];
     if !store.manifest.binary {
@@ -68,7 +72,7 @@ pub(super) fn write_long_form(store: &Store, file: Output, path: &Path, job: &Jo
         })?;
         send(&mut records)
     };
-    parquet.write(file, groups.len(), fill, job)
+    Ok(Summary { bytes: parquet.write(file, groups.len(), fill, job)?, ..store.summary() })
 }
 
 fn plan_groups(store: &Store, records: usize) -> Vec<Group> {

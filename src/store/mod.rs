@@ -4,7 +4,7 @@ pub(crate) mod build;
 mod cache;
 mod convert;
 pub(crate) mod entries;
-mod export;
+pub(crate) mod export;
 mod identity;
 mod manifest;
 pub(crate) mod matrix;

@@ -108,6 +108,21 @@ impl<T: Pod> Array<T> {
         }
     }
 
+    /// Calls `visit` with the count so far and the element at each of `places`, pacing the jumps.
+    pub fn scatter(
+        &mut self,
+        places: impl Iterator<Item = usize>,
+        mut visit: impl FnMut(usize, &mut T),
+    ) {
+        let (spilled, elements) = (self.is_spilled(), &mut **self);
+        for (count, place) in places.enumerate() {
+            if spilled {
+                pace_jump();
+            }
+            visit(count, &mut elements[place]);
+        }
+    }
+
     #[inline]
     pub fn push(&mut self, value: T) -> Result<()> {
         self.reserve(1)?;

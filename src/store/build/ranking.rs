@@ -79,11 +79,8 @@ impl Ranking {
     /// The position of each feature, by number.
     pub fn positions(&self) -> Result<Array<u32>> {
         let mut positions = Array::zeroed(self.order.len())?;
-        for (position, &number) in self.order.iter().enumerate() {
-            pace(size_of::<u32>());
-            positions.pace_jump();
-            positions[number as usize] = position as u32;
-        }
+        let numbers = self.order.iter().map(|&number| number as usize);
+        positions.scatter(numbers, |position, slot| *slot = position as u32);
         Ok(positions)
     }
 
