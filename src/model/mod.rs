@@ -13,6 +13,8 @@ mod projection;
 mod ranking;
 mod record;
 mod sheet;
+#[cfg(test)]
+mod tests;
 mod vectors;
 mod vocabulary;
 
