@@ -1,15 +1,32 @@
 //! Tables, matrices and mutation files in; batches of (row, feature, value) out.
 
 mod batch;
+pub(crate) mod cell;
+mod cells;
+mod columnar;
+mod entry;
+mod files;
+mod format;
+mod header;
+mod lines;
 pub(crate) mod mutations;
 mod options;
+mod request;
+mod shape;
+mod source;
+mod table;
+#[cfg(test)]
+pub(crate) mod testing;
 
 use std::path::{Path, PathBuf};
 
 pub(crate) use batch::{Batch, Code, Key};
+pub(crate) use entry::{Entry, Place, Value, for_each_entry, for_each_pair};
 pub use options::{Decimal, EntryOptions, Intermediate, Layout, ReadOptions, TableOptions};
+pub(crate) use request::Purpose;
+pub use table::read_pairs;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::job::Job;
 
 /// What a second value for the same row and feature means in a format.
@@ -40,21 +57,25 @@ pub(crate) trait Source: Sync {
 }
 
 /// Opens files and folders of any supported format, other than stores, as one source.
-pub(crate) fn open(_: &[PathBuf], _: &ReadOptions, _: &Job) -> Result<Box<dyn Source>> {
-    Err(Error::input("the format is not recognised"))
+pub(crate) fn open(paths: &[PathBuf], options: &ReadOptions, job: &Job) -> Result<Box<dyn Source>> {
+    let files = files::expand(paths)?;
+    if any_mutations(&files)? {
+        let paths: Vec<_> = files.into_iter().map(|file| file.path).collect();
+        return mutations::open(&paths, &options.mutations, job);
+    }
+    Ok(Box::new(source::Files::open(&files::data_files(files, job)?, &options.table, job)?))
 }
 
-/// Calls `visit` with the row and column of each pair that a file lists, in the file's order.
-pub(crate) fn for_each_pair(
-    path: &Path,
-    _: &EntryOptions,
-    _: &Job,
-    _: &mut dyn FnMut(&str, &str) -> Result<()>,
-) -> Result<()> {
-    Err(Error::input("the format is not recognised").in_file(path))
+/// Whether `path` is a mutation file, or a folder with one.
+pub(crate) fn holds_mutations(path: &Path) -> Result<bool> {
+    any_mutations(&files::expand(&[path.to_owned()])?)
 }
 
-/// Reads a small table that gives each name a text, such as a group or a penalty factor.
-pub fn read_pairs(path: impl AsRef<Path>, _: &Job) -> Result<Vec<(String, String)>> {
-    Err(Error::input("the format is not recognised").in_file(path.as_ref()))
+fn any_mutations(files: &[files::InputFile]) -> Result<bool> {
+    for file in files {
+        if !format::is_binary_table(&file.path)? && mutations::recognises(&file.path)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }

@@ -6,7 +6,8 @@ use super::*;
 use crate::job::{Job, Resources};
 use crate::random::Random;
 
-const SHAPE: Shape = Shape { rank: 3, additive_rank: 2, intercept: true, row_linear: 2, column_linear: 1 };
+const SHAPE: Shape =
+    Shape { rank: 3, additive_rank: 2, intercept: true, row_linear: 2, column_linear: 1 };
 
 fn names(prefix: &str, numbers: impl Iterator<Item = usize>) -> Vec<String> {
     numbers.map(|number| format!("{prefix}{number}")).collect()
@@ -104,7 +105,8 @@ fn scores_match_dense_products_before_and_after_saving() {
         let x = sample(names("r", 2..rows), names("f", 0..features + 5), random, &job);
         let y = sample(names("c", 1..6), names("g", 0..9), random, &job);
         let ages = sample(names("r", 0..rows), names("age", 0..2), random, &job);
-        let features = Features { x: Some(&x.store), y: Some(&y.store), covariates: Some(&ages.store) };
+        let features =
+            Features { x: Some(&x.store), y: Some(&y.store), covariates: Some(&ages.store) };
 
         let [first, second] = ["first", "second"].map(|name| folder.path().join(name));
         fitted.save(&first).unwrap();

@@ -1,14 +1,20 @@
 //! The observed entries, matched by name to the rows of X and of Y.
 
+mod join;
+mod labels;
+mod mismatch;
+mod side;
+
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 use super::Store;
 use crate::error::{Error, Result};
-use crate::input::EntryOptions;
+use crate::input::{self, Entry, EntryOptions, Place, Purpose, Value};
 use crate::job::Job;
 use crate::stream::{Array, Names};
+use join::Join;
 
 /// The user's own spellings of two classes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -41,40 +47,70 @@ pub struct Entries {
 }
 
 impl Entries {
-    /// Reads entries.
+    /// Reads a long or wide table, a matrix or a folder of parts, and matches its names to the rows
+    /// of `x` and `y`. A side without features takes its names from the entries.
+    ///
+    /// Entries whose row or column the features lack are left out and counted. It is an error if
+    /// none is left.
     pub fn open(
-        _: impl AsRef<Path>,
+        path: impl AsRef<Path>,
         x: Option<&Store>,
         y: Option<&Store>,
         options: &EntryOptions,
         job: &Job,
     ) -> Result<Self> {
-        let _ = (x, y, options, job);
-        Err(Error::input("the format is not recognised"))
+        Self::read(path.as_ref(), Purpose::Entries, [x, y], options, job)
     }
 
-    /// Reads the labels in a file of features.
+    /// Like [`Entries::open`], for the labels in a file of features. A `label` column gives one
+    /// column of entries with that name, and lists of labels give a column for each.
     pub fn from_labels(
-        _: impl AsRef<Path>,
+        path: impl AsRef<Path>,
         x: Option<&Store>,
         y: Option<&Store>,
         options: &EntryOptions,
         job: &Job,
     ) -> Result<Self> {
-        let _ = (x, y, options, job);
-        Err(Error::input("the format is not recognised"))
+        let path = path.as_ref();
+        if Store::is_store(path) || input::holds_mutations(path)? {
+            return Err(Error::usage("there are no entries: this input holds no labels")
+                .in_file(path)
+                .advise("give the observed entries with --entries"));
+        }
+        Self::read(path, Purpose::Labels, [x, y], options, job)
     }
 
-    /// Takes entries from memory.
+    /// Like [`Entries::open`], for (row, column, value, weight) in memory. NaN is unobserved.
     pub fn from_triples<R: AsRef<str>, C: AsRef<str>>(
-        _: impl IntoIterator<Item = (R, C, f32, f32)>,
+        triples: impl IntoIterator<Item = (R, C, f32, f32)>,
         x: Option<&Store>,
         y: Option<&Store>,
         options: &EntryOptions,
         job: &Job,
     ) -> Result<Self> {
-        let _ = (x, y, options, job);
-        Err(Error::input("the format is not recognised"))
+        let mut join = Join::new([x, y], options, false)?;
+        for ((row, column, value, weight), number) in triples.into_iter().zip(1..) {
+            job.check()?;
+            let (row, column, value) = (row.as_ref(), column.as_ref(), Value::of_number(value));
+            let (file, place) = (Path::new("entries"), Place::Row(number));
+            let entry = Entry { row, column, value, weight, file, place };
+            join.push(entry).map_err(|error| entry.locate(error))?;
+        }
+        join.finish(None, None, job)
+    }
+
+    fn read(
+        path: &Path,
+        purpose: Purpose,
+        stores: [Option<&Store>; 2],
+        options: &EntryOptions,
+        job: &Job,
+    ) -> Result<Self> {
+        let mut join = Join::new(stores, options, purpose == Purpose::Labels)?;
+        let row_key = input::for_each_entry(path, purpose, &options.table, job, &mut |entry| {
+            join.push(entry)
+        })?;
+        join.finish(Some(path), row_key.as_deref(), job)
     }
 
     pub(crate) fn row_count(&self) -> usize {

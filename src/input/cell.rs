@@ -1,0 +1,259 @@
+//! What the text of one cell means: a gap, a number, a class or a name.
+
+use std::fmt::Write;
+
+use super::Decimal;
+use crate::error::{Error, Result};
+
+const MISSING: &[&str] = &[
+    "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", "none", "nd", "n.d.", "missing",
+    "unknown", ".", "-", "--", "\u{2013}", "\u{2014}", "?",
+];
+
+/// Spellings of one class, in the usual case. Each is paired with its opposite.
+const OPPOSITES: [(Word, [&str; 2]); 5] = [
+    (Word::Susceptibility, ["S", "R"]),
+    (Word::Susceptibility, ["susceptible", "resistant"]),
+    (Word::Susceptibility, ["sensitive", "resistant"]),
+    (Word::Answer, ["no", "yes"]),
+    (Word::Truth, ["false", "true"]),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Word {
+    Susceptibility,
+    Answer,
+    Truth,
+}
+
+/// A label whose side needs no explaining.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct KnownClass {
+    pub family: Word,
+    pub positive: bool,
+    pub opposite: &'static str,
+}
+
+pub(crate) fn known_class(label: &str) -> Option<KnownClass> {
+    OPPOSITES.iter().find_map(|&(family, pair)| {
+        let side = pair.iter().position(|word| word.eq_ignore_ascii_case(label))?;
+        Some(KnownClass { family, positive: side == 1, opposite: pair[1 - side] })
+    })
+}
+
+pub(crate) fn is_intermediate(label: &str) -> bool {
+    label.eq_ignore_ascii_case("i") || label.eq_ignore_ascii_case("intermediate")
+}
+
+pub(crate) fn is_missing(cell: &str) -> bool {
+    MISSING.iter().any(|spelling| spelling.eq_ignore_ascii_case(cell))
+}
+
+/// Whether a cell is a number under either decimal mark.
+pub(super) fn is_number(cell: &str) -> bool {
+    let is = |mark| matches!(Numbers::Given(mark).parse(cell), Ok(Some(n)) if n.is_finite());
+    is(Decimal::Point) || is(Decimal::Comma)
+}
+
+/// Whether a cell could stand in the body of a wide table.
+pub(super) fn is_value(cell: &str) -> bool {
+    is_number(cell) || is_missing(cell) || known_class(cell).is_some() || is_intermediate(cell)
+}
+
+/// Undoes the two ways of keeping a name as text in a spreadsheet: `'=1+1` and `="007"`.
+pub(super) fn unescape(name: &str) -> &str {
+    match name.as_bytes() {
+        [b'\'', ..]
+            if name.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r']) =>
+        {
+            &name[1..]
+        }
+        [b'=', b'"', .., b'"'] => &name[2..name.len() - 1],
+        _ => name,
+    }
+}
+
+/// Text from a file, quoted and cut short for a message.
+pub(crate) fn quoted(text: &str) -> String {
+    let shown: String = text.chars().take(60).collect();
+    let cut = if shown.len() < text.len() { "..." } else { "" };
+    format!("{shown:?}{cut}")
+}
+
+/// The first few of a list, for a message.
+pub(crate) fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut names = names.into_iter();
+    let shown: Vec<_> = names.by_ref().take(6).map(|name| quoted(name.as_ref())).collect();
+    shown.join(", ") + if names.next().is_some() { ", ..." } else { "" }
+}
+
+/// Prints `number` into a buffer that the caller reuses.
+pub(super) fn print(number: impl std::fmt::Display, buffer: &mut String) -> &str {
+    buffer.clear();
+    write!(buffer, "{number}").expect("a String takes any text");
+    buffer
+}
+
+pub(super) fn no_name(what: &str) -> Error {
+    Error::input(format!("the {what} has no name")).advise("fill it in, or remove the line")
+}
+
+/// Refuses what a store cannot hold.
+pub(super) fn finite(value: f32) -> Result<f32> {
+    if value.is_finite() {
+        return Ok(value);
+    }
+    let what = if value.is_nan() { "NaN" } else { "infinite, or too large for 32 bits" };
+    Err(Error::input(format!("the value is {what}")).advise("replace it with a finite number"))
+}
+
+/// How a file writes its numbers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Numbers {
+    /// The user or the format said so.
+    Given(Decimal),
+    /// Some cell can be read in one way only.
+    Seen(Decimal),
+    /// Points are taken as decimal. So are commas, unless they could group thousands.
+    Unknown,
+}
+
+impl Numbers {
+    /// Looks for a cell that settles the decimal mark.
+    pub fn detect<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
+        let (mut point, mut comma) = (false, false);
+        for cell in cells.filter(|cell| cell.contains(['.', ','])) {
+            let reads = |mark| plain_form(cell, mark).is_some();
+            point |= reads('.') && !reads(',');
+            comma |= reads(',') && !reads('.');
+        }
+        match (point, comma) {
+            (true, false) => Self::Seen(Decimal::Point),
+            (false, true) => Self::Seen(Decimal::Comma),
+            _ => Self::Unknown,
+        }
+    }
+
+    /// The number in a cell, if it is one. A cell with two readings is an error.
+    #[inline]
+    pub fn parse(self, cell: &str) -> Result<Option<f32>> {
+        if let [digit @ b'0'..=b'9'] = cell.as_bytes() {
+            return Ok(Some(f32::from(digit - b'0')));
+        }
+        let comma = matches!(self, Self::Given(Decimal::Comma) | Self::Seen(Decimal::Comma));
+        match cell.parse::<f64>() {
+            // Through f64, so that text and a binary file of the same doubles agree.
+            Ok(number) if !(comma && cell.contains('.')) => Ok(Some(number as f32)),
+            _ => self.parse_local(cell),
+        }
+    }
+
+    fn parse_local(self, cell: &str) -> Result<Option<f32>> {
+        if !cell.bytes().any(|byte| byte.is_ascii_digit()) {
+            return Ok(None);
+        }
+        let number = match (self, plain_form(cell, '.'), plain_form(cell, ',')) {
+            (Self::Given(Decimal::Point), point, _) => point,
+            (Self::Given(Decimal::Comma), _, comma) => comma,
+            (Self::Seen(Decimal::Point), Some(point), _) => Some(point),
+            (Self::Seen(Decimal::Comma), _, Some(comma)) if cell.contains(',') => Some(comma),
+            (Self::Unknown, Some(point), _) if !cell.contains(',') => Some(point),
+            (_, Some(point), Some(comma)) if point != comma => {
+                return Err(Error::input(format!("{} may be {point} or {comma}", quoted(cell)))
+                    .advise("say which with --decimal point or --decimal comma"));
+            }
+            (_, point, comma) => point.or(comma),
+        };
+        Ok(number.map(|number| number as f32))
+    }
+
+    /// The value of a feature. An empty cell has none.
+    #[inline]
+    pub fn feature(self, cell: &str) -> Result<Option<f32>> {
+        match self.parse(cell)? {
+            Some(number) => finite(number).map(Some),
+            None if cell.is_empty() => Ok(None),
+            None => word_as_feature(cell).map(Some),
+        }
+    }
+}
+
+fn word_as_feature(cell: &str) -> Result<f32> {
+    match known_class(cell) {
+        Some(class) if class.family != Word::Susceptibility => Ok(f32::from(class.positive)),
+        _ if is_missing(cell) => {
+            Err(Error::input(format!("the value is missing ({})", quoted(cell)))
+                .advise("a feature cannot be unobserved: fill it in, with 0 if it is absent"))
+        }
+        _ => Err(Error::input(format!("{} is not a number", quoted(cell))).advise(
+            "correct the cell; turn a column of categories into 0/1 columns, or leave it out \
+             with --ignore (--x-ignore, --y-ignore)",
+        )),
+    }
+}
+
+/// Reads a number with this decimal mark, and perhaps grouped digits or a typographic minus.
+fn plain_form(cell: &str, mark: char) -> Option<f64> {
+    let (sign, digits) = match cell.strip_prefix(['-', '\u{2212}']) {
+        Some(digits) => (-1.0, digits),
+        None => (1.0, cell.strip_prefix('+').unwrap_or(cell)),
+    };
+    let (whole, fraction) = digits.split_once(mark).unwrap_or((digits, ""));
+    let groups: Vec<_> =
+        whole.split([',', '.', ' ', '\'', '\u{2019}', '\u{a0}', '\u{202f}']).collect();
+    let grouped = (1..=3).contains(&groups[0].len())
+        && !groups[0].starts_with('0')
+        && groups[1..].iter().all(|group| group.len() == 3);
+    if digits.starts_with(['-', '+']) || groups.len() > 1 && !grouped {
+        return None;
+    }
+    let point = if digits.contains(mark) { "." } else { "" };
+    format!("{}{point}{fraction}", groups.concat()).parse::<f64>().ok().map(|size| sign * size)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_follow_the_mark_that_the_file_shows() {
+        for (others, cell, expected) in [
+            ("0,5", "1,234", 1.234),
+            ("0,5", "1.234,5", 1234.5),
+            ("0,5", "-1,5E-3", -0.0015),
+            ("0.5", "1,234", 1234.0),
+            ("0.5", "1,234,567.5", 1_234_567.5),
+            ("7", "1.234", 1.234),
+            ("7", "0,234", 0.234),
+            ("7", "\u{2212}1\u{a0}234,5", -1234.5),
+        ] {
+            let numbers = Numbers::detect([others].into_iter());
+            assert_eq!(numbers.parse(cell).unwrap(), Some(expected), "{cell} beside {others}");
+        }
+    }
+
+    #[test]
+    fn a_number_with_two_readings_is_refused() {
+        for (numbers, cell) in
+            [(Numbers::Unknown, "1,234"), (Numbers::Seen(Decimal::Comma), "1.234")]
+        {
+            assert!(numbers.parse(cell).unwrap_err().to_string().contains("--decimal"));
+        }
+        assert_eq!(Numbers::Given(Decimal::Comma).parse("1.234").unwrap(), Some(1234.0));
+    }
+
+    #[test]
+    fn near_numbers_are_not_numbers() {
+        for cell in ["1,2,3", "12 34", "1.2.3", "--1", "5%", "<=0.25", "0x10", "1e", ","] {
+            assert_eq!(Numbers::Unknown.parse(cell).unwrap(), None, "{cell}");
+        }
+    }
+
+    #[test]
+    fn only_an_escaping_apostrophe_is_removed() {
+        for (written, name) in [("'=1+1", "=1+1"), ("''-x", "'-x"), ("'a", "'a"), ("=\"07\"", "07")]
+        {
+            assert_eq!(unescape(written), name);
+        }
+    }
+}

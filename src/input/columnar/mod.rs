@@ -1,0 +1,131 @@
+//! Tables of typed columns.
+
+mod entries;
+mod features;
+mod frame;
+mod guard;
+mod lists;
+mod parquet_file;
+mod scalars;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+
+pub(super) use lists::Nested;
+
+use super::cells::{Cells, Tally};
+use super::entry::Visit;
+use super::files::InputFile;
+use super::format::Reader;
+use super::request::Request;
+use super::shape::{Body, Form, Shape};
+use super::{Purpose, ReadOptions};
+use crate::error::{Error, Result};
+use frame::{Frame, FrameBody};
+use parquet_file::ParquetFile;
+
+/// The property in which `convert` keeps how it read the input of a Parquet file.
+const OPTIONS_PROPERTY: &str = "sgimc_stream.read_options";
+
+/// A file of record batches, in parts that can be read at once.
+trait Container: Send + Sync {
+    fn schema(&self) -> Result<SchemaRef>;
+
+    fn property(&self, key: &str) -> Result<Option<String>>;
+
+    /// The rows before each part, and all rows.
+    fn starts(&self) -> &[u64];
+
+    /// The memory that each field takes while this part is read.
+    fn open_bytes(&self, part: usize) -> Result<Vec<usize>>;
+
+    /// Passes on `fields`, which ascend, in small batches for as long as `visit` returns true.
+    fn read(
+        &self,
+        part: usize,
+        fields: &[usize],
+        visit: &mut dyn FnMut(RecordBatch) -> Result<bool>,
+    ) -> Result<()>;
+
+    fn shrink(&mut self) {}
+}
+
+struct ColumnarReader {
+    frame: Frame,
+    shape: Shape,
+}
+
+pub(super) fn open(
+    file: &InputFile,
+    first_row: u64,
+    request: &mut Request<'_>,
+) -> Result<Box<dyn Reader>> {
+    let frame = Frame::new(Box::new(ParquetFile::open(&file.path)?), file, first_row)?;
+    if frame.rows() == 0 {
+        return Ok(Box::new(Empty));
+    }
+    let body = FrameBody::new(&frame, request.job);
+    let shape =
+        request.shape(&file.path, &frame.names, frame.own(), |header, purpose, options| {
+            match lists::decide(header.clone(), &frame, &body, purpose, options)? {
+                Some(shape) => Ok(shape),
+                None => Shape::decide(header, &body, purpose, options),
+            }
+        })?;
+    if let (Purpose::Features, Some(row), Form::Wide(_)) = (request.purpose, shape.row, &shape.form)
+        && body.repeats(row)?
+    {
+        let cause = format!("the rows are named by {:?}, in which names repeat", frame.names[row]);
+        let flag = request.purpose.flag("row-key");
+        return Err(Error::input(cause)
+            .in_file(&file.path)
+            .advise(format!("keep one line for each row, or choose another column with {flag}")));
+    }
+    Ok(Box::new(ColumnarReader { frame, shape }))
+}
+
+impl Reader for ColumnarReader {
+    fn parts(&self) -> usize {
+        self.frame.parts()
+    }
+
+    fn features(&self, part: usize, cells: &mut Cells<'_>) -> Result<()> {
+        self.read_features(part, cells).map_err(|error| self.frame.locate(error))
+    }
+
+    fn entries(&self, purpose: Purpose, _: &Tally, visit: &mut Visit<'_>) -> Result<()> {
+        self.read_entries(purpose, visit).map_err(|error| self.frame.locate(error))
+    }
+
+    fn numbered_rows(&self) -> Result<u64> {
+        Ok(if self.shape.row.is_none() { self.frame.rows() } else { 0 })
+    }
+
+    fn remember(&self, options: &mut ReadOptions) {
+        let kept = self.frame.container.property(OPTIONS_PROPERTY).ok().flatten();
+        if let Some(kept) = kept.and_then(|json| serde_json::from_str::<ReadOptions>(&json).ok()) {
+            options.mutations = kept.mutations;
+        }
+    }
+
+    fn shrink(&mut self) {
+        self.frame.container.shrink();
+    }
+}
+
+/// A part with no rows, whose columns need not be like those of the others.
+struct Empty;
+
+impl Reader for Empty {
+    fn features(&self, _: usize, _: &mut Cells<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    fn entries(&self, _: Purpose, _: &Tally, _: &mut Visit<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    fn numbered_rows(&self) -> Result<u64> {
+        Ok(0)
+    }
+}

@@ -1,0 +1,146 @@
+//! Entries as files give them, before they are matched to any features.
+
+use std::fmt::{self, Display};
+use std::path::Path;
+
+use super::cell::{Numbers, is_missing, quoted};
+use super::cells::Tally;
+use super::request::Request;
+use super::{EntryOptions, Purpose, TableOptions, files, format};
+use crate::error::{Error, ErrorKind, Result};
+use crate::job::Job;
+
+/// A place in a file, counted from 1.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Place {
+    Line(u64),
+    Row(u64),
+}
+
+impl Place {
+    /// Adds the file and this place to an error, if the input is what it is about.
+    pub fn locate(self, file: &Path, error: Error) -> Error {
+        if error.kind() == ErrorKind::Input { error.at(self).in_file(file) } else { error }
+    }
+
+    /// Like `locate`, for one cell.
+    pub(super) fn in_column(self, name: &str, error: Error) -> Error {
+        error.at(format!("{self}, column {}", quoted(name)))
+    }
+}
+
+impl Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Line(number) => write!(f, "line {number}"),
+            Self::Row(number) => write!(f, "row {number}"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Value<'a> {
+    Number(f32),
+    Word(&'a str),
+    /// A cell such as `NA`, or an empty one in a long table.
+    Missing,
+    /// The file lists pairs and has no values.
+    Listed,
+}
+
+impl<'a> Value<'a> {
+    pub fn of_number(number: f32) -> Self {
+        if number.is_nan() { Self::Missing } else { Self::Number(number) }
+    }
+
+    pub(super) fn of_text(cell: &'a str, numbers: Numbers) -> Result<Self> {
+        Ok(match numbers.parse(cell)? {
+            Some(number) => Self::of_number(number),
+            None if is_missing(cell) => Self::Missing,
+            None => Self::Word(cell),
+        })
+    }
+
+    /// The weight that this cell gives an entry with the value `entry`.
+    pub(super) fn as_weight(self, entry: Value<'_>) -> Result<f32> {
+        match self {
+            Self::Number(weight) => Ok(weight),
+            _ if entry == Value::Missing => Ok(1.0),
+            Self::Word(word) => Err(Error::input(format!("{} is not a weight", quoted(word)))),
+            _ => Err(Error::input("the weight is missing").advise("give every entry a weight")),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry<'a> {
+    pub row: &'a str,
+    pub column: &'a str,
+    pub value: Value<'a>,
+    pub weight: f32,
+    pub file: &'a Path,
+    pub place: Place,
+}
+
+impl Entry<'_> {
+    pub fn locate(&self, error: Error) -> Error {
+        self.place.locate(self.file, error)
+    }
+}
+
+pub(super) type Visit<'a> = dyn FnMut(Entry<'_>) -> Result<()> + 'a;
+
+/// The name of the one column of entries that the labels in a file of features make.
+pub(super) const LABEL_COLUMN: &str = "label";
+
+pub(super) fn no_labels(file: &Path) -> Error {
+    Error::usage("there are no entries: the file has no column called \"label\"")
+        .in_file(file)
+        .advise("give the observed entries with --entries, or name the labels with --x-label-key")
+}
+
+/// Streams the entries of a file or folder in its own order.
+/// Returns the name of the column that named the rows, if there was one.
+pub(crate) fn for_each_entry(
+    path: &Path,
+    purpose: Purpose,
+    options: &TableOptions,
+    job: &Job,
+    visit: &mut Visit<'_>,
+) -> Result<Option<String>> {
+    let files = files::data_files(files::expand(&[path.to_owned()])?, job)?;
+    let mut request = Request::new(purpose, options, job);
+    let (tally, mut first_row, mut count) = (Tally::default(), 0, 0u16);
+    let mut checked = |mut entry: Entry<'_>| {
+        count = count.wrapping_add(1);
+        if count == 0 {
+            job.check()?;
+        }
+        if options.transpose && purpose.is_entries() {
+            std::mem::swap(&mut entry.row, &mut entry.column);
+        }
+        visit(entry).map_err(|error| entry.locate(error))
+    };
+    for (number, file) in files.iter().enumerate() {
+        let reader = format::open(file, first_row, &mut request)?;
+        reader.entries(purpose, &tally, &mut checked)?;
+        if number + 1 < files.len() {
+            first_row += reader.numbered_rows()?;
+        }
+    }
+    if purpose != Purpose::Labels {
+        tally.report(&path.display().to_string(), job);
+    }
+    Ok(request.row_key())
+}
+
+/// Calls `visit` with the row and column of each pair that a file lists, in the file's order.
+pub(crate) fn for_each_pair(
+    path: &Path,
+    options: &EntryOptions,
+    job: &Job,
+    visit: &mut dyn FnMut(&str, &str) -> Result<()>,
+) -> Result<()> {
+    let visit = &mut |entry: Entry<'_>| visit(entry.row, entry.column);
+    for_each_entry(path, Purpose::Pairs, &options.table, job, visit).map(drop)
+}

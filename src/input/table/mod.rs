@@ -1,0 +1,171 @@
+//! Tables of text cells, as people save them.
+
+mod dialect;
+mod pairs;
+mod reader;
+mod row;
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+pub use pairs::read_pairs;
+pub(super) use reader::open;
+
+use super::cell::{Numbers, quoted};
+use super::files::InputFile;
+use super::lines::Lines;
+use super::{Decimal, Place, TableOptions};
+use crate::error::{Error, Result};
+use dialect::{SAMPLE_BYTES, SAMPLE_LINES};
+use row::Row;
+
+/// Where the rows of a table come from. They can be read any number of times.
+enum Origin {
+    Text { delimiter: u8 },
+}
+
+type Flow = Result<ControlFlow<()>>;
+
+struct Table {
+    path: PathBuf,
+    origin: Origin,
+    /// The names of the columns in the file, then of those that its folders add.
+    names: Vec<String>,
+    /// The values of the columns that folders add.
+    constants: Vec<String>,
+    /// Columns without a name that hold nothing, as beside a table in a spreadsheet.
+    margins: Vec<usize>,
+    /// The number of the first line after the header.
+    body_start: u64,
+    numbers: Numbers,
+    /// Lines above the header.
+    title_lines: usize,
+}
+
+impl Table {
+    /// Opens a table, and returns its first rows too. The first of them is taken as the header.
+    fn open(file: &InputFile, options: &TableOptions) -> Result<(Self, Vec<Row>)> {
+        let mut table = Self {
+            path: file.path.clone(),
+            origin: Origin::Text { delimiter: dialect::delimiter(&file.path)? },
+            names: Vec::new(),
+            constants: file.partitions.iter().map(|p| p.1.clone().unwrap_or_default()).collect(),
+            margins: Vec::new(),
+            body_start: 0,
+            numbers: Numbers::Unknown,
+            title_lines: 0,
+        };
+        let (mut rows, mut bytes) = (Vec::new(), 0);
+        table.scan(&mut |row| {
+            bytes += row.bytes();
+            rows.push(row.clone());
+            let enough = rows.len() == SAMPLE_LINES || bytes > SAMPLE_BYTES && rows.len() > 2;
+            Ok(if enough { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        })?;
+        table.title_lines = dialect::title_rows(&rows);
+        rows.drain(..table.title_lines);
+        let Some((header, body)) = rows.split_first() else {
+            return Err(Error::input("the file is empty").in_file(&file.path));
+        };
+        table.body_start = header.number + 1;
+        table.names = (0..header.len()).map(|column| header.name(column).to_owned()).collect();
+        let unnamed_rows = |row: &Row| row.len() == header.len() + 1;
+        if body.iter().all(unnamed_rows)
+            && body.iter().any(|row| !row.get(header.len()).is_empty())
+            && !super::header::is_heading(header.get(0))
+        {
+            // R gives its column of row names no heading.
+            table.names.insert(0, String::new());
+        }
+        let is_margin = |column: usize, names: &[String]| {
+            names[column].is_empty() && body.iter().all(|row| row.get(column).is_empty())
+        };
+        while is_margin(table.names.len() - 1, &table.names) && table.names.len() > 1 {
+            table.names.pop();
+        }
+        table.margins = (0..table.names.len()).filter(|&at| is_margin(at, &table.names)).collect();
+        table.names.extend(file.partitions.iter().map(|partition| partition.0.clone()));
+        table.numbers = table.detect_numbers(body, options.decimal);
+        Ok((table, rows))
+    }
+
+    fn detect_numbers(&self, body: &[Row], given: Option<Decimal>) -> Numbers {
+        let cells = body.iter().flat_map(|row| row.cells().skip(1));
+        match (&self.origin, given) {
+            (_, Some(mark)) => Numbers::Given(mark),
+            (Origin::Text { .. }, None) => Numbers::detect(cells),
+        }
+    }
+
+    /// How many columns the file itself has.
+    fn stored(&self) -> usize {
+        self.names.len() - self.constants.len()
+    }
+
+    /// Makes `first`, which was taken as the header, a row of the body.
+    fn name_columns(&mut self, first: &Row, names: &[&str]) {
+        self.body_start = first.number;
+        let names = names.iter().map(|&name| name.to_owned());
+        self.names.splice(..self.stored(), names);
+    }
+
+    fn place(&self, row: &Row) -> Place {
+        match self.origin {
+            Origin::Text { .. } => Place::Line(row.number),
+        }
+    }
+
+    /// Visits every row that is not blank. Returns how many lines were not UTF-8.
+    fn scan(&self, visit: &mut dyn FnMut(&mut Row) -> Flow) -> Result<u64> {
+        let mut row = Row::default();
+        match &self.origin {
+            Origin::Text { delimiter } => {
+                let mut lines = Lines::open(&self.path)?;
+                while row.read(&mut lines, *delimiter)? {
+                    let declaration = row.number == 1 && row.get(0).starts_with("sep=");
+                    if !declaration && !row.is_blank() && visit(&mut row)?.is_break() {
+                        break;
+                    }
+                }
+                Ok(lines.legacy)
+            }
+        }
+    }
+
+    /// Visits the rows below the header, each with one cell for each name.
+    fn scan_body(&self, visit: &mut dyn FnMut(&Row) -> Flow) -> Result<u64> {
+        self.scan(&mut |row| {
+            if row.number < self.body_start {
+                return Ok(ControlFlow::Continue(()));
+            }
+            let place = self.place(row);
+            self.complete(row)
+                .and_then(|()| visit(row))
+                .map_err(|error| place.locate(&self.path, error))
+        })
+    }
+
+    fn for_each_row(&self, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<u64> {
+        self.scan_body(&mut |row| visit(row).map(ControlFlow::Continue))
+    }
+
+    fn complete(&self, row: &mut Row) -> Result<()> {
+        let width = self.stored();
+        let mut outside = self.margins.iter().copied().chain(width..row.len());
+        let stray = outside.find(|&column| !row.get(column).is_empty());
+        if let Some(column) = stray.filter(|&column| column < width) {
+            let cell = quoted(row.get(column));
+            return Err(Error::input(format!(
+                "{cell} is in column {}, which has no name",
+                column + 1
+            )));
+        }
+        if stray.is_some() || row.len() < width && matches!(self.origin, Origin::Text { .. }) {
+            return Err(Error::input(format!("expected {width} cells and found {}", row.len()))
+                .advise("complete or remove the line, and quote any cell that holds a delimiter"));
+        }
+        row.resize(width);
+        self.constants.iter().for_each(|constant| row.push(constant));
+        Ok(())
+    }
+}

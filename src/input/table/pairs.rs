@@ -1,0 +1,69 @@
+//! Small tables that give each name a text.
+
+use std::path::Path;
+
+use super::Table;
+use super::dialect::{FirstLine, first_line};
+use crate::error::{Error, Result};
+use crate::input::TableOptions;
+use crate::input::cell::{is_number, listed, quoted};
+use crate::input::files::InputFile;
+use crate::input::header::{Header, ROW, Usual, is_usual};
+use crate::job::Job;
+
+const NAME: Usual = &[&["feature", "row", "column"], &["id"], &["name"]];
+const TEXT: Usual =
+    &[&["group", "factor", "penalty", "penaltyfactor", "compound", "lineage", "fold"]];
+
+/// Reads a small table that gives each name a text, such as a group or a penalty factor.
+///
+/// A table of two columns needs no header. In a wider one, the names are in the column `feature`,
+/// `row`, `id` or `name`, and the texts in `group`, `factor`, `penalty`, `compound` or `lineage`.
+/// Lines with no text are left out, and numbers come back with a decimal point.
+pub fn read_pairs(path: impl AsRef<Path>, job: &Job) -> Result<Vec<(String, String)>> {
+    let path = path.as_ref();
+    let (mut table, rows) = Table::open(&InputFile::named(path), &TableOptions::default())?;
+    let headed = table.names.iter().any(|name| is_usual(name, NAME) || is_usual(name, TEXT));
+    let is_data =
+        is_number(rows[0].get(1)) || first_line(&rows[0], &rows[1..], false) != FirstLine::Header;
+    if table.names.len() == 2 && !headed && is_data {
+        table.name_columns(&rows[0], &["name", "group"]);
+    }
+    let mut header = Header::new(&table.names, table.names.len(), &[])?;
+    let text = header.take_usual(TEXT);
+    let name = header.take_usual(NAME).or_else(|| header.take_usual(ROW));
+    let name = name.or_else(|| header.take_first());
+    let text = text.or_else(|| header.take_first().filter(|_| table.names.len() == 2));
+    let (Some(name), Some(text)) = (name, text) else {
+        let cause = format!("cannot tell which two columns to read among {}", listed(&table.names));
+        return Err(Error::input(cause)
+            .in_file(path)
+            .advise("give two columns: a name, then its group or factor"));
+    };
+    let [name_key, text_key] = [name, text].map(|column| quoted(&table.names[column]));
+    job.log(format!("{}: names in {name_key}, each with its {text_key}", path.display()));
+
+    let (mut pairs, mut blank) = (Vec::new(), 0);
+    table.for_each_row(|row| {
+        job.check()?;
+        let text = match row.name(text) {
+            "" => {
+                blank += 1;
+                return Ok(());
+            }
+            text if text.contains(',') => {
+                table.numbers.parse(text)?.map_or_else(|| text.to_owned(), |n| n.to_string())
+            }
+            text => text.to_owned(),
+        };
+        if row.name(name).is_empty() {
+            return Err(Error::input("the name is missing"));
+        }
+        pairs.push((row.name(name).to_owned(), text));
+        Ok(())
+    })?;
+    if blank > 0 {
+        job.note(format!("{}: {blank} names have no {text_key} and were left out", path.display()));
+    }
+    Ok(pairs)
+}

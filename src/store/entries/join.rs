@@ -1,0 +1,212 @@
+//! Collects entries in any order, matches them to the stores, and sorts them into CSR form.
+
+use std::path::Path;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::Entries;
+use super::labels::{Coding, Labels};
+use super::side::{Order, Side};
+use crate::error::{Error, Result};
+use crate::input::{Entry, EntryOptions};
+use crate::job::Job;
+use crate::store::Store;
+use crate::stream::{Array, Sorter, pace};
+
+/// An entry whose names are numbered as they came and whose label may still be a word.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Staged {
+    row: u32,
+    column: u32,
+    value: f32,
+    weight: f32,
+}
+
+impl Staged {
+    /// A number that sorts by row, column, value and weight.
+    fn key(self) -> u128 {
+        let words = [self.row, self.column, ascending(self.value), self.weight.to_bits()];
+        words.into_iter().fold(0, |key, word| key << 32 | u128::from(word))
+    }
+
+    fn from_key(key: u128) -> Self {
+        let [row, column, value, weight] = [96, 64, 32, 0].map(|shift| (key >> shift) as u32);
+        let value = if value >> 31 == 1 { value ^ 1 << 31 } else { !value };
+        Self { row, column, value: f32::from_bits(value), weight: f32::from_bits(weight) }
+    }
+}
+
+fn ascending(value: f32) -> u32 {
+    if value.is_sign_negative() { !value.to_bits() } else { value.to_bits() | 1 << 31 }
+}
+
+pub(super) struct Join<'a> {
+    rows: Side,
+    columns: Side,
+    labels: Labels<'a>,
+    staged: Array<Staged>,
+    /// Entries with a value and a weight, matched or not.
+    observed: u64,
+    weightless: u64,
+    weighted: bool,
+    /// A long table of features repeats the label of a row on each of its lines.
+    merge_equal_copies: bool,
+}
+
+#[derive(Default)]
+struct Copies {
+    equal: u64,
+    conflicting: u64,
+}
+
+impl<'a> Join<'a> {
+    pub fn new(
+        [x, y]: [Option<&Store>; 2],
+        options: &'a EntryOptions,
+        merge_equal_copies: bool,
+    ) -> Result<Self> {
+        Ok(Self {
+            rows: Side::new("row", "X", x)?,
+            columns: Side::new("column", "Y", y)?,
+            labels: Labels::new(options),
+            staged: Array::new(),
+            observed: 0,
+            weightless: 0,
+            weighted: false,
+            merge_equal_copies,
+        })
+    }
+
+    pub fn push(&mut self, entry: Entry<'_>) -> Result<()> {
+        let (Some(value), weight) = (self.labels.read(&entry)?, entry.weight) else {
+            return Ok(());
+        };
+        if !(weight.is_finite() && weight >= 0.0) {
+            return Err(Error::input(format!("the weight is {weight}"))
+                .advise("weights must be finite and not negative"));
+        }
+        if weight == 0.0 {
+            self.weightless += 1;
+            return Ok(());
+        }
+        self.observed += 1;
+        if self.rows.admits(entry.row)? & self.columns.admits(entry.column)? {
+            let (row, column) = (self.rows.number(entry.row)?, self.columns.number(entry.column)?);
+            self.weighted |= weight != 1.0;
+            self.staged.push(Staged { row, column, value, weight })?;
+        }
+        Ok(())
+    }
+
+    /// `row_key` is the column of the file that named the rows.
+    pub fn finish(
+        mut self,
+        file: Option<&Path>,
+        row_key: Option<&str>,
+        job: &Job,
+    ) -> Result<Entries> {
+        let input = file.map_or("entries".to_owned(), |file| file.display().to_string());
+        let coding =
+            self.check(row_key).map_err(|e| file.iter().fold(e, |e, file| e.in_file(file)))?;
+        self.labels.report(&input, job);
+        if self.weightless > 0 {
+            job.note(format!("{input}: {} entries of weight 0 were left out", self.weightless));
+        }
+        let (rows, columns) = (self.rows.order()?, self.columns.order()?);
+        let (entries, copies) = job.run(|| self.sort(rows, columns, coding, job))?;
+        let [used_rows, used_columns] = entries.used()?;
+        self.rows.report(used_rows, job);
+        self.columns.report(used_columns, job);
+        let Copies { equal, conflicting } = copies;
+        if equal + conflicting > 0 {
+            job.note(format!(
+                "{input}: {} entries repeat a pair, {equal} with an equal value and {conflicting} \
+                 with a conflicting one; each copy is kept as an observation",
+                equal + conflicting
+            ));
+        }
+        let classes = entries.classes.as_ref().map_or(String::new(), |(classes, _)| {
+            format!("; {} is positive and {} negative", classes.positive, classes.negative)
+        });
+        let count = entries.values.len();
+        job.log(format!("{count} entries in {used_rows} rows and {used_columns} columns{classes}"));
+        Ok(entries)
+    }
+
+    fn check(&self, row_key: Option<&str>) -> Result<Coding> {
+        if self.observed == 0 {
+            return Err(Error::input("there are no observed entries"));
+        }
+        self.rows.require_overlap(self.observed, &self.columns, row_key)?;
+        self.columns.require_overlap(self.observed, &self.rows, None)?;
+        if self.staged.is_empty() {
+            return Err(Error::input("no entry has both its row in X and its column in Y"));
+        }
+        self.labels.coding()
+    }
+
+    fn sort(
+        &mut self,
+        rows: Order,
+        columns: Order,
+        coding: Coding,
+        job: &Job,
+    ) -> Result<(Entries, Copies)> {
+        let (mut sorter, count) = (Sorter::new(), self.staged.len());
+        for piece in std::mem::take(&mut self.staged).chunks(1 << 14) {
+            job.check()?;
+            pace(size_of_val(piece));
+            for &Staged { row, column, value, weight } in piece {
+                let (row, column) = (rows.position(row), columns.position(column));
+                sorter.push(Staged { row, column, value: coding.value(value), weight }.key())?;
+            }
+        }
+        let mut entries = Entries {
+            offsets: Array::with_capacity(rows.count + 1)?,
+            columns: Array::with_capacity(count)?,
+            column_count: columns.count,
+            values: Array::with_capacity(count)?,
+            weights: self.weighted.then(|| Array::with_capacity(count)).transpose()?,
+            classes: coding.classes,
+            positives_only: self.labels.positives_only,
+            row_names: rows.names,
+            column_names: columns.names,
+        };
+        let (mut copies, mut last) = (Copies::default(), None::<Staged>);
+        sorter.drain(|key| {
+            let entry = Staged::from_key(key);
+            match last.replace(entry).filter(|l| (l.row, l.column) == (entry.row, entry.column)) {
+                Some(last) if last.value != entry.value => copies.conflicting += 1,
+                Some(_) if self.merge_equal_copies => return Ok(()),
+                Some(_) => copies.equal += 1,
+                None => job.check()?,
+            }
+            if entries.offsets.len() <= entry.row as usize {
+                entries.offsets.resize(entry.row as usize + 1, entries.values.len() as u64)?;
+            }
+            entries.columns.push(entry.column)?;
+            entries.weights.iter_mut().try_for_each(|weights| weights.push(entry.weight))?;
+            entries.values.push(entry.value)
+        })?;
+        entries.offsets.resize(rows.count + 1, entries.values.len() as u64)?;
+        Ok((entries, copies))
+    }
+}
+
+impl Entries {
+    /// How many rows and how many columns have an entry.
+    fn used(&self) -> Result<[usize; 2]> {
+        let filled = |ends: &&[u64]| {
+            pace(size_of::<u64>());
+            ends[0] < ends[1]
+        };
+        let (mut seen, mut columns) = (Array::<u8>::zeroed(self.column_count)?, 0);
+        for &column in self.columns.iter() {
+            pace(size_of::<u32>());
+            seen.pace_jump();
+            columns += usize::from(std::mem::replace(&mut seen[column as usize], 1) == 0);
+        }
+        Ok([self.offsets.windows(2).filter(filled).count(), columns])
+    }
+}

@@ -1,0 +1,152 @@
+//! One side of the entries: its names, and their match with the rows of a store.
+
+use super::mismatch::near_miss;
+use crate::error::{Error, Result};
+use crate::input::cell::{listed, quoted};
+use crate::job::Job;
+use crate::store::Store;
+use crate::stream::{Array, NameIndex, Names, pace, pace_jump};
+
+pub(super) struct Side {
+    /// "row" or "column".
+    noun: &'static str,
+    /// "X" or "Y".
+    letter: &'static str,
+    /// The rows of the store, then the names that only the entries have.
+    index: NameIndex,
+    /// How many rows the store has, if there is one.
+    stored: Option<usize>,
+    /// How many entries name something that the store lacks.
+    lost: u64,
+    last: (String, Option<u32>),
+}
+
+/// Where each name ended up.
+pub(super) struct Order {
+    pub count: usize,
+    /// Only a side without a store has names of its own, and new positions for them.
+    pub names: Option<Names>,
+    positions: Option<Array<u32>>,
+}
+
+impl Order {
+    #[inline]
+    pub fn position(&self, number: u32) -> u32 {
+        self.positions.as_ref().map_or(number, |positions| {
+            positions.pace_jump();
+            positions[number as usize]
+        })
+    }
+}
+
+impl Side {
+    pub fn new(noun: &'static str, letter: &'static str, store: Option<&Store>) -> Result<Self> {
+        let mut index = NameIndex::default();
+        if let Some(store) = store {
+            store.for_each_row(&mut |_, name| index.intern(name).map(drop))?;
+        }
+        let stored = store.map(|_| index.names().len());
+        Ok(Self { noun, letter, index, stored, lost: 0, last: Default::default() })
+    }
+
+    /// The number of a name, which is added if it is new.
+    #[inline]
+    pub fn number(&mut self, name: &str) -> Result<u32> {
+        if let Some(number) = self.last.1.filter(|_| self.last.0 == name) {
+            return Ok(number);
+        }
+        let number = self.index.intern(name)?;
+        self.last.0.replace_range(.., name);
+        self.last.1 = Some(number);
+        Ok(number)
+    }
+
+    /// Whether an entry with this name can be kept as far as this side goes.
+    #[inline]
+    pub fn admits(&mut self, name: &str) -> Result<bool> {
+        let Some(stored) = self.stored else { return Ok(true) };
+        let found = (self.number(name)? as usize) < stored;
+        self.lost += u64::from(!found);
+        Ok(found)
+    }
+
+    fn strangers(&self) -> impl Iterator<Item = &str> {
+        let names = self.index.names();
+        (self.stored.unwrap_or(names.len())..names.len()).map(|position| names.get(position))
+    }
+
+    fn members(&self) -> impl Iterator<Item = &str> {
+        self.index.names().iter().take(self.stored.unwrap_or(0))
+    }
+
+    /// Fails if none of the `observed` entries found its name in the store.
+    pub fn require_overlap(&self, observed: u64, other: &Self, key: Option<&str>) -> Result<()> {
+        if self.lost < observed {
+            return Ok(());
+        }
+        let Self { noun, letter, .. } = self;
+        let source = key.map_or(String::new(), |key| format!(" (column {})", quoted(key)));
+        let cause = format!(
+            "no {noun} identifier is shared by {letter} and the entries\n  {letter} has: {}\n  \
+             the entries have{source}: {}",
+            listed(self.members()),
+            listed(self.strangers()),
+        );
+        let is_member = |name: &str| {
+            self.index.find(name).is_some_and(|number| Some(number as usize) < self.stored)
+        };
+        let advice = match near_miss(self.members(), self.strangers(), letter) {
+            Some(hint) => hint,
+            None if other.index.names().iter().take(1000).any(is_member) => {
+                "rows and columns seem to be swapped; try --entries-transpose".to_owned()
+            }
+            None => format!(
+                "names must be equal as text; --entries-{noun}-key chooses another column of names"
+            ),
+        };
+        Err(Error::input(cause).advise(advice))
+    }
+
+    /// Says what each side lost. `used` is the number of the store's rows that have an entry.
+    pub fn report(&self, used: usize, job: &Job) {
+        let Self { noun, letter, lost, .. } = self;
+        let Some(stored) = self.stored else { return };
+        if *lost > 0 {
+            let hint = near_miss(self.members(), self.strangers(), letter);
+            job.note(format!(
+                "{lost} entries were left out because {} of their {noun}s are not in {letter}: {}{}",
+                self.index.names().len() - stored,
+                listed(self.strangers()),
+                hint.map_or(String::new(), |hint| format!("; {hint}")),
+            ));
+        }
+        if used < stored {
+            job.note(format!("{} of the {stored} rows of {letter} have no entry", stored - used));
+        }
+    }
+
+    /// Orders names of its own by length, then bytes, so that the order of lines changes nothing.
+    pub fn order(&self) -> Result<Order> {
+        if let Some(count) = self.stored {
+            return Ok(Order { count, names: None, positions: None });
+        }
+        let names = self.index.names();
+        let mut sorted = Array::collect(0..names.len() as u32)?;
+        let spilled = sorted.is_spilled();
+        sorted.sort_unstable_by_key(|&number| {
+            if spilled {
+                pace_jump();
+            }
+            let name = names.get(number as usize);
+            (name.len(), name)
+        });
+        let (mut ordered, mut positions) = (Names::default(), Array::zeroed(names.len())?);
+        for (position, &number) in sorted.iter().enumerate() {
+            pace(size_of::<u32>());
+            ordered.push(names.get(number as usize))?;
+            positions.pace_jump();
+            positions[number as usize] = position as u32;
+        }
+        Ok(Order { count: names.len(), names: Some(ordered), positions: Some(positions) })
+    }
+}
