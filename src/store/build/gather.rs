@@ -136,12 +136,14 @@ struct Reader<'a> {
     known: [Vec<u32>; 2],
     features: Vec<u32>,
     words: Vec<u32>,
+    /// The cells and runs taken so far.
+    taken: usize,
 }
 
 impl<'a> Reader<'a> {
     fn new(log: &'a mut Log, room: &'a Room, tally: &'a Mutex<Tally>) -> Self {
         let (dictionaries, known, features, words) = Default::default();
-        Self { log, room, tally, dictionaries, known, features, words }
+        Self { log, room, tally, dictionaries, known, features, words, taken: 0 }
     }
 
     /// Spools a batch and clears it.
@@ -153,12 +155,14 @@ impl<'a> Reader<'a> {
         for &feature in &batch.declared {
             self.look_up(FEATURES, feature, batch)?;
         }
-        let direct = self.room.direct[FEATURES];
+        // One large number among a few names must not cost a slot for every smaller number.
+        self.taken += batch.features.len() + batch.runs.len();
+        let direct = self.room.direct.map(|most| (most as usize).min(16 * self.taken) as u32);
         let mut features = std::mem::take(&mut self.features);
         features.clear();
         features.extend(batch.features.iter().map(|code| code.0));
         for (feature, &value) in features.iter_mut().zip(&batch.values) {
-            if *feature >= direct {
+            if *feature >= direct[FEATURES] {
                 *feature = self.look_up(FEATURES, Code(*feature), batch)?;
                 self.dictionaries[FEATURES].count(*feature, u32::from(value != 0.0));
             }
@@ -167,8 +171,7 @@ impl<'a> Reader<'a> {
         let mut start = 0;
         for &(row, end) in &batch.runs {
             let cells = std::mem::replace(&mut start, end as usize)..end as usize;
-            let is_direct = row.0 < self.room.direct[ROWS];
-            let row = if is_direct { row.0 } else { self.look_up(ROWS, row, batch)? };
+            let row = if row.0 < direct[ROWS] { row.0 } else { self.look_up(ROWS, row, batch)? };
             self.dictionaries[ROWS].count(row, cells.len() as u32);
             let values = &batch.values[cells.clone()];
             runs::push(&mut self.words, row, features[cells].iter().copied(), values);

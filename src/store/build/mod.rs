@@ -17,6 +17,8 @@ mod runs;
 mod settle;
 mod spool;
 mod tally;
+#[cfg(test)]
+mod tests;
 
 use rayon::prelude::*;
 
