@@ -4,6 +4,8 @@ mod join;
 mod labels;
 mod mismatch;
 mod side;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 

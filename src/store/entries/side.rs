@@ -18,6 +18,8 @@ pub(super) struct Side {
     stored: Option<usize>,
     /// How many entries name something that the store lacks.
     lost: u64,
+    /// The first name that the entries gave.
+    first: Option<String>,
     last: (String, Option<u32>),
 }
 
@@ -46,7 +48,7 @@ impl Side {
             store.for_each_row(&mut |_, name| index.intern(name).map(drop))?;
         }
         let stored = store.map(|_| index.names().len());
-        Ok(Self { noun, letter, index, stored, lost: 0, last: Default::default() })
+        Ok(Self { noun, letter, index, stored, lost: 0, first: None, last: Default::default() })
     }
 
     /// The number of a name, which is added if it is new.
@@ -64,6 +66,7 @@ impl Side {
     /// Whether an entry with this name can be kept as far as this side goes.
     #[inline]
     pub fn admits(&mut self, name: &str) -> Result<bool> {
+        self.first.get_or_insert_with(|| name.to_owned());
         let Some(stored) = self.stored else { return Ok(true) };
         let found = (self.number(name)? as usize) < stored;
         self.lost += u64::from(!found);
@@ -97,7 +100,7 @@ impl Side {
         };
         let advice = match near_miss(self.members(), self.strangers(), letter) {
             Some(hint) => hint,
-            None if other.index.names().iter().take(1000).any(is_member) => {
+            None if other.first.as_deref().is_some_and(is_member) => {
                 "rows and columns seem to be swapped; try --entries-transpose".to_owned()
             }
             None => format!(

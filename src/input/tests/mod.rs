@@ -1,0 +1,4 @@
+//! The readers, from files to cells and entries.
+
+mod parquet;
+mod tables;
