@@ -1,7 +1,7 @@
 //! Compares a model's scores with observed entries.
 
 use super::vectors::{Axis, Members, Vectors, dot};
-use super::{Features, Model};
+use super::{Features, Model, PairSample};
 use crate::error::{Error, Result};
 use crate::input::EntryOptions;
 use crate::job::Job;
@@ -137,6 +137,8 @@ pub(crate) struct Test<'a> {
     columns: Vectors,
     labels: Labels,
     missing_zero: bool,
+    /// The estimated share of the entries whose pairs were in training, if that can be told.
+    pub trained_share: Option<f64>,
 }
 
 impl<'a> Test<'a> {
@@ -174,7 +176,15 @@ impl<'a> Test<'a> {
             });
         }
         let columns = model.vectors(Axis::Columns, columns, job)?;
-        Ok(Self { model, entries, rows, columns, labels, missing_zero })
+        let trained_share =
+            PairSample::of(features, entries)?.share_among(&model.record.training_pairs);
+        if let Some(share) = trained_share.filter(|&share| share > 0.0) {
+            let percent = (100.0 * share).max(1.0);
+            job.note(format!(
+                "by their names, about {percent:.0}% of these pairs were in training; if so, the figures flatter the model"
+            ));
+        }
+        Ok(Self { model, entries, rows, columns, labels, missing_zero, trained_share })
     }
 
     pub fn column_names(&self) -> &Names {
