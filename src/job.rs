@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use crate::cluster::{Alone, Cluster};
 use crate::error::{Error, ErrorKind, Result};
 use crate::stream::budget;
 
@@ -48,6 +49,7 @@ pub struct Job {
     observer: Box<Observer>,
     stop: Arc<AtomicBool>,
     notes: Mutex<Vec<String>>,
+    cluster: Box<dyn Cluster>,
 }
 
 impl Job {
@@ -62,7 +64,7 @@ impl Job {
                 Error::new(ErrorKind::System, format!("cannot start {threads} threads: {error}"))
                     .advise("lower --threads")
             })?;
-        Ok(Self { pool, observer: Box::new(|_| {}), stop: Arc::default(), notes: Mutex::default() })
+        Ok(Self { pool, observer: Box::new(|_| {}), stop: Arc::default(), notes: Mutex::default(), cluster: Box::new(Alone) })
     }
 
     /// Sends events to `observer`, from any thread. The library itself never prints.
@@ -74,6 +76,10 @@ impl Job {
     /// Set this flag to make running calls return [`ErrorKind::Interrupted`] soon.
     pub fn stop_flag(&self) -> Arc<AtomicBool> {
         Arc::clone(&self.stop)
+    }
+
+    pub(crate) fn cluster(&self) -> &dyn Cluster {
+        &*self.cluster
     }
 
     pub(crate) fn threads(&self) -> usize {

@@ -1,6 +1,7 @@
 //! Sparse group inductive matrix completion on data larger than memory.
 #![allow(dead_code)]
 
+mod cluster;
 mod error;
 mod input;
 mod job;
@@ -9,6 +10,8 @@ mod model;
 mod objective;
 mod random;
 pub mod simulate;
+mod kernel;
+mod solver;
 mod store;
 mod stream;
 

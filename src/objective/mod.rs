@@ -2,6 +2,9 @@
 
 mod loss;
 mod penalty;
+pub(crate) mod proximal;
 
 pub use loss::Loss;
-pub use penalty::Penalty;
+pub(crate) use loss::{WINDOW, Window};
+pub(crate) use penalty::{Norms, Regulariser};
+pub use penalty::{Penalty, PenaltyKind};

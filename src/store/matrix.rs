@@ -46,6 +46,15 @@ impl Matrix {
         panel_features(panel, self.features)
     }
 
+    /// The share of the tiles' bytes that lie in `panels`.
+    pub fn share_of(&self, panels: &[usize]) -> f64 {
+        let bytes = |panel: usize| -> usize {
+            self.shards.iter().map(|shard| shard.span(panel, 0..shard.info.blocks).len()).sum()
+        };
+        let all: usize = (0..self.panels()).map(bytes).sum();
+        panels.iter().copied().map(bytes).sum::<usize>() as f64 / all.max(1) as f64
+    }
+
     /// Calls `visit` with the row, feature and value of every cell, block by block.
     pub fn for_each_cell(
         &self,

@@ -77,6 +77,15 @@ impl<T: Pod> Array<T> {
         Ok(array)
     }
 
+    /// Zeros for data that is read seldom and in order, which leave a tight heap to hotter data.
+    pub fn cold(len: usize) -> Result<Self> {
+        let bytes = len.saturating_mul(size_of::<T>());
+        if bytes < OWN_PAGES || bytes < budget::heap_left() / 16 {
+            return Self::zeroed(len);
+        }
+        Ok(Self { len, ..Self::spilled(bytes)? })
+    }
+
     pub fn from_slice(values: &[T]) -> Result<Self> {
         let mut array = Self::with_capacity(values.len())?;
         array.extend_from_slice(values)?;

@@ -63,6 +63,14 @@ impl Mapping {
         unsafe { std::slice::from_raw_parts_mut(self.0.as_mut_ptr(), self.0.len()) }
     }
 
+    /// Starts reading `bytes` from disk into the page cache, which does not make them resident.
+    pub fn read_ahead(&self, bytes: Range<usize>) {
+        // The kernel reads only so much for one request.
+        for start in bytes.clone().step_by(MIB) {
+            let _ = self.0.advise_range(Advice::WillNeed, start, MIB.min(bytes.end - start));
+        }
+    }
+
     /// Hands back the pages of `bytes`, which the reader has finished with, if memory is tight.
     pub fn release(&self, bytes: Range<usize>) {
         if is_tight() {

@@ -1,0 +1,208 @@
+//! Tall dense matrices of factors, and the few operations that the solver needs on them.
+
+use std::ops::{Deref, DerefMut, Range};
+
+use fearless_simd::dispatch;
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::simd::{LANE, best_level, vectorised};
+use crate::error::Result;
+use crate::stream::{Array, pace};
+
+/// Sums run in `f32` over this many rows, and in `f64` beyond.
+const RUN: usize = 256;
+/// Rows that one thread takes at a time.
+const SHARE: usize = 16 * RUN;
+
+/// A row-major matrix whose width is a multiple of [`LANE`]. It derefs to its numbers.
+#[derive(Debug)]
+pub(crate) struct Dense {
+    values: Array<f32>,
+    pub width: usize,
+}
+
+impl Dense {
+    pub fn zeroed(rows: usize, width: usize) -> Result<Self> {
+        Ok(Self::over(Array::zeroed(rows * width)?, width))
+    }
+
+    pub fn over(values: Array<f32>, width: usize) -> Self {
+        Self { values, width }
+    }
+
+    pub fn zeroed_like(&self) -> Result<Self> {
+        Self::zeroed(self.rows(), self.width)
+    }
+
+    pub fn try_clone(&self) -> Result<Self> {
+        Ok(Self::over(self.values.try_clone()?, self.width))
+    }
+
+    pub fn rows(&self) -> usize {
+        self.values.len() / self.width
+    }
+
+    pub fn is_spilled(&self) -> bool {
+        self.values.is_spilled()
+    }
+
+    #[inline]
+    pub fn row(&self, row: usize) -> &[f32] {
+        self.span(row..row + 1)
+    }
+
+    #[inline]
+    pub fn row_mut(&mut self, row: usize) -> &mut [f32] {
+        self.span_mut(row..row + 1)
+    }
+
+    #[inline]
+    pub fn span(&self, rows: Range<usize>) -> &[f32] {
+        &self.values[rows.start * self.width..rows.end * self.width]
+    }
+
+    #[inline]
+    pub fn span_mut(&mut self, rows: Range<usize>) -> &mut [f32] {
+        &mut self.values[rows.start * self.width..rows.end * self.width]
+    }
+
+    /// The rows in order, within the budget.
+    pub fn lines(&self) -> impl Iterator<Item = &[f32]> {
+        let spilled = self.is_spilled();
+        self.values.chunks_exact(self.width).inspect(move |line| pace_line(spilled, line))
+    }
+
+    pub fn lines_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
+        let spilled = self.is_spilled();
+        self.values.chunks_exact_mut(self.width).inspect(move |line| pace_line(spilled, line))
+    }
+
+    /// A copy with columns added as zeros, or cut off.
+    pub fn with_width(&self, width: usize) -> Result<Self> {
+        let mut copy = Self::zeroed(self.rows(), width)?;
+        let kept = width.min(self.width);
+        for (target, source) in copy.lines_mut().zip(self.lines()) {
+            target[..kept].copy_from_slice(&source[..kept]);
+        }
+        Ok(copy)
+    }
+
+    /// `Σ weight(i) · row_i row_i'` over `rows`.
+    pub fn gram(&self, rows: Range<usize>, weight: &(dyn Fn(usize) -> f32 + Sync)) -> DMatrix<f64> {
+        let (width, values) = (self.width, &*self.values);
+        let share = SHARE.max(rows.len().div_ceil(64));
+        let starts: Vec<usize> = rows.clone().step_by(share).collect();
+        let parts = starts.into_par_iter().map(|start| {
+            let mut total = DMatrix::<f64>::zeros(width, width);
+            let mut sums = vec![0.0; width * width];
+            let (mut picks, mut weights) = (Vec::new(), Vec::new());
+            let end = rows.end.min(start + share);
+            for first in (start..end).step_by(RUN) {
+                pace(RUN * width * 4);
+                for row in first..end.min(first + RUN) {
+                    let weight = weight(row);
+                    if weight != 0.0 {
+                        picks.push(row as u32);
+                        weights.push(weight);
+                    }
+                }
+                vectorised!(width, |v| v.add_outer(&mut sums, values, &picks, &weights));
+                for (total, sum) in total.as_mut_slice().iter_mut().zip(&mut sums) {
+                    *total += f64::from(std::mem::take(sum));
+                }
+                picks.clear();
+                weights.clear();
+            }
+            total
+        });
+        let parts: Vec<_> = parts.collect();
+        parts.into_iter().fold(DMatrix::zeros(width, width), |sum, part| sum + part)
+    }
+
+    /// Multiplies `rows` by a square matrix from the right.
+    pub fn transform(&mut self, rows: Range<usize>, matrix: &DMatrix<f64>) {
+        let width = self.width;
+        let matrix: Vec<f32> = matrix.transpose().iter().map(|&value| value as f32).collect();
+        self.span_mut(rows).par_chunks_mut(SHARE * LANE / width * width).for_each(|rows| {
+            pace(size_of_val(rows));
+            let mut source = vec![0.0; width];
+            vectorised!(width, |v| {
+                for row in rows.chunks_exact_mut(v.width()) {
+                    v.copy(&mut source, row);
+                    v.clear(row);
+                    v.add_product(row, v.row(&source, 0), &matrix);
+                }
+            });
+        });
+    }
+}
+
+#[inline]
+fn pace_line(spilled: bool, line: &[f32]) {
+    if spilled {
+        pace(size_of_val(line));
+    }
+}
+
+impl Deref for Dense {
+    type Target = [f32];
+
+    fn deref(&self) -> &[f32] {
+        &self.values
+    }
+}
+
+impl DerefMut for Dense {
+    fn deref_mut(&mut self) -> &mut [f32] {
+        &mut self.values
+    }
+}
+
+/// Applies `step` at each position of slices of one length, a multiple of [`LANE`], and returns the
+/// sum of its results.
+#[inline]
+pub(crate) fn zip<const READ: usize, const WRITTEN: usize>(
+    read: [&[f32]; READ],
+    written: [&mut [f32]; WRITTEN],
+    step: impl Fn([f32; READ], &mut [f32; WRITTEN]) -> f32,
+) -> f64 {
+    let read = read.map(|values| values.as_chunks::<LANE>().0);
+    let mut written = written.map(|values| values.as_chunks_mut::<LANE>().0);
+    let lanes = read.first().map_or_else(|| written[0].len(), |first| first.len());
+    let mut total = 0.0;
+    for start in (0..lanes).step_by(RUN) {
+        pace((READ + WRITTEN) * RUN * LANE * 4);
+        let run = start..lanes.min(start + RUN);
+        let sums = dispatch!(best_level(), _ => zip_run(&read, &mut written, run, &step));
+        total += sums.into_iter().map(f64::from).sum::<f64>();
+    }
+    total
+}
+
+#[inline(always)]
+fn zip_run<const READ: usize, const WRITTEN: usize>(
+    read: &[&[[f32; LANE]]; READ],
+    written: &mut [&mut [[f32; LANE]]; WRITTEN],
+    run: Range<usize>,
+    step: &impl Fn([f32; READ], &mut [f32; WRITTEN]) -> f32,
+) -> [f32; LANE] {
+    use std::array::from_fn;
+    let mut sums = [0.0; LANE];
+    for lane in run {
+        // Local copies show the compiler that nothing overlaps, so it vectorises the loop below.
+        let inputs: [[f32; LANE]; READ] = from_fn(|slice| read[slice][lane]);
+        let mut outputs: [[f32; LANE]; WRITTEN] = from_fn(|slice| written[slice][lane]);
+        for (at, sum) in sums.iter_mut().enumerate() {
+            let mut results = from_fn(|slice| outputs[slice][at]);
+            *sum += step(from_fn(|slice| inputs[slice][at]), &mut results);
+            for (output, result) in outputs.iter_mut().zip(results) {
+                output[at] = result;
+            }
+        }
+        for (slice, output) in written.iter_mut().zip(outputs) {
+            slice[lane] = output;
+        }
+    }
+    sums
+}

@@ -1,0 +1,133 @@
+//! X' f(X D): gather, let the caller change each block of rows, and scatter.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::dense::Dense;
+use super::pass::{add_into, gather, scatter_as, verify};
+use super::simd::best_level;
+use super::tile::{Direction, multiply};
+use crate::error::Result;
+use crate::store::matrix::Matrix;
+use crate::stream::pace;
+
+/// Up to this many features, each part of a sweep keeps sums for all of them.
+const FUSED_FEATURES: usize = 32768;
+
+/// Cuts `blocks` into parts of about equal `work`, each worth a thread and sums of its own.
+pub(crate) fn split_work(
+    matrix: &Matrix,
+    blocks: Range<usize>,
+    work: impl Fn(usize) -> usize,
+) -> Vec<Range<usize>> {
+    let total: usize = blocks.clone().map(&work).sum();
+    let affordable = (1 << 17) / matrix.features.clamp(1, FUSED_FEATURES);
+    let count = 1 << (total / (12 * matrix.features + 16_000)).min(affordable).clamp(1, 64).ilog2();
+    let (mut parts, mut start, mut done) = (Vec::new(), blocks.start, 0);
+    for block in blocks.clone() {
+        done += work(block);
+        if done * count >= total * (parts.len() + 1) && done < total {
+            parts.push(std::mem::replace(&mut start, block + 1)..block + 1);
+        }
+    }
+    parts.push(start..blocks.end);
+    parts
+}
+
+/// One sweep over consecutive parts of a matrix. Either product can be left out.
+pub(crate) struct Sweep<'a> {
+    pub matrix: &'a Matrix,
+    pub parts: &'a [Range<usize>],
+    pub width: usize,
+    /// D. Without it the rows start as zeros.
+    pub input: Option<&'a [f32]>,
+    /// Receives X' times the changed rows. It must be zero.
+    pub output: Option<&'a mut [f32]>,
+    /// Whether the output takes the squares of X's values.
+    pub squares: bool,
+}
+
+/// Changes the rows of the block with the given number.
+type Visit<'a> = dyn Fn(usize, &mut [f32]) + Sync + 'a;
+
+impl Sweep<'_> {
+    pub fn run(self, visit: &Visit<'_>) -> Result<()> {
+        let blocks = self.parts[0].start..self.parts[self.parts.len() - 1].end;
+        let direction = if self.squares { Direction::ScatterSquares } else { Direction::Scatter };
+        verify(self.matrix, blocks.clone())?;
+        match self.matrix.features <= FUSED_FEATURES {
+            true => self.fused(direction, visit),
+            false => self.by_panels(blocks, direction, visit),
+        }
+    }
+
+    /// Each block's rows and tiles stay in the cache between the two products.
+    fn fused(self, direction: Direction, visit: &Visit<'_>) -> Result<()> {
+        let Self { matrix, parts, width, input, mut output, .. } = self;
+        let level = best_level();
+        let sweep_part = |part: &Range<usize>, mut sums: Option<&mut [f32]>| -> Result<()> {
+            let tallest = matrix.blocks[part.clone()].iter().map(|block| block.rows.len()).max();
+            let mut buffer = Dense::zeroed(tallest.unwrap_or(0), width)?;
+            for (number, block) in part.clone().zip(&matrix.blocks[part.clone()]) {
+                pace(block.cells * 6);
+                let rows = buffer.span_mut(0..block.rows.len());
+                rows.fill(0.0);
+                let tiles = (0..matrix.panels()).map(|panel| {
+                    let features = matrix.panel_features(panel);
+                    let tile = matrix.shards[block.shard].tile(panel, block.number);
+                    (tile, features.start * width..features.end * width)
+                });
+                for ((tile, span), input) in tiles.clone().filter_map(|tile| Some((tile, input?))) {
+                    multiply(level, tile, Direction::Gather, width, &input[span], rows);
+                }
+                visit(number, rows);
+                if let Some(sums) = &mut sums {
+                    for (tile, span) in tiles {
+                        multiply(level, tile, direction, width, rows, &mut sums[span]);
+                    }
+                }
+            }
+            Ok(())
+        };
+        if let [only] = parts {
+            return sweep_part(only, output);
+        }
+        let features = if output.is_some() { matrix.features } else { 0 };
+        let sums = parts.par_iter().with_max_len(1).map(|part| {
+            let mut sums = Dense::zeroed(features, width)?;
+            sweep_part(part, (features > 0).then_some(&mut sums))?;
+            Ok(sums)
+        });
+        for sums in sums.collect::<Result<Vec<_>>>()? {
+            if let Some(output) = &mut output {
+                add_into(output, &sums);
+            }
+        }
+        Ok(())
+    }
+
+    /// With many features it is the factors that must stay in the cache, so the rows are stored.
+    fn by_panels(self, blocks: Range<usize>, direction: Direction, visit: &Visit<'_>) -> Result<()> {
+        let Self { matrix, width, input, output, .. } = self;
+        let mut rows = Dense::zeroed(matrix.rows, width)?;
+        let mut rest = &mut *rows;
+        let mut slices: Vec<&mut [f32]> = (matrix.blocks.iter())
+            .filter_map(|block| rest.split_off_mut(..block.rows.len() * width))
+            .collect();
+        let slices = &mut slices[blocks.clone()];
+        if let Some(input) = input {
+            gather(matrix, blocks.clone(), input, width, slices);
+        }
+        slices.par_iter_mut().enumerate().for_each(|(at, rows)| {
+            pace(size_of_val(*rows));
+            visit(blocks.start + at, rows);
+        });
+        let Some(output) = output else { return Ok(()) };
+        scatter_as(direction, matrix, blocks, &rows, width, &mut |features, sums| {
+            pace(size_of_val(sums));
+            output[features.start * width..features.end * width].copy_from_slice(sums);
+            Ok(())
+        })
+    }
+}

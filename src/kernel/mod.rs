@@ -1,0 +1,19 @@
+//! Products with a sharded matrix: vectorised, threaded, and the same for any number of threads.
+//!
+//! Work is cut into pieces by the shape of the data alone. Each piece sums into memory of its own,
+//! and the pieces are added in order.
+
+mod dense;
+mod fused;
+mod pass;
+mod select;
+mod simd;
+#[cfg(test)]
+pub(crate) mod tests;
+mod tile;
+
+pub(crate) use dense::{Dense, zip};
+pub(crate) use fused::{Sweep, split_work};
+pub(crate) use pass::{reduce_panels, scatter};
+pub(crate) use select::{Picker, extract};
+pub(crate) use simd::{LANE, Vectors, padded, vectorised};

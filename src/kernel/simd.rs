@@ -1,0 +1,212 @@
+//! Operations on rows of factors, in the widest instructions that the processor has.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, f32x16};
+
+/// Rows of factors are padded to a multiple of this many numbers: one cache line.
+pub(crate) const LANE: usize = 16;
+
+pub(crate) fn padded(width: usize) -> usize {
+    width.max(1).next_multiple_of(LANE)
+}
+
+/// Runs `$body` with `$vectors` bound to the [`Vectors`] of this processor and width. What the body
+/// calls in its loops must be `#[inline(always)]`, or it is compiled without those instructions.
+macro_rules! vectorised {
+    ($width:expr, |$vectors:ident| $body:expr) => {{
+        let width: usize = $width;
+        fearless_simd::dispatch!(fearless_simd::Level::new(), simd => match width / $crate::kernel::LANE {
+            1 => {
+                let $vectors = $crate::kernel::Vectors::<_, 1>::new(simd, width);
+                $body
+            }
+            _ => {
+                let $vectors = $crate::kernel::Vectors::<_, 0>::new(simd, width);
+                $body
+            }
+        })
+    }};
+}
+pub(crate) use vectorised;
+
+/// Every instruction set that this processor can run, the widest first.
+#[cfg(test)]
+pub(crate) fn levels() -> Vec<Level> {
+    let best = Level::new();
+    #[cfg(target_arch = "x86_64")]
+    let narrower = [best.as_avx2().map(Level::Avx2), best.as_sse4_2().map(Level::Sse4_2)];
+    #[cfg(not(target_arch = "x86_64"))]
+    let narrower = [None];
+    [best].into_iter().chain(narrower.into_iter().flatten()).chain([Level::baseline()]).collect()
+}
+
+pub(super) fn best_level() -> Level {
+    Level::new()
+}
+
+/// Asks for the cache line of `value` ahead of its use.
+#[inline(always)]
+pub(super) fn prefetch<T>(value: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint that never faults, whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(value.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = value;
+}
+
+/// Row operations for one instruction set. `LANES` is the width in lanes, or 0 for any width.
+#[derive(Clone, Copy)]
+pub(crate) struct Vectors<S, const LANES: usize> {
+    simd: S,
+    width: usize,
+}
+
+impl<S: Simd, const LANES: usize> Vectors<S, LANES> {
+    #[inline(always)]
+    pub fn new(simd: S, width: usize) -> Self {
+        Self { simd, width }
+    }
+
+    #[inline(always)]
+    pub fn width(self) -> usize {
+        if LANES == 0 { self.width } else { LANES * LANE }
+    }
+
+    #[inline(always)]
+    pub fn lanes(self) -> usize {
+        self.width() / LANE
+    }
+
+    #[inline(always)]
+    pub fn row(self, rows: &[f32], row: usize) -> &[f32] {
+        &rows[row * self.width()..(row + 1) * self.width()]
+    }
+
+    #[inline(always)]
+    pub fn row_mut(self, rows: &mut [f32], row: usize) -> &mut [f32] {
+        &mut rows[row * self.width()..(row + 1) * self.width()]
+    }
+
+    #[inline(always)]
+    pub fn splat(self, value: f32) -> f32x16<S> {
+        f32x16::splat(self.simd, value)
+    }
+
+    #[inline(always)]
+    pub fn load(self, values: &[f32], lane: usize) -> f32x16<S> {
+        f32x16::load_array_ref(self.simd, &values.as_chunks().0[lane])
+    }
+
+    #[inline(always)]
+    pub fn store(self, values: &mut [f32], lane: usize, vector: f32x16<S>) {
+        vector.store_array(&mut values.as_chunks_mut().0[lane]);
+    }
+
+    #[inline(always)]
+    pub fn dot(self, left: &[f32], right: &[f32]) -> f32 {
+        let mut sum = self.load(left, 0) * self.load(right, 0);
+        for lane in 1..self.lanes() {
+            sum = self.load(left, lane).mul_add(self.load(right, lane), sum);
+        }
+        sum.reduce_sum()
+    }
+
+    /// `target += scale · source`.
+    #[inline(always)]
+    pub fn add_scaled(self, target: &mut [f32], scale: f32, source: &[f32]) {
+        for lane in 0..self.lanes() {
+            let sum = self.load(source, lane).mul_add(scale, self.load(target, lane));
+            self.store(target, lane, sum);
+        }
+    }
+
+    #[inline(always)]
+    pub fn copy(self, target: &mut [f32], source: &[f32]) {
+        for lane in 0..self.lanes() {
+            self.store(target, lane, self.load(source, lane));
+        }
+    }
+
+    #[inline(always)]
+    pub fn clear(self, target: &mut [f32]) {
+        for lane in 0..self.lanes() {
+            self.store(target, lane, self.splat(0.0));
+        }
+    }
+
+    /// `target += weights' · matrix`, where `matrix` has a row for each weight, a multiple of four.
+    #[inline(always)]
+    pub fn add_product(self, target: &mut [f32], weights: &[f32], matrix: &[f32]) {
+        for lane in 0..self.lanes() {
+            let mut sums = [self.splat(0.0); 4];
+            let groups = matrix.chunks_exact(4 * self.width());
+            for (weights, rows) in weights.as_chunks::<4>().0.iter().zip(groups) {
+                for (at, sum) in sums.iter_mut().enumerate() {
+                    *sum = self.load(self.row(rows, at), lane).mul_add(weights[at], *sum);
+                }
+            }
+            let sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+            self.store(target, lane, self.load(target, lane) + sum);
+        }
+    }
+
+    /// `target += scale · source²`, place by place.
+    #[inline(always)]
+    pub fn add_squares(self, target: &mut [f32], scale: f32, source: &[f32]) {
+        for lane in 0..self.lanes() {
+            let source = self.load(source, lane);
+            self.store(target, lane, (source * scale).mul_add(source, self.load(target, lane)));
+        }
+    }
+
+    /// `Σ weight · value²`.
+    #[inline(always)]
+    pub fn weighted_squares(self, values: &[f32], weights: &[f32]) -> f32 {
+        let mut sum = self.splat(0.0);
+        for lane in 0..self.lanes() {
+            let values = self.load(values, lane);
+            sum = (values * self.load(weights, lane)).mul_add(values, sum);
+        }
+        sum.reduce_sum()
+    }
+
+    /// `Σ weight · |value|`.
+    #[inline(always)]
+    pub fn weighted_magnitudes(self, values: &[f32], weights: &[f32]) -> f32 {
+        let mut sum = self.splat(0.0);
+        for lane in 0..self.lanes() {
+            sum = self.load(values, lane).abs().mul_add(self.load(weights, lane), sum);
+        }
+        sum.reduce_sum()
+    }
+
+    /// Moves each number towards zero by `threshold`, and no further.
+    #[inline(always)]
+    pub fn soften(self, values: f32x16<S>, threshold: f32) -> f32x16<S> {
+        values - values.min(threshold).max(-threshold)
+    }
+
+    /// `target += Σ weight · r r'` over the picked rows `r` of `table`; `target` is square.
+    #[inline(always)]
+    pub fn add_outer(self, target: &mut [f32], table: &[f32], picks: &[u32], weights: &[f32]) {
+        for down in 0..self.lanes() {
+            for across in 0..self.lanes() {
+                let mut sums = [self.splat(0.0); LANE];
+                for (&pick, &weight) in picks.iter().zip(weights) {
+                    let row = self.row(table, pick as usize);
+                    let scaled = self.load(row, across) * weight;
+                    let scalars = &row.as_chunks::<LANE>().0[down];
+                    for (sum, &scalar) in sums.iter_mut().zip(scalars) {
+                        *sum = scaled.mul_add(scalar, *sum);
+                    }
+                }
+                for (at, sum) in sums.into_iter().enumerate() {
+                    let line = self.row_mut(target, down * LANE + at);
+                    self.store(line, across, self.load(line, across) + sum);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The kernels against dense products in `f64`.
+
+use std::collections::BTreeMap;
+
+use nalgebra::DMatrix;
+
+use super::simd::levels;
+use super::tile::{Direction, multiply};
+use super::*;
+use crate::random::Random;
+use crate::store::matrix::{Matrix, MatrixBuilder};
+use crate::store::tile::BlockEncoder;
+
+pub(crate) type Cells = Vec<BTreeMap<u32, f32>>;
+
+/// Rows with about `per_row` cells, whose features are about as skewed as real ones.
+pub(crate) fn random_cells(rows: usize, features: usize, per_row: f64, binary: bool, seed: u64) -> Cells {
+    let mut random = Random::new(seed, 0);
+    let mut row = || {
+        let count = (2.0 * per_row * random.uniform() + random.uniform()) as usize;
+        let cell = |_| {
+            let feature = (features as f64 + 1.0).powf(random.uniform()) as u32 - 1;
+            (feature, if binary { 1.0 } else { random.normal() as f32 })
+        };
+        (0..count).map(cell).collect()
+    };
+    (0..rows).map(|_| row()).collect()
+}
+
+pub(crate) fn encode(cells: &Cells, features: usize, block_rows: usize) -> Matrix {
+    let (mut builder, mut encoder) = (MatrixBuilder::new(features), BlockEncoder::new(features));
+    for block in cells.chunks(block_rows) {
+        for row in block {
+            row.iter().for_each(|(&feature, &value)| encoder.push(feature, value));
+            encoder.end_row();
+        }
+        builder.push(&encoder.finish()).unwrap();
+    }
+    builder.finish().unwrap()
+}
+
+pub(crate) fn random_dense(rows: usize, width: usize, seed: u64) -> Dense {
+    let (mut dense, mut random) = (Dense::zeroed(rows, width).unwrap(), Random::new(seed, 1));
+    dense.iter_mut().for_each(|value| *value = random.normal() as f32);
+    dense
+}
+
+fn reference(cells: &Cells, direction: Direction, source: &Dense, rows: usize) -> Vec<f64> {
+    let mut target = vec![0.0; rows * source.width];
+    for (row, cells) in cells.iter().enumerate() {
+        for (&feature, &value) in cells {
+            let (from, to, value) = match direction {
+                Direction::Gather => (feature as usize, row, value),
+                Direction::Scatter => (row, feature as usize, value),
+                Direction::ScatterSquares => (row, feature as usize, value * value),
+            };
+            for (at, &factor) in source.row(from).iter().enumerate() {
+                target[to * source.width + at] += f64::from(value) * f64::from(factor);
+            }
+        }
+    }
+    target
+}
+
+#[track_caller]
+fn assert_close(found: &[f32], expected: &[f64]) {
+    assert_eq!(found.len(), expected.len());
+    let scale = expected.iter().fold(1.0, |most: f64, value| most.max(value.abs()));
+    for (&found, expected) in found.iter().zip(expected) {
+        assert!((f64::from(found) - expected).abs() < 1e-5 * scale, "{found} is not {expected}");
+    }
+}
+
+#[test]
+fn every_instruction_set_matches_the_scalar_product() {
+    for (per_row, binary) in [(30.0, true), (30.0, false), (2.0, true), (0.003, false)] {
+        let cells = random_cells(1500, 300, per_row, binary, 1);
+        let matrix = encode(&cells, 300, 4096);
+        let tile = matrix.shards[0].tile(0, 0);
+        assert!(!tile.columns.is_empty() && tile.is_sound(1500, 300));
+        for width in [16, 32, 112] {
+            for direction in [Direction::Gather, Direction::Scatter, Direction::ScatterSquares] {
+                let (from, to) = if direction == Direction::Gather { (300, 1500) } else { (1500, 300) };
+                let source = random_dense(from, width, 2);
+                let expected = reference(&cells, direction, &source, to);
+                for level in levels() {
+                    let mut target = Dense::zeroed(to, width).unwrap();
+                    multiply(level, tile, direction, width, &source, &mut target);
+                    assert_close(&target, &expected);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_sweep_is_the_dense_product_for_any_block_size_and_the_same_for_any_threads() {
+    for features in [50, 20_000, 100_000] {
+        let cells = random_cells(3000, features, 200.0, features == 20_000, 3);
+        let input = random_dense(features, 16, 4);
+        let mut rows = Dense::zeroed(3000, 16).unwrap();
+        let gathered = reference(&cells, Direction::Gather, &input, 3000);
+        for (at, (row, sum)) in rows.iter_mut().zip(gathered).enumerate() {
+            *row = (sum * (at / 16 % 3) as f64) as f32;
+        }
+        let expected = reference(&cells, Direction::Scatter, &rows, features);
+        for block_rows in [1, 77, 4096] {
+            let matrix = encode(&cells, features, block_rows);
+            let parts = split_work(&matrix, 0..matrix.blocks.len(), |at| matrix.blocks[at].cells);
+            let weigh = |block: usize, rows: &mut [f32]| {
+                for (row, values) in matrix.blocks[block].rows.clone().zip(rows.chunks_mut(16)) {
+                    values.iter_mut().for_each(|value| *value *= (row % 3) as f32);
+                }
+            };
+            let [one, three] = [1, 3].map(|threads| {
+                let mut output = Dense::zeroed(features, 16).unwrap();
+                let sweep = Sweep {
+                    matrix: &matrix,
+                    parts: &parts,
+                    width: 16,
+                    input: Some(&input),
+                    output: Some(&mut output),
+                    squares: false,
+                };
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+                pool.install(|| sweep.run(&weigh)).unwrap();
+                output
+            });
+            assert_close(&one, &expected);
+            assert!(*one == *three);
+        }
+    }
+}
+
+#[test]
+fn extraction_keeps_exactly_the_chosen_cells() {
+    let cells = random_cells(700, 90_000, 40.0, false, 5);
+    let matrix = encode(&cells, 90_000, 300);
+    let list: Vec<u32> = (0..90_000).rev().step_by(7).collect();
+    let picker = Picker::new(90_000, &list).unwrap();
+    let (cut, share) = extract(&matrix, 0..3, &picker, 64, &|row| row % 5 != 0).unwrap();
+    let mut found: Cells = vec![BTreeMap::new(); 700];
+    cut.for_each_cell(0..cut.blocks.len(), |row, place, value| {
+        found[row].insert(list[place], value);
+    })
+    .unwrap();
+    let mut expected = cells;
+    for (row, cells) in expected.iter_mut().enumerate() {
+        cells.retain(|&feature, _| row % 5 != 0 && picker.place(feature as usize).is_some());
+    }
+    assert_eq!((found, share), (expected, 1.0));
+}
+
+#[test]
+fn gram_and_transform_match_dense_algebra() {
+    for width in [16, 48] {
+        let mut dense = random_dense(5000, width, 6);
+        let exact = DMatrix::from_row_iterator(5000, width, dense.iter().map(|&x| f64::from(x)));
+        let gram = dense.gram(0..5000, &|_| 2.0);
+        assert!((&gram - exact.transpose() * &exact * 2.0).amax() < 0.02);
+        let square = DMatrix::from_fn(width, width, |row, column| (row * 3 + column) as f64 % 5.0);
+        dense.transform(0..5000, &square);
+        assert_close(&dense, (exact * square).transpose().as_slice());
+    }
+}

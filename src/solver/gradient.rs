@@ -1,0 +1,94 @@
+//! G, the loss's gradient by the scores, as an operator: X' G Y is probed and never formed.
+
+use std::ops::Range;
+
+use nalgebra::DMatrix;
+
+use super::design::Input;
+use super::quadratic::{Outputs, Slice};
+use super::{COLUMNS, Factors, ROWS, Task};
+use crate::error::Result;
+use crate::kernel::{Dense, vectorised};
+use crate::stream::{Array, pace};
+
+pub(super) struct Gradient<'a> {
+    pub task: &'a Task<'a>,
+    /// G at the listed entries, in each side's order.
+    slopes: [Array<f32>; 2],
+    /// With implicit zeros G also has the part P Q', and these are P and Q.
+    vectors: Option<[Dense; 2]>,
+}
+
+impl<'a> Gradient<'a> {
+    pub fn at(task: &'a Task<'a>, factors: &Factors) -> Result<Self> {
+        let of_side = |side: usize| -> Result<(Array<f32>, Option<Dense>)> {
+            let other = task.vectors(factors, 1 - side)?;
+            let slice = Slice::new(task, side, &other);
+            let mut slopes = Array::zeroed(slice.observed.len())?;
+            slice.evaluate(&factors.sides[side], Outputs { slopes: Some(&mut slopes), ..Outputs::default() })?;
+            Ok((slopes, task.problem.implicit_zeros.then_some(other)))
+        };
+        let ((by_row, columns), (by_column, rows)) = (of_side(ROWS)?, of_side(COLUMNS)?);
+        Ok(Self { task, slopes: [by_row, by_column], vectors: rows.zip(columns).map(Into::into) })
+    }
+
+    /// The vectors of a probe of a side's parameters.
+    pub fn expand(&self, side: usize, probe: &Dense) -> Result<Dense> {
+        self.task.designs[side].expand(self.task.problem, Input::Change(probe), probe.width)
+    }
+
+    /// X' G Y `probe` for the row side, and its transpose for the column side.
+    pub fn apply(&self, side: usize, probe: &Dense) -> Result<Dense> {
+        let (design, width) = (&self.task.designs[side], probe.width);
+        let other = self.expand(1 - side, probe)?;
+        let crossed = self.vectors.as_ref().map(|vectors| self.cross(1 - side, &vectors[1 - side], &other));
+        let mut result = design.parameters(width)?;
+        let visit = |_: usize, lines: Range<usize>, rows: &mut [f32]| {
+            let observed = &self.task.problem.axes[side].observed;
+            let (owners, others, slopes, table) = (&*observed.lines, &*observed.others, &*self.slopes[side], &*other);
+            vectorised!(width, |v| {
+                for entry in observed.windows(lines.clone(), &other).flatten() {
+                    let row = v.row_mut(rows, owners[entry] as usize - lines.start);
+                    v.add_scaled(row, slopes[entry], v.row(table, others[entry] as usize));
+                }
+                if let Some((vectors, crossed)) = self.vectors.as_ref().zip(crossed.as_ref()) {
+                    for (row, line) in rows.chunks_exact_mut(v.width()).zip(lines) {
+                        if self.task.problem.covers(self.task.fold, side, line) {
+                            pace(4 * vectors[side].width);
+                            v.add_product(row, vectors[side].row(line), crossed);
+                        }
+                    }
+                }
+            });
+        };
+        design.sweep(self.task.problem, Input::Zeros, width, Some(&mut result), false, &visit)?;
+        Ok(result)
+    }
+
+    /// `vectors' · probes` over the lines that have implicit zeros.
+    fn cross(&self, side: usize, vectors: &Dense, probes: &Dense) -> Vec<f32> {
+        let covered = |line| f32::from(self.task.problem.covers(self.task.fold, side, line));
+        cross(vectors, probes, covered).transpose().iter().map(|&sum| sum as f32).collect()
+    }
+}
+
+/// `Σ weight(i) · left_i right_i'`.
+pub(super) fn cross(left: &Dense, right: &Dense, weight: impl Fn(usize) -> f32) -> DMatrix<f64> {
+    let mut transposed = DMatrix::<f64>::zeros(right.width, left.width);
+    let mut sums = vec![0.0; left.width * right.width];
+    let mut rows = left.lines().zip(right.lines()).enumerate().peekable();
+    while rows.peek().is_some() {
+        vectorised!(right.width, |v| {
+            for (row, (left, right)) in rows.by_ref().take(512) {
+                let weight = weight(row);
+                for (sum, scale) in sums.chunks_exact_mut(v.width()).zip(left).filter(|_| weight != 0.0) {
+                    v.add_scaled(sum, weight * scale, right);
+                }
+            }
+        });
+        for (total, sum) in transposed.as_mut_slice().iter_mut().zip(&mut sums) {
+            *total += f64::from(std::mem::take(sum));
+        }
+    }
+    transposed.transpose()
+}

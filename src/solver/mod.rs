@@ -1,0 +1,40 @@
+//! Minimises the objective for one penalty.
+//!
+//! Sides are numbered: 0 is the rows, with X and U, and 1 is the columns, with Y and V.
+//! One half-step serves both.
+
+mod admm;
+mod alternate;
+mod census;
+mod check;
+mod design;
+mod directions;
+mod shift;
+mod factors;
+mod folds;
+mod gauge;
+mod gradient;
+mod half_step;
+mod observed;
+mod problem;
+mod quadratic;
+mod revive;
+mod task;
+
+pub(crate) use alternate::{Effort, Outcome};
+pub(crate) use census::{Census, Weighing};
+pub(crate) use check::{arrange, check};
+pub(crate) use design::Design;
+pub(crate) use factors::{Factors, Layout, Term};
+pub(crate) use folds::{ALL, Folds, Unit};
+pub(crate) use observed::Observed;
+pub(crate) use problem::{Axis, Linear, Problem};
+pub(crate) use task::Task;
+
+pub(crate) const ROWS: usize = 0;
+pub(crate) const COLUMNS: usize = 1;
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().map_or(default, |text| text.parse().unwrap())
+}
+pub(crate) static WORK: [std::sync::atomic::AtomicU64; 4] = [const { std::sync::atomic::AtomicU64::new(0) }; 4];

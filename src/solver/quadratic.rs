@@ -1,0 +1,283 @@
+//! The loss as a function of one side's parameters, and its quadratic model at a point.
+
+use std::ops::Range;
+
+use fearless_simd::Simd;
+
+use super::design::Input;
+use super::{Design, Observed, Task};
+use crate::error::Result;
+use crate::kernel::{Dense, LANE, Vectors, vectorised};
+use crate::objective::{WINDOW, Window};
+use crate::stream::{Array, pace};
+
+/// The loss while the other side's vectors are fixed.
+pub(super) struct Slice<'a> {
+    pub task: &'a Task<'a>,
+    pub design: &'a Design,
+    pub observed: &'a Observed,
+    pub other: &'a Dense,
+    /// With implicit zeros, the Gram matrix of `other`: ½ p' G p is the loss of a line of zeros.
+    zeros: Option<Vec<f32>>,
+}
+
+/// What an evaluation should produce beside the loss.
+#[derive(Default)]
+pub(super) struct Outputs<'a> {
+    pub gradient: Option<&'a mut Dense>,
+    /// The gradient by each line's vector.
+    pub by_line: Option<&'a mut Dense>,
+    /// The weighted first and second derivatives for each entry.
+    pub slopes: Option<&'a mut [f32]>,
+    pub curvatures: Option<&'a mut [f32]>,
+}
+
+impl<'a> Slice<'a> {
+    pub fn new(task: &'a Task<'a>, side: usize, other: &'a Dense) -> Self {
+        let problem = task.problem;
+        let zeros = problem.implicit_zeros.then(|| {
+            let covered = |line| f32::from(problem.covers(task.fold, 1 - side, line));
+            other.gram(0..other.rows(), &covered).iter().map(|&sum| sum as f32).collect()
+        });
+        Self { task, design: &task.designs[side], observed: &problem.axes[side].observed, other, zeros }
+    }
+
+    /// The matrix of this line's implicit zeros.
+    #[inline(always)]
+    fn zeros_of(&self, line: usize) -> Option<&[f32]> {
+        let covered = |_: &&[f32]| self.task.problem.covers(self.task.fold, self.design.side, line);
+        self.zeros.as_deref().filter(covered)
+    }
+
+    /// The loss at `parameters`, summed over the ranks.
+    pub fn evaluate(&self, parameters: &Dense, outputs: Outputs) -> Result<f64> {
+        let (design, width, problem) = (self.design, parameters.width, self.task.problem);
+        let differentiate = outputs.gradient.is_some() || outputs.by_line.is_some();
+        let [slopes, curvatures] = [outputs.slopes, outputs.curvatures].map(|values| {
+            design.pieces(values.unwrap_or_default(), |lines| self.observed.of(lines).len())
+        });
+        let by_line = outputs.by_line.map_or(&mut [][..], |lines| &mut **lines);
+        let by_line = design.pieces(by_line, |lines| lines.len() * width);
+        let mut losses = vec![0.0; design.matrix.blocks.len()];
+        let loss_of = design.pieces(&mut losses, |_| 1);
+        let visit = |block: usize, lines: Range<usize>, rows: &mut [f32]| {
+            let mut gradient = vec![0.0; if differentiate { rows.len() } else { 0 }];
+            let kept = [&mut **slopes.get(block), &mut **curvatures.get(block)];
+            loss_of.get(block)[0] =
+                vectorised!(width, |v| self.evaluate_block(v, lines, rows, &mut gradient, kept));
+            if differentiate {
+                rows.copy_from_slice(&gradient);
+            }
+            if let piece @ [_, ..] = &mut **by_line.get(block) {
+                pace(size_of_val(rows));
+                piece.copy_from_slice(rows);
+            }
+        };
+        design.sweep(problem, Input::Model(parameters), width, outputs.gradient, false, &visit)?;
+        drop(loss_of);
+        Ok(problem.job.cluster().sum(losses.iter().sum()))
+    }
+
+    #[inline(always)]
+    fn evaluate_block<S: Simd, const L: usize>(
+        &self,
+        v: Vectors<S, L>,
+        lines: Range<usize>,
+        rows: &[f32],
+        gradient: &mut [f32],
+        mut kept: [&mut [f32]; 2],
+    ) -> f64 {
+        let Observed { lines: owners, others, targets, weights, folds, .. } = self.observed;
+        let (owners, others, all_targets) = (&**owners, &**others, &**targets);
+        let (all_weights, folds, table) = (&**weights, &**folds, &**self.other);
+        let (first, mut loss) = (self.observed.of(lines.clone()).start, 0.0);
+        for window in self.observed.windows(lines.clone(), self.other) {
+            let pairs = owners[window.clone()].iter().zip(&others[window.clone()]);
+            let pairs = pairs.map(|(&line, &other)| (line as usize - lines.start, other as usize));
+            let [mut scores, mut targets, mut used]: [Window; 3] = [[0.0; WINDOW]; 3];
+            for (score, (line, other)) in scores.iter_mut().zip(pairs.clone()) {
+                *score = v.dot(v.row(rows, line), v.row(table, other));
+            }
+            targets[..window.len()].copy_from_slice(&all_targets[window.clone()]);
+            for (used, &fold) in used.iter_mut().zip(&folds[window.clone()]) {
+                *used = f32::from(fold != self.task.fold);
+            }
+            let mut weights = used;
+            for (weight, given) in weights.iter_mut().zip(all_weights.get(window.clone()).unwrap_or_default()) {
+                *weight *= given;
+            }
+            let [mut values, mut slopes, mut curvatures] = self.task.problem.loss.expand_window(&targets, &scores);
+            // A listed entry takes the place of its pair's implicit zero.
+            let replaced = f32::from(self.zeros.is_some());
+            for at in 0..WINDOW {
+                let zero = replaced * used[at];
+                values[at] = weights[at] * values[at] - 0.5 * zero * scores[at] * scores[at];
+                slopes[at] = weights[at] * slopes[at] - zero * scores[at];
+                curvatures[at] = weights[at] * curvatures[at] - zero;
+            }
+            loss += sum_window(&values);
+            for (kept, derivatives) in kept.iter_mut().zip([&slopes, &curvatures]) {
+                if let Some(kept) = kept.get_mut(window.start - first..window.end - first) {
+                    kept.copy_from_slice(&derivatives[..window.len()]);
+                }
+            }
+            if !gradient.is_empty() {
+                for (&slope, (line, other)) in slopes.iter().zip(pairs) {
+                    v.add_scaled(v.row_mut(gradient, line), slope, v.row(table, other));
+                }
+            }
+        }
+        let mut product = vec![0.0; if self.zeros.is_some() { v.width() } else { 0 }];
+        for (at, line) in lines.enumerate() {
+            if let Some(zeros) = self.zeros_of(line) {
+                v.clear(&mut product);
+                v.add_product(&mut product, v.row(rows, at), zeros);
+                loss += 0.5 * f64::from(v.dot(&product, v.row(rows, at)));
+                if !gradient.is_empty() {
+                    v.add_scaled(v.row_mut(gradient, at), 1.0, &product);
+                }
+            }
+        }
+        loss
+    }
+}
+
+#[inline(always)]
+fn sum_window(values: &Window) -> f64 {
+    let mut sums = [0.0; 8];
+    for run in values.as_chunks::<8>().0 {
+        for (sum, &value) in sums.iter_mut().zip(run) {
+            *sum += f64::from(value);
+        }
+    }
+    sums.iter().sum()
+}
+
+/// The second derivatives of the loss by each line's vector.
+enum Curvature {
+    /// A number for each entry.
+    Entries(Array<f32>),
+    /// A matrix for each line, which is cheaper when lines have many entries.
+    Lines(Array<f32>),
+    /// Listed entries bend the loss exactly as the implicit zeros that they replace.
+    OnlyZeros,
+}
+
+/// The Hessian of the loss at a point.
+pub(super) struct Hessian<'a> {
+    slice: &'a Slice<'a>,
+    curvature: Curvature,
+}
+
+impl<'a> Hessian<'a> {
+    /// From the `curvatures` of an evaluation.
+    pub fn new(slice: &'a Slice<'a>, curvatures: Array<f32>) -> Result<Self> {
+        let (design, observed, width) = (slice.design, slice.observed, slice.other.width);
+        if slice.zeros.is_some() && observed.weights.is_empty() {
+            return Ok(Self { slice, curvature: Curvature::OnlyZeros });
+        }
+        if width > 2 * LANE || observed.len() < 2 * width * design.matrix.rows {
+            return Ok(Self { slice, curvature: Curvature::Entries(curvatures) });
+        }
+        use rayon::prelude::*;
+        let mut matrices = Array::<f32>::zeroed(design.matrix.rows * width * width)?;
+        let least = (4096 * design.matrix.rows).div_ceil(observed.len());
+        matrices.par_chunks_mut(width * width).enumerate().with_min_len(least).for_each(|(line, matrix)| {
+            let (others, curvatures, table) = (&*observed.others, &*curvatures, &**slice.other);
+            vectorised!(width, |v| {
+                for window in observed.windows(line..line + 1, slice.other) {
+                    v.add_outer(matrix, table, &others[window.clone()], &curvatures[window]);
+                }
+            });
+        });
+        Ok(Self { slice, curvature: Curvature::Lines(matrices) })
+    }
+
+    /// Roughly the vector operations in one product, to weigh it against other work.
+    pub fn cost(&self) -> usize {
+        let matrix = &self.slice.design.matrix;
+        let of_lines = match &self.curvature {
+            Curvature::Entries(curvatures) if self.slice.zeros.is_none() => 4 * curvatures.len(),
+            _ => matrix.rows * self.slice.other.width,
+        };
+        2 * matrix.nonzeros as usize + of_lines + 12 * self.slice.design.shared() + 2000
+    }
+
+    /// `product` = Hessian · `change`.
+    pub fn apply(&self, change: &Dense, product: &mut Dense) -> Result<()> {
+        let Slice { task, design, .. } = self.slice;
+        super::WORK[design.side].fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+        design.sweep(task.problem, Input::Change(change), change.width, Some(product), false, &|_, lines, rows| {
+            let changes = rows.to_vec();
+            rows.fill(0.0);
+            vectorised!(change.width, |v| self.apply_block(v, lines, &changes, rows));
+        })
+    }
+
+    #[inline(always)]
+    fn apply_block<S: Simd, const L: usize>(&self, v: Vectors<S, L>, lines: Range<usize>, changes: &[f32], rows: &mut [f32]) {
+        let Slice { observed, other, .. } = self.slice;
+        let (owners, others, table) = (&*observed.lines, &*observed.others, &***other);
+        if let Curvature::Entries(curvatures) = &self.curvature {
+            let curvatures = &**curvatures;
+            for window in observed.windows(lines.clone(), other) {
+                let pairs = owners[window.clone()].iter().zip(&others[window.clone()]);
+                for ((&line, &other), curvature) in pairs.zip(&curvatures[window]) {
+                    let (line, other) = (line as usize - lines.start, v.row(table, other as usize));
+                    let scale = curvature * v.dot(v.row(changes, line), other);
+                    v.add_scaled(v.row_mut(rows, line), scale, other);
+                }
+            }
+        }
+        if self.has_matrices() {
+            for (at, line) in lines.enumerate() {
+                for matrix in self.matrices(line).into_iter().flatten() {
+                    v.add_product(v.row_mut(rows, at), v.row(changes, at), matrix);
+                }
+            }
+        }
+    }
+
+    fn has_matrices(&self) -> bool {
+        self.slice.zeros.is_some() || matches!(self.curvature, Curvature::Lines(_))
+    }
+
+    #[inline(always)]
+    fn matrices(&self, line: usize) -> [Option<&[f32]>; 2] {
+        let size = self.slice.other.width.pow(2);
+        let own = match &self.curvature {
+            Curvature::Lines(matrices) => {
+                pace(4 * size);
+                Some(&matrices[line * size..][..size])
+            }
+            _ => None,
+        };
+        [own, self.slice.zeros_of(line)]
+    }
+
+    /// Σ x² · (each line's diagonal), which is the Hessian's diagonal; or Σ x · the same.
+    pub fn diagonal(&self, squares: bool) -> Result<Dense> {
+        let Slice { task, design, observed, other, .. } = self.slice;
+        let mut diagonal = design.parameters(other.width)?;
+        let visit = |_: usize, lines: Range<usize>, rows: &mut [f32]| {
+            if let Curvature::Entries(curvatures) = &self.curvature {
+                let (owners, others, table) = (&*observed.lines, &*observed.others, &***other);
+                let curvatures = &**curvatures;
+                vectorised!(other.width, |v| {
+                    for entry in observed.windows(lines.clone(), other).flatten() {
+                        let row = v.row_mut(rows, owners[entry] as usize - lines.start);
+                        v.add_squares(row, curvatures[entry], v.row(table, others[entry] as usize));
+                    }
+                });
+            }
+            for (row, line) in rows.chunks_exact_mut(other.width).zip(lines).filter(|_| self.has_matrices()) {
+                for matrix in self.matrices(line).into_iter().flatten() {
+                    let diagonal = matrix.iter().step_by(other.width + 1);
+                    row.iter_mut().zip(diagonal).for_each(|(sum, term)| *sum += term);
+                }
+            }
+        };
+        design.sweep(task.problem, Input::Zeros, other.width, Some(&mut diagonal), squares, &visit)?;
+        Ok(diagonal)
+    }
+}

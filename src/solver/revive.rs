@@ -1,0 +1,134 @@
+//! Brings new directions to life.
+//!
+//! Under a group or L1 penalty a direction that is zero on both sides is a local minimum, so no
+//! small step finds it. It is tried at full size instead, and kept if the objective ends lower.
+
+use super::alternate::{Effort, Outcome};
+use super::directions::{Directions, Search};
+use super::gradient::Gradient;
+use super::half_step::RESOLUTION;
+use super::{COLUMNS, Factors, ROWS, Task, Term};
+use crate::error::Result;
+use crate::kernel::{Dense, zip};
+use crate::model::Status;
+
+static P: std::sync::LazyLock<[f64; 6]> = std::sync::LazyLock::new(|| [super::knob("WARM", 2.0), super::knob("TRIAL", 4.0), super::knob("SHARP", 0.3), super::knob("DAMP", 0.5), super::knob("TRACE", 0.0), super::knob("ATOM", 1.0)]);
+
+/// A direction this much weaker than the strongest gives up its place to a trial.
+const DYING: f64 = 1e-3;
+
+impl Task<'_> {
+    /// Lowers the objective, and tries the unused directions on the way.
+    pub fn minimise(&self, factors: &mut Factors, effort: Effort) -> Result<Outcome> {
+        let mut outcome = self.descend(factors, Effort { alternations: P[0] as usize, ..effort })?;
+        for term in Term::BOTH {
+            // All at once is cheapest. Under a strong penalty it fails, where one feature may not.
+            while self.revive(factors, term, &mut outcome, effort.tolerance)? {}
+        }
+        if outcome.status != Status::Converged {
+            outcome.continue_with(self.descend(factors, effort)?);
+        }
+        Ok(outcome)
+    }
+
+    fn room(&self, factors: &Factors, term: Term) -> usize {
+        let most = if term == Term::Main { self.rank } else { self.problem.layout.additive };
+        let possible = self.designs.iter().map(|design| design.rows_of(term).len()).fold(most, usize::min);
+        possible.saturating_sub(factors.live[term as usize])
+    }
+
+    /// One trial of new directions. Returns whether another is worth making.
+    fn revive(&self, factors: &mut Factors, term: Term, outcome: &mut Outcome, tolerance: f64) -> Result<bool> {
+        if term == Term::Additive && self.problem.layout.additive == 0 {
+            return Ok(false);
+        }
+        let mut pruned = factors.try_clone()?;
+        self.rebalance(&mut pruned, None, DYING)?;
+        pruned.make_room(&self.problem.layout, self.rank)?;
+        let room = self.room(&pruned, term).min(pruned.width() - pruned.places(&self.problem.layout, term).end);
+        if room == 0 {
+            return Ok(false);
+        }
+        let gradient = Gradient::at(self, &pruned)?;
+        let search = Search::new(&gradient, term)?;
+        let selecting = [ROWS, COLUMNS].into_iter().find(|&side| search.selects(side));
+        let target = outcome.objective * (1.0 - (10.0 * RESOLUTION).max(0.01 * tolerance * tolerance));
+        for single in [None].into_iter().chain(selecting.filter(|_| P[5] > 0.0).map(Some)) {
+            let directions = match single {
+                None => sharpened(&search, search.leading(&pruned, room, 2)?),
+                Some(side) => search.strongest_feature(&pruned, side, pruned.rank() == 0)?,
+            };
+            if directions.count == 0 {
+                continue;
+            }
+            let mut trial = self.with_directions(&search, &pruned, directions)?;
+            let mut tried = self.descend(&mut trial, Effort { tolerance, alternations: P[1] as usize, target })?;
+            self.rebalance(&mut trial, None, super::gauge::NEGLIGIBLE)?;
+            outcome.alternations += tried.alternations;
+            if P[4] > 1.0 { eprintln!("  revive {single:?} room {room} live {:?} -> {:?} J {} -> {}", factors.live, trial.live, outcome.objective, tried.objective); }
+            if tried.objective <= target {
+                let gained = trial.live[term as usize].saturating_sub(factors.live[term as usize]);
+                (tried.history, tried.alternations) = (vec![tried.objective], 0);
+                outcome.continue_with(tried);
+                *factors = trial;
+                return Ok(gained > 0 && (single.is_some() || gained >= room));
+            }
+        }
+        Ok(false)
+    }
+
+    /// `factors` with the directions added, each at half the size that least squares would give.
+    fn with_directions(&self, search: &Search, factors: &Factors, directions: Directions) -> Result<Factors> {
+        let (problem, Directions { sides: [left, right], count, .. }) = (self.problem, directions);
+        let slopes = super::gradient::cross(&left, &search.apply(ROWS, &right)?, |_| 1.0).diagonal();
+        let new = [search.scaled(ROWS, left), search.scaled(COLUMNS, right)];
+        let mean_squares = |side: usize| -> Result<Vec<f64>> {
+            let vectors = search.gradient.expand(side, &new[side])?;
+            let lines = problem.axes[side].local.clone();
+            let gram = vectors.gram(lines.clone(), &|line| problem.line_weight(side, line));
+            let total = lines.map(|line| f64::from(problem.line_weight(side, line))).sum();
+            let mut sums: Vec<f64> = gram.diagonal().iter().copied().chain([total]).collect();
+            problem.job.cluster().sum_f64(&mut sums);
+            Ok(sums.iter().map(|sum| sum / sums[sums.len() - 1]).collect())
+        };
+        let (of_rows, of_columns) = (mean_squares(ROWS)?, mean_squares(COLUMNS)?);
+        let mut grown = factors.try_clone()?;
+        let first = grown.places(&problem.layout, search.term).end;
+        for side in [ROWS, COLUMNS] {
+            let sizes: Vec<f32> = (0..count)
+                .map(|at| {
+                    let size = -P[3] * slopes[at] / (problem.curvature * of_rows[at] * of_columns[at]);
+                    let root = if size.is_finite() { size.abs().sqrt() } else { 0.0 };
+                    (if side == ROWS { root.copysign(size) } else { root }) as f32
+                })
+                .collect();
+            for (row, new) in grown.sides[side].lines_mut().zip(new[side].lines()) {
+                row[first..].iter_mut().zip(new).zip(&sizes).for_each(|((value, new), size)| *value = new * size);
+            }
+        }
+        grown.live[search.term as usize] += count;
+        Ok(grown)
+    }
+}
+
+/// Singular vectors use every feature. This keeps the strong ones, as the penalty will.
+fn sharpened(search: &Search, mut directions: Directions) -> Directions {
+    let length = |row: &[f32]| zip([row], [], |[value], []| value * value).sqrt() as f32;
+    for side in [ROWS, COLUMNS].into_iter().filter(|&side| search.selects(side)) {
+        let vectors: &mut Dense = &mut directions.sides[side];
+        let threshold = P[2] as f32 * vectors.lines().map(length).fold(0.0, f32::max);
+        for row in vectors.lines_mut() {
+            let kept = (1.0 - threshold / length(row)).max(0.0);
+            row.iter_mut().for_each(|value| *value *= kept);
+        }
+    }
+    directions
+}
+
+impl Outcome {
+    fn continue_with(&mut self, later: Self) {
+        (self.status, self.objective) = (later.status, later.objective);
+        self.history.extend(later.history);
+        self.alternations += later.alternations;
+    }
+}
