@@ -11,6 +11,7 @@ mod objective;
 mod random;
 pub mod simulate;
 mod kernel;
+mod select;
 mod solver;
 mod store;
 mod stream;
@@ -26,6 +27,7 @@ pub use model::{
     Axis, Destination, EvaluateOptions, Factor, Features, Model, ModelInfo, Pairs, PathStep,
     PredictOptions, Prediction, Predictions, Ranked, Ranking, Selection, Status, Validation,
 };
-pub use objective::{Loss, Penalty};
+pub use objective::{Loss, Penalty, PenaltyKind};
+pub use select::{Checkpoints, FitOptions, HoldOut, fit};
 pub use store::entries::Entries;
 pub use store::{ConvertOptions, Store, Summary, convert, convert_with};

@@ -5,6 +5,7 @@ mod convert;
 mod evaluate;
 mod export;
 mod features;
+mod fit;
 mod info;
 mod input;
 mod predict;
@@ -40,6 +41,7 @@ struct Cli {
 #[allow(clippy::large_enum_variant, reason = "there is one in a process")]
 enum Command {
     Convert(convert::Args),
+    Fit(fit::Args),
     Predict(predict::Args),
     Evaluate(evaluate::Args),
     Features(features::Args),
@@ -52,6 +54,7 @@ impl Command {
     fn run(self, job: &Job) -> Result<()> {
         match self {
             Self::Convert(args) => convert::run(args, job),
+            Self::Fit(args) => fit::run(args, job),
             Self::Predict(args) => predict::run(args, job),
             Self::Evaluate(args) => evaluate::run(args, job),
             Self::Features(args) => features::run(args, job),

@@ -100,8 +100,13 @@ pub(crate) struct Record {
     pub history: Vec<f64>,
     pub penalty_u: Penalty,
     pub penalty_v: Penalty,
+    /// The strength of the penalty in product form, before any refit, if a path chose it.
+    pub mu: Option<f64>,
     /// The weight of the columns' offsets in J.
     pub tau: f64,
+    /// The same for their offsets to the coefficients of standardised covariates.
+    pub covariate_tau: f64,
+    pub additive_ridge: f64,
     /// Whether pairs that are not listed were negatives.
     pub missing_zero: bool,
     pub training_rows: u64,

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
@@ -79,6 +80,8 @@ pub(crate) struct Census<'a> {
     /// How many features are constant and not zero on the training rows, and how many are zero.
     pub constant: usize,
     pub empty: usize,
+    /// Training rows without any feature.
+    pub bare_rows: usize,
     /// How many distinct columns can be selected.
     pub candidates: usize,
 }
@@ -91,7 +94,8 @@ impl<'a> Census<'a> {
         let (mut factors, mut spreads) = (Array::<f32>::cold(count)?, Array::<f32>::cold(count)?);
         let mut carriers = Array::<u32>::cold(count)?;
         let (mut constant, mut empty, mut candidates, mut by_hash) = (0, 0, 0, Sorter::new());
-        let add_tile = |block: &Block, tile: Tile<'_>, tallies: &mut [Tally]| tally_tile(block, tile, in_use, tallies);
+        let seen: Vec<_> = (0..matrix.rows.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
+        let add_tile = |block: &Block, tile: Tile<'_>, tallies: &mut [Tally]| tally_tile(block, tile, in_use, &seen, tallies);
         let merge = |sums: &mut [Tally], terms: &[Tally]| sums.iter_mut().zip(terms).for_each(|(sum, term)| sum.add(term));
         reduce_panels(matrix, blocks.clone(), 1, &add_tile, merge, &mut |features, tallies| {
             sum_over(cluster, tallies);
@@ -117,9 +121,11 @@ impl<'a> Census<'a> {
             }
             Ok(())
         })?;
+        let seen: u32 = seen.iter().map(|word| word.load(Relaxed).count_ones()).sum();
+        let bare_rows = (rows - cluster.sum(seen.into())) as usize;
         let twins = find_twins(by_hash, &mut factors)?;
         let (groups, candidates) = (weighing.groups.clone(), candidates - twins.len());
-        Ok(Self { matrix, blocks, factors, carriers, spreads, twins, groups, constant, empty, candidates })
+        Ok(Self { matrix, blocks, factors, carriers, spreads, twins, groups, constant, empty, bare_rows, candidates })
     }
 
     pub fn factor(&self, feature: u32) -> f32 {
@@ -176,11 +182,14 @@ impl<'a> Census<'a> {
     }
 }
 
-fn tally_tile(block: &Block, tile: Tile<'_>, in_use: &[u8], tallies: &mut [Tally]) {
+fn tally_tile(block: &Block, tile: Tile<'_>, in_use: &[u8], seen: &[AtomicU64], tallies: &mut [Tally]) {
     tile.for_each_run(|row, cells| {
         let row = block.rows.start + row;
-        if in_use[row] == 0 {
+        if in_use[row] == 0 || cells.is_empty() {
             return;
+        }
+        if seen[row / 64].load(Relaxed) & (1 << (row % 64)) == 0 {
+            seen[row / 64].fetch_or(1 << (row % 64), Relaxed);
         }
         let columns = tile.columns[cells.clone()].iter().map(|&column| usize::from(column));
         match tile.values {

@@ -28,6 +28,9 @@ pub(crate) struct Design {
     groups: Vec<(Range<usize>, f32)>,
 }
 
+/// Shared, since a round often changes only one side's working set.
+pub(crate) type Designs = [std::sync::Arc<Design>; 2];
+
 /// What a sweep starts from.
 #[derive(Clone, Copy)]
 pub(super) enum Input<'a> {

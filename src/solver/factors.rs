@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::Design;
+use super::Designs;
 use crate::error::Result;
 use crate::kernel::{Dense, LANE, padded};
 
@@ -59,7 +59,7 @@ pub(crate) struct Factors {
 }
 
 impl Factors {
-    pub fn zeroed(designs: &[Design; 2], layout: &Layout) -> Result<Self> {
+    pub fn zeroed(designs: &Designs, layout: &Layout) -> Result<Self> {
         let width = padded(layout.start(Term::Main) + 1);
         let [rows, columns] = designs.each_ref().map(|design| design.parameters(width));
         Ok(Self { sides: [rows?, columns?], live: [0; 2] })

@@ -73,6 +73,11 @@ impl Task<'_> {
         Ok(())
     }
 
+    /// Puts finished factors in their canonical form.
+    pub fn tidy(&self, factors: &mut Factors) -> Result<()> {
+        self.rebalance(factors, None, NEGLIGIBLE)
+    }
+
     /// The S for which ½ tr(A' S A), plus a constant, bounds the penalty of U A and equals it at
     /// A = I. With an L1 penalty that holds for diagonal A only.
     fn bound(&self, factors: &Factors, term: Term, side: usize, penalties: [Penalty; 2]) -> Result<DMatrix<f64>> {

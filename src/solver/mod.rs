@@ -24,7 +24,7 @@ mod task;
 pub(crate) use alternate::{Effort, Outcome};
 pub(crate) use census::{Census, Weighing};
 pub(crate) use check::{arrange, check};
-pub(crate) use design::Design;
+pub(crate) use design::{Design, Designs};
 pub(crate) use factors::{Factors, Layout, Term};
 pub(crate) use folds::{ALL, Folds, Unit};
 pub(crate) use observed::Observed;

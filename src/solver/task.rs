@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::design::Input;
 use super::factors::mask;
 use super::quadratic::{Outputs, Slice};
-use super::{COLUMNS, Design, Factors, Problem, ROWS, Term};
+use super::{COLUMNS, Designs, Factors, Problem, ROWS, Term};
 use crate::error::Result;
 use crate::kernel::{Dense, vectorised};
 use crate::objective::{Norms, Penalty, Regulariser};
@@ -14,7 +14,7 @@ use crate::stream::Array;
 #[derive(Clone, Copy)]
 pub(crate) struct Task<'a> {
     pub problem: &'a Problem<'a>,
-    pub designs: &'a [Design; 2],
+    pub designs: &'a Designs,
     /// The fold whose entries are left out.
     pub fold: u8,
     pub regulariser: Regulariser,
@@ -45,6 +45,18 @@ impl Task<'_> {
     /// Everything in the objective but the loss.
     pub fn penalty(&self, factors: &Factors) -> f64 {
         self.regulariser.value(&self.norms(factors)) + self.side_terms(factors)
+    }
+
+    /// The same, as the paper writes it. A product is reported as the sum that it is stationary for.
+    pub fn penalties_in_full(&self, factors: &Factors) -> f64 {
+        Regulariser::Sum(self.penalties(factors)).value(&self.norms(factors)) + self.side_terms(factors)
+    }
+
+    /// How many rows of U or V are not zero.
+    pub fn selected_count(&self, factors: &Factors, side: usize) -> usize {
+        let places = factors.places(&self.problem.layout, Term::Main);
+        let rows = factors.sides[side].lines().take(self.designs[side].factors.len());
+        rows.filter(|row| row[places.clone()].iter().any(|&value| value != 0.0)).count()
     }
 
     /// The ridge on the offsets and on the additive term.

@@ -1,0 +1,82 @@
+//! Covariates and free features: the linear term beside the intercepts.
+
+use super::setup::Input;
+use crate::error::{Error, Result};
+use crate::kernel::{Picker, extract};
+use crate::solver::{Linear, ROWS};
+use crate::store::Store;
+use crate::stream::{Array, NameIndex};
+
+/// Each takes a place in every vector, so they are for a handful of known causes.
+const MOST: usize = 256;
+
+/// One place of the linear term. The solver sees `(value − centre) · scale`.
+pub(super) struct Covariate {
+    pub name: String,
+    /// Whether it comes from the table of covariates, and not from the side's features.
+    pub separate: bool,
+    pub centre: f64,
+    pub scale: f64,
+}
+
+/// The linear term of a side, from its `free` features and, for the rows, the table of covariates.
+pub(super) fn gather(input: &Input, side: usize, free: &[(u32, String)], in_use: &[u8], centred: bool) -> Result<(Linear, Vec<Covariate>)> {
+    let table = input.covariates.filter(|_| side == ROWS);
+    let count = free.len() + table.map_or(0, |table| table.matrix().features);
+    if count > MOST {
+        return Err(Error::input(format!("there are {count} covariates and free features")).advise(format!("keep at most {MOST}, and let the rest be penalised features")));
+    }
+    let covariate = |name: &str, separate| Covariate { name: name.to_owned(), separate, centre: 0.0, scale: 0.0 };
+    let mut covariates: Vec<_> = free.iter().map(|(_, name)| covariate(name, false)).collect();
+    let mut values = Array::<f32>::zeroed(in_use.len() * count)?;
+    if let Some(matrix) = input.stores[side].map(Store::matrix).filter(|_| !free.is_empty()) {
+        let picker = Picker::new(matrix.features, &free.iter().map(|free| free.0).collect::<Vec<_>>())?;
+        let (cut, _) = extract(matrix, 0..matrix.blocks.len(), &picker, 512, &|_| true)?;
+        cut.for_each_cell(0..cut.blocks.len(), |line, place, value| values[line * count + place] = value)?;
+    }
+    if let Some(table) = table {
+        table.for_each_feature(&mut |_, name| {
+            covariates.push(covariate(name, true));
+            Ok(())
+        })?;
+        let (line_of, matrix) = (match_rows(input, table, in_use)?, table.matrix());
+        matrix.for_each_cell(0..matrix.blocks.len(), |row, place, value| {
+            if let Some(line) = line_of[row].checked_sub(1) {
+                values.pace_jump();
+                values[line as usize * count + free.len() + place] = value;
+            }
+        })?;
+    }
+    for (place, covariate) in covariates.iter_mut().enumerate() {
+        let used = || values.iter().skip(place).step_by(count).zip(in_use).filter(|(_, used)| **used != 0).map(|(&value, _)| f64::from(value));
+        let lines = used().count() as f64;
+        covariate.centre = if centred { used().sum::<f64>() / lines } else { 0.0 };
+        let spread = (used().map(|value| (value - covariate.centre).powi(2)).sum::<f64>() / lines).sqrt();
+        if spread > 1e-7 * covariate.centre.abs() {
+            covariate.scale = 1.0 / spread;
+        } else {
+            input.job.note(format!("the covariate {:?} is constant, and changes nothing", covariate.name));
+        }
+        for value in values.iter_mut().skip(place).step_by(count) {
+            *value = ((f64::from(*value) - covariate.centre) * covariate.scale) as f32;
+        }
+    }
+    Ok((Linear { count, values }, covariates))
+}
+
+/// For each row of the table, its row of the problem plus one, or zero.
+fn match_rows(input: &Input, table: &Store, in_use: &[u8]) -> Result<Array<u32>> {
+    let index = NameIndex::collect(table.row_names()?.iter())?;
+    let mut line_of = Array::<u32>::zeroed(table.matrix().rows)?;
+    input.for_each_name(ROWS, &mut |line, name| {
+        match index.find(name) {
+            Some(row) => line_of[row as usize] = line as u32 + 1,
+            None if in_use[line] != 0 => {
+                return Err(Error::input(format!("the row {name:?} has entries but no covariates")).advise("add it to the table of covariates, or remove its entries"));
+            }
+            None => {}
+        }
+        Ok(())
+    })?;
+    Ok(line_of)
+}
