@@ -64,7 +64,13 @@ impl Job {
                 Error::new(ErrorKind::System, format!("cannot start {threads} threads: {error}"))
                     .advise("lower --threads")
             })?;
-        Ok(Self { pool, observer: Box::new(|_| {}), stop: Arc::default(), notes: Mutex::default(), cluster: Box::new(Alone) })
+        Ok(Self {
+            pool,
+            observer: Box::new(|_| {}),
+            stop: Arc::default(),
+            notes: Mutex::default(),
+            cluster: Box::new(Alone),
+        })
     }
 
     /// Sends events to `observer`, from any thread. The library itself never prints.

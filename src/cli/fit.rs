@@ -134,10 +134,15 @@ struct PenaltyArgs {
 
 impl PenaltyArgs {
     fn penalties(&self) -> Option<[Penalty; 2]> {
-        let sides = [[self.lambda_u, self.l1_u, self.ridge_u], [self.lambda_v, self.l1_v, self.ridge_v]]
-            .map(|[group, l1, ridge]| [group.or(self.lambda), l1.or(self.l1), ridge.or(self.ridge)]);
+        let sides =
+            [[self.lambda_u, self.l1_u, self.ridge_u], [self.lambda_v, self.l1_v, self.ridge_v]]
+                .map(|[group, l1, ridge]| {
+                    [group.or(self.lambda), l1.or(self.l1), ridge.or(self.ridge)]
+                });
         sides.as_flattened().iter().any(Option::is_some).then(|| {
-            sides.map(|side| side.map(Option::unwrap_or_default)).map(|[group, l1, ridge]| Penalty { group, l1, ridge })
+            sides
+                .map(|side| side.map(Option::unwrap_or_default))
+                .map(|[group, l1, ridge]| Penalty { group, l1, ridge })
         })
     }
 }
@@ -217,7 +222,13 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     let features = Features { x: x.as_ref(), y: y.as_ref(), covariates: covariates.as_ref() };
     let entries = match (&args.entries, &args.x) {
         (Some(path), _) => Entries::open(path, features.x, features.y, &args.input.entries(), job)?,
-        (None, x) => Entries::from_labels(x.clone().unwrap_or_default(), features.x, features.y, &args.input.labels(), job)?,
+        (None, x) => Entries::from_labels(
+            x.clone().unwrap_or_default(),
+            features.x,
+            features.y,
+            &args.input.labels(),
+            job,
+        )?,
     };
     let model = fit(features, &entries, &options, job)?;
     model.save(&args.output)?;
@@ -233,7 +244,9 @@ fn checkpoint_of(model: &Path) -> PathBuf {
 impl Args {
     fn options(&self, job: &Job) -> Result<FitOptions> {
         let Self { model, selection, running, .. } = self;
-        let table = |path: &Option<PathBuf>| path.as_ref().map_or(Ok(Vec::new()), |path| read_pairs(path, job));
+        let table = |path: &Option<PathBuf>| {
+            path.as_ref().map_or(Ok(Vec::new()), |path| read_pairs(path, job))
+        };
         let mut options = FitOptions::default();
         options.loss = model.loss.map(|name| match name {
             LossName::Squared => Loss::Squared,
@@ -252,34 +265,45 @@ impl Args {
             })?;
             options.penalty_factors.push((feature, factor));
         }
-        (options.additive_rank, options.additive_ridge) = (model.additive_rank, model.additive_ridge);
-        options.append_identity = [Sides::X, Sides::Y].map(|side| model.append_identity.is_some_and(|sides| sides == side || sides == Sides::Both));
+        (options.additive_rank, options.additive_ridge) =
+            (model.additive_rank, model.additive_ridge);
+        options.append_identity = [Sides::X, Sides::Y].map(|side| {
+            model.append_identity.is_some_and(|sides| sides == side || sides == Sides::Both)
+        });
         options.identity_penalty = model.identity_penalty;
         options.penalties = self.penalties.penalties();
         options.penalty = selection.penalty.unwrap_or_default();
-        (options.folds, options.steps, options.hold_out) = (selection.folds, selection.steps, selection.hold_out);
+        (options.folds, options.steps, options.hold_out) =
+            (selection.folds, selection.steps, selection.hold_out);
         options.fold_groups = table(&selection.fold_groups)?;
         options.one_standard_error = selection.rule == Rule::OneStandardError;
         options.refit = !selection.no_refit;
-        (options.seed, options.tolerance, options.max_alternations) = (running.seed, running.tolerance, running.max_alternations);
+        (options.seed, options.tolerance, options.max_alternations) =
+            (running.seed, running.tolerance, running.max_alternations);
         options.start_from.clone_from(&running.start_from);
         let mut checkpoints = Checkpoints::at(checkpoint_of(&self.output));
         (checkpoints.every, checkpoints.resume) = (running.checkpoint_every, running.resume);
         options.checkpoints = Some(checkpoints);
-        options.command = repeating_arguments(std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned()));
+        options.command = repeating_arguments(
+            std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned()),
+        );
         Ok(options)
     }
 }
 
 /// Leaves out what cannot change the model, so that equal models are equal files.
 fn repeating_arguments(mut arguments: impl Iterator<Item = String>) -> Vec<String> {
-    const WITH_VALUE: [&str; 6] = ["-o", "--output", "--memory", "--threads", "--work-dir", "--checkpoint-every"];
+    const WITH_VALUE: [&str; 6] =
+        ["-o", "--output", "--memory", "--threads", "--work-dir", "--checkpoint-every"];
     let mut kept = Vec::new();
     while let Some(argument) = arguments.next() {
         let flag = argument.split('=').next().unwrap_or_default();
         if WITH_VALUE.contains(&argument.as_str()) {
             arguments.next();
-        } else if !(WITH_VALUE.contains(&flag) || flag.starts_with("-o") || ["--resume", "--quiet", "-q"].contains(&flag)) {
+        } else if !(WITH_VALUE.contains(&flag)
+            || flag.starts_with("-o")
+            || ["--resume", "--quiet", "-q"].contains(&flag))
+        {
             kept.push(argument);
         }
     }
@@ -291,6 +315,9 @@ mod tests {
     #[test]
     fn the_command_is_kept_without_resources_or_output() {
         let given = "--threads=2 fit --x a -o m --memory 1G --resume -om --rank 3 -q";
-        assert_eq!(super::repeating_arguments(given.split(' ').map(String::from)), ["fit", "--x", "a", "--rank", "3"]);
+        assert_eq!(
+            super::repeating_arguments(given.split(' ').map(String::from)),
+            ["fit", "--x", "a", "--rank", "3"]
+        );
     }
 }

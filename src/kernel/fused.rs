@@ -108,7 +108,12 @@ impl Sweep<'_> {
     }
 
     /// With many features it is the factors that must stay in the cache, so the rows are stored.
-    fn by_panels(self, blocks: Range<usize>, direction: Direction, visit: &Visit<'_>) -> Result<()> {
+    fn by_panels(
+        self,
+        blocks: Range<usize>,
+        direction: Direction,
+        visit: &Visit<'_>,
+    ) -> Result<()> {
         let Self { matrix, width, input, output, .. } = self;
         let mut rows = Dense::zeroed(matrix.rows, width)?;
         let mut rest = &mut *rows;

@@ -53,13 +53,20 @@ impl Picker {
     /// The panels of `matrix` that hold a chosen feature. Panels start at multiples of 64.
     pub fn panels(&self, matrix: &Matrix) -> Vec<usize> {
         let holds = |features: Range<usize>| {
-            self.chosen[features.start / 64..features.end.div_ceil(64)].iter().any(|&word| word != 0)
+            self.chosen[features.start / 64..features.end.div_ceil(64)]
+                .iter()
+                .any(|&word| word != 0)
         };
         (0..matrix.panels()).filter(|&panel| holds(matrix.panel_features(panel))).collect()
     }
 
     /// The chosen cells of a block as (row within it, place, value), in the order of their rows.
-    pub fn cells(&self, matrix: &Matrix, block: &Block, panels: &[usize]) -> Result<Vec<(u32, u32, f32)>> {
+    pub fn cells(
+        &self,
+        matrix: &Matrix,
+        block: &Block,
+        panels: &[usize],
+    ) -> Result<Vec<(u32, u32, f32)>> {
         let (mut buffer, mut hits, mut cells) = (Vec::new(), Vec::new(), Vec::new());
         let (before, places) = (&*self.before, &*self.places);
         for &panel in panels {
@@ -80,8 +87,10 @@ impl Picker {
             let mut hits = hits[..count].iter().map(|&cell| cell as usize).peekable();
             tile.for_each_run(|row, run| {
                 while let Some(cell) = hits.next_if(|&cell| cell < run.end) {
-                    let (word, bit) = (usize::from(tile.columns[cell]) / 64, tile.columns[cell] % 64);
-                    let rank = before[first + word] + (chosen[word] & ((1 << bit) - 1)).count_ones();
+                    let (word, bit) =
+                        (usize::from(tile.columns[cell]) / 64, tile.columns[cell] % 64);
+                    let rank =
+                        before[first + word] + (chosen[word] & ((1 << bit) - 1)).count_ones();
                     let value = tile.values.map_or(1.0, |values| values[cell]);
                     cells.push((row as u32, places[rank as usize], value));
                 }

@@ -14,7 +14,13 @@ use crate::store::tile::BlockEncoder;
 pub(crate) type Cells = Vec<BTreeMap<u32, f32>>;
 
 /// Rows with about `per_row` cells, whose features are about as skewed as real ones.
-pub(crate) fn random_cells(rows: usize, features: usize, per_row: f64, binary: bool, seed: u64) -> Cells {
+pub(crate) fn random_cells(
+    rows: usize,
+    features: usize,
+    per_row: f64,
+    binary: bool,
+    seed: u64,
+) -> Cells {
     let mut random = Random::new(seed, 0);
     let mut row = || {
         let count = (2.0 * per_row * random.uniform() + random.uniform()) as usize;
@@ -80,7 +86,8 @@ fn every_instruction_set_matches_the_scalar_product() {
         assert!(!tile.columns.is_empty() && tile.is_sound(1500, 300));
         for width in [16, 32, 112] {
             for direction in [Direction::Gather, Direction::Scatter, Direction::ScatterSquares] {
-                let (from, to) = if direction == Direction::Gather { (300, 1500) } else { (1500, 300) };
+                let (from, to) =
+                    if direction == Direction::Gather { (300, 1500) } else { (1500, 300) };
                 let source = random_dense(from, width, 2);
                 let expected = reference(&cells, direction, &source, to);
                 for level in levels() {

@@ -108,7 +108,12 @@ impl Product<'_> {
                     prefetch(target.as_ptr().wrapping_add(lanes.start(to[cell + AHEAD].into())));
                 }
                 let terms = lanes.load(simd, source, from[cell].into());
-                lanes.add(simd, target, to[cell].into(), scaled::<S, GROUP, VALUED>(terms, values, cell));
+                lanes.add(
+                    simd,
+                    target,
+                    to[cell].into(),
+                    scaled::<S, GROUP, VALUED>(terms, values, cell),
+                );
             }
             return;
         };
@@ -144,15 +149,24 @@ fn sum_rows<S: Simd, const GROUP: usize, const VALUED: bool>(
     let [mut even, mut odd] = [[f32x16::splat(simd, 0.0); GROUP]; 2];
     let (pairs, rest) = columns.as_chunks::<2>();
     for (pair, &[first, second]) in pairs.iter().enumerate() {
-        let first = scaled::<S, GROUP, VALUED>(lanes.load(simd, source, first.into()), values, 2 * pair);
-        let second = scaled::<S, GROUP, VALUED>(lanes.load(simd, source, second.into()), values, 2 * pair + 1);
+        let first =
+            scaled::<S, GROUP, VALUED>(lanes.load(simd, source, first.into()), values, 2 * pair);
+        let second = scaled::<S, GROUP, VALUED>(
+            lanes.load(simd, source, second.into()),
+            values,
+            2 * pair + 1,
+        );
         for lane in 0..GROUP {
             even[lane] += first[lane];
             odd[lane] += second[lane];
         }
     }
     if let &[last] = rest {
-        let last = scaled::<S, GROUP, VALUED>(lanes.load(simd, source, last.into()), values, columns.len() - 1);
+        let last = scaled::<S, GROUP, VALUED>(
+            lanes.load(simd, source, last.into()),
+            values,
+            columns.len() - 1,
+        );
         for lane in 0..GROUP {
             even[lane] += last[lane];
         }

@@ -61,7 +61,8 @@ impl Loss {
     /// [`Loss::expand`] for a window of entries, in loops that the compiler vectorises.
     #[inline(always)]
     pub(crate) fn expand_window(self, targets: &Window, scores: &Window) -> [Window; 3] {
-        let [mut values, mut slopes, mut curvatures] = [[0.0; WINDOW], [0.0; WINDOW], [1.0; WINDOW]];
+        let [mut values, mut slopes, mut curvatures] =
+            [[0.0; WINDOW], [0.0; WINDOW], [1.0; WINDOW]];
         match self {
             Self::Squared => {
                 for at in 0..WINDOW {

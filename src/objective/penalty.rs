@@ -122,9 +122,14 @@ impl Regulariser {
             Self::Sum(penalties) => {
                 let [(a, b), (c, d)] = [0, 1].map(|side| {
                     let (penalty, norms) = (penalties[side], norms[side]);
-                    (penalty.group * norms.group + penalty.l1 * norms.l1, penalty.ridge * norms.squares)
+                    (
+                        penalty.group * norms.group + penalty.l1 * norms.l1,
+                        penalty.ridge * norms.squares,
+                    )
                 });
-                (0..40).fold(1.0, |s: f64, _| s * ((c / s + d / (s * s)) / (a * s + b * s * s)).powf(0.25))
+                (0..40).fold(1.0, |s: f64, _| {
+                    s * ((c / s + d / (s * s)) / (a * s + b * s * s)).powf(0.25)
+                })
             }
         };
         if scale.is_finite() && scale > 0.0 { scale } else { 1.0 }

@@ -119,7 +119,8 @@ mod tests {
             let objective = |z: &[f64]| {
                 let smooth = (0..32).map(|at| {
                     let l1 = f64::from(l1 * penalty.factors[at / 16]);
-                    (f64::from(metric[at]) * z[at] / 2.0 - f64::from(y[at])) * z[at] + l1 * z[at].abs()
+                    (f64::from(metric[at]) * z[at] / 2.0 - f64::from(y[at])) * z[at]
+                        + l1 * z[at].abs()
                 });
                 smooth.sum::<f64>() + f64::from(group) * z.iter().map(|z| z * z).sum::<f64>().sqrt()
             };

@@ -4,7 +4,9 @@ use super::path::{self, REFIT_SHARE};
 use super::rounds::{Fit, State};
 use super::thresholds;
 use crate::error::Result;
-use crate::model::{FeatureFacts, Model, Record, Selection, Shape, Side, Status, Table, Vocabulary};
+use crate::model::{
+    FeatureFacts, Model, Record, Selection, Shape, Side, Status, Table, Vocabulary,
+};
 use crate::objective::Regulariser;
 use crate::solver::{ALL, COLUMNS, Factors, ROWS, Task, Term};
 use crate::stream::{Array, Names, Sorter, pace_jump};
@@ -12,7 +14,10 @@ use crate::stream::{Array, Names, Sorter, pace_jump};
 pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
     let (setup, problem, progress) = (fit.setup, &fit.setup.problem, &state.progress);
     let share = progress.share * if progress.chosen.refit { REFIT_SHARE } else { 1.0 };
-    let task = Task { regulariser: fit.task(state, ALL, share).regulariser, ..fit.task(state, ALL, progress.share) };
+    let task = Task {
+        regulariser: fit.task(state, ALL, share).regulariser,
+        ..fit.task(state, ALL, progress.share)
+    };
     let mut factors = state.current[0].try_clone()?;
     task.tidy(&mut factors)?;
     let shape = Shape {
@@ -40,7 +45,8 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
     };
     note_outcome(fit, state, &factors);
     let [penalty_u, penalty_v] = task.penalties(&factors);
-    let training = |side: usize| problem.axes[side].in_use.iter().map(|&used| u64::from(used)).sum();
+    let training =
+        |side: usize| problem.axes[side].in_use.iter().map(|&used| u64::from(used)).sum();
     let record = Record {
         objective: task.loss(&factors)? + task.penalties_in_full(&factors),
         status: progress.status,
@@ -49,7 +55,8 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
         history: progress.history.clone(),
         penalty_u,
         penalty_v,
-        mu: matches!(task.regulariser, Regulariser::Product { .. }).then_some(progress.share * progress.starts[0]),
+        mu: matches!(task.regulariser, Regulariser::Product { .. })
+            .then_some(progress.share * progress.starts[0]),
         tau: problem.tau,
         covariate_tau: if shape.row_linear > 0 { problem.linear_tau } else { 0.0 },
         additive_ridge: if shape.additive_rank > 0 { task.additive_ridge } else { 0.0 },
@@ -120,7 +127,9 @@ impl Assembly<'_> {
             let (additive, linear) = line[shape.rank..].split_at_mut(shape.additive_rank);
             additive.copy_from_slice(&row[layout.start(Term::Additive)..layout.start(Term::Main)]);
             linear.copy_from_slice(&row[..linear.len()]);
-            for (place, covariate) in (usize::from(shape.intercept)..).zip(self.fit.setup.covariates.iter().flatten()) {
+            for (place, covariate) in
+                (usize::from(shape.intercept)..).zip(self.fit.setup.covariates.iter().flatten())
+            {
                 linear[place] *= covariate.scale as f32;
                 if layout.offsets().contains(&place) && shape.intercept {
                     linear[0] -= linear[place] * covariate.centre as f32;
@@ -141,20 +150,26 @@ impl Assembly<'_> {
         } else if shape.intercept {
             let coefficients = self.factors.sides[ROWS].row(self.state.designs[ROWS].shared());
             for (place, covariate) in layout.linear(COLUMNS).zip(&setup.covariates[COLUMNS]) {
-                half.shared[linear_start] -= coefficients[place] * (covariate.scale * covariate.centre) as f32;
+                half.shared[linear_start] -=
+                    coefficients[place] * (covariate.scale * covariate.centre) as f32;
             }
         }
         for (place, covariate) in layout.linear(side).zip(&setup.covariates[side]) {
             let mut line = vec![0.0; shape.width()];
             line[linear_start + place] = 1.0;
-            add(if covariate.separate { &mut half.covariates } else { &mut half.free }, &covariate.name, &line)?;
+            add(
+                if covariate.separate { &mut half.covariates } else { &mut half.free },
+                &covariate.name,
+                &line,
+            )?;
         }
         if let Some(store) = setup.input.stores[side] {
             (half.read_options, half.vocabulary) = (store.read_options(), Vocabulary::of(store)?);
             self.add_selected(side, &mut half)?;
         }
         let axis = &self.task.problem.axes[side];
-        let listed = side == COLUMNS || layout.additive > 0 || self.fit.options.append_identity[side];
+        let listed =
+            side == COLUMNS || layout.additive > 0 || self.fit.options.append_identity[side];
         let zeros = vec![0.0; parameters.width];
         let mut own_rows = parameters.lines().skip(design.own.start).take(design.own.len());
         if !(listed || half.identity) {
@@ -166,28 +181,48 @@ impl Assembly<'_> {
                 return Ok(());
             }
             if half.identity && row[layout.start(Term::Main)..].iter().any(|&value| value != 0.0) {
-                let (class, folds) = (half.facts.len() as u32, self.folds_choosing(side, design.own.start + at));
-                half.facts.push(FeatureFacts { class, carriers: 1, folds, penalty_factor: 1.0, spread: 1.0 })?;
+                let (class, folds) =
+                    (half.facts.len() as u32, self.folds_choosing(side, design.own.start + at));
+                half.facts.push(FeatureFacts {
+                    class,
+                    carriers: 1,
+                    folds,
+                    penalty_factor: 1.0,
+                    spread: 1.0,
+                })?;
                 add(&mut half.selected, name, &self.line(row, 1.0, false))?;
             }
-            if listed { add(&mut half.own, name, &self.line(row, f32::from(!half.identity), true)) } else { Ok(()) }
+            if listed {
+                add(&mut half.own, name, &self.line(row, f32::from(!half.identity), true))
+            } else {
+                Ok(())
+            }
         })?;
         Ok(half)
     }
 
     fn folds_choosing(&self, side: usize, row: usize) -> u32 {
         let main = self.task.problem.layout.start(Term::Main);
-        let chosen = |fold: &&Factors| fold.sides[side].row(row)[main..].iter().any(|&value| value != 0.0);
+        let chosen =
+            |fold: &&Factors| fold.sides[side].row(row)[main..].iter().any(|&value| value != 0.0);
         self.state.best.iter().filter(chosen).count() as u32
     }
 
     /// Each selected class, as one line for each of its members.
     fn add_selected(&self, side: usize, half: &mut Side) -> Result<()> {
-        let (Some(store), Some(census)) = (self.fit.setup.input.stores[side], &self.task.problem.axes[side].census) else {
+        let (Some(store), Some(census)) =
+            (self.fit.setup.input.stores[side], &self.task.problem.axes[side].census)
+        else {
             return Ok(());
         };
         let (design, mut by_feature) = (&self.state.designs[side], Sorter::new());
-        for ((row, &leader), _) in design.features.iter().enumerate().zip(self.task.selected(self.factors, side)).filter(|(_, selected)| *selected) {
+        for ((row, &leader), _) in design
+            .features
+            .iter()
+            .enumerate()
+            .zip(self.task.selected(self.factors, side))
+            .filter(|(_, selected)| *selected)
+        {
             let size = 1 + census.twins(leader).len();
             let line = self.line(self.factors.sides[side].row(row), 1.0 / size as f32, false);
             let facts = FeatureFacts {
@@ -220,11 +255,20 @@ impl Assembly<'_> {
     fn column_loadings(&self) -> Result<Array<f32>> {
         let (problem, design) = (self.task.problem, &self.state.designs[COLUMNS]);
         let (vectors, mut loadings) = (self.task.vectors(self.factors, COLUMNS)?, Array::new());
-        for ((column, vector), _) in vectors.lines().enumerate().zip(problem.axes[COLUMNS].in_use.iter()).filter(|(_, used)| **used != 0) {
+        for ((column, vector), _) in vectors
+            .lines()
+            .enumerate()
+            .zip(problem.axes[COLUMNS].in_use.iter())
+            .filter(|(_, used)| **used != 0)
+        {
             let mut line = self.line(vector, 1.0, false);
             if self.fit.options.append_identity[COLUMNS] {
                 pace_jump();
-                let own = self.line(self.factors.sides[COLUMNS].row(design.own.start + column), 1.0, false);
+                let own = self.line(
+                    self.factors.sides[COLUMNS].row(design.own.start + column),
+                    1.0,
+                    false,
+                );
                 line.iter_mut().zip(own).for_each(|(sum, own)| *sum -= own);
             }
             loadings.extend_from_slice(&line[..self.shape.rank])?;

@@ -35,7 +35,8 @@ struct Header {
 pub(super) fn drive(fit: &Fit) -> Result<State> {
     let job = fit.setup.input.job;
     let checkpoints = fit.options.checkpoints.as_ref();
-    let resumable = checkpoints.filter(|checkpoints| checkpoints.resume && checkpoints.path.exists());
+    let resumable =
+        checkpoints.filter(|checkpoints| checkpoints.resume && checkpoints.path.exists());
     let restored = resumable.map(|checkpoints| load(fit, &checkpoints.path)).transpose()?.flatten();
     let mut state = restored.map_or_else(|| fit.first_state(), Ok)?;
     let writing = checkpoints.filter(|_| job.cluster().rank() == 0);
@@ -49,11 +50,15 @@ pub(super) fn drive(fit: &Fit) -> Result<State> {
             (Ok(next), _) => state = next,
             (Err(error), Some(checkpoints)) if error.kind() == ErrorKind::Interrupted => {
                 save(fit, &state, &checkpoints.path)?;
-                return Err(error.advise("run the same command with --resume to go on from the checkpoint"));
+                return Err(
+                    error.advise("run the same command with --resume to go on from the checkpoint")
+                );
             }
             (Err(error), _) => return Err(error),
         }
-        if let Some(checkpoints) = writing.filter(|checkpoints| saved.elapsed() >= checkpoints.every) {
+        if let Some(checkpoints) =
+            writing.filter(|checkpoints| saved.elapsed() >= checkpoints.every)
+        {
             save(fit, &state, &checkpoints.path)?;
             saved = Instant::now();
         }
@@ -81,7 +86,11 @@ fn data_hash(fit: &Fit) -> u64 {
         pace(piece.len());
         hash.update(piece);
     }
-    for name in [&entries.row_names, &entries.column_names].into_iter().flatten().flat_map(|names| names.iter()) {
+    for name in [&entries.row_names, &entries.column_names]
+        .into_iter()
+        .flatten()
+        .flat_map(|names| names.iter())
+    {
         hash.update(name.as_bytes());
         hash.update(&[0xff]);
     }
@@ -112,7 +121,8 @@ fn save(fit: &Fit, state: &State, path: &Path) -> Result<()> {
         options: options_of(fit),
         merge_twins: fit.setup.merge_twins,
         progress: state.progress.clone(),
-        models: lists.map(|models| models.iter().map(|factors| (factors.width(), factors.live)).collect()),
+        models: lists
+            .map(|models| models.iter().map(|factors| (factors.width(), factors.live)).collect()),
     })
 }
 
@@ -123,10 +133,14 @@ fn load(fit: &Fit, path: &Path) -> Result<Option<State>> {
         return Err(foreign("the checkpoint was made from other data".into()));
     }
     // Options that a later version adds are absent from the file, and compared with their defaults.
-    let (now, defaults) = (options_of(fit), serde_json::to_value(super::FitOptions::default()).unwrap_or_default());
+    let (now, defaults) =
+        (options_of(fit), serde_json::to_value(super::FitOptions::default()).unwrap_or_default());
     for (option, value) in now.as_object().into_iter().flatten() {
         if header.options.get(option).unwrap_or(&defaults[option]) != value {
-            return Err(foreign(format!("the checkpoint was made with other options: {} differs", option.replace('_', " "))));
+            return Err(foreign(format!(
+                "the checkpoint was made with other options: {} differs",
+                option.replace('_', " ")
+            )));
         }
     }
     if header.merge_twins != fit.setup.merge_twins {
@@ -146,7 +160,8 @@ fn load(fit: &Fit, path: &Path) -> Result<Option<State>> {
         let read = |(model, &(width, live)): (usize, &(usize, [usize; 2]))| {
             let side = |side: usize| {
                 let values = archive.array::<f32>(&section(list, model, side))?;
-                let fits = width % LANE == 0 && width >= problem.layout.start(Term::Main) + live[0].max(1);
+                let fits =
+                    width % LANE == 0 && width >= problem.layout.start(Term::Main) + live[0].max(1);
                 match fits && Some(values.len()) == width.checked_mul(designs[side].shared() + 1) {
                     true => Ok(Dense::over(values, width)),
                     false => Err(archive.damaged("its factors have the wrong size")),
@@ -157,6 +172,10 @@ fn load(fit: &Fit, path: &Path) -> Result<Option<State>> {
         Ok(Arc::new(header.models[list].iter().enumerate().map(read).collect::<Result<_>>()?))
     };
     let (current, best) = (models(0)?, models(1)?);
-    problem.job.log(format!("resuming from {} after {} alternations", path.display(), header.progress.alternations));
+    problem.job.log(format!(
+        "resuming from {} after {} alternations",
+        path.display(),
+        header.progress.alternations
+    ));
     Ok(Some(State { designs, current, best, progress: header.progress }))
 }

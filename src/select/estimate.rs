@@ -18,10 +18,16 @@ pub(super) struct Labels {
 impl Labels {
     pub fn of(entries: &Entries, options: &FitOptions) -> Result<Self> {
         if entries.positives_only && !options.missing_zero {
-            return Err(Error::input("the entries list pairs without values").advise("add a column of values, or pass --missing zero if unlisted pairs are negatives"));
+            return Err(Error::input("the entries list pairs without values").advise(
+                "add a column of values, or pass --missing zero if unlisted pairs are negatives",
+            ));
         }
-        let (mut classes, positive) = entries.classes.clone().map_or((None, 1.0), |(classes, positive)| (Some(classes), positive));
-        let mut negative = entries.values.iter().copied().find(|&value| value != positive).unwrap_or(0.0);
+        let (mut classes, positive) = entries
+            .classes
+            .clone()
+            .map_or((None, 1.0), |(classes, positive)| (Some(classes), positive));
+        let mut negative =
+            entries.values.iter().copied().find(|&value| value != positive).unwrap_or(0.0);
         if options.missing_zero && negative != 0.0 {
             // Zero is a third value, unless the two are the usual ±1.
             if [negative, positive] != [-1.0, 1.0] {
@@ -32,15 +38,23 @@ impl Labels {
         }
         let loss = match (options.loss, &classes) {
             (Some(Loss::Logistic), None) => {
-                return Err(Error::input("the logistic loss needs labels with two values, and these have more").advise("use --loss squared, or give two classes"));
+                return Err(Error::input(
+                    "the logistic loss needs labels with two values, and these have more",
+                )
+                .advise("use --loss squared, or give two classes"));
             }
             (Some(Loss::Huber(0.0)), _) => Loss::Huber(huber_threshold(&entries.values)),
             (Some(loss), _) => loss,
             (None, Some(_)) => Loss::Logistic,
             (None, None) => Loss::Squared,
         };
-        if let Some(value) = entries.values.iter().find(|&&value| loss == Loss::Poisson && value < 0.0) {
-            return Err(Error::input(format!("the Poisson loss needs counts, and {value} is negative")).advise("use --loss squared or --loss huber"));
+        if let Some(value) =
+            entries.values.iter().find(|&&value| loss == Loss::Poisson && value < 0.0)
+        {
+            return Err(Error::input(format!(
+                "the Poisson loss needs counts, and {value} is negative"
+            ))
+            .advise("use --loss squared or --loss huber"));
         }
         Ok(Self { loss, classes, class_values: [negative, positive] })
     }
@@ -73,7 +87,8 @@ impl Labels {
 fn huber_threshold(values: &[f32]) -> f64 {
     let stride = values.len().div_ceil(100_000).max(1);
     let mut sample: Vec<f64> = values.iter().step_by(stride).map(|&value| value.into()).collect();
-    let median = |sample: &mut [f64]| *sample.select_nth_unstable_by(sample.len() / 2, f64::total_cmp).1;
+    let median =
+        |sample: &mut [f64]| *sample.select_nth_unstable_by(sample.len() / 2, f64::total_cmp).1;
     let centre = median(&mut sample);
     sample.iter_mut().for_each(|value| *value = (*value - centre).abs());
     let mean = sample.iter().sum::<f64>() / sample.len() as f64;
@@ -106,13 +121,29 @@ pub(super) struct Estimates {
 impl Estimates {
     pub fn of(entries: &Entries, labels: &Labels, missing_zero: bool, job: &Job) -> Result<Self> {
         let mut columns = Array::<Column>::zeroed(entries.column_count)?;
-        let response = |value: f32| f64::from(labels.target(value).max(if labels.loss == Loss::Logistic { 0.0 } else { f32::MIN }));
-        let weight_of = |entry: usize| entries.weights.as_ref().map_or(1.0, |weights| f64::from(weights[entry]));
-        for (entry, (&column, &value)) in entries.columns.iter().zip(entries.values.iter()).enumerate() {
+        let response = |value: f32| {
+            f64::from(labels.target(value).max(if labels.loss == Loss::Logistic {
+                0.0
+            } else {
+                f32::MIN
+            }))
+        };
+        let weight_of = |entry: usize| {
+            entries.weights.as_ref().map_or(1.0, |weights| f64::from(weights[entry]))
+        };
+        for (entry, (&column, &value)) in
+            entries.columns.iter().zip(entries.values.iter()).enumerate()
+        {
             pace(12);
             columns.pace_jump();
-            let (column, weight, value) = (&mut columns[column as usize], weight_of(entry), response(value));
-            *column = Column { count: column.count + 1.0, weight: column.weight + weight, sum: column.sum + weight * value, squares: column.squares + weight * value * value };
+            let (column, weight, value) =
+                (&mut columns[column as usize], weight_of(entry), response(value));
+            *column = Column {
+                count: column.count + 1.0,
+                weight: column.weight + weight,
+                sum: column.sum + weight * value,
+                squares: column.squares + weight * value * value,
+            };
         }
         for column in columns.iter_mut().filter(|_| missing_zero) {
             let zeros = (entries.row_count() as f64 - column.count).max(0.0);
@@ -120,9 +151,12 @@ impl Estimates {
         }
         let used = || columns.iter().filter(|column| column.weight > 0.0);
         let total = |term: &dyn Fn(&Column) -> f64| used().map(term).sum::<f64>();
-        let (count, weight, column_count) = (total(&|c| c.count), total(&|c| c.weight), total(&|_| 1.0));
+        let (count, weight, column_count) =
+            (total(&|c| c.count), total(&|c| c.weight), total(&|_| 1.0));
         if weight == 0.0 {
-            return Err(Error::input("no entry has a weight above 0").advise("check the column of weights"));
+            return Err(
+                Error::input("no entry has a weight above 0").advise("check the column of weights")
+            );
         }
         let mean = total(&|c| c.sum) / weight;
         let between = total(&|c| (c.sum - mean * c.weight).powi(2) / c.weight);
@@ -134,33 +168,65 @@ impl Estimates {
                 ((share / (1.0 - share)).ln(), share * (1.0 - share), unit * share * (1.0 - share))
             }
             Loss::Poisson => (mean.max(least).ln(), mean.max(least), unit * mean.max(least)),
-            _ => (mean, 1.0, if count > column_count { within / (count - column_count) } else { between / count }),
+            _ => (
+                mean,
+                1.0,
+                if count > column_count {
+                    within / (count - column_count)
+                } else {
+                    between / count
+                },
+            ),
         };
         // The offsets' variance by the method of moments, as in a random-effects model. τ is the
         // noise over that: how many entries at the global mean each column is given.
-        let variance = (between - (column_count - 1.0) * noise) / (weight - total(&|c| c.weight.powi(2)) / weight);
+        let variance = (between - (column_count - 1.0) * noise)
+            / (weight - total(&|c| c.weight.powi(2)) / weight);
         let entries_per_column = count / column_count;
         // Equal means do not imply equal offsets, since features are not centred. Columns with many
         // entries can afford their own.
         let most = unit * (3000.0 / entries_per_column).max(1.0);
-        let pseudo_entries = if variance > 0.0 && variance.is_finite() { (noise / variance).clamp(1e-3 * unit, most) } else { most };
+        let pseudo_entries = if variance > 0.0 && variance.is_finite() {
+            (noise / variance).clamp(1e-3 * unit, most)
+        } else {
+            most
+        };
         let null_loss = match labels.loss {
-            Loss::Logistic => weight * (mean * labels.loss.value(1.0, constant) + (1.0 - mean) * labels.loss.value(-1.0, constant)),
+            Loss::Logistic => {
+                weight
+                    * (mean * labels.loss.value(1.0, constant)
+                        + (1.0 - mean) * labels.loss.value(-1.0, constant))
+            }
             _ => (within + between) / bend / 2.0 + 1e-9 * weight * constant * constant,
         };
         note_hard_columns(&columns, labels, job);
-        Ok(Self { constant, null_loss, curvature: bend * weight, tau: bend * pseudo_entries, entries: count, entries_per_column })
+        Ok(Self {
+            constant,
+            null_loss,
+            curvature: bend * weight,
+            tau: bend * pseudo_entries,
+            entries: count,
+            entries_per_column,
+        })
     }
 }
 
 fn note_hard_columns(columns: &[Column], labels: &Labels, job: &Job) {
     let single = columns.iter().filter(|column| column.count == 1.0).count();
     if single > 0 {
-        job.note(format!("{single} column(s) have only one entry, so their scores stay near the overall mean"));
+        job.note(format!(
+            "{single} column(s) have only one entry, so their scores stay near the overall mean"
+        ));
     }
-    let uniform = |column: &&Column| column.count > 1.0 && column.squares * column.weight - column.sum.powi(2) <= 1e-12 * column.squares * column.weight;
+    let uniform = |column: &&Column| {
+        column.count > 1.0
+            && column.squares * column.weight - column.sum.powi(2)
+                <= 1e-12 * column.squares * column.weight
+    };
     let one_class = columns.iter().filter(uniform).count();
     if one_class > 0 && labels.classes.is_some() {
-        job.note(format!("{one_class} column(s) have only one class, so they have no AUC and predict that class"));
+        job.note(format!(
+            "{one_class} column(s) have only one class, so they have no AUC and predict that class"
+        ));
     }
 }

@@ -16,9 +16,12 @@ impl RowLosses {
         let (problem, fold, width) = (task.problem, task.fold, factors.width());
         let (observed, folds) = (&problem.axes[ROWS].observed, &problem.folds);
         let columns = task.vectors(factors, COLUMNS)?;
-        let judged = |side: usize, line: usize| folds.unit != Unit::Side(side) || folds.holds_out(fold, side, line);
+        let judged = |side: usize, line: usize| {
+            folds.unit != Unit::Side(side) || folds.holds_out(fold, side, line)
+        };
         let zeros = problem.implicit_zeros.then(|| {
-            let gram = columns.gram(0..columns.rows(), &|column| f32::from(judged(COLUMNS, column)));
+            let gram =
+                columns.gram(0..columns.rows(), &|column| f32::from(judged(COLUMNS, column)));
             let count = (0..columns.rows()).filter(|&column| judged(COLUMNS, column)).count();
             (gram.iter().map(|&sum| sum as f32).collect::<Vec<_>>(), count as f32)
         });
@@ -30,7 +33,8 @@ impl RowLosses {
         let pieces = task.designs[ROWS].pieces(&mut losses, |rows| rows.len());
         task.for_each_block(factors, &|block, rows: Range<usize>, vectors: &mut [f32]| {
             let sums: &mut [[f32; 2]] = &mut pieces.get(block);
-            let (owners, others, labels, table) = (&*observed.lines, &*observed.others, &*observed.folds, &*columns);
+            let (owners, others, labels, table) =
+                (&*observed.lines, &*observed.others, &*observed.folds, &*columns);
             let mut product = vec![0.0; width];
             vectorised!(width, |v| {
                 let entries = observed.windows(rows.clone(), &columns).flatten();
@@ -38,15 +42,24 @@ impl RowLosses {
                     let row = owners[entry] as usize - rows.start;
                     let score = v.dot(v.row(vectors, row), v.row(table, others[entry] as usize));
                     let weight = if labels[entry] == fold { observed.weight(entry) } else { 0.0 };
-                    let loss = problem.loss.value(scale * f64::from(observed.targets[entry]), score.into()).min(1e25) as f32;
+                    let loss = problem
+                        .loss
+                        .value(scale * f64::from(observed.targets[entry]), score.into())
+                        .min(1e25) as f32;
                     let zero = f32::from(zeros.is_some());
-                    sums[row] = [sums[row][0] + weight * loss - zero * score * score / 2.0, sums[row][1] + weight - zero];
+                    sums[row] = [
+                        sums[row][0] + weight * loss - zero * score * score / 2.0,
+                        sums[row][1] + weight - zero,
+                    ];
                 }
                 for (at, row) in rows.clone().enumerate() {
                     if let Some((gram, count)) = zeros.as_ref().filter(|_| judged(ROWS, row)) {
                         v.clear(&mut product);
                         v.add_product(&mut product, v.row(vectors, at), gram);
-                        sums[at] = [sums[at][0] + v.dot(&product, v.row(vectors, at)) / 2.0, sums[at][1] + count];
+                        sums[at] = [
+                            sums[at][0] + v.dot(&product, v.row(vectors, at)) / 2.0,
+                            sums[at][1] + count,
+                        ];
                     }
                 }
             });
@@ -70,9 +83,14 @@ impl RowLosses {
 
     pub fn summary(&self, problem: &Problem) -> Validation {
         let cluster = problem.job.cluster();
-        let total = |term: &dyn Fn(f64, f64) -> f64| cluster.sum(self.0.iter().map(|row| term(row[0].into(), row[1].into())).sum());
+        let total = |term: &dyn Fn(f64, f64) -> f64| {
+            cluster.sum(self.0.iter().map(|row| term(row[0].into(), row[1].into())).sum())
+        };
         let weight = total(&|_, weight| weight).max(f64::MIN_POSITIVE);
         let loss = total(&|loss, _| loss) / weight;
-        Validation { loss, standard_error: total(&|sum, weight| (sum - weight * loss).powi(2)).sqrt() / weight }
+        Validation {
+            loss,
+            standard_error: total(&|sum, weight| (sum - weight * loss).powi(2)).sqrt() / weight,
+        }
     }
 }

@@ -20,19 +20,34 @@ pub(super) struct Covariate {
 }
 
 /// The linear term of a side, from its `free` features and, for the rows, the table of covariates.
-pub(super) fn gather(input: &Input, side: usize, free: &[(u32, String)], in_use: &[u8], centred: bool) -> Result<(Linear, Vec<Covariate>)> {
+pub(super) fn gather(
+    input: &Input,
+    side: usize,
+    free: &[(u32, String)],
+    in_use: &[u8],
+    centred: bool,
+) -> Result<(Linear, Vec<Covariate>)> {
     let table = input.covariates.filter(|_| side == ROWS);
     let count = free.len() + table.map_or(0, |table| table.matrix().features);
     if count > MOST {
-        return Err(Error::input(format!("there are {count} covariates and free features")).advise(format!("keep at most {MOST}, and let the rest be penalised features")));
+        return Err(Error::input(format!("there are {count} covariates and free features"))
+            .advise(format!("keep at most {MOST}, and let the rest be penalised features")));
     }
-    let covariate = |name: &str, separate| Covariate { name: name.to_owned(), separate, centre: 0.0, scale: 0.0 };
+    let covariate = |name: &str, separate| Covariate {
+        name: name.to_owned(),
+        separate,
+        centre: 0.0,
+        scale: 0.0,
+    };
     let mut covariates: Vec<_> = free.iter().map(|(_, name)| covariate(name, false)).collect();
     let mut values = Array::<f32>::zeroed(in_use.len() * count)?;
     if let Some(matrix) = input.stores[side].map(Store::matrix).filter(|_| !free.is_empty()) {
-        let picker = Picker::new(matrix.features, &free.iter().map(|free| free.0).collect::<Vec<_>>())?;
+        let picker =
+            Picker::new(matrix.features, &free.iter().map(|free| free.0).collect::<Vec<_>>())?;
         let (cut, _) = extract(matrix, 0..matrix.blocks.len(), &picker, 512, &|_| true)?;
-        cut.for_each_cell(0..cut.blocks.len(), |line, place, value| values[line * count + place] = value)?;
+        cut.for_each_cell(0..cut.blocks.len(), |line, place, value| {
+            values[line * count + place] = value
+        })?;
     }
     if let Some(table) = table {
         table.for_each_feature(&mut |_, name| {
@@ -48,14 +63,26 @@ pub(super) fn gather(input: &Input, side: usize, free: &[(u32, String)], in_use:
         })?;
     }
     for (place, covariate) in covariates.iter_mut().enumerate() {
-        let used = || values.iter().skip(place).step_by(count).zip(in_use).filter(|(_, used)| **used != 0).map(|(&value, _)| f64::from(value));
+        let used = || {
+            values
+                .iter()
+                .skip(place)
+                .step_by(count)
+                .zip(in_use)
+                .filter(|(_, used)| **used != 0)
+                .map(|(&value, _)| f64::from(value))
+        };
         let lines = used().count() as f64;
         covariate.centre = if centred { used().sum::<f64>() / lines } else { 0.0 };
-        let spread = (used().map(|value| (value - covariate.centre).powi(2)).sum::<f64>() / lines).sqrt();
+        let spread =
+            (used().map(|value| (value - covariate.centre).powi(2)).sum::<f64>() / lines).sqrt();
         if spread > 1e-7 * covariate.centre.abs() {
             covariate.scale = 1.0 / spread;
         } else {
-            input.job.note(format!("the covariate {:?} is constant, and changes nothing", covariate.name));
+            input.job.note(format!(
+                "the covariate {:?} is constant, and changes nothing",
+                covariate.name
+            ));
         }
         for value in values.iter_mut().skip(place).step_by(count) {
             *value = ((f64::from(*value) - covariate.centre) * covariate.scale) as f32;
@@ -72,7 +99,10 @@ fn match_rows(input: &Input, table: &Store, in_use: &[u8]) -> Result<Array<u32>>
         match index.find(name) {
             Some(row) => line_of[row as usize] = line as u32 + 1,
             None if in_use[line] != 0 => {
-                return Err(Error::input(format!("the row {name:?} has entries but no covariates")).advise("add it to the table of covariates, or remove its entries"));
+                return Err(Error::input(format!(
+                    "the row {name:?} has entries but no covariates"
+                ))
+                .advise("add it to the table of covariates, or remove its entries"));
             }
             None => {}
         }

@@ -25,7 +25,12 @@ use setup::Setup;
 ///
 /// Without penalties in `options`, they are chosen by validation along a path. The result is the
 /// same, bit for bit, for any threads and memory budget.
-pub fn fit(features: Features<'_>, entries: &Entries, options: &FitOptions, job: &Job) -> Result<Model> {
+pub fn fit(
+    features: Features<'_>,
+    entries: &Entries,
+    options: &FitOptions,
+    job: &Job,
+) -> Result<Model> {
     options.validate()?;
     job.run(|| {
         let mut merge_twins = true;
@@ -36,7 +41,9 @@ pub fn fit(features: Features<'_>, entries: &Entries, options: &FitOptions, job:
             if fit.confirm_twins(&mut state)? {
                 return assemble::model(&fit, &state);
             }
-            job.note("two different features had equal hashes, so the fit ran again without merging");
+            job.note(
+                "two different features had equal hashes, so the fit ran again without merging",
+            );
             merge_twins = false;
         }
     })

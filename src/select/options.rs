@@ -135,8 +135,10 @@ impl FitOptions {
     /// Checks what can be checked without the data. [`fit`](crate::fit) does so too.
     pub fn validate(&self) -> Result<()> {
         let within = |flag: &str, value: Option<usize>, least: usize, most: usize| match value {
-            Some(value) if !(least..=most).contains(&value) => Err(Error::usage(format!("{flag} is {value}"))
-                .advise(format!("give a number from {least} to {most}"))),
+            Some(value) if !(least..=most).contains(&value) => {
+                Err(Error::usage(format!("{flag} is {value}"))
+                    .advise(format!("give a number from {least} to {most}")))
+            }
             _ => Ok(()),
         };
         within("--rank", self.rank, 1, MOST_RANK)?;
@@ -146,8 +148,10 @@ impl FitOptions {
         within("--max-alternations", Some(self.max_alternations), 1, 1 << 20)?;
         let sized = |what: &str, value: f64, zero_allowed: bool| match value {
             _ if (1e-30..=1e30).contains(&value) || (zero_allowed && value == 0.0) => Ok(()),
-            _ => Err(Error::usage(format!("{what} is {value}"))
-                .advise(format!("give a finite number {}", if zero_allowed { "that is not negative" } else { "above 0" }))),
+            _ => Err(Error::usage(format!("{what} is {value}")).advise(format!(
+                "give a finite number {}",
+                if zero_allowed { "that is not negative" } else { "above 0" }
+            ))),
         };
         sized("--tolerance", self.tolerance, false)?;
         sized("--identity-penalty", self.identity_penalty, false)?;
@@ -166,11 +170,16 @@ impl FitOptions {
         }
         if u.is_zero() != v.is_zero() {
             let (held, free) = if v.is_zero() { ("U", "V") } else { ("V", "U") };
-            return Err(Error::usage(format!("only {held} has a penalty, so {free} could grow without end"))
-                .advise(format!("penalise both, for example with --ridge-{} 1", free.to_lowercase())));
+            return Err(Error::usage(format!(
+                "only {held} has a penalty, so {free} could grow without end"
+            ))
+            .advise(format!("penalise both, for example with --ridge-{} 1", free.to_lowercase())));
         }
         if self.additive_rank > 0 && self.additive_ridge.is_none() {
-            return Err(Error::usage("the additive term has no penalty, while U and V were given theirs").advise("add --additive-ridge"));
+            return Err(Error::usage(
+                "the additive term has no penalty, while U and V were given theirs",
+            )
+            .advise("add --additive-ridge"));
         }
         Ok(())
     }

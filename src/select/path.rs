@@ -44,21 +44,29 @@ pub(super) fn best(steps: &[PathStep]) -> Choice {
 /// The strongest penalty whose loss is within one standard error of the best.
 pub(super) fn within_one_standard_error(steps: &[PathStep]) -> Choice {
     let bound = lowest(steps).map_or(0.0, |(_, best)| best.loss + best.standard_error);
-    candidates(steps).find(|(_, candidate)| candidate.loss <= bound).map(|(choice, _)| choice).unwrap_or_default()
+    candidates(steps)
+        .find(|(_, candidate)| candidate.loss <= bound)
+        .map(|(choice, _)| choice)
+        .unwrap_or_default()
 }
 
 /// Whether the plain or the refitted curve has clearly passed its lowest point, or lies flat.
 pub(super) fn has_turned(steps: &[PathStep], refit: bool) -> bool {
     let entered = steps.iter().filter(|step| step.rank > 0);
-    let curve: Vec<(f64, f64)> = entered.filter_map(|step| Some((step.mu, if refit { step.refit? } else { step.plain }.loss))).collect();
-    let (Some(&(mu, last)), Some(&(best_mu, best))) = (curve.last(), curve.iter().min_by(|a, b| a.1.total_cmp(&b.1))) else {
+    let curve: Vec<(f64, f64)> = entered
+        .filter_map(|step| Some((step.mu, if refit { step.refit? } else { step.plain }.loss)))
+        .collect();
+    let (Some(&(mu, last)), Some(&(best_mu, best))) =
+        (curve.last(), curve.iter().min_by(|a, b| a.1.total_cmp(&b.1)))
+    else {
         return false;
     };
     // Distances are ratios of μ, so that a finer path does not stop sooner.
     let (past, rise) = (best_mu / mu, last / best - 1.0);
     let null = steps[0].plain.loss;
     let earlier = curve.iter().rev().find(|(earlier, _)| earlier / mu >= 4.0);
-    let flat = mu < 0.01 * steps[0].mu && earlier.is_some_and(|(_, earlier)| earlier - best < (1e-3 * best).max(1e-7 * null));
+    let flat = mu < 0.01 * steps[0].mu
+        && earlier.is_some_and(|(_, earlier)| earlier - best < (1e-3 * best).max(1e-7 * null));
     (past >= 1.9 && rise > 0.02) || (past >= 2.7 && rise > 0.005) || past >= 8.0 || flat
 }
 

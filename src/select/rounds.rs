@@ -16,7 +16,9 @@ use crate::error::Result;
 use crate::kernel::{LANE, padded};
 use crate::model::{PathStep, Status};
 use crate::objective::{PenaltyKind, Regulariser};
-use crate::solver::{ALL, COLUMNS, Design, Designs, Effort, Factors, Outcome, ROWS, Task, Term, arrange, check, knob};
+use crate::solver::{
+    ALL, COLUMNS, Design, Designs, Effort, Factors, Outcome, ROWS, Task, Term, arrange, check, knob,
+};
 use crate::stream::Array;
 
 /// A step is solved again if a feature outside the working set is this far over its threshold.
@@ -86,7 +88,13 @@ pub(super) struct Fit<'a> {
 
 impl Fit<'_> {
     pub fn first_state(&self) -> Result<State> {
-        let mut progress = Progress { rank: self.options.rank.unwrap_or(self.default_rank()), share: 1.0, screened_to: 1.0, worst: f64::MAX, ..Progress::default() };
+        let mut progress = Progress {
+            rank: self.options.rank.unwrap_or(self.default_rank()),
+            share: 1.0,
+            screened_to: 1.0,
+            worst: f64::MAX,
+            ..Progress::default()
+        };
         let mut design = |side: usize| -> Result<Arc<Design>> {
             let mut features = Array::new();
             if let Some(census) = &self.setup.problem.axes[side].census {
@@ -111,12 +119,23 @@ impl Fit<'_> {
     }
 
     fn regulariser(&self, mu: f64) -> Regulariser {
-        let earlier = self.setup.earlier.as_ref().map(|model| &model.record).filter(|record| record.mu.is_none());
-        if let Some(penalties) = self.options.penalties.or(earlier.map(|record| [record.penalty_u, record.penalty_v])) {
+        let earlier = self
+            .setup
+            .earlier
+            .as_ref()
+            .map(|model| &model.record)
+            .filter(|record| record.mu.is_none());
+        if let Some(penalties) =
+            self.options.penalties.or(earlier.map(|record| [record.penalty_u, record.penalty_v]))
+        {
             return Regulariser::Sum(penalties);
         }
         // The lines of a side without features are all wanted, so none is selected away.
-        let kinds = self.setup.input.stores.map(|store| store.map_or(PenaltyKind::Ridge, |_| self.options.penalty));
+        let kinds = self
+            .setup
+            .input
+            .stores
+            .map(|store| store.map_or(PenaltyKind::Ridge, |_| self.options.penalty));
         Regulariser::Product { mu, kinds }
     }
 
@@ -130,16 +149,23 @@ impl Fit<'_> {
             designs: &state.designs,
             fold,
             regulariser: self.regulariser(size * share * start),
-            additive_ridge: self.options.additive_ridge.unwrap_or((size * share.sqrt() * additive_start).max(1e-12)),
+            additive_ridge: self
+                .options
+                .additive_ridge
+                .unwrap_or((size * share.sqrt() * additive_start).max(1e-12)),
             rank: state.progress.rank,
             support: None,
         }
     }
 
     /// Runs `work` for each fold. Ranks must make their sums in one order, so they go one by one.
-    pub fn each_fold<T: Send>(&self, work: impl Fn(u8) -> Result<T> + Sync + Send) -> Result<Vec<T>> {
+    pub fn each_fold<T: Send>(
+        &self,
+        work: impl Fn(u8) -> Result<T> + Sync + Send,
+    ) -> Result<Vec<T>> {
         let (problem, folds) = (&self.setup.problem, 0..self.setup.problem.folds.fitted as u8);
-        let small = problem.axes[ROWS].observed.len() + 16 * problem.axes[ROWS].count < crate::stream::budget::heap_left() / 256;
+        let small = problem.axes[ROWS].observed.len() + 16 * problem.axes[ROWS].count
+            < crate::stream::budget::heap_left() / 256;
         match problem.job.cluster().size() == 1 && small {
             true => folds.into_par_iter().with_max_len(1).map(work).collect(),
             false => folds.map(work).collect(),
@@ -167,9 +193,12 @@ impl Fit<'_> {
         let layout = &self.setup.problem.layout;
         let mut factors = Factors::zeroed(&state.designs, layout)?;
         if layout.intercept {
-            factors.sides[COLUMNS].row_mut(state.designs[COLUMNS].shared())[0] = self.setup.estimates.constant as f32;
+            factors.sides[COLUMNS].row_mut(state.designs[COLUMNS].shared())[0] =
+                self.setup.estimates.constant as f32;
         }
-        let outcome = self.task(state, fold, 1.0).descend(&mut factors, Effort::new(1e-4, ALTERNATIONS_FOR_A_ROUND))?;
+        let outcome = self
+            .task(state, fold, 1.0)
+            .descend(&mut factors, Effort::new(1e-4, ALTERNATIONS_FOR_A_ROUND))?;
         Ok((factors, outcome))
     }
 
@@ -184,7 +213,10 @@ impl Fit<'_> {
         if self.options.penalties.is_none() {
             let task = self.task(state, ALL, 1.0);
             let start = |term| task.start(&state.current[0], term);
-            state.progress.starts = [start(Term::Main)?, if self.options.additive_rank > 0 { start(Term::Additive)? } else { 0.0 }];
+            state.progress.starts = [
+                start(Term::Main)?,
+                if self.options.additive_rank > 0 { start(Term::Additive)? } else { 0.0 },
+            ];
         }
         if self.setup.problem.folds.fitted == 0 {
             state.progress.stage = Stage::Final;
@@ -204,9 +236,18 @@ impl Fit<'_> {
         })?;
         let (factors, outcomes): (Vec<_>, Vec<_>) = solved.into_iter().unzip();
         let mut status = outcomes.iter().map(|outcome| outcome.status).max().unwrap_or_default();
-        if knob("TRACE", 0.0) > 0.0 { eprintln!("step alts {:?} sets {} nnz {} work {:?}", outcomes.iter().map(|o| o.alternations).collect::<Vec<_>>(), state.designs[0].features.len(), state.designs[0].matrix.nonzeros, crate::solver::WORK); }
+        if knob("TRACE", 0.0) > 0.0 {
+            eprintln!(
+                "step alts {:?} sets {} nnz {} work {:?}",
+                outcomes.iter().map(|o| o.alternations).collect::<Vec<_>>(),
+                state.designs[0].features.len(),
+                state.designs[0].matrix.nonzeros,
+                crate::solver::WORK
+            );
+        }
         state.current = Arc::new(factors);
-        state.progress.alternations += outcomes.iter().map(|outcome| outcome.alternations).sum::<usize>();
+        state.progress.alternations +=
+            outcomes.iter().map(|outcome| outcome.alternations).sum::<usize>();
         state.progress.rounds += 1;
         if share <= state.progress.screened_to {
             let (left_out, sets) = self.inspect(state, &[ROWS, COLUMNS], share)?;
@@ -215,7 +256,8 @@ impl Fit<'_> {
             // when a pass costs more than a step; the final fit is checked regardless.
             let store = self.setup.input.stores[ROWS].map_or(0, |store| store.matrix().nonzeros);
             let costly = store as f64 > 40.0 * self.setup.estimates.entries.max(1e5);
-            state.progress.screened_to = share * if costly { (1.25 * left_out).max(0.2) } else { 1.0 };
+            state.progress.screened_to =
+                share * if costly { (1.25 * left_out).max(0.2) } else { 1.0 };
             if state.progress.worst > PATH_SLACK {
                 state.progress.screened_to = share;
                 if state.progress.rounds < ROUNDS_FOR_A_STEP {
@@ -231,21 +273,38 @@ impl Fit<'_> {
     fn record_step(&self, state: &mut State, share: f64, status: Status) -> Result<()> {
         let (problem, first) = (&self.setup.problem, &state.current[0]);
         let task = self.task(state, 0, share);
-        let selects = [ROWS, COLUMNS].into_iter().any(|side| task.regulariser.kind(side) != PenaltyKind::Ridge);
-        let refitting = self.options.refit && selects && first.rank() > 0 && !path::has_turned(&state.progress.steps, true);
+        let selects = [ROWS, COLUMNS]
+            .into_iter()
+            .any(|side| task.regulariser.kind(side) != PenaltyKind::Ridge);
+        let refitting = self.options.refit
+            && selects
+            && first.rank() > 0
+            && !path::has_turned(&state.progress.steps, true);
         let step = PathStep {
             mu: share * state.progress.starts[0],
             selected_x: task.selected_count(first, ROWS),
             selected_y: task.selected_count(first, COLUMNS),
             rank: first.live.iter().sum(),
             plain: self.held_out(state, share, false)?.summary(problem),
-            refit: refitting.then(|| self.held_out(state, share, true)).transpose()?.map(|losses| losses.summary(problem)),
+            refit: refitting
+                .then(|| self.held_out(state, share, true))
+                .transpose()?
+                .map(|losses| losses.summary(problem)),
             status,
         };
         let progress = &mut state.progress;
-        let refit = step.refit.map_or(String::new(), |refit| format!(", refitted {:.5}", refit.loss));
-        problem.job.log(format!("step {}: mu {:.4e}, {} selected, rank {}, validation loss {:.5}{refit}", progress.steps.len(), step.mu, step.selected_x, step.rank, step.plain.loss));
-        let gaining = progress.steps.last().is_some_and(|last| step.plain.loss < 0.97 * last.plain.loss);
+        let refit =
+            step.refit.map_or(String::new(), |refit| format!(", refitted {:.5}", refit.loss));
+        problem.job.log(format!(
+            "step {}: mu {:.4e}, {} selected, rank {}, validation loss {:.5}{refit}",
+            progress.steps.len(),
+            step.mu,
+            step.selected_x,
+            step.rank,
+            step.plain.loss
+        ));
+        let gaining =
+            progress.steps.last().is_some_and(|last| step.plain.loss < 0.97 * last.plain.loss);
         if self.options.rank.is_none() && gaining && first.rank() == progress.rank {
             progress.rank = (progress.rank + LANE).min(LARGEST_DEFAULT_RANK).max(progress.rank);
         }
@@ -255,7 +314,9 @@ impl Fit<'_> {
         }
         let most = path::most_steps(self.options.steps);
         problem.job.progress("penalty path", progress.steps.len() as u64, most as u64);
-        let ended = progress.steps.len() == most || progress.starts == [0.0; 2] || path::has_turned(&progress.steps, false);
+        let ended = progress.steps.len() == most
+            || progress.starts == [0.0; 2]
+            || path::has_turned(&progress.steps, false);
         (progress.stage, progress.rounds) = (if ended { Stage::Settle } else { Stage::Path }, 0);
         Ok(())
     }
@@ -264,18 +325,34 @@ impl Fit<'_> {
     fn held_out(&self, state: &State, share: f64, refit: bool) -> Result<RowLosses> {
         let losses = self.each_fold(|fold| {
             let plain = &state.current[usize::from(fold)];
-            let refitted = refit.then(|| self.refit(state, fold, share, plain, path_effort())).transpose()?;
-            RowLosses::of(&self.task(state, fold, share), refitted.as_ref().map_or(plain, |(factors, _)| factors))
+            let refitted =
+                refit.then(|| self.refit(state, fold, share, plain, path_effort())).transpose()?;
+            RowLosses::of(
+                &self.task(state, fold, share),
+                refitted.as_ref().map_or(plain, |(factors, _)| factors),
+            )
         })?;
         Ok(losses.into_iter().reduce(RowLosses::plus).expect("a path has a fold"))
     }
 
     /// Fits the features that `plain` selected again, under a weaker penalty.
-    fn refit(&self, state: &State, fold: u8, share: f64, plain: &Factors, effort: Effort) -> Result<(Factors, Outcome)> {
+    fn refit(
+        &self,
+        state: &State,
+        fold: u8,
+        share: f64,
+        plain: &Factors,
+        effort: Effort,
+    ) -> Result<(Factors, Outcome)> {
         let task = self.task(state, fold, share);
-        let [rows, columns] = [ROWS, COLUMNS].map(|side| Array::collect(task.selected(plain, side).map(u8::from)));
+        let [rows, columns] =
+            [ROWS, COLUMNS].map(|side| Array::collect(task.selected(plain, side).map(u8::from)));
         let support = [rows?, columns?];
-        let task = Task { support: Some(&support), regulariser: self.task(state, fold, share * REFIT_SHARE).regulariser, ..task };
+        let task = Task {
+            support: Some(&support),
+            regulariser: self.task(state, fold, share * REFIT_SHARE).regulariser,
+            ..task
+        };
         let mut factors = plain.try_clone()?;
         let outcome = task.descend(&mut factors, effort)?;
         Ok((factors, outcome))
@@ -284,7 +361,11 @@ impl Fit<'_> {
     fn settle(&self, state: &mut State) -> Result<()> {
         let (steps, problem) = (&state.progress.steps, &self.setup.problem);
         let best = path::best(steps);
-        let mut chosen = if self.options.one_standard_error { path::within_one_standard_error(steps) } else { best };
+        let mut chosen = if self.options.one_standard_error {
+            path::within_one_standard_error(steps)
+        } else {
+            best
+        };
         let share = path::share_of_start(chosen.step, self.options.steps);
         let solved = self.each_fold(|fold| {
             let task = self.task(state, fold, share);
@@ -300,14 +381,17 @@ impl Fit<'_> {
             let excess = RowLosses::of(&task, &judged)?.beyond(&RowLosses::of(&task, &null)?);
             Ok(((plain, judged), (null, excess)))
         })?;
-        let ((mut plain, mut judged), (nulls, excess)): ((Vec<_>, Vec<_>), (Vec<_>, Vec<_>)) = solved.into_iter().collect();
-        let excess = excess.into_iter().reduce(RowLosses::plus).expect("a path has a fold").summary(problem);
+        let ((mut plain, mut judged), (nulls, excess)): ((Vec<_>, Vec<_>), (Vec<_>, Vec<_>)) =
+            solved.into_iter().collect();
+        let excess =
+            excess.into_iter().reduce(RowLosses::plus).expect("a path has a fold").summary(problem);
         state.progress.stage = Stage::Final;
         // The best of many steps beats the intercepts a little by chance alone.
         if chosen.step == 0 || -excess.loss <= 1.645 * excess.standard_error {
             let (factors, outcome) = self.null_model(state, ALL)?;
             (chosen, plain, judged) = (Choice::default(), vec![factors], nulls);
-            (state.progress.stage, state.progress.status, state.progress.history) = (Stage::Done, outcome.status, outcome.history);
+            (state.progress.stage, state.progress.status, state.progress.history) =
+                (Stage::Done, outcome.status, outcome.history);
         }
         plain.truncate(1);
         (state.current, state.best) = (Arc::new(plain), Arc::new(judged));
@@ -319,12 +403,17 @@ impl Fit<'_> {
     /// One round of the fit to all entries. It is rough while features are still entering.
     fn finish(&self, state: &mut State) -> Result<()> {
         let (options, progress) = (self.options, &state.progress);
-        let rough = if progress.rounds == 0 { 0.05 } else { ((progress.worst - 1.0) * knob("ROUGH", 0.1)).min(0.2) };
+        let rough = if progress.rounds == 0 {
+            0.05
+        } else {
+            ((progress.worst - 1.0) * knob("ROUGH", 0.1)).min(0.2)
+        };
         let (share, tolerance) = (progress.share, rough.max(options.tolerance));
         let left = options.max_alternations.saturating_sub(progress.history.len()).max(1);
         let mut factors = state.current[0].try_clone()?;
         let task = self.task(state, ALL, share);
-        let outcome = task.minimise(&mut factors, Effort::new(tolerance, left.min(ALTERNATIONS_FOR_A_ROUND)))?;
+        let outcome = task
+            .minimise(&mut factors, Effort::new(tolerance, left.min(ALTERNATIONS_FOR_A_ROUND)))?;
         let (selected, rank) = (task.selected_count(&factors, ROWS), factors.rank());
         state.current = Arc::new(vec![factors]);
         let (_, sets) = self.inspect(state, &[ROWS, COLUMNS], share)?;
@@ -332,8 +421,20 @@ impl Fit<'_> {
         progress.rounds += 1;
         progress.alternations += outcome.alternations;
         progress.history.extend(outcome.history);
-        self.setup.input.job.log(format!("round {}: objective {:.6e}, {selected} selected, rank {rank}", progress.rounds, outcome.objective));
-        if knob("TRACE", 0.0) > 0.0 { eprintln!("  alts {} worst {:.3} sets {} nnz {} work {:?}", outcome.alternations, progress.worst, state.designs[0].features.len(), state.designs[0].matrix.nonzeros, crate::solver::WORK); }
+        self.setup.input.job.log(format!(
+            "round {}: objective {:.6e}, {selected} selected, rank {rank}",
+            progress.rounds, outcome.objective
+        ));
+        if knob("TRACE", 0.0) > 0.0 {
+            eprintln!(
+                "  alts {} worst {:.3} sets {} nnz {} work {:?}",
+                outcome.alternations,
+                progress.worst,
+                state.designs[0].features.len(),
+                state.designs[0].matrix.nonzeros,
+                crate::solver::WORK
+            );
+        }
         let complete = tolerance == options.tolerance && progress.worst <= 1.0 + tolerance;
         if complete && outcome.status != Status::IterationLimit {
             progress.status = outcome.status;
@@ -347,8 +448,12 @@ impl Fit<'_> {
     }
 
     fn refit_all(&self, state: &mut State) -> Result<()> {
-        let effort = Effort::new(self.options.tolerance, ALTERNATIONS_FOR_A_ROUND.min(self.options.max_alternations));
-        let (factors, outcome) = self.refit(state, ALL, state.progress.share, &state.current[0], effort)?;
+        let effort = Effort::new(
+            self.options.tolerance,
+            ALTERNATIONS_FOR_A_ROUND.min(self.options.max_alternations),
+        );
+        let (factors, outcome) =
+            self.refit(state, ALL, state.progress.share, &state.current[0], effort)?;
         state.current = Arc::new(vec![factors]);
         let progress = &mut state.progress;
         if progress.rounds == 0 {
@@ -357,7 +462,9 @@ impl Fit<'_> {
         progress.rounds += 1;
         progress.alternations += outcome.alternations;
         progress.history.extend(outcome.history);
-        if outcome.status != Status::IterationLimit || progress.history.len() >= self.options.max_alternations {
+        if outcome.status != Status::IterationLimit
+            || progress.history.len() >= self.options.max_alternations
+        {
             (progress.stage, progress.status) = (Stage::Done, progress.status.max(outcome.status));
         }
         Ok(())
@@ -365,9 +472,19 @@ impl Fit<'_> {
 
     /// Checks all features of `sides` against the current models. Returns the largest ratio of
     /// gradient to threshold that the next working sets leave out, and those sets.
-    fn inspect(&self, state: &mut State, sides: &[usize], share: f64) -> Result<(f64, [Option<Array<u32>>; 2])> {
+    fn inspect(
+        &self,
+        state: &mut State,
+        sides: &[usize],
+        share: f64,
+    ) -> Result<(f64, [Option<Array<u32>>; 2])> {
         let on_path = state.progress.stage == Stage::Path;
-        let models: Vec<_> = (0..).zip(state.current.iter()).map(|(fold, factors)| (self.task(state, if on_path { fold } else { ALL }, share), factors)).collect();
+        let models: Vec<_> = (0..)
+            .zip(state.current.iter())
+            .map(|(fold, factors)| {
+                (self.task(state, if on_path { fold } else { ALL }, share), factors)
+            })
+            .collect();
         let (mut worst, mut left_out, mut sets) = (0.0f64, 0.0f64, [None, None]);
         for &side in sides {
             let task = &models[0].0;
@@ -377,7 +494,9 @@ impl Fit<'_> {
             }
             let mut keep = Array::<u8>::zeroed(state.designs[side].features.len())?;
             for factors in state.current.iter().chain(state.best.iter()) {
-                keep.iter_mut().zip(task.selected(factors, side)).for_each(|(keep, selected)| *keep |= u8::from(selected));
+                keep.iter_mut()
+                    .zip(task.selected(factors, side))
+                    .for_each(|(keep, selected)| *keep |= u8::from(selected));
             }
             let verdict = check(&models, side, census, &keep)?;
             (worst, left_out) = (worst.max(verdict.worst), left_out.max(verdict.worst_left_out));
@@ -399,7 +518,10 @@ impl Fit<'_> {
             }
         }
         for models in [&mut state.current, &mut state.best] {
-            let moved = models.iter().map(|factors| factors.map(|side, parameters| old[side].carry_over(parameters, &state.designs[side])));
+            let moved = models.iter().map(|factors| {
+                factors
+                    .map(|side, parameters| old[side].carry_over(parameters, &state.designs[side]))
+            });
             *models = Arc::new(moved.collect::<Result<_>>()?);
         }
         Ok(())
@@ -411,8 +533,12 @@ impl Fit<'_> {
         for (side, axis) in problem.axes.iter().enumerate() {
             let Some(census) = &axis.census else { continue };
             let task = self.task(state, ALL, 1.0);
-            let selected = state.designs[side].features.iter().zip(task.selected(&state.current[0], side));
-            let (equal, read) = census.confirm_twins(selected.filter(|(_, selected)| *selected).map(|(&feature, _)| feature), &axis.in_use)?;
+            let selected =
+                state.designs[side].features.iter().zip(task.selected(&state.current[0], side));
+            let (equal, read) = census.confirm_twins(
+                selected.filter(|(_, selected)| *selected).map(|(&feature, _)| feature),
+                &axis.in_use,
+            )?;
             unequal += f64::from(!equal);
             state.progress.passes += if side == ROWS { read } else { 0.0 };
         }

@@ -13,27 +13,50 @@ const LEAST_OF_A_CLASS: usize = 15;
 
 /// The held-out entries of evenly spaced rows, ordered by column and falling score, with the fold
 /// of each. `line_of` gives each column's line in the model.
-pub(super) fn held_out_scores(fit: &Fit, state: &State, line_of: &[u32]) -> Result<Vec<(HeldOut, u8)>> {
+pub(super) fn held_out_scores(
+    fit: &Fit,
+    state: &State,
+    line_of: &[u32],
+) -> Result<Vec<(HeldOut, u8)>> {
     let (setup, problem) = (fit.setup, &fit.setup.problem);
-    let judged = setup.estimates.entries * problem.folds.fitted as f64 / problem.folds.dealt.max(1) as f64;
+    let judged =
+        setup.estimates.entries * problem.folds.fitted as f64 / problem.folds.dealt.max(1) as f64;
     let stride = (judged / SAMPLE).ceil().max(1.0) as usize;
     let mut sample = Vec::new();
     for (fold, factors) in (0..).zip(state.best.iter()) {
         let task = fit.task(state, fold, 1.0);
         let (rows, columns) = (task.vectors(factors, ROWS)?, task.vectors(factors, COLUMNS)?);
         for row in (0..rows.rows()).step_by(stride) {
-            setup.input.for_each_entry(row, fit.options.missing_zero, |column, value, weight| {
-                if problem.folds.of_pair(row as u32, column) != fold || sample.len() as f64 > 2.0 * SAMPLE {
-                    return Ok(());
-                }
-                pace_jump();
-                // The vectors of other ranks' rows are zero here, so the sum below completes them.
-                let score = rows.row(row).iter().zip(columns.row(column as usize)).map(|(p, q)| p * q).sum();
-                let positive = value == Some(setup.labels.class_values[1]);
-                let value = if setup.labels.classes.is_some() { f32::from(positive) } else { value.unwrap_or(0.0) };
-                sample.push((HeldOut { column: line_of[column as usize], value, score, weight }, fold));
-                Ok(())
-            })?;
+            setup.input.for_each_entry(
+                row,
+                fit.options.missing_zero,
+                |column, value, weight| {
+                    if problem.folds.of_pair(row as u32, column) != fold
+                        || sample.len() as f64 > 2.0 * SAMPLE
+                    {
+                        return Ok(());
+                    }
+                    pace_jump();
+                    // The vectors of other ranks' rows are zero here, so the sum below completes them.
+                    let score = rows
+                        .row(row)
+                        .iter()
+                        .zip(columns.row(column as usize))
+                        .map(|(p, q)| p * q)
+                        .sum();
+                    let positive = value == Some(setup.labels.class_values[1]);
+                    let value = if setup.labels.classes.is_some() {
+                        f32::from(positive)
+                    } else {
+                        value.unwrap_or(0.0)
+                    };
+                    sample.push((
+                        HeldOut { column: line_of[column as usize], value, score, weight },
+                        fold,
+                    ));
+                    Ok(())
+                },
+            )?;
         }
     }
     let mut scores: Vec<f32> = sample.iter().map(|(entry, _)| entry.score).collect();
@@ -64,7 +87,8 @@ fn best_threshold(entries: &[HeldOut]) -> Option<f32> {
     let cuts = entries.windows(2).filter_map(|pair| {
         called += f64::from(pair[0].weight);
         right += f64::from(pair[0].weight * pair[0].value);
-        (pair[0].score > pair[1].score).then(|| (2.0 * right / (called + all_positive), (pair[0].score + pair[1].score) / 2.0))
+        (pair[0].score > pair[1].score)
+            .then(|| (2.0 * right / (called + all_positive), (pair[0].score + pair[1].score) / 2.0))
     });
     cuts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, threshold)| threshold)
 }
@@ -76,7 +100,12 @@ mod tests {
     #[test]
     fn a_threshold_separates_the_classes_where_there_are_enough_of_both() {
         let column = |column: u32, positives: usize| {
-            (0..100).map(move |at| HeldOut { column, value: f32::from(at < positives), score: -(at as f32), weight: 1.0 })
+            (0..100).map(move |at| HeldOut {
+                column,
+                value: f32::from(at < positives),
+                score: -(at as f32),
+                weight: 1.0,
+            })
         };
         let sample: Vec<_> = column(0, 30).chain(column(2, 3)).collect();
         assert_eq!(*thresholds(&sample, 3, 0.25).unwrap(), [-29.5, 0.25, 0.25]);

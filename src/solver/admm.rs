@@ -16,7 +16,16 @@ use crate::kernel::{Dense, vectorised, zip};
 use crate::objective::Penalty;
 use crate::objective::proximal::{Thresholds, shrink};
 
-static P: std::sync::LazyLock<[f64; 6]> = std::sync::LazyLock::new(|| [super::knob("RHO", 0.3), super::knob("RELAX", 1.6), super::knob("ROUNDS", 4.0), super::knob("CG", 2.0), super::knob("RED", 0.2), super::knob("CG0", 3.0)]);
+static P: std::sync::LazyLock<[f64; 6]> = std::sync::LazyLock::new(|| {
+    [
+        super::knob("RHO", 0.3),
+        super::knob("RELAX", 1.6),
+        super::knob("ROUNDS", 4.0),
+        super::knob("CG", 2.0),
+        super::knob("RED", 0.2),
+        super::knob("CG0", 3.0),
+    ]
+});
 
 /// The smooth part of the model: the loss's expansion and every ridge.
 pub(super) struct Smooth<'a> {
@@ -50,7 +59,14 @@ struct Iterate {
 }
 
 impl<'a> Admm<'a> {
-    pub fn new(smooth: Smooth<'a>, design: &'a Design, point: &'a Dense, penalty: Penalty, places: Range<usize>, free: &Dense) -> Result<Self> {
+    pub fn new(
+        smooth: Smooth<'a>,
+        design: &'a Design,
+        point: &'a Dense,
+        penalty: Penalty,
+        places: Range<usize>,
+        free: &Dense,
+    ) -> Result<Self> {
         let (mut coupling, mut inverse) = (point.zeroed_like()?, point.zeroed_like()?);
         if penalty.selects() {
             let share = mask(point.width, places, P[0] as f32);
@@ -60,16 +76,25 @@ impl<'a> Admm<'a> {
                     // A place that the data does not bend still needs a finite step.
                     let floor = (1e-4 * v.dot(diagonal, &share)).max(1e-20);
                     for lane in 0..v.lanes() {
-                        v.store(coupling, lane, (v.load(diagonal, lane) + floor) * v.load(&share, lane));
+                        v.store(
+                            coupling,
+                            lane,
+                            (v.load(diagonal, lane) + floor) * v.load(&share, lane),
+                        );
                     }
                 }
             });
         }
-        zip([smooth.diagonal, free], [&mut coupling, &mut inverse], |[diagonal, free], [coupling, inverse]| {
-            *coupling *= free;
-            *inverse = if diagonal + *coupling > 1e-30 { free / (diagonal + *coupling) } else { 0.0 };
-            0.0
-        });
+        zip(
+            [smooth.diagonal, free],
+            [&mut coupling, &mut inverse],
+            |[diagonal, free], [coupling, inverse]| {
+                *coupling *= free;
+                *inverse =
+                    if diagonal + *coupling > 1e-30 { free / (diagonal + *coupling) } else { 0.0 };
+                0.0
+            },
+        );
         Ok(Self { smooth, design, point, penalty, coupling, inverse })
     }
 
@@ -77,7 +102,13 @@ impl<'a> Admm<'a> {
     /// It stops early: the other side is about to move anyway. `patience` multiplies the limits.
     pub fn solve(&self, mut dual: Dense, patience: usize) -> Result<Dense> {
         let blank = || self.point.zeroed_like();
-        let mut at = Iterate { change: blank()?, residual: blank()?, preconditioned: blank()?, direction: blank()?, product: blank()? };
+        let mut at = Iterate {
+            change: blank()?,
+            residual: blank()?,
+            preconditioned: blank()?,
+            direction: blank()?,
+            product: blank()?,
+        };
         zip([self.smooth.gradient, &dual], [&mut at.residual], |[gradient, dual], [residual]| {
             *residual = -(gradient + dual);
             0.0
@@ -89,36 +120,57 @@ impl<'a> Admm<'a> {
             self.conjugate_gradients(&mut at, (P[2] * P[3]) as usize * patience, goal)?;
         }
         for round in 0..if self.penalty.selects() { P[2] as usize * patience } else { 0 } {
-            self.conjugate_gradients(&mut at, P[if round == 0 { 5 } else { 3 }] as usize, goal / 4.0)?;
+            self.conjugate_gradients(
+                &mut at,
+                P[if round == 0 { 5 } else { 3 }] as usize,
+                goal / 4.0,
+            )?;
             let gap = self.update_sparse_and_dual(&mut at, &mut sparse, &mut dual);
             if gap + self.precondition(&at.residual, &mut at.preconditioned) <= goal {
                 break;
             }
         }
-        zip([self.point, &at.change, &self.coupling], [&mut sparse], |[point, change, coupling], [sparse]| {
-            *sparse = if coupling > 0.0 { *sparse } else { point + change };
-            0.0
-        });
+        zip(
+            [self.point, &at.change, &self.coupling],
+            [&mut sparse],
+            |[point, change, coupling], [sparse]| {
+                *sparse = if coupling > 0.0 { *sparse } else { point + change };
+                0.0
+            },
+        );
         Ok(sparse)
     }
 
     /// The over-relaxed proximal and dual steps. Returns the squared gap between the two iterates.
-    fn update_sparse_and_dual(&self, at: &mut Iterate, sparse: &mut Dense, dual: &mut Dense) -> f64 {
+    fn update_sparse_and_dual(
+        &self,
+        at: &mut Iterate,
+        sparse: &mut Dense,
+        dual: &mut Dense,
+    ) -> f64 {
         let relaxation = P[1] as f32;
         let Iterate { change, residual, direction: shrunk, .. } = at;
-        zip([self.point, change, sparse, &self.coupling], [dual, residual, shrunk], |[point, change, sparse, coupling], [dual, residual, shrunk]| {
-            *residual += *dual - coupling * sparse;
-            *dual += coupling * (sparse + relaxation * (point + change - sparse));
-            *shrunk = if coupling > 0.0 { *dual } else { 0.0 };
-            0.0
-        });
+        zip(
+            [self.point, change, sparse, &self.coupling],
+            [dual, residual, shrunk],
+            |[point, change, sparse, coupling], [dual, residual, shrunk]| {
+                *residual += *dual - coupling * sparse;
+                *dual += coupling * (sparse + relaxation * (point + change - sparse));
+                *shrunk = if coupling > 0.0 { *dual } else { 0.0 };
+                0.0
+            },
+        );
         self.shrink(shrunk, &self.coupling);
-        zip([self.point, change, shrunk, &self.coupling], [dual, residual, sparse], |[point, change, shrunk, coupling], [dual, residual, sparse]| {
-            *sparse = shrunk;
-            *dual -= coupling * shrunk;
-            *residual += coupling * shrunk - *dual;
-            coupling * (point + change - shrunk).powi(2)
-        })
+        zip(
+            [self.point, change, shrunk, &self.coupling],
+            [dual, residual, sparse],
+            |[point, change, shrunk, coupling], [dual, residual, sparse]| {
+                *sparse = shrunk;
+                *dual -= coupling * shrunk;
+                *residual += coupling * shrunk - *dual;
+                coupling * (point + change - shrunk).powi(2)
+            },
+        )
     }
 
     fn shrink(&self, values: &mut Dense, metric: &Dense) {
@@ -127,7 +179,11 @@ impl<'a> Admm<'a> {
         vectorised!(width, |v| {
             for (rows, factor) in self.design.groups() {
                 let span = rows.start * v.width()..rows.end * v.width();
-                let thresholds = Thresholds { group: penalty.group as f32 * factor, l1: penalty.l1 as f32, factors: &factors[rows] };
+                let thresholds = Thresholds {
+                    group: penalty.group as f32 * factor,
+                    l1: penalty.l1 as f32,
+                    factors: &factors[rows],
+                };
                 shrink(v, &mut values[span.clone()], &metric[span], thresholds);
             }
         });
@@ -136,32 +192,45 @@ impl<'a> Admm<'a> {
     /// At most `steps` steps, from an iterate whose residual is preconditioned already.
     fn conjugate_gradients(&self, at: &mut Iterate, steps: usize, goal: f64) -> Result<()> {
         let Iterate { change, residual, preconditioned, direction, product } = at;
-        let mut size = zip([residual, preconditioned], [direction], |[residual, preconditioned], [direction]| {
-            *direction = preconditioned;
-            residual * preconditioned
-        });
+        let mut size = zip(
+            [residual, preconditioned],
+            [direction],
+            |[residual, preconditioned], [direction]| {
+                *direction = preconditioned;
+                residual * preconditioned
+            },
+        );
         for step in 1..=steps {
             self.smooth.hessian.apply(direction, product)?;
             if let Some(shift) = self.smooth.shift {
                 shift.add_product(direction, product);
             }
-            let bend = zip([direction, self.smooth.ridge, &self.coupling], [product], |[direction, ridge, coupling], [product]| {
-                *product += (ridge + coupling) * direction;
-                direction * *product
-            });
+            let bend = zip(
+                [direction, self.smooth.ridge, &self.coupling],
+                [product],
+                |[direction, ridge, coupling], [product]| {
+                    *product += (ridge + coupling) * direction;
+                    direction * *product
+                },
+            );
             let length = (size / bend) as f32;
             if !(length > 0.0 && length.is_finite()) {
                 break;
             }
-            zip([direction, product], [change, residual], |[direction, product], [change, residual]| {
-                *change += length * direction;
-                *residual -= length * product;
-                0.0
-            });
+            zip(
+                [direction, product],
+                [change, residual],
+                |[direction, product], [change, residual]| {
+                    *change += length * direction;
+                    *residual -= length * product;
+                    0.0
+                },
+            );
             if step == steps {
                 break;
             }
-            let previous = std::mem::replace(&mut size, self.precondition(residual, preconditioned));
+            let previous =
+                std::mem::replace(&mut size, self.precondition(residual, preconditioned));
             if size <= goal {
                 break;
             }
@@ -184,12 +253,14 @@ impl<'a> Admm<'a> {
         };
         let shared = self.design.shared();
         let (of_shift, mut moved) = (residual.row(shared), vec![0.0; residual.width]);
-        let rows = result.lines_mut().zip(residual.lines()).zip(self.inverse.lines().zip(means.lines()));
+        let rows =
+            result.lines_mut().zip(residual.lines()).zip(self.inverse.lines().zip(means.lines()));
         vectorised!(residual.width, |v| {
             for ((result, residual), (inverse, mean)) in rows {
                 for lane in 0..v.lanes() {
                     let mean = v.load(mean, lane);
-                    let step = v.load(inverse, lane) * (v.load(residual, lane) - mean * v.load(of_shift, lane));
+                    let step = v.load(inverse, lane)
+                        * (v.load(residual, lane) - mean * v.load(of_shift, lane));
                     v.store(result, lane, step);
                     let sum = v.load(&moved, lane) + mean * step;
                     v.store(&mut moved, lane, sum);
@@ -203,13 +274,18 @@ impl<'a> Admm<'a> {
     /// One proximal gradient step, scaled by the diagonal.
     pub fn proximal_gradient_step(&self) -> Result<Dense> {
         let (mut shrunk, mut metric) = (self.point.zeroed_like()?, self.point.zeroed_like()?);
-        let read = [self.point, self.smooth.gradient, &self.coupling, &self.inverse].map(|dense| &**dense);
-        zip(read, [&mut shrunk, &mut metric], |[point, gradient, coupling, inverse], [shrunk, metric]| {
-            if coupling > 0.0 && inverse > 0.0 {
-                (*shrunk, *metric) = (point / inverse - gradient, 1.0 / inverse);
-            }
-            0.0
-        });
+        let read =
+            [self.point, self.smooth.gradient, &self.coupling, &self.inverse].map(|dense| &**dense);
+        zip(
+            read,
+            [&mut shrunk, &mut metric],
+            |[point, gradient, coupling, inverse], [shrunk, metric]| {
+                if coupling > 0.0 && inverse > 0.0 {
+                    (*shrunk, *metric) = (point / inverse - gradient, 1.0 / inverse);
+                }
+                0.0
+            },
+        );
         self.shrink(&mut shrunk, &metric);
         zip(read, [&mut shrunk], |[point, gradient, coupling, inverse], [shrunk]| {
             *shrunk = if coupling > 0.0 { *shrunk } else { point - inverse * gradient };

@@ -7,7 +7,14 @@ use crate::error::{Error, Result};
 use crate::kernel::zip;
 use crate::model::Status;
 
-static P: std::sync::LazyLock<[f64; 4]> = std::sync::LazyLock::new(|| [super::knob("BETA", 0.5), super::knob("GROW", 1.15), super::knob("BMAX", 1.0), super::knob("TRACE", 0.0)]);
+static P: std::sync::LazyLock<[f64; 4]> = std::sync::LazyLock::new(|| {
+    [
+        super::knob("BETA", 0.5),
+        super::knob("GROW", 1.15),
+        super::knob("BMAX", 1.0),
+        super::knob("TRACE", 0.0),
+    ]
+});
 
 /// When to stop alternating.
 #[derive(Clone, Copy, Debug)]
@@ -38,7 +45,11 @@ pub(crate) struct Outcome {
 impl Task<'_> {
     /// Lowers the objective within the live directions.
     pub fn descend(&self, factors: &mut Factors, effort: Effort) -> Result<Outcome> {
-        let mut outcome = Outcome { status: Status::IterationLimit, objective: f64::INFINITY, ..Outcome::default() };
+        let mut outcome = Outcome {
+            status: Status::IterationLimit,
+            objective: f64::INFINITY,
+            ..Outcome::default()
+        };
         let (mut earlier, mut momentum, mut costs) = (None::<Factors>, P[0] as f32, [0; 2]);
         while outcome.alternations < effort.alternations && outcome.objective > effort.target {
             self.rebalance(factors, earlier.as_mut(), NEGLIGIBLE)?;
@@ -69,7 +80,9 @@ impl Task<'_> {
                     (Some(stepped), _) => {
                         (distance, loss) = (distance.max(stepped.distance), stepped.loss);
                         (moved, costs[side]) = (moved || stepped.moved, stepped.cost);
-                        if leaping { momentum = (momentum * P[1] as f32).min(P[2] as f32); }
+                        if leaping {
+                            momentum = (momentum * P[1] as f32).min(P[2] as f32);
+                        }
                         side += 1;
                     }
                     (None, Some(before_leap)) => {
@@ -77,7 +90,8 @@ impl Task<'_> {
                         momentum = (momentum / 1.5).max(0.2);
                     }
                     (None, None) => {
-                        return Err(Error::input("the objective overflowed").advise("rescale features or values that are extremely large"));
+                        return Err(Error::input("the objective overflowed")
+                            .advise("rescale features or values that are extremely large"));
                     }
                 }
                 leaping = false;
@@ -85,9 +99,20 @@ impl Task<'_> {
             outcome.objective = loss + self.penalty(factors);
             outcome.history.push(outcome.objective);
             outcome.alternations += 1;
-            if P[3] > 1.0 { eprintln!("   alt {} J {:.4} dist {:.5} mom {:.2} live {:?} work {:?}", outcome.alternations, outcome.objective, distance, momentum, factors.live, super::WORK); }
+            if P[3] > 1.0 {
+                eprintln!(
+                    "   alt {} J {:.4} dist {:.5} mom {:.2} live {:?} work {:?}",
+                    outcome.alternations,
+                    outcome.objective,
+                    distance,
+                    momentum,
+                    factors.live,
+                    super::WORK
+                );
+            }
             if distance <= effort.tolerance || !moved {
-                outcome.status = if distance <= effort.tolerance { Status::Converged } else { Status::Stalled };
+                outcome.status =
+                    if distance <= effort.tolerance { Status::Converged } else { Status::Stalled };
                 break;
             }
         }

@@ -40,7 +40,8 @@ struct Tally {
 impl Tally {
     #[inline(always)]
     fn of_cell(row: usize, value: f32) -> Self {
-        let (hash, value) = (mix((row as u64) << 32 | u64::from(value.to_bits())), f64::from(value));
+        let (hash, value) =
+            (mix((row as u64) << 32 | u64::from(value.to_bits())), f64::from(value));
         Self { marks: [1, hash], moments: [value, value * value] }
     }
 
@@ -88,15 +89,25 @@ pub(crate) struct Census<'a> {
 
 impl<'a> Census<'a> {
     /// `cluster` sums over the ranks that share `matrix` between them.
-    pub fn take(matrix: &'a Matrix, blocks: Range<usize>, in_use: &[u8], weighing: &Weighing, cluster: &dyn Cluster) -> Result<Self> {
+    pub fn take(
+        matrix: &'a Matrix,
+        blocks: Range<usize>,
+        in_use: &[u8],
+        weighing: &Weighing,
+        cluster: &dyn Cluster,
+    ) -> Result<Self> {
         let rows = in_use.iter().filter(|&&used| used != 0).count() as f64;
         let count = matrix.features;
         let (mut factors, mut spreads) = (Array::<f32>::cold(count)?, Array::<f32>::cold(count)?);
         let mut carriers = Array::<u32>::cold(count)?;
         let (mut constant, mut empty, mut candidates, mut by_hash) = (0, 0, 0, Sorter::new());
         let seen: Vec<_> = (0..matrix.rows.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
-        let add_tile = |block: &Block, tile: Tile<'_>, tallies: &mut [Tally]| tally_tile(block, tile, in_use, &seen, tallies);
-        let merge = |sums: &mut [Tally], terms: &[Tally]| sums.iter_mut().zip(terms).for_each(|(sum, term)| sum.add(term));
+        let add_tile = |block: &Block, tile: Tile<'_>, tallies: &mut [Tally]| {
+            tally_tile(block, tile, in_use, &seen, tallies)
+        };
+        let merge = |sums: &mut [Tally], terms: &[Tally]| {
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| sum.add(term))
+        };
         reduce_panels(matrix, blocks.clone(), 1, &add_tile, merge, &mut |features, tallies| {
             sum_over(cluster, tallies);
             for (feature, tally) in features.zip(tallies) {
@@ -114,7 +125,10 @@ impl<'a> Census<'a> {
                 let factor = multiple * if weighing.automatic { factor as f32 } else { 1.0 };
                 factors[feature] = factor;
                 candidates += usize::from(factor > 0.0);
-                if factor > 0.0 && weighing.merge_twins && !weighing.groups.contains_key(&(feature as u32)) {
+                if factor > 0.0
+                    && weighing.merge_twins
+                    && !weighing.groups.contains_key(&(feature as u32))
+                {
                     let hash = tally.marks[1] ^ mix(factor.to_bits().into());
                     by_hash.push([hash, feature as u64])?;
                 }
@@ -125,7 +139,19 @@ impl<'a> Census<'a> {
         let bare_rows = (rows - cluster.sum(seen.into())) as usize;
         let twins = find_twins(by_hash, &mut factors)?;
         let (groups, candidates) = (weighing.groups.clone(), candidates - twins.len());
-        Ok(Self { matrix, blocks, factors, carriers, spreads, twins, groups, constant, empty, bare_rows, candidates })
+        Ok(Self {
+            matrix,
+            blocks,
+            factors,
+            carriers,
+            spreads,
+            twins,
+            groups,
+            constant,
+            empty,
+            bare_rows,
+            candidates,
+        })
     }
 
     pub fn factor(&self, feature: u32) -> f32 {
@@ -156,7 +182,11 @@ impl<'a> Census<'a> {
 
     /// Compares each of `leaders` with its twins cell by cell, since only hashes matched so far.
     /// Returns whether all are equal on this rank, and the share of the matrix that was read.
-    pub fn confirm_twins(&self, leaders: impl Iterator<Item = u32>, in_use: &[u8]) -> Result<(bool, f64)> {
+    pub fn confirm_twins(
+        &self,
+        leaders: impl Iterator<Item = u32>,
+        in_use: &[u8],
+    ) -> Result<(bool, f64)> {
         let (mut members, mut follows) = (Array::new(), Array::<u8>::new());
         for leader in leaders.filter(|&leader| self.twins(leader).len() > 0) {
             for member in [leader].into_iter().chain(self.twins(leader)) {
@@ -169,11 +199,17 @@ impl<'a> Census<'a> {
         let panels = picker.panels(self.matrix);
         let agrees = |block: &Block| -> Result<bool> {
             let mut cells = picker.cells(self.matrix, block, &panels)?;
-            let mut rows = cells.chunk_by_mut(|a, b| a.0 == b.0).filter(|row| in_use[block.rows.start + row[0].0 as usize] != 0);
+            let mut rows = cells
+                .chunk_by_mut(|a, b| a.0 == b.0)
+                .filter(|row| in_use[block.rows.start + row[0].0 as usize] != 0);
             Ok(rows.all(|row| {
                 row.sort_unstable_by_key(|cell| cell.1);
-                let mut classes = row.chunk_by(|a, b| follows[b.1 as usize] == 1 && (a.1 + 1, a.2) == (b.1, b.2));
-                classes.all(|class| follows[class[0].1 as usize] == 0 && follows[class[0].1 as usize + class.len()] == 0)
+                let mut classes =
+                    row.chunk_by(|a, b| follows[b.1 as usize] == 1 && (a.1 + 1, a.2) == (b.1, b.2));
+                classes.all(|class| {
+                    follows[class[0].1 as usize] == 0
+                        && follows[class[0].1 as usize + class.len()] == 0
+                })
             }))
         };
         let blocks = self.matrix.blocks[self.blocks.clone()].par_iter();
@@ -182,7 +218,13 @@ impl<'a> Census<'a> {
     }
 }
 
-fn tally_tile(block: &Block, tile: Tile<'_>, in_use: &[u8], seen: &[AtomicU64], tallies: &mut [Tally]) {
+fn tally_tile(
+    block: &Block,
+    tile: Tile<'_>,
+    in_use: &[u8],
+    seen: &[AtomicU64],
+    tallies: &mut [Tally],
+) {
     tile.for_each_run(|row, cells| {
         let row = block.rows.start + row;
         if in_use[row] == 0 || cells.is_empty() {
@@ -197,13 +239,16 @@ fn tally_tile(block: &Block, tile: Tile<'_>, in_use: &[u8], seen: &[AtomicU64], 
                 let term = Tally::of_cell(row, 1.0);
                 columns.for_each(|column| tallies[column].add(&term));
             }
-            Some(values) => columns.zip(&values[cells]).for_each(|(column, &value)| tallies[column].add(&Tally::of_cell(row, value))),
+            Some(values) => columns
+                .zip(&values[cells])
+                .for_each(|(column, &value)| tallies[column].add(&Tally::of_cell(row, value))),
         }
     });
 }
 
 fn sum_over(cluster: &dyn Cluster, tallies: &mut [Tally]) {
-    let (mut marks, mut moments): (Vec<_>, Vec<_>) = tallies.iter().map(|tally| (tally.marks, tally.moments)).unzip();
+    let (mut marks, mut moments): (Vec<_>, Vec<_>) =
+        tallies.iter().map(|tally| (tally.marks, tally.moments)).unzip();
     cluster.sum_u64(marks.as_flattened_mut());
     cluster.sum_f64(moments.as_flattened_mut());
     for (tally, (marks, moments)) in tallies.iter_mut().zip(marks.into_iter().zip(moments)) {
@@ -213,7 +258,7 @@ fn sum_over(cluster: &dyn Cluster, tallies: &mut [Tally]) {
 
 /// Pairs each feature with the first of equal hash, and zeroes its factor.
 fn find_twins(by_hash: Sorter<[u64; 2]>, factors: &mut [f32]) -> Result<Array<[u32; 2]>> {
-    let (mut by_twin, mut leader) = (Sorter::new(), None);
+    let (mut by_twin, mut leader) = (Sorter::<u64>::new(), None::<[u64; 2]>);
     by_hash.drain(|[hash, feature]| match leader {
         Some([same, leader]) if same == hash => by_twin.push(feature << 32 | leader),
         _ => {

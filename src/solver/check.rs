@@ -14,7 +14,9 @@ use crate::objective::Penalty;
 use crate::random::Random;
 use crate::stream::{Array, Sorter};
 
-static P: std::sync::LazyLock<[f64; 3]> = std::sync::LazyLock::new(|| [super::knob("FIRST", 256.0), super::knob("NEAR", 0.5), super::knob("PROBED", 32.0)]);
+static P: std::sync::LazyLock<[f64; 3]> = std::sync::LazyLock::new(|| {
+    [super::knob("FIRST", 256.0), super::knob("NEAR", 0.5), super::knob("PROBED", 32.0)]
+});
 
 pub(crate) struct Verdict {
     /// The largest ratio of gradient to threshold outside the working set. Above 1 it is violated.
@@ -64,60 +66,96 @@ struct Judge {
 
 /// Checks all features of `side` for each model. `keep` marks the features of the working set
 /// that must stay in it.
-pub(crate) fn check(models: &[(Task, &Factors)], side: usize, census: &Census, keep: &[u8]) -> Result<Verdict> {
+pub(crate) fn check(
+    models: &[(Task, &Factors)],
+    side: usize,
+    census: &Census,
+    keep: &[u8],
+) -> Result<Verdict> {
     let (problem, design) = (models[0].0.problem, &models[0].0.designs[side]);
     let (gradients, judges) = line_gradients(models, side)?;
     let active = keep.iter().filter(|&&kept| kept != 0).count();
     let from_nothing = models.iter().all(|(_, factors)| factors.rank() == 0);
     let spare = judges[0].probes.iter().sum::<f32>() as usize;
     let probed_count = if from_nothing { P[0] as usize } else { P[2] as usize }.max(2 * spare);
-    let (mut scored, mut probed) = (Leaders::new((2 * active).max(4096)), Leaders::new(probed_count));
+    let (mut scored, mut probed) =
+        (Leaders::new((2 * active).max(4096)), Leaders::new(probed_count));
     let mut worst = 0.0f32;
     let mut judge = |score: f32, feature: u32| {
         let place = design.picker.place(feature as usize);
         if place.is_none() {
             worst = worst.max(score);
         }
-        if place.is_some_and(|place| keep[place as usize] != 0) { Ok(()) } else { scored.offer(score, feature) }
+        if place.is_some_and(|place| keep[place as usize] != 0) {
+            Ok(())
+        } else {
+            scored.offer(score, feature)
+        }
     };
     // For each of the user's groups: a member, Σ p², and each fold's Σ excess².
     let mut groups: HashMap<u32, (u32, f32, Vec<f32>)> = HashMap::new();
     let (mut ratios, mut probe_sizes) = (Vec::new(), Vec::new());
-    scatter(census.matrix, census.blocks.clone(), &gradients, gradients.width, &mut |features, sums| {
-        problem.job.check()?;
-        problem.job.cluster().sum_f32(sums);
-        let factors = &census.factors[features.clone()];
-        measure(&judges, sums, factors, &mut ratios, &mut probe_sizes);
-        let measures = ratios.chunks_exact(judges.len()).zip(&probe_sizes);
-        for ((feature, &factor), (ratios, &probe)) in (features.start as u32..).zip(factors).zip(measures) {
-            if factor == 0.0 {
-                continue;
+    scatter(
+        census.matrix,
+        census.blocks.clone(),
+        &gradients,
+        gradients.width,
+        &mut |features, sums| {
+            problem.job.check()?;
+            problem.job.cluster().sum_f32(sums);
+            let factors = &census.factors[features.clone()];
+            measure(&judges, sums, factors, &mut ratios, &mut probe_sizes);
+            let measures = ratios.chunks_exact(judges.len()).zip(&probe_sizes);
+            for ((feature, &factor), (ratios, &probe)) in
+                (features.start as u32..).zip(factors).zip(measures)
+            {
+                if factor == 0.0 {
+                    continue;
+                }
+                probed.offer(probe, feature)?;
+                let Some(group) = census
+                    .group(feature)
+                    .filter(|_| judges.iter().any(|judge| judge.penalty.group > 0.0))
+                else {
+                    judge(ratios.iter().copied().fold(0.0, f32::max), feature)?;
+                    continue;
+                };
+                let (_, total, excesses) =
+                    groups.entry(group).or_insert_with(|| (feature, 0.0, vec![0.0; judges.len()]));
+                *total += factor * factor;
+                excesses
+                    .iter_mut()
+                    .zip(ratios)
+                    .for_each(|(sum, ratio)| *sum += (ratio * factor).powi(2));
             }
-            probed.offer(probe, feature)?;
-            let Some(group) = census.group(feature).filter(|_| judges.iter().any(|judge| judge.penalty.group > 0.0)) else {
-                judge(ratios.iter().copied().fold(0.0, f32::max), feature)?;
-                continue;
-            };
-            let (_, total, excesses) = groups.entry(group).or_insert_with(|| (feature, 0.0, vec![0.0; judges.len()]));
-            *total += factor * factor;
-            excesses.iter_mut().zip(ratios).for_each(|(sum, ratio)| *sum += (ratio * factor).powi(2));
-        }
-        Ok(())
-    })?;
+            Ok(())
+        },
+    )?;
     let mut groups: Vec<_> = groups.into_values().collect();
     groups.sort_unstable_by_key(|group| group.0);
     for (member, total, excesses) in groups {
         judge((excesses.into_iter().fold(0.0, f32::max) / total).sqrt(), member)?;
     }
 
-    let mut next = Array::collect(design.features.iter().zip(keep).filter(|(_, kept)| **kept != 0).map(|(&feature, _)| feature))?;
+    let mut next = Array::collect(
+        design
+            .features
+            .iter()
+            .zip(keep)
+            .filter(|(_, kept)| **kept != 0)
+            .map(|(&feature, _)| feature),
+    )?;
     for (_, feature) in probed.ranked().take(probed_count) {
         next.push(feature)?;
     }
     // Features that are nearly in save later passes, as long as they cost less than those would.
     let (mut cells_left, mut worst_left_out) = (census.matrix.nonzeros as i64 / 256, scored.floor);
     for (rank, (score, feature)) in scored.ranked().enumerate() {
-        let count = if score > 1.0 { (2 * active).max(256) } else { (active as f64 * P[1]).max(32.0) as usize };
+        let count = if score > 1.0 {
+            (2 * active).max(256)
+        } else {
+            (active as f64 * P[1]).max(32.0) as usize
+        };
         cells_left -= i64::from(census.carriers(feature));
         if rank >= count && cells_left < 0 {
             worst_left_out = score;
@@ -125,24 +163,42 @@ pub(crate) fn check(models: &[(Task, &Factors)], side: usize, census: &Census, k
         }
         next.push(feature)?;
     }
-    Ok(Verdict { worst: worst.into(), next: arrange(census, &next)?, worst_left_out: worst_left_out.into() })
+    Ok(Verdict {
+        worst: worst.into(),
+        next: arrange(census, &next)?,
+        worst_left_out: worst_left_out.into(),
+    })
 }
 
 /// The features as a working set lists them: whole groups first, and each feature once.
 pub(crate) fn arrange(census: &Census, features: &[u32]) -> Result<Array<u32>> {
-    let groups: HashSet<u32> = features.iter().filter_map(|&feature| census.group(feature)).collect();
-    let members = census.groups.iter().filter(|(feature, group)| groups.contains(group) && census.factor(**feature) > 0.0);
+    let groups: HashSet<u32> =
+        features.iter().filter_map(|&feature| census.group(feature)).collect();
+    let members = census
+        .groups
+        .iter()
+        .filter(|(feature, group)| groups.contains(group) && census.factor(**feature) > 0.0);
     let mut sorter = Sorter::new();
     for feature in features.iter().chain(members.map(|(feature, _)| feature)) {
-        sorter.push(u64::from(census.group(*feature).unwrap_or(u32::MAX)) << 32 | u64::from(*feature))?;
+        sorter.push(
+            u64::from(census.group(*feature).unwrap_or(u32::MAX)) << 32 | u64::from(*feature),
+        )?;
     }
     let mut arranged = Array::new();
-    sorter.drain(|key| if arranged.last() == Some(&(key as u32)) { Ok(()) } else { arranged.push(key as u32) })?;
+    sorter.drain(|key| {
+        if arranged.last() == Some(&(key as u32)) { Ok(()) } else { arranged.push(key as u32) }
+    })?;
     Ok(arranged)
 }
 
 /// Each feature's ratio of gradient to threshold in each fold, and its size under the probes.
-fn measure(judges: &[Judge], sums: &[f32], factors: &[f32], ratios: &mut Vec<f32>, probe_sizes: &mut Vec<f32>) {
+fn measure(
+    judges: &[Judge],
+    sums: &[f32],
+    factors: &[f32],
+    ratios: &mut Vec<f32>,
+    probe_sizes: &mut Vec<f32>,
+) {
     use fearless_simd::prelude::*;
     ratios.clear();
     ratios.resize(factors.len() * judges.len(), 0.0);
@@ -184,7 +240,9 @@ fn line_gradients(models: &[(Task, &Factors)], side: usize) -> Result<(Dense, Ve
         let mut other = task.vectors(&roomy, 1 - side)?;
         if !spare.is_empty() {
             // This side is zero in the spare places, so the probes change no score.
-            for (row, probe) in other.lines_mut().zip(probes(task, &roomy, 1 - side, spare.len())?.lines()) {
+            for (row, probe) in
+                other.lines_mut().zip(probes(task, &roomy, 1 - side, spare.len())?.lines())
+            {
                 row[spare.clone()].copy_from_slice(&probe[..spare.len()]);
             }
         }
@@ -193,14 +251,21 @@ fn line_gradients(models: &[(Task, &Factors)], side: usize) -> Result<(Dense, Ve
         Slice::new(task, side, &other).evaluate(&roomy.sides[side], outputs)?;
         parts.push(by_line);
         let penalty = task.penalties(factors)[side];
-        judges.push(Judge { penalty, live: mask(width, live, 1.0), probes: mask(width, spare, 1.0) });
+        judges.push(Judge {
+            penalty,
+            live: mask(width, live, 1.0),
+            probes: mask(width, spare, 1.0),
+        });
     }
     let mut joined = parts.remove(0);
     if !parts.is_empty() {
         let mut start = joined.width;
         joined = joined.with_width(start + parts.iter().map(|part| part.width).sum::<usize>())?;
         for part in parts {
-            joined.lines_mut().zip(part.lines()).for_each(|(row, part)| row[start..][..part.len()].copy_from_slice(part));
+            joined
+                .lines_mut()
+                .zip(part.lines())
+                .for_each(|(row, part)| row[start..][..part.len()].copy_from_slice(part));
             start += part.width;
         }
     }
@@ -210,9 +275,13 @@ fn line_gradients(models: &[(Task, &Factors)], side: usize) -> Result<(Dense, Ve
 /// The vectors of `count` random directions of a side that its live directions do not span.
 fn probes(task: &Task, factors: &Factors, side: usize, count: usize) -> Result<Dense> {
     let (design, places) = (&task.designs[side], factors.places(&task.problem.layout, Term::Main));
-    let mut random = Random::new(task.problem.seed, u64::from(task.fold) << 32 | (places.len() as u64) << 8 | 3);
+    let mut random =
+        Random::new(task.problem.seed, u64::from(task.fold) << 32 | (places.len() as u64) << 8 | 3);
     let mut draw = |probes: &mut Dense, rows: usize| {
-        probes.lines_mut().take(rows).for_each(|row| row[..count].fill_with(|| random.uniform() as f32 - 0.5));
+        probes
+            .lines_mut()
+            .take(rows)
+            .for_each(|row| row[..count].fill_with(|| random.uniform() as f32 - 0.5));
     };
     if design.factors.is_empty() {
         // The side has no working set yet, so its lines stand in for its features.
@@ -220,7 +289,8 @@ fn probes(task: &Task, factors: &Factors, side: usize, count: usize) -> Result<D
         draw(&mut probes, design.matrix.rows);
         return Ok(probes);
     }
-    let (mut probes, mut live) = (factors.sides[side].zeroed_like()?, factors.sides[side].zeroed_like()?);
+    let (mut probes, mut live) =
+        (factors.sides[side].zeroed_like()?, factors.sides[side].zeroed_like()?);
     draw(&mut probes, design.factors.len());
     for (live, row) in live.lines_mut().zip(factors.sides[side].lines()) {
         live[places.clone()].copy_from_slice(&row[places.clone()]);

@@ -70,17 +70,21 @@ impl Design {
                 }
                 let grouped = features.partition_point(|&feature| census.group(feature).is_some());
                 let mut start = 0;
-                for run in features[..grouped].chunk_by(|&a, &b| census.group(a) == census.group(b)) {
+                for run in features[..grouped].chunk_by(|&a, &b| census.group(a) == census.group(b))
+                {
                     let rows = start..start + run.len();
                     start = rows.end;
                     let squares: f32 = factors[rows.clone()].iter().map(|p| p * p).sum();
                     groups.push((rows, squares.sqrt()));
                 }
                 let in_use = &*axis.in_use;
-                extract(census.matrix, census.blocks.clone(), &picker, block_rows, &|row| in_use[row] != 0)?
+                extract(census.matrix, census.blocks.clone(), &picker, block_rows, &|row| {
+                    in_use[row] != 0
+                })?
             }
         };
-        let own = features.len()..features.len() + if problem.has_own(side) { axis.count } else { 0 };
+        let own =
+            features.len()..features.len() + if problem.has_own(side) { axis.count } else { 0 };
         if let Some((factor, ridge)) = axis.identity {
             factors.resize(own.end, factor)?;
             ridges.resize(own.end, ridge)?;
@@ -139,7 +143,11 @@ impl Design {
     }
 
     /// Cuts `values` so that each block gets `length(its lines)` of them.
-    pub fn pieces<'a, T>(&self, mut values: &'a mut [T], length: impl Fn(Range<usize>) -> usize) -> Pieces<'a, T> {
+    pub fn pieces<'a, T>(
+        &self,
+        mut values: &'a mut [T],
+        length: impl Fn(Range<usize>) -> usize,
+    ) -> Pieces<'a, T> {
         let pieces = self.matrix.blocks.iter().map(|block| {
             Mutex::new(values.split_off_mut(..length(block.rows.clone())).unwrap_or_default())
         });
@@ -175,7 +183,8 @@ impl Design {
             Input::Zeros => None,
         };
         let transposing = output.is_some();
-        let mut totals = Dense::zeroed(if transposing { self.matrix.blocks.len() } else { 0 }, width)?;
+        let mut totals =
+            Dense::zeroed(if transposing { self.matrix.blocks.len() } else { 0 }, width)?;
         let (of_features, of_lines) = match &mut output {
             Some(output) => {
                 output.lines_mut().for_each(|row| row.fill(0.0));

@@ -38,11 +38,15 @@ impl<'a> Search<'a> {
         let scales = |side: usize| {
             let design = &task.designs[side];
             let support = task.support.map_or(&[][..], |support| &support[side]);
-            Array::collect((0..=design.shared()).map(|row| match (term, task.regulariser.kind(side)) {
-                _ if !design.rows_of(term).contains(&row) || support.get(row) == Some(&0) => 0.0,
-                (Term::Additive, _) => 1.0,
-                (Term::Main, PenaltyKind::Ridge) => 1.0 / design.ridges[row].sqrt(),
-                (Term::Main, _) => 1.0 / design.factors[row],
+            Array::collect((0..=design.shared()).map(|row| {
+                match (term, task.regulariser.kind(side)) {
+                    _ if !design.rows_of(term).contains(&row) || support.get(row) == Some(&0) => {
+                        0.0
+                    }
+                    (Term::Additive, _) => 1.0,
+                    (Term::Main, PenaltyKind::Ridge) => 1.0 / design.ridges[row].sqrt(),
+                    (Term::Main, _) => 1.0 / design.factors[row],
+                }
             }))
         };
         Ok(Self { gradient, term, scales: [scales(ROWS)?, scales(COLUMNS)?] })
@@ -70,17 +74,26 @@ impl<'a> Search<'a> {
         let task = self.gradient.task;
         let mut probe = task.designs[side].parameters(padded(count))?;
         let mut random = Random::new(task.problem.seed, round << 8 | 2);
-        for (row, _) in probe.lines_mut().zip(self.scales[side].iter()).filter(|(_, scale)| **scale > 0.0) {
+        for (row, _) in
+            probe.lines_mut().zip(self.scales[side].iter()).filter(|(_, scale)| **scale > 0.0)
+        {
             row[..count].fill_with(|| random.uniform() as f32 - 0.5);
         }
         Ok(probe)
     }
 
     /// Up to `count` leading singular pairs of C that are not live in `factors` already.
-    pub fn leading(&self, factors: &Factors, count: usize, iterations: usize) -> Result<Directions> {
+    pub fn leading(
+        &self,
+        factors: &Factors,
+        count: usize,
+        iterations: usize,
+    ) -> Result<Directions> {
         let places = factors.places(&self.gradient.task.problem.layout, self.term);
         let mut live = factors.sides[COLUMNS].zeroed_like()?;
-        for ((unit, row), &scale) in live.lines_mut().zip(factors.sides[COLUMNS].lines()).zip(self.scales[COLUMNS].iter()) {
+        for ((unit, row), &scale) in
+            live.lines_mut().zip(factors.sides[COLUMNS].lines()).zip(self.scales[COLUMNS].iter())
+        {
             for place in places.clone().filter(|_| scale > 0.0) {
                 unit[place] = row[place] / scale;
             }
@@ -94,7 +107,11 @@ impl<'a> Search<'a> {
             if iteration == iterations || squares.is_empty() {
                 right.transform(0..right.rows(), &rotation);
                 let strength = squares.first().map_or(0.0, |square| square.sqrt());
-                return Ok(Directions { sides: [left, right], count: squares.len().min(kept), strength });
+                return Ok(Directions {
+                    sides: [left, right],
+                    count: squares.len().min(kept),
+                    strength,
+                });
             }
             right = self.apply(COLUMNS, &left)?;
         }
@@ -103,7 +120,12 @@ impl<'a> Search<'a> {
 
     /// The single feature of `side`, which must select, that lowers the loss fastest for its
     /// penalty, with its best partner on the other side. Zero features alone count.
-    pub fn strongest_feature(&self, factors: &Factors, side: usize, exhaustive: bool) -> Result<Directions> {
+    pub fn strongest_feature(
+        &self,
+        factors: &Factors,
+        side: usize,
+        exhaustive: bool,
+    ) -> Result<Directions> {
         let task = self.gradient.task;
         let designs = task.designs;
         let sketch = self.apply(side, &self.random(1 - side, LANE, 0)?)?;
@@ -116,7 +138,10 @@ impl<'a> Search<'a> {
             }
         }
         ranked.sort_unstable();
-        let work: usize = designs.iter().map(|design| design.matrix.nonzeros as usize + 8 * design.matrix.rows).sum();
+        let work: usize = designs
+            .iter()
+            .map(|design| design.matrix.nonzeros as usize + 8 * design.matrix.rows)
+            .sum();
         let work = work + task.problem.axes[ROWS].observed.len();
         let work = task.problem.job.cluster().sum(work as f64) as usize;
         let slabs = if exhaustive { (SEARCH_WORK / 16 / work).max(2) } else { 1 };
@@ -129,14 +154,22 @@ impl<'a> Search<'a> {
             let mut squares = [0.0f32; LANE];
             for row in partners.lines() {
                 for (size, value) in squares.iter_mut().zip(row) {
-                    *size = if self.selects(1 - side) { size.max(value * value) } else { *size + value * value };
+                    *size = if self.selects(1 - side) {
+                        size.max(value * value)
+                    } else {
+                        *size + value * value
+                    };
                 }
             }
-            let place = (0..LANE).rev().max_by(|&a, &b| squares[a].total_cmp(&squares[b])).unwrap_or(0);
+            let place =
+                (0..LANE).rev().max_by(|&a, &b| squares[a].total_cmp(&squares[b])).unwrap_or(0);
             let strength = squares[place].sqrt();
             if f64::from(strength) > best.strength {
                 (best.count, best.strength) = (1, strength.into());
-                best.sides[side].lines_mut().zip(probe.lines()).for_each(|(unit, row)| unit[0] = row[place]);
+                best.sides[side]
+                    .lines_mut()
+                    .zip(probe.lines())
+                    .for_each(|(unit, row)| unit[0] = row[place]);
                 for (unit, row) in best.sides[1 - side].lines_mut().zip(partners.lines()) {
                     let kept = !self.selects(1 - side) || row[place] * row[place] == squares[place];
                     unit[0] = if kept { row[place] / strength } else { 0.0 };
@@ -172,7 +205,8 @@ pub(super) fn orthonormalise(matrix: &mut Dense, negligible: f64) -> (Vec<f64>, 
 /// Makes the columns orthonormal and orthogonal to those of `basis`; returns how many are left.
 pub(super) fn remove_span(matrix: &mut Dense, basis: &Dense) -> usize {
     let size = matrix.gram(0..matrix.rows(), &|_| 1.0).amax();
-    let overlap: Vec<f32> = cross(basis, matrix, |_| 1.0).transpose().iter().map(|&sum| -sum as f32).collect();
+    let overlap: Vec<f32> =
+        cross(basis, matrix, |_| 1.0).transpose().iter().map(|&sum| -sum as f32).collect();
     crate::kernel::vectorised!(matrix.width, |v| {
         for (row, basis) in matrix.lines_mut().zip(basis.lines()) {
             v.add_product(row, basis, &overlap);

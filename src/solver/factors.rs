@@ -79,7 +79,10 @@ impl Factors {
     }
 
     pub fn map(&self, change: impl Fn(usize, &Dense) -> Result<Dense>) -> Result<Self> {
-        Ok(Self { sides: [change(0, &self.sides[0])?, change(1, &self.sides[1])?], live: self.live })
+        Ok(Self {
+            sides: [change(0, &self.sides[0])?, change(1, &self.sides[1])?],
+            live: self.live,
+        })
     }
 
     pub fn try_clone(&self) -> Result<Self> {

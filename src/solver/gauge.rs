@@ -18,7 +18,9 @@ pub(super) const NEGLIGIBLE: f64 = 1e-6;
 pub(super) fn eigen(matrix: DMatrix<f64>) -> (DVector<f64>, DMatrix<f64>) {
     let (size, scale) = (matrix.nrows(), matrix.amax());
     let usable = scale > 0.0 && matrix.iter().all(|value| value.is_finite());
-    let Some(found) = usable.then(|| SymmetricEigen::try_new(matrix / scale, 1e-14, 1000 * size)).flatten() else {
+    let Some(found) =
+        usable.then(|| SymmetricEigen::try_new(matrix / scale, 1e-14, 1000 * size)).flatten()
+    else {
         return (DVector::zeros(size), DMatrix::identity(size, size));
     };
     let mut order: Vec<usize> = (0..size).collect();
@@ -46,14 +48,21 @@ impl Factors {
 impl Task<'_> {
     /// Lowers the penalty without changing a score, orders the directions by strength, and drops
     /// those below `negligible` times the strongest. `earlier` gets the same change.
-    pub(super) fn rebalance(&self, factors: &mut Factors, mut earlier: Option<&mut Factors>, negligible: f64) -> Result<()> {
+    pub(super) fn rebalance(
+        &self,
+        factors: &mut Factors,
+        mut earlier: Option<&mut Factors>,
+        negligible: f64,
+    ) -> Result<()> {
         for term in Term::BOTH {
             if factors.live[term as usize] == 0 {
                 continue;
             }
             let norms = self.norms(factors);
             let (penalties, scale) = match term {
-                Term::Main => (self.regulariser.penalties(&norms), self.regulariser.best_scale(&norms)),
+                Term::Main => {
+                    (self.regulariser.penalties(&norms), self.regulariser.best_scale(&norms))
+                }
                 Term::Additive => ([Penalty::default(); 2], 1.0),
             };
             let [u, v] = [ROWS, COLUMNS].map(|side| self.bound(factors, term, side, penalties));
@@ -80,7 +89,13 @@ impl Task<'_> {
 
     /// The S for which ½ tr(A' S A), plus a constant, bounds the penalty of U A and equals it at
     /// A = I. With an L1 penalty that holds for diagonal A only.
-    fn bound(&self, factors: &Factors, term: Term, side: usize, penalties: [Penalty; 2]) -> Result<DMatrix<f64>> {
+    fn bound(
+        &self,
+        factors: &Factors,
+        term: Term,
+        side: usize,
+        penalties: [Penalty; 2],
+    ) -> Result<DMatrix<f64>> {
         let (design, parameters) = (&self.designs[side], &factors.sides[side]);
         let places = factors.places(&self.problem.layout, term);
         let (penalty, rows) = (penalties[side], design.rows_of(term));
@@ -88,7 +103,8 @@ impl Task<'_> {
         let mut of_l1 = DVector::<f64>::zeros(places.len());
         if penalties.iter().all(|penalty| !penalty.is_zero()) {
             weights = Array::zeroed(rows.len())?;
-            let (main, weights, ridges) = (mask(parameters.width, places.clone(), 1.0), &mut *weights, &*design.ridges);
+            let (main, weights, ridges) =
+                (mask(parameters.width, places.clone(), 1.0), &mut *weights, &*design.ridges);
             let values = &**parameters;
             vectorised!(parameters.width, |v| {
                 for (rows, factor) in design.groups() {
@@ -97,11 +113,14 @@ impl Task<'_> {
                         squares += v.weighted_squares(v.row(values, row), &main);
                     }
                     for row in rows.filter(|_| squares > 0.0) {
-                        weights[row] = penalty.group as f32 * factor / squares.sqrt() + penalty.ridge as f32 * ridges[row];
+                        weights[row] = penalty.group as f32 * factor / squares.sqrt()
+                            + penalty.ridge as f32 * ridges[row];
                     }
                 }
             });
-            for (row, &factor) in parameters.lines().zip(design.factors.iter()).filter(|_| penalty.l1 > 0.0) {
+            for (row, &factor) in
+                parameters.lines().zip(design.factors.iter()).filter(|_| penalty.l1 > 0.0)
+            {
                 for (sum, value) in of_l1.iter_mut().zip(&row[places.clone()]) {
                     *sum += penalty.l1 * f64::from(factor * value.abs());
                 }
@@ -109,7 +128,8 @@ impl Task<'_> {
         }
         let weights = &*weights;
         let gram = parameters.gram(rows, &|row| weights.get(row).copied().unwrap_or(1.0));
-        Ok(gram.view((places.start, places.start), (places.len(), places.len())) + DMatrix::from_diagonal(&of_l1))
+        Ok(gram.view((places.start, places.start), (places.len(), places.len()))
+            + DMatrix::from_diagonal(&of_l1))
     }
 
     /// Moves the mean of the columns' offsets into the global coefficients, which have no ridge.
@@ -117,8 +137,14 @@ impl Task<'_> {
         let (design, in_use) = (&self.designs[COLUMNS], &*self.problem.axes[COLUMNS].in_use);
         let parameters = &mut factors.sides[COLUMNS];
         for place in self.problem.layout.offsets() {
-            let used = parameters.lines().skip(design.own.start).zip(in_use).filter(|(_, used)| **used != 0);
-            let (count, sum) = used.fold((0.0, 0.0), |(count, sum), (own, _)| (count + 1.0, sum + f64::from(own[place])));
+            let used = parameters
+                .lines()
+                .skip(design.own.start)
+                .zip(in_use)
+                .filter(|(_, used)| **used != 0);
+            let (count, sum) = used.fold((0.0, 0.0), |(count, sum), (own, _)| {
+                (count + 1.0, sum + f64::from(own[place]))
+            });
             let global = &mut parameters.row_mut(design.shared())[place];
             // Only what the global term can take after rounding may leave the offsets.
             let mean = (*global + (sum / count) as f32) - *global;
@@ -131,9 +157,18 @@ impl Task<'_> {
 
     /// Rotates each term so that `other`, the vectors of the side opposite `side`, has uncorrelated
     /// places. The Hessian of the coming half-step is then nearly diagonal within each feature.
-    pub(super) fn decorrelate(&self, side: usize, other: &mut Dense, factors: &mut Factors, mut earlier: Option<&mut Factors>) {
+    pub(super) fn decorrelate(
+        &self,
+        side: usize,
+        other: &mut Dense,
+        factors: &mut Factors,
+        mut earlier: Option<&mut Factors>,
+    ) {
         let problem = self.problem;
-        let turns = |term: &Term| factors.live[*term as usize] > 1 && (*term == Term::Additive || self.regulariser.allows_rotation());
+        let turns = |term: &Term| {
+            factors.live[*term as usize] > 1
+                && (*term == Term::Additive || self.regulariser.allows_rotation())
+        };
         let terms: Vec<Term> = Term::BOTH.into_iter().filter(turns).collect();
         if terms.is_empty() {
             return;
@@ -143,7 +178,8 @@ impl Task<'_> {
         problem.job.cluster().sum_f64(gram.as_mut_slice());
         for term in terms {
             let places = factors.places(&problem.layout, term);
-            let (_, rotation) = eigen(gram.view((places.start, places.start), (places.len(), places.len())).into());
+            let (_, rotation) =
+                eigen(gram.view((places.start, places.start), (places.len(), places.len())).into());
             other.transform(lines.clone(), &embed(other.width, places.start, &rotation));
             for factors in [Some(&mut *factors), earlier.as_deref_mut()].into_iter().flatten() {
                 factors.transform(term, places.start, [&rotation; 2]);
@@ -166,10 +202,18 @@ fn balance(u: DMatrix<f64>, v: DMatrix<f64>, negligible: f64, turn: bool) -> [DM
         let mut order: Vec<usize> = (0..size).collect();
         order.sort_by(|&a, &b| squares[b].total_cmp(&squares[a]));
         let root = DMatrix::from_diagonal(&v.diagonal().map(f64::sqrt));
-        (DMatrix::from_diagonal(&u.diagonal()), (squares.select_rows(&order), root.select_columns(&order)))
+        (
+            DMatrix::from_diagonal(&u.diagonal()),
+            (squares.select_rows(&order), root.select_columns(&order)),
+        )
     };
-    let live = squares.iter().take_while(|&&square| square > negligible * negligible * squares[0].max(0.0)).count();
-    let power = |exponent: f64| DMatrix::from_diagonal(&squares.rows(0, live).map(|square| square.powf(exponent)));
+    let live = squares
+        .iter()
+        .take_while(|&&square| square > negligible * negligible * squares[0].max(0.0))
+        .count();
+    let power = |exponent: f64| {
+        DMatrix::from_diagonal(&squares.rows(0, live).map(|square| square.powf(exponent)))
+    };
     let a = directions.columns(0, live) * power(-0.25);
     let b = u * &a * power(-0.5);
     [a, b]

@@ -25,7 +25,10 @@ impl<'a> Gradient<'a> {
             let other = task.vectors(factors, 1 - side)?;
             let slice = Slice::new(task, side, &other);
             let mut slopes = Array::zeroed(slice.observed.len())?;
-            slice.evaluate(&factors.sides[side], Outputs { slopes: Some(&mut slopes), ..Outputs::default() })?;
+            slice.evaluate(
+                &factors.sides[side],
+                Outputs { slopes: Some(&mut slopes), ..Outputs::default() },
+            )?;
             Ok((slopes, task.problem.implicit_zeros.then_some(other)))
         };
         let ((by_row, columns), (by_column, rows)) = (of_side(ROWS)?, of_side(COLUMNS)?);
@@ -41,11 +44,13 @@ impl<'a> Gradient<'a> {
     pub fn apply(&self, side: usize, probe: &Dense) -> Result<Dense> {
         let (design, width) = (&self.task.designs[side], probe.width);
         let other = self.expand(1 - side, probe)?;
-        let crossed = self.vectors.as_ref().map(|vectors| self.cross(1 - side, &vectors[1 - side], &other));
+        let crossed =
+            self.vectors.as_ref().map(|vectors| self.cross(1 - side, &vectors[1 - side], &other));
         let mut result = design.parameters(width)?;
         let visit = |_: usize, lines: Range<usize>, rows: &mut [f32]| {
             let observed = &self.task.problem.axes[side].observed;
-            let (owners, others, slopes, table) = (&*observed.lines, &*observed.others, &*self.slopes[side], &*other);
+            let (owners, others, slopes, table) =
+                (&*observed.lines, &*observed.others, &*self.slopes[side], &*other);
             vectorised!(width, |v| {
                 for entry in observed.windows(lines.clone(), &other).flatten() {
                     let row = v.row_mut(rows, owners[entry] as usize - lines.start);
@@ -81,7 +86,9 @@ pub(super) fn cross(left: &Dense, right: &Dense, weight: impl Fn(usize) -> f32) 
         vectorised!(right.width, |v| {
             for (row, (left, right)) in rows.by_ref().take(512) {
                 let weight = weight(row);
-                for (sum, scale) in sums.chunks_exact_mut(v.width()).zip(left).filter(|_| weight != 0.0) {
+                for (sum, scale) in
+                    sums.chunks_exact_mut(v.width()).zip(left).filter(|_| weight != 0.0)
+                {
                     v.add_scaled(sum, weight * scale, right);
                 }
             }

@@ -50,8 +50,13 @@ impl HalfStep<'_> {
         let (task, side) = (self.task, self.side);
         let slice = Slice::new(task, side, self.other);
         let point = &factors.sides[side];
-        let (mut gradient, mut curvatures) = (point.zeroed_like()?, Array::zeroed(slice.observed.len())?);
-        let outputs = Outputs { gradient: Some(&mut gradient), curvatures: Some(&mut curvatures), ..Outputs::default() };
+        let (mut gradient, mut curvatures) =
+            (point.zeroed_like()?, Array::zeroed(slice.observed.len())?);
+        let outputs = Outputs {
+            gradient: Some(&mut gradient),
+            curvatures: Some(&mut curvatures),
+            ..Outputs::default()
+        };
         let loss = slice.evaluate(point, outputs)?;
         let norms = task.norms(factors);
         let penalties = task.regulariser.value(&norms) + task.side_terms(factors);
@@ -62,25 +67,41 @@ impl HalfStep<'_> {
         let hessian = Hessian::new(&slice, curvatures)?;
         let mut diagonal = hessian.diagonal(true)?;
         let ridge = self.ridge(factors, penalty)?;
-        zip([point, &ridge], [&mut gradient, &mut diagonal], |[point, ridge], [gradient, diagonal]| {
-            *gradient += ridge * point;
-            *diagonal += ridge;
-            0.0
-        });
+        zip(
+            [point, &ridge],
+            [&mut gradient, &mut diagonal],
+            |[point, ridge], [gradient, diagonal]| {
+                *gradient += ridge * point;
+                *diagonal += ridge;
+                0.0
+            },
+        );
         let noise = RESOLUTION * (loss + penalties + 1e-5 * task.problem.null_loss);
-        let mut conditions = self.conditions(factors, penalty, [&gradient, &diagonal, &ridge], [penalties, noise])?;
-        let mut stepped = Stepped { distance: conditions.distance, loss, moved: false, cost: hessian.cost() };
+        let mut conditions =
+            self.conditions(factors, penalty, [&gradient, &diagonal, &ridge], [penalties, noise])?;
+        let mut stepped =
+            Stepped { distance: conditions.distance, loss, moved: false, cost: hessian.cost() };
         if conditions.distance <= self.good_enough {
             return Ok(Some(stepped));
         }
         let shift = Shift::new(task, side, factors, self.other);
         let means = match &shift {
-            Some(shift) => Some(shift.join(&hessian, &mut gradient, &mut diagonal, &mut conditions.free)?),
+            Some(shift) => {
+                Some(shift.join(&hessian, &mut gradient, &mut diagonal, &mut conditions.free)?)
+            }
             None => None,
         };
-        let smooth = Smooth { hessian: &hessian, ridge: &ridge, shift: shift.as_ref(), gradient: &gradient, diagonal: &diagonal, means: means.as_ref() };
+        let smooth = Smooth {
+            hessian: &hessian,
+            ridge: &ridge,
+            shift: shift.as_ref(),
+            gradient: &gradient,
+            diagonal: &diagonal,
+            means: means.as_ref(),
+        };
         let places = factors.places(&task.problem.layout, Term::Main);
-        let admm = Admm::new(smooth, slice.design, point, penalty, places.clone(), &conditions.free)?;
+        let admm =
+            Admm::new(smooth, slice.design, point, penalty, places.clone(), &conditions.free)?;
         let rest_of_objective = |trial: &Dense| {
             penalty.value(&task.norms_of(side, trial, places.clone()))
                 + task.own_penalty(side, trial)
@@ -119,7 +140,11 @@ impl HalfStep<'_> {
     /// The ridge on each parameter.
     fn ridge(&self, factors: &Factors, penalty: Penalty) -> Result<Dense> {
         let (design, width) = (&self.task.designs[self.side], factors.width());
-        let main = mask(width, factors.places(&self.task.problem.layout, Term::Main), penalty.ridge as f32);
+        let main = mask(
+            width,
+            factors.places(&self.task.problem.layout, Term::Main),
+            penalty.ridge as f32,
+        );
         let own = self.task.own_ridge(self.side, width);
         let mut ridge = design.parameters(width)?;
         let multiples = &*design.ridges;
@@ -150,28 +175,51 @@ impl HalfStep<'_> {
 
     /// `gradient` and `diagonal` include the ridge. `penalties` is their present value, and `noise`
     /// the smallest gain that rounding lets us see.
-    fn conditions(&self, factors: &Factors, penalty: Penalty, [gradient, diagonal, ridge]: [&Dense; 3], [penalties, noise]: [f64; 2]) -> Result<Conditions> {
+    fn conditions(
+        &self,
+        factors: &Factors,
+        penalty: Penalty,
+        [gradient, diagonal, ridge]: [&Dense; 3],
+        [penalties, noise]: [f64; 2],
+    ) -> Result<Conditions> {
         let (design, point) = (&self.task.designs[self.side], &factors.sides[self.side]);
         let main = mask(point.width, factors.places(&self.task.problem.layout, Term::Main), 1.0);
         let support = self.task.support.map_or(&[][..], |support| &support[self.side]);
         let (mut subgradient, mut free) = (point.zeroed_like()?, self.free_side_terms(factors)?);
         // What a Newton step on each place alone would gain.
         let gain = |subgradient: &Dense, free: &Dense| {
-            zip([gradient, subgradient, diagonal, free], [], |[gradient, subgradient, diagonal, free], []| {
-                let residual = free * (gradient + subgradient);
-                if diagonal > 0.0 { 0.5 * residual * residual / diagonal } else { 0.0 }
-            })
+            zip(
+                [gradient, subgradient, diagonal, free],
+                [],
+                |[gradient, subgradient, diagonal, free], []| {
+                    let residual = free * (gradient + subgradient);
+                    if diagonal > 0.0 { 0.5 * residual * residual / diagonal } else { 0.0 }
+                },
+            )
         };
         let side_gain = gain(&subgradient, &free);
         let (mut residuals, mut pulls, mut scratch) = (0.0, 0.0, vec![0.0; point.width]);
         let (all_factors, subgradients, frees) = (&*design.factors, &mut *subgradient, &mut *free);
         let (points, gradients, ridges) = (&**point, &**gradient, &**ridge);
         vectorised!(point.width, |v| {
-            for (rows, factor) in design.groups().filter(|(rows, _)| support.get(rows.start) != Some(&0)) {
+            for (rows, factor) in
+                design.groups().filter(|(rows, _)| support.get(rows.start) != Some(&0))
+            {
                 let span = rows.start * v.width()..rows.end * v.width();
-                let thresholds = Thresholds { group: penalty.group as f32 * factor, l1: penalty.l1 as f32, factors: &all_factors[rows.clone()] };
+                let thresholds = Thresholds {
+                    group: penalty.group as f32 * factor,
+                    l1: penalty.l1 as f32,
+                    factors: &all_factors[rows.clone()],
+                };
                 let (point, gradient) = (&points[span.clone()], &gradients[span.clone()]);
-                let at_rest = nearest_subgradient(v, &mut subgradients[span], point, gradient, &main, thresholds);
+                let at_rest = nearest_subgradient(
+                    v,
+                    &mut subgradients[span],
+                    point,
+                    gradient,
+                    &main,
+                    thresholds,
+                );
                 for row in rows.filter(|_| !at_rest) {
                     v.add_scaled(v.row_mut(frees, row), 1.0, &main);
                     v.copy(&mut scratch, v.row(subgradients, row));
@@ -180,12 +228,17 @@ impl HalfStep<'_> {
                     let unit = if penalty.selects() { f64::from(factor).powi(2) } else { 1.0 };
                     residuals += f64::from(v.weighted_squares(&scratch, &main)) / unit;
                     v.copy(&mut scratch, v.row(subgradients, row));
-                    v.add_scaled(&mut scratch, v.dot(v.row(ridges, row), &main) / v.dot(&main, &main), v.row(points, row));
+                    v.add_scaled(
+                        &mut scratch,
+                        v.dot(v.row(ridges, row), &main) / v.dot(&main, &main),
+                        v.row(points, row),
+                    );
                     pulls += f64::from(v.weighted_squares(&scratch, &main)) / unit;
                 }
             }
         });
-        let relative = |part: f64, whole: f64| if part > 0.0 { (part / whole).sqrt().min(1.0) } else { 0.0 };
+        let relative =
+            |part: f64, whole: f64| if part > 0.0 { (part / whole).sqrt().min(1.0) } else { 0.0 };
         let distance = match gain(&subgradient, &free) <= noise {
             true => 0.0,
             false => relative(residuals, pulls).max(relative(side_gain - noise / 2.0, penalties)),

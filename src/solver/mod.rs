@@ -9,7 +9,6 @@ mod census;
 mod check;
 mod design;
 mod directions;
-mod shift;
 mod factors;
 mod folds;
 mod gauge;
@@ -19,6 +18,7 @@ mod observed;
 mod problem;
 mod quadratic;
 mod revive;
+mod shift;
 mod task;
 
 pub(crate) use alternate::{Effort, Outcome};
@@ -37,4 +37,5 @@ pub(crate) const COLUMNS: usize = 1;
 pub(crate) fn knob(name: &str, default: f64) -> f64 {
     std::env::var(name).ok().map_or(default, |text| text.parse().unwrap())
 }
-pub(crate) static WORK: [std::sync::atomic::AtomicU64; 4] = [const { std::sync::atomic::AtomicU64::new(0) }; 4];
+pub(crate) static WORK: [std::sync::atomic::AtomicU64; 4] =
+    [const { std::sync::atomic::AtomicU64::new(0) }; 4];

@@ -34,7 +34,13 @@ struct ByColumn {
 
 impl Observed {
     /// Adds an entry. Lines must not decrease, and `weight` must always or never be given.
-    pub fn push(&mut self, [line, other]: [u32; 2], target: f32, weight: Option<f32>, fold: u8) -> Result<()> {
+    pub fn push(
+        &mut self,
+        [line, other]: [u32; 2],
+        target: f32,
+        weight: Option<f32>,
+        fold: u8,
+    ) -> Result<()> {
         self.end_lines(line as usize)?;
         self.lines.push(line)?;
         self.others.push(other)?;
@@ -66,7 +72,12 @@ impl Observed {
         sorter.drain(|entry| {
             let (column, row) = ((entry.pair >> 32) as u32, entry.pair as u32);
             let weight = (!self.weights.is_empty()).then_some(f32::from_bits(entry.weight));
-            by_column.push([column, row], f32::from_bits(entry.target), weight, folds.of_pair(row, column))
+            by_column.push(
+                [column, row],
+                f32::from_bits(entry.target),
+                weight,
+                folds.of_pair(row, column),
+            )
         })?;
         by_column.end_lines(columns)?;
         Ok(by_column)
@@ -100,7 +111,11 @@ impl Observed {
     /// The entries of `lines` a window at a time, within the budget, for a loop that looks up
     /// their rows of `other`.
     #[inline(always)]
-    pub fn windows<'a>(&'a self, lines: Range<usize>, other: &Dense) -> impl Iterator<Item = Range<usize>> + 'a {
+    pub fn windows<'a>(
+        &'a self,
+        lines: Range<usize>,
+        other: &Dense,
+    ) -> impl Iterator<Item = Range<usize>> + 'a {
         let (entries, others) = (self.of(lines), &*self.others);
         let jump = if other.is_spilled() { other.width * 4 } else { 0 };
         entries.clone().step_by(WINDOW).map(move |start| {

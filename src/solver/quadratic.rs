@@ -39,7 +39,13 @@ impl<'a> Slice<'a> {
             let covered = |line| f32::from(problem.covers(task.fold, 1 - side, line));
             other.gram(0..other.rows(), &covered).iter().map(|&sum| sum as f32).collect()
         });
-        Self { task, design: &task.designs[side], observed: &problem.axes[side].observed, other, zeros }
+        Self {
+            task,
+            design: &task.designs[side],
+            observed: &problem.axes[side].observed,
+            other,
+            zeros,
+        }
     }
 
     /// The matrix of this line's implicit zeros.
@@ -103,10 +109,13 @@ impl<'a> Slice<'a> {
                 *used = f32::from(fold != self.task.fold);
             }
             let mut weights = used;
-            for (weight, given) in weights.iter_mut().zip(all_weights.get(window.clone()).unwrap_or_default()) {
+            for (weight, given) in
+                weights.iter_mut().zip(all_weights.get(window.clone()).unwrap_or_default())
+            {
                 *weight *= given;
             }
-            let [mut values, mut slopes, mut curvatures] = self.task.problem.loss.expand_window(&targets, &scores);
+            let [mut values, mut slopes, mut curvatures] =
+                self.task.problem.loss.expand_window(&targets, &scores);
             // A listed entry takes the place of its pair's implicit zero.
             let replaced = f32::from(self.zeros.is_some());
             for at in 0..WINDOW {
@@ -182,14 +191,16 @@ impl<'a> Hessian<'a> {
         use rayon::prelude::*;
         let mut matrices = Array::<f32>::zeroed(design.matrix.rows * width * width)?;
         let least = (4096 * design.matrix.rows).div_ceil(observed.len());
-        matrices.par_chunks_mut(width * width).enumerate().with_min_len(least).for_each(|(line, matrix)| {
-            let (others, curvatures, table) = (&*observed.others, &*curvatures, &**slice.other);
-            vectorised!(width, |v| {
-                for window in observed.windows(line..line + 1, slice.other) {
-                    v.add_outer(matrix, table, &others[window.clone()], &curvatures[window]);
-                }
-            });
-        });
+        matrices.par_chunks_mut(width * width).enumerate().with_min_len(least).for_each(
+            |(line, matrix)| {
+                let (others, curvatures, table) = (&*observed.others, &*curvatures, &**slice.other);
+                vectorised!(width, |v| {
+                    for window in observed.windows(line..line + 1, slice.other) {
+                        v.add_outer(matrix, table, &others[window.clone()], &curvatures[window]);
+                    }
+                });
+            },
+        );
         Ok(Self { slice, curvature: Curvature::Lines(matrices) })
     }
 
@@ -207,15 +218,28 @@ impl<'a> Hessian<'a> {
     pub fn apply(&self, change: &Dense, product: &mut Dense) -> Result<()> {
         let Slice { task, design, .. } = self.slice;
         super::WORK[design.side].fetch_add(1, std::sync::atomic::Ordering::Relaxed);
-        design.sweep(task.problem, Input::Change(change), change.width, Some(product), false, &|_, lines, rows| {
-            let changes = rows.to_vec();
-            rows.fill(0.0);
-            vectorised!(change.width, |v| self.apply_block(v, lines, &changes, rows));
-        })
+        design.sweep(
+            task.problem,
+            Input::Change(change),
+            change.width,
+            Some(product),
+            false,
+            &|_, lines, rows| {
+                let changes = rows.to_vec();
+                rows.fill(0.0);
+                vectorised!(change.width, |v| self.apply_block(v, lines, &changes, rows));
+            },
+        )
     }
 
     #[inline(always)]
-    fn apply_block<S: Simd, const L: usize>(&self, v: Vectors<S, L>, lines: Range<usize>, changes: &[f32], rows: &mut [f32]) {
+    fn apply_block<S: Simd, const L: usize>(
+        &self,
+        v: Vectors<S, L>,
+        lines: Range<usize>,
+        changes: &[f32],
+        rows: &mut [f32],
+    ) {
         let Slice { observed, other, .. } = self.slice;
         let (owners, others, table) = (&*observed.lines, &*observed.others, &***other);
         if let Curvature::Entries(curvatures) = &self.curvature {
@@ -270,14 +294,23 @@ impl<'a> Hessian<'a> {
                     }
                 });
             }
-            for (row, line) in rows.chunks_exact_mut(other.width).zip(lines).filter(|_| self.has_matrices()) {
+            for (row, line) in
+                rows.chunks_exact_mut(other.width).zip(lines).filter(|_| self.has_matrices())
+            {
                 for matrix in self.matrices(line).into_iter().flatten() {
                     let diagonal = matrix.iter().step_by(other.width + 1);
                     row.iter_mut().zip(diagonal).for_each(|(sum, term)| *sum += term);
                 }
             }
         };
-        design.sweep(task.problem, Input::Zeros, other.width, Some(&mut diagonal), squares, &visit)?;
+        design.sweep(
+            task.problem,
+            Input::Zeros,
+            other.width,
+            Some(&mut diagonal),
+            squares,
+            &visit,
+        )?;
         Ok(diagonal)
     }
 }

@@ -12,7 +12,16 @@ use crate::error::Result;
 use crate::kernel::{Dense, zip};
 use crate::model::Status;
 
-static P: std::sync::LazyLock<[f64; 6]> = std::sync::LazyLock::new(|| [super::knob("WARM", 2.0), super::knob("TRIAL", 4.0), super::knob("SHARP", 0.3), super::knob("DAMP", 0.5), super::knob("TRACE", 0.0), super::knob("ATOM", 1.0)]);
+static P: std::sync::LazyLock<[f64; 6]> = std::sync::LazyLock::new(|| {
+    [
+        super::knob("WARM", 2.0),
+        super::knob("TRIAL", 4.0),
+        super::knob("SHARP", 0.3),
+        super::knob("DAMP", 0.5),
+        super::knob("TRACE", 0.0),
+        super::knob("ATOM", 1.0),
+    ]
+});
 
 /// A direction this much weaker than the strongest gives up its place to a trial.
 const DYING: f64 = 1e-3;
@@ -20,7 +29,8 @@ const DYING: f64 = 1e-3;
 impl Task<'_> {
     /// Lowers the objective, and tries the unused directions on the way.
     pub fn minimise(&self, factors: &mut Factors, effort: Effort) -> Result<Outcome> {
-        let mut outcome = self.descend(factors, Effort { alternations: P[0] as usize, ..effort })?;
+        let mut outcome =
+            self.descend(factors, Effort { alternations: P[0] as usize, ..effort })?;
         for term in Term::BOTH {
             // All at once is cheapest. Under a strong penalty it fails, where one feature may not.
             while self.revive(factors, term, &mut outcome, effort.tolerance)? {}
@@ -33,26 +43,36 @@ impl Task<'_> {
 
     fn room(&self, factors: &Factors, term: Term) -> usize {
         let most = if term == Term::Main { self.rank } else { self.problem.layout.additive };
-        let possible = self.designs.iter().map(|design| design.rows_of(term).len()).fold(most, usize::min);
+        let possible =
+            self.designs.iter().map(|design| design.rows_of(term).len()).fold(most, usize::min);
         possible.saturating_sub(factors.live[term as usize])
     }
 
     /// One trial of new directions. Returns whether another is worth making.
-    fn revive(&self, factors: &mut Factors, term: Term, outcome: &mut Outcome, tolerance: f64) -> Result<bool> {
+    fn revive(
+        &self,
+        factors: &mut Factors,
+        term: Term,
+        outcome: &mut Outcome,
+        tolerance: f64,
+    ) -> Result<bool> {
         if term == Term::Additive && self.problem.layout.additive == 0 {
             return Ok(false);
         }
         let mut pruned = factors.try_clone()?;
         self.rebalance(&mut pruned, None, DYING)?;
         pruned.make_room(&self.problem.layout, self.rank)?;
-        let room = self.room(&pruned, term).min(pruned.width() - pruned.places(&self.problem.layout, term).end);
+        let room = self
+            .room(&pruned, term)
+            .min(pruned.width() - pruned.places(&self.problem.layout, term).end);
         if room == 0 {
             return Ok(false);
         }
         let gradient = Gradient::at(self, &pruned)?;
         let search = Search::new(&gradient, term)?;
         let selecting = [ROWS, COLUMNS].into_iter().find(|&side| search.selects(side));
-        let target = outcome.objective * (1.0 - (10.0 * RESOLUTION).max(0.01 * tolerance * tolerance));
+        let target =
+            outcome.objective * (1.0 - (10.0 * RESOLUTION).max(0.01 * tolerance * tolerance));
         for single in [None].into_iter().chain(selecting.filter(|_| P[5] > 0.0).map(Some)) {
             let directions = match single {
                 None => sharpened(&search, search.leading(&pruned, room, 2)?),
@@ -62,10 +82,16 @@ impl Task<'_> {
                 continue;
             }
             let mut trial = self.with_directions(&search, &pruned, directions)?;
-            let mut tried = self.descend(&mut trial, Effort { tolerance, alternations: P[1] as usize, target })?;
+            let mut tried = self
+                .descend(&mut trial, Effort { tolerance, alternations: P[1] as usize, target })?;
             self.rebalance(&mut trial, None, super::gauge::NEGLIGIBLE)?;
             outcome.alternations += tried.alternations;
-            if P[4] > 1.0 { eprintln!("  revive {single:?} room {room} live {:?} -> {:?} J {} -> {}", factors.live, trial.live, outcome.objective, tried.objective); }
+            if P[4] > 1.0 {
+                eprintln!(
+                    "  revive {single:?} room {room} live {:?} -> {:?} J {} -> {}",
+                    factors.live, trial.live, outcome.objective, tried.objective
+                );
+            }
             if tried.objective <= target {
                 let gained = trial.live[term as usize].saturating_sub(factors.live[term as usize]);
                 (tried.history, tried.alternations) = (vec![tried.objective], 0);
@@ -78,9 +104,15 @@ impl Task<'_> {
     }
 
     /// `factors` with the directions added, each at half the size that least squares would give.
-    fn with_directions(&self, search: &Search, factors: &Factors, directions: Directions) -> Result<Factors> {
+    fn with_directions(
+        &self,
+        search: &Search,
+        factors: &Factors,
+        directions: Directions,
+    ) -> Result<Factors> {
         let (problem, Directions { sides: [left, right], count, .. }) = (self.problem, directions);
-        let slopes = super::gradient::cross(&left, &search.apply(ROWS, &right)?, |_| 1.0).diagonal();
+        let slopes =
+            super::gradient::cross(&left, &search.apply(ROWS, &right)?, |_| 1.0).diagonal();
         let new = [search.scaled(ROWS, left), search.scaled(COLUMNS, right)];
         let mean_squares = |side: usize| -> Result<Vec<f64>> {
             let vectors = search.gradient.expand(side, &new[side])?;
@@ -97,13 +129,18 @@ impl Task<'_> {
         for side in [ROWS, COLUMNS] {
             let sizes: Vec<f32> = (0..count)
                 .map(|at| {
-                    let size = -P[3] * slopes[at] / (problem.curvature * of_rows[at] * of_columns[at]);
+                    let size =
+                        -P[3] * slopes[at] / (problem.curvature * of_rows[at] * of_columns[at]);
                     let root = if size.is_finite() { size.abs().sqrt() } else { 0.0 };
                     (if side == ROWS { root.copysign(size) } else { root }) as f32
                 })
                 .collect();
             for (row, new) in grown.sides[side].lines_mut().zip(new[side].lines()) {
-                row[first..].iter_mut().zip(new).zip(&sizes).for_each(|((value, new), size)| *value = new * size);
+                row[first..]
+                    .iter_mut()
+                    .zip(new)
+                    .zip(&sizes)
+                    .for_each(|((value, new), size)| *value = new * size);
             }
         }
         grown.live[search.term as usize] += count;

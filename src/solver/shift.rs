@@ -24,17 +24,28 @@ pub(super) struct Shift<'a> {
 
 impl<'a> Shift<'a> {
     /// `loadings` are the vectors of the columns.
-    pub fn new(task: &'a Task<'a>, side: usize, factors: &Factors, loadings: &'a Dense) -> Option<Self> {
+    pub fn new(
+        task: &'a Task<'a>,
+        side: usize,
+        factors: &Factors,
+        loadings: &'a Dense,
+    ) -> Option<Self> {
         let problem = task.problem;
         let places = factors.places(&problem.layout, Term::Main);
-        if side != ROWS || !problem.layout.intercept || places.is_empty() || task.designs[ROWS].features.is_empty() {
+        if side != ROWS
+            || !problem.layout.intercept
+            || places.is_empty()
+            || task.designs[ROWS].features.is_empty()
+        {
             return None;
         }
         let (in_use, rank) = (&*problem.axes[COLUMNS].in_use, places.len());
         let offsets = factors.sides[COLUMNS].lines().skip(task.designs[COLUMNS].own.start);
         let (mut sums, mut slope) = (DVector::<f64>::zeros(rank), DVector::<f64>::zeros(rank));
         let (mut count, mut offset_sum) = (0.0, 0.0);
-        for ((loading, offset), _) in loadings.lines().zip(offsets).zip(in_use).filter(|(_, used)| **used != 0) {
+        for ((loading, offset), _) in
+            loadings.lines().zip(offsets).zip(in_use).filter(|(_, used)| **used != 0)
+        {
             let offset = f64::from(offset[0]);
             let totals = sums.as_mut_slice().iter_mut().zip(slope.as_mut_slice());
             for ((sum, slope), &loading) in totals.zip(&loading[places.clone()]) {
@@ -64,7 +75,13 @@ impl<'a> Shift<'a> {
 
     /// Adds a to the Newton model. Returns the features' means under the curvature, and leaves in
     /// `diagonal` what the features would have if they were centred on those.
-    pub fn join(&self, hessian: &Hessian, gradient: &mut Dense, diagonal: &mut Dense, free: &mut Dense) -> Result<Dense> {
+    pub fn join(
+        &self,
+        hessian: &Hessian,
+        gradient: &mut Dense,
+        diagonal: &mut Dense,
+        free: &mut Dense,
+    ) -> Result<Dense> {
         let design = &self.task.designs[ROWS];
         self.add_to(gradient, &self.slope);
         self.add_to(diagonal, &self.curvature.diagonal());
@@ -72,7 +89,8 @@ impl<'a> Shift<'a> {
         let mut means = hessian.diagonal(false)?;
         let mut totals = diagonal.row(design.shared()).to_vec();
         totals[..self.places.start].fill(0.0);
-        let inverses: Vec<f32> = totals.iter().map(|&total| if total > 0.0 { 1.0 / total } else { 0.0 }).collect();
+        let inverses: Vec<f32> =
+            totals.iter().map(|&total| if total > 0.0 { 1.0 / total } else { 0.0 }).collect();
         for (mean, diagonal) in means.lines_mut().zip(diagonal.lines_mut()).take(design.own.start) {
             for ((mean, diagonal), inverse) in mean.iter_mut().zip(diagonal).zip(&inverses) {
                 *diagonal = (*diagonal - *mean * (*mean * inverse)).max(1e-5 * *diagonal);
@@ -101,8 +119,11 @@ impl<'a> Shift<'a> {
         let shift = &mut rows.row_mut(self.task.designs[ROWS].shared())[self.places.clone()];
         let offsets = columns.lines_mut().skip(self.task.designs[COLUMNS].own.start);
         let in_use = self.task.problem.axes[COLUMNS].in_use.iter();
-        for ((loading, offset), _) in self.loadings.lines().zip(offsets).zip(in_use).filter(|(_, used)| **used != 0) {
-            offset[0] += loading[self.places.clone()].iter().zip(&*shift).map(|(q, a)| q * a).sum::<f32>();
+        for ((loading, offset), _) in
+            self.loadings.lines().zip(offsets).zip(in_use).filter(|(_, used)| **used != 0)
+        {
+            offset[0] +=
+                loading[self.places.clone()].iter().zip(&*shift).map(|(q, a)| q * a).sum::<f32>();
         }
         shift.fill(0.0);
         self.task.centre_offsets(factors);

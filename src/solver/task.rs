@@ -49,7 +49,8 @@ impl Task<'_> {
 
     /// The same, as the paper writes it. A product is reported as the sum that it is stationary for.
     pub fn penalties_in_full(&self, factors: &Factors) -> f64 {
-        Regulariser::Sum(self.penalties(factors)).value(&self.norms(factors)) + self.side_terms(factors)
+        Regulariser::Sum(self.penalties(factors)).value(&self.norms(factors))
+            + self.side_terms(factors)
     }
 
     /// How many rows of U or V are not zero.
@@ -87,7 +88,9 @@ impl Task<'_> {
                     group += squares;
                     norms.squares += f64::from(ridges[row] * squares);
                     if with_l1 {
-                        norms.l1 += f64::from(factors[row] * v.weighted_magnitudes(v.row(values, row), &main));
+                        norms.l1 += f64::from(
+                            factors[row] * v.weighted_magnitudes(v.row(values, row), &main),
+                        );
                     }
                 }
                 norms.group += f64::from(factor * group.sqrt());
