@@ -177,7 +177,7 @@ impl<'a> Test<'a> {
         }
         let columns = model.vectors(Axis::Columns, columns, job)?;
         let trained_share =
-            PairSample::of(features, entries)?.share_among(&model.record.training_pairs);
+            PairSample::of(features, entries)?.share_among(&model.rows.training_pairs);
         if let Some(share) = trained_share.filter(|&share| share > 0.0) {
             let percent = (100.0 * share).max(1.0);
             job.note(format!(

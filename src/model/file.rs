@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Model, Record, Shape, Side, Table, Vocabulary};
+use super::{Model, PairSample, Record, Shape, Side, Table, Vocabulary};
 use crate::error::Result;
 use crate::input::ReadOptions;
 use crate::objective::Loss;
@@ -106,6 +106,7 @@ impl Side {
         writer.array(&format!("{side}.shared"), &self.shared)?;
         writer.array(&format!("{side}.vocabulary"), &self.vocabulary.hashes)?;
         writer.names(&format!("{side}.contigs"), &self.vocabulary.contigs)?;
+        writer.array(&format!("{side}.training_pairs"), &self.training_pairs.0)?;
         // An array of their own, because they can hold a genome.
         let options = serde_json::to_vec(&self.read_options).expect("options are plain data");
         writer.array(&format!("{side}.read_options"), &options)?;
@@ -130,6 +131,7 @@ impl Side {
             shared: archive.array(&format!("{side}.shared"))?.to_vec(),
             read_options: serde_json::from_slice::<ReadOptions>(&options)
                 .map_err(|error| archive.damaged(error))?,
+            training_pairs: PairSample(archive.array(&format!("{side}.training_pairs"))?.to_vec()),
             vocabulary: Vocabulary {
                 features: header.training_features,
                 hashes: archive.array(&format!("{side}.vocabulary"))?,

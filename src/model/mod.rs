@@ -137,6 +137,8 @@ pub(crate) struct Side {
     pub read_options: ReadOptions,
     /// The features that training saw, selected or not.
     pub vocabulary: Vocabulary,
+    /// On the row side, the pairs that training saw.
+    pub training_pairs: PairSample,
 }
 
 impl Side {

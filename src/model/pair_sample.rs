@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Features;
@@ -16,8 +15,8 @@ const SIZE: usize = 1024;
 
 /// The smallest hashes of the pairs' names, in order. Any set of pairs is sampled by the same
 /// rule, so two samples show how far their sets overlap.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct PairSample(Vec<u64>);
+#[derive(Debug, Default)]
+pub(crate) struct PairSample(pub(super) Vec<u64>);
 
 impl PairSample {
     pub fn of(features: Features<'_>, entries: &Entries) -> Result<Self> {

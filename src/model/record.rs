@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::PairSample;
 use crate::objective::Penalty;
 
 /// Why the solver stopped.
@@ -112,7 +111,6 @@ pub(crate) struct Record {
     pub training_rows: u64,
     pub training_columns: u64,
     pub training_entries: u64,
-    pub training_pairs: PairSample,
     /// Absent when the user gave the penalty.
     pub selection: Option<Selection>,
     /// What the input lost, what was guessed, and the hard cases met.
