@@ -10,6 +10,7 @@ use super::{Store, Summary, export, identity, sources};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::ReadOptions;
 use crate::job::Job;
+use crate::stream::Output;
 use crate::stream::budget::{self, show_bytes};
 
 /// What a conversion does besides reading. None of it is applied to later input.
@@ -108,7 +109,7 @@ impl Conversion<'_> {
             self.staging.commit()?;
             return Ok(store.summary());
         }
-        let file = crate::stream::Output::create(self.output)?;
+        let file = Output::create(self.output)?;
         let store = match self.inputs {
             [only] if Store::is_store(only) && self.frequencies == Frequencies::ALL => {
                 Store::open_folder(only)?
@@ -134,8 +135,7 @@ impl Conversion<'_> {
             self.job.note("the input or options changed since the last run, so it starts afresh");
         }
         self.job.log(format!(
-            "converting within {} of memory; each non-zero takes about 8 bytes of scratch disk \
-             (16 with values, 32 if cells come in no order) and 2 to 7 in a store",
+            "converting within {} of memory, with 8 to 32 bytes of scratch disk for each non-zero",
             show_bytes(budget::limit() as u64)
         ));
         let builder = Builder {

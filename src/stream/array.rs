@@ -51,18 +51,24 @@ impl<T: Pod> Array<T> {
             _ if bytes > budget::heap_left() => None,
             _ => Claim::try_new(bytes),
         };
-        if let Some(claim) = claim {
-            if bytes < OWN_PAGES {
-                let lines = vec![CacheLine([0; 64]); bytes.div_ceil(64)];
-                return Ok(Self::over(Backing::Small(lines), claim));
-            }
-            if let Ok(map) = MmapMut::map_anon(bytes) {
-                #[cfg(target_os = "linux")]
-                let _ = map.advise(memmap2::Advice::HugePage);
-                return Ok(Self::over(Backing::Anonymous(map), claim));
-            }
+        claim.map_or_else(|| Self::spilled(bytes), |claim| Self::on_heap(bytes, claim))
+    }
+
+    /// Room for hot data that the caller has already allowed for, even if the heap's share is spent.
+    pub fn resident(capacity: usize) -> Result<Self> {
+        let bytes = capacity * size_of::<T>();
+        Self::on_heap(bytes, Claim::force(bytes))
+    }
+
+    fn on_heap(bytes: usize, claim: Claim) -> Result<Self> {
+        if bytes < OWN_PAGES {
+            let lines = vec![CacheLine([0; 64]); bytes.div_ceil(64)];
+            return Ok(Self::over(Backing::Small(lines), claim));
         }
-        Self::spilled(bytes)
+        let Ok(map) = MmapMut::map_anon(bytes) else { return Self::spilled(bytes) };
+        #[cfg(target_os = "linux")]
+        let _ = map.advise(memmap2::Advice::HugePage);
+        Ok(Self::over(Backing::Anonymous(map), claim))
     }
 
     fn spilled(bytes: usize) -> Result<Self> {

@@ -1,6 +1,8 @@
 //! Tests of the binary as its users run it. They share one executable, so that it links once.
 
 mod convert;
+mod convert_budget;
 mod simulate;
+mod store_faults;
 mod support;
 mod usage;

@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use super::dictionary::FIRST_CODE;
 use super::spool::Segment;
 use super::{Gathered, runs};
-use crate::error::{OnFile, Result};
+use crate::error::{Error, OnFile, Result};
 use crate::job::Job;
 use crate::stream::{Array, Sorter, budget, pace};
 
@@ -40,8 +40,8 @@ impl Buckets {
         room: usize,
         job: &Job,
     ) -> Result<Self> {
-        gathered.rows.aim_direct(|number| number);
-        gathered.features.aim_direct(|number| positions[number as usize]);
+        gathered.rows.aim_direct(|number| number)?;
+        gathered.features.aim_direct(|number| positions[number as usize])?;
         let mut buckets = Self::plan(&gathered.rows.counts, (room / 64).max(1))?;
         let distribution = Distribution {
             gathered,
@@ -116,7 +116,7 @@ impl Buckets {
             let piece;
             (piece, rest) = rest.split_at_mut(length as usize);
             (self.file.read_exact_at(bytemuck::cast_slice_mut(piece), offset))
-                .map_err(|error| crate::error::Error::io(&budget::work_dir(), error))?;
+                .map_err(|error| Error::io(&budget::work_dir(), error))?;
         }
         Ok(words)
     }
@@ -136,9 +136,9 @@ struct Distribution<'a> {
 impl Distribution<'_> {
     fn add(&self, number: usize, segment: Segment<'_>) -> Result<()> {
         let Gathered { rows, features, .. } = self.gathered;
-        let row_table = rows.segment_table(number, |number| number);
+        let row_table = rows.segment_table(number, |number| number)?;
         let feature_table =
-            features.segment_table(number, |number| self.positions[number as usize]);
+            features.segment_table(number, |number| self.positions[number as usize])?;
         let (direct_rows, direct_features) = (&*rows.direct, &*features.direct);
         let (mut slab, mut records) = (Vec::with_capacity(self.slab_words), segment.cells());
         while records.advance()? {

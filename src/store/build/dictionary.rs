@@ -13,6 +13,16 @@ pub(super) fn compare(one: &[u8], other: &[u8]) -> Ordering {
     (one.len(), one).cmp(&(other.len(), other))
 }
 
+/// A number that orders names as [`compare`] does, except that different names may share one.
+pub(super) fn sort_key(name: &[u8]) -> u64 {
+    if name.len() >= 255 {
+        return u64::MAX;
+    }
+    let mut bytes = [name.len() as u8, 0, 0, 0, 0, 0, 0, 0];
+    bytes[1..].iter_mut().zip(name).for_each(|(slot, &byte)| *slot = byte);
+    u64::from_be_bytes(bytes)
+}
+
 #[derive(Default)]
 pub(super) struct Dictionary {
     text: Vec<u8>,
@@ -57,16 +67,21 @@ impl Dictionary {
 
     /// About the memory that it needs, with that for sorting.
     pub fn bytes(&self) -> usize {
-        self.text.len() + 32 * self.len()
+        self.text.len() + 36 * self.len()
     }
 
     pub fn sorted(&self) -> impl Iterator<Item = Entry<'_>> {
         let name = |place| name_at(&self.text, &self.ends, place);
-        let mut places: Vec<u32> = (0..self.len() as u32).collect();
-        places.sort_unstable_by(|&one, &other| compare(name(one), name(other)));
-        let entry =
-            move |place| Entry { place, count: self.counts[place as usize], name: name(place) };
-        places.into_iter().map(entry)
+        let mut keys: Vec<_> =
+            (0..self.len() as u32).map(|place| (sort_key(name(place)), place)).collect();
+        keys.sort_unstable_by(|one, other| {
+            one.0.cmp(&other.0).then_with(|| compare(name(one.1), name(other.1)))
+        });
+        keys.into_iter().map(move |(_, place)| Entry {
+            place,
+            count: self.counts[place as usize],
+            name: name(place),
+        })
     }
 
     pub fn clear(&mut self) {

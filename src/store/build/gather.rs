@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, Once, PoisonError};
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
@@ -10,10 +10,11 @@ use rayon::prelude::*;
 use super::dictionary::Dictionary;
 use super::spool::{Log, Spool};
 use super::tally::Tally;
-use super::{Builder, FEATURES, ROWS, Room, runs};
+use super::{Builder, FEATURES, ROWS, Room, WORTH_A_FORECAST, runs};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::{Batch, Code, Key};
 use crate::stream::Array;
+use crate::stream::budget::{self, show_bytes};
 
 /// Segments are also the units in which threads later sort the cells.
 const SEGMENT_BYTES: u64 = 128 << 20;
@@ -38,6 +39,7 @@ struct Work {
     /// Later parts are abandoned and earlier ones go on, so the error is that of the first.
     first_failed: AtomicUsize,
     tally: Mutex<Tally>,
+    forecast: Once,
 }
 
 impl Builder<'_> {
@@ -63,6 +65,7 @@ impl Builder<'_> {
             finished: AtomicU64::new((all - left) as u64),
             first_failed: AtomicUsize::new(usize::MAX),
             tally: Mutex::new(tally),
+            forecast: Once::new(),
         };
         let failures = logs.par_iter_mut().filter_map(|log| self.read_parts(&work, log).err());
         if let Some((_, error)) = failures.min_by_key(|failure| failure.0) {
@@ -95,10 +98,31 @@ impl Builder<'_> {
         Ok((spool, parts))
     }
 
+    /// Says what a spool of this size means for the disk. Sorting copies it, and a store is smaller.
+    fn forecast(&self, spool: u64) {
+        let (folder, needed) = (budget::work_dir(), 2 * spool);
+        let free = rustix::fs::statvfs(&folder).map(|disk| disk.f_bavail * disk.f_frsize);
+        let text = format!(
+            "expect about {} of scratch disk and {} of store, within {} of memory",
+            show_bytes(needed),
+            show_bytes(spool / 5 * 3),
+            show_bytes(budget::limit() as u64),
+        );
+        match free {
+            Ok(free) if free < needed => self.job.log(format!(
+                "{text}; {} has only {} free, so consider --work-dir",
+                folder.display(),
+                show_bytes(free)
+            )),
+            _ => self.job.log(text),
+        }
+    }
+
     /// One thread's share. A failure comes with the part at which it happened.
     fn read_parts(&self, work: &Work, log: &mut Log) -> Result<(), (usize, Error)> {
         let mut reader = Reader::new(log, &self.room, &work.tally);
         let (mut uncommitted, mut committed_at) = (Vec::new(), Instant::now());
+        let mut own_parts = 0;
         while let Some(&part) = work.parts.get(work.next.fetch_add(1, Relaxed)) {
             let number = part as usize;
             let failed = |error| {
@@ -114,6 +138,11 @@ impl Builder<'_> {
             uncommitted.push(part);
             let finished = work.finished.fetch_add(1, Relaxed) + 1;
             self.job.progress("reading", finished, self.source.parts() as u64);
+            own_parts += 1;
+            if reader.log.end() >= WORTH_A_FORECAST {
+                let expected = reader.log.end() / own_parts * self.source.parts() as u64;
+                work.forecast.call_once(|| self.forecast(expected));
+            }
             let is_due = |kept: &Checkpoints| {
                 committed_at.elapsed() >= kept.every || self.job.check().is_err()
             };

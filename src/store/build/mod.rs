@@ -11,6 +11,7 @@
 mod buckets;
 mod dictionary;
 mod gather;
+mod links;
 mod numbering;
 mod ranking;
 mod runs;
@@ -44,6 +45,9 @@ const FEATURES: usize = 1;
 /// What sorting and encoding one row takes at worst, for each of its cells.
 const BYTES_PER_ROW_CELL: usize = 48;
 
+/// Bytes of spool from which the user is told what disk space the build will take.
+const WORTH_A_FORECAST: u64 = 64 << 20;
+
 pub(crate) struct Builder<'a> {
     pub source: &'a dyn Source,
     pub job: &'a Job,
@@ -63,12 +67,12 @@ pub(super) struct Room {
 
 impl Room {
     fn within_budget(threads: usize) -> Self {
-        let left = budget::heap_left();
+        let (left, limit) = (budget::heap_left(), budget::limit());
         let extra = (left / 4 / threads).min(56 * MIB);
         let slots = |bytes: usize| (bytes / size_of::<u32>()).min(1 << 26) as u32;
         Self {
             per_thread: 6 * MIB + extra,
-            direct: [slots(left / 8), slots(left / 4)],
+            direct: [(left / 8).max(limit / 32), (left / 4).max(limit / 8)].map(slots),
             _claim: Claim::force(extra * threads),
         }
     }
@@ -123,7 +127,7 @@ impl<'a> Builder<'a> {
             ))
             .advise(format!("pass --memory {}M or more", (2 * needed).div_ceil(MIB))));
         }
-        if self.checkpoints.is_some() || spool.bytes() > 256 << 20 {
+        if spool.bytes() >= WORTH_A_FORECAST {
             let cells: u64 = rows.counts.iter().map(|&count| u64::from(count)).sum();
             self.job.log(format!(
                 "read {cells} cells of {} rows and {} features into {size} of scratch; sorting \

@@ -4,90 +4,70 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use super::dictionary::{Entry, compare};
+use super::dictionary::{Entry, compare, sort_key};
+use super::links::{LinkWriter, Links};
 use super::spool::{Records, Spool};
 use crate::error::{Error, Result};
 use crate::job::Job;
-use crate::stream::{Array, NameIndex, Names, Sorter, pace};
+use crate::stream::{Array, NameIndex, Names};
 
 /// The rows or the features. A name's *number* is its position in `names`.
 pub(super) struct Numbering {
     pub names: Names,
     pub counts: Array<u32>,
-    /// Pairs of a number and a code, in rising order of number: first those of the indices, then
-    /// those of each segment. Following them therefore reads any array by number front to back.
-    links: Array<[u32; 2]>,
-    /// Where the links of each segment start, and the end.
-    starts: Vec<usize>,
+    /// List 0 is that of the indices, and one for each segment follows.
+    links: Links,
     /// What each index translates to. It takes over the memory of the tally.
     pub direct: Array<u32>,
 }
 
 impl Numbering {
     pub fn merge(spool: &Spool, axis: usize, tally: Array<u32>, job: &Job) -> Result<Self> {
+        let seen = || tally.iter().enumerate().filter(|(_, slot)| **slot > 0);
+        let lengths = spool.segments().map(|segment| segment.outline.names[axis] as usize);
+        let links = Links::new(std::iter::once(seen().count()).chain(lengths))?;
         let mut cursors = BinaryHeap::new();
         for (number, segment) in spool.segments().enumerate() {
             let mut records = segment.names(axis);
             if records.advance()? {
-                cursors.push(Cursor { records, start: 0, segment: number as u32 });
+                let place = Box::new(Place { records, start: 0, links: links.writer(1 + number) });
+                cursors.push(Cursor { key: sort_key(place.entry().name), place });
             }
         }
         let mut merged = Merged::default();
-        let (mut links, mut segment_links) = (Array::new(), Sorter::new());
         let mut take_before = |merged: &mut Merged, end: Option<&[u8]>| -> Result<()> {
             while let Some(mut cursor) = cursors.peek_mut() {
-                let entry = cursor.entry();
-                if end.is_some_and(|end| compare(entry.name, end).is_ge()) {
+                if end.is_some_and(|end| compare(cursor.place.entry().name, end).is_ge()) {
                     break;
                 }
-                segment_links.push([
-                    cursor.segment,
-                    merged.add(entry.name, entry.count)?,
-                    entry.place,
-                ])?;
-                if !cursor.advance()? {
+                if !cursor.take(merged)? {
                     PeekMut::pop(cursor);
                 }
                 job.check()?;
             }
             Ok(())
         };
-        let mut digits = itoa::Buffer::new();
-        for (index, &slot) in tally.iter().enumerate().filter(|(_, slot)| **slot > 0) {
+        let (mut digits, mut index_links) = (itoa::Buffer::new(), links.writer(0));
+        for (index, &slot) in seen() {
             let name = digits.format(index).as_bytes();
             take_before(&mut merged, Some(name))?;
-            links.push([merged.add(name, slot - 1)?, index as u32])?;
+            index_links.push(merged.add(name, slot - 1)?, index as u32)?;
         }
         take_before(&mut merged, None)?;
-        let mut starts = vec![links.len()];
-        for segment in spool.segments() {
-            starts.push(starts[starts.len() - 1] + segment.outline.names[axis] as usize);
-        }
-        links.reserve(starts[starts.len() - 1] - starts[0])?;
-        segment_links.drain(|[_, number, place]| job.check().and(links.push([number, place])))?;
-        Ok(Self { names: merged.names, counts: merged.counts, links, starts, direct: tally })
+        drop((cursors, index_links));
+        Ok(Self { names: merged.names, counts: merged.counts, links, direct: tally })
     }
 
     /// Makes `direct` translate each index to the `target` of its number.
-    pub fn aim_direct(&mut self, target: impl Fn(u32) -> u32) {
-        follow(&self.links[..self.starts[0]], &mut self.direct, target);
+    pub fn aim_direct(&mut self, target: impl Fn(u32) -> u32) -> Result<()> {
+        self.links.follow(0, &mut self.direct, target)
     }
 
     /// For each place in a segment's dictionary, the `target` of its number.
-    pub fn segment_table(&self, segment: usize, target: impl Fn(u32) -> u32) -> Vec<u32> {
-        let links = &self.links[self.starts[segment]..self.starts[segment + 1]];
-        let mut table = vec![0; links.len()];
-        follow(links, &mut table, target);
-        table
-    }
-}
-
-fn follow(links: &[[u32; 2]], table: &mut [u32], target: impl Fn(u32) -> u32) {
-    let mut before = 0;
-    for &[number, code] in links {
-        let stride = 4 * (number - std::mem::replace(&mut before, number)) as usize;
-        pace(8 + stride.min(64 << 10));
-        table[code as usize] = target(number);
+    pub fn segment_table(&self, segment: usize, target: impl Fn(u32) -> u32) -> Result<Vec<u32>> {
+        let mut table = vec![0; self.links.list(1 + segment).len()];
+        self.links.follow(1 + segment, &mut table, target)?;
+        Ok(table)
     }
 }
 
@@ -119,33 +99,47 @@ impl Merged {
     }
 }
 
-/// A place in a segment's sorted names. The one at the first name is the greatest.
-struct Cursor<'a> {
+/// How far the merge has come in one segment's sorted names.
+struct Place<'a> {
     records: Records<'a>,
     start: usize,
-    segment: u32,
+    links: LinkWriter<'a>,
 }
 
-impl Cursor<'_> {
+impl Place<'_> {
     fn entry(&self) -> Entry<'_> {
         Entry::first(&self.records.words[self.start..])
     }
+}
 
-    /// Whether there is a next name. The heap compares it in any case, so it keeps a valid entry.
-    fn advance(&mut self) -> Result<bool> {
-        let next = self.start + self.entry().words();
-        if next < self.records.words.len() {
-            self.start = next;
-            return Ok(true);
+/// A place in a heap, where the one at the first name is the greatest.
+struct Cursor<'a> {
+    key: u64,
+    place: Box<Place<'a>>,
+}
+
+impl Cursor<'_> {
+    /// Passes its name to `merged`, and returns whether there is a next one. The heap compares
+    /// the cursor in any case, so it always keeps a valid entry.
+    fn take(&mut self, merged: &mut Merged) -> Result<bool> {
+        let place = &mut *self.place;
+        let entry = Entry::first(&place.records.words[place.start..]);
+        place.links.push(merged.add(entry.name, entry.count)?, entry.place)?;
+        place.start += entry.words();
+        let mut has_next = true;
+        if place.start == place.records.words.len() {
+            place.start = 0;
+            has_next = place.records.advance().inspect_err(|_| place.records.words = vec![0; 3])?;
         }
-        self.start = 0;
-        self.records.advance().inspect_err(|_| self.records.words = vec![0; 3])
+        self.key = sort_key(place.entry().name);
+        Ok(has_next)
     }
 }
 
 impl Ord for Cursor<'_> {
     fn cmp(&self, other: &Self) -> Ordering {
-        compare(other.entry().name, self.entry().name)
+        let by_name = || compare(other.place.entry().name, self.place.entry().name);
+        other.key.cmp(&self.key).then_with(by_name)
     }
 }
 

@@ -89,7 +89,7 @@ impl Log {
         Ok((log, parts))
     }
 
-    fn end(&self) -> u64 {
+    pub fn end(&self) -> u64 {
         self.written + self.unwritten.len() as u64
     }
 

@@ -36,6 +36,20 @@ impl Tally {
     }
 }
 
+/// Up to this many slots, the array grows like any other.
+const FEW: usize = 4096;
+
+#[cold]
+fn lengthen(array: &mut Array<u32>, length: usize, expected: u32) -> Result<()> {
+    if array.len() <= FEW && length > FEW {
+        // Growing step by step would need room for two copies.
+        let mut whole = Array::resident(expected as usize)?;
+        whole.extend_from_slice(array)?;
+        *array = whole;
+    }
+    array.resize(length, 0)
+}
+
 #[inline]
 fn count(
     array: &mut Array<u32>,
@@ -46,11 +60,7 @@ fn count(
     for (index, count) in counts.filter(|&(code, _)| code < FIRST_CODE) {
         let index = index as usize;
         if index >= slots.len() {
-            if index >= 1 << 16 {
-                // Growing step by step would need room for two copies.
-                array.reserve((expected as usize).saturating_sub(array.len()))?;
-            }
-            array.resize(index + 1, 0)?;
+            lengthen(array, index + 1, expected)?;
             slots = array;
         }
         slots[index] = slots[index].max(1).saturating_add(count);

@@ -1,0 +1,439 @@
+#!/usr/bin/env python3
+"""Measure memory, time and safety on data far larger than the budget.
+
+    cargo build --release
+    benches/scale.py --dir /big/disk                 every row, at full size (about 25 GB of disk)
+    benches/scale.py --size 0.01 billion kills       two rows, at a hundredth of the size
+
+It prints a Markdown table, and exits with 1 if a target is missed. A budget is enforced by
+`prlimit --data` and checked against peak resident memory, which includes mapped pages. Neither
+limits the page cache, so every time is a warm one, except in the row `cold`.
+"""
+
+import argparse
+import csv
+import json
+import os
+import random
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+MIB = 1 << 20
+BUDGET = 512
+SMALLEST_BUDGET = 64
+THREADS = 2
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished command. Its code is negative if a signal ended it."""
+
+    code: int
+    seconds: float
+    peak_mib: float
+    stdout: str
+    stderr: str
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.peak_mib:.0f} MiB"
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line of the table. `met` is None where there is no target."""
+
+    what: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The flags of `simulate zipf`."""
+
+    rows: int
+    features: int
+    nonzeros: int
+    entries: int
+
+    def scaled(self, size: float) -> "Shape":
+        rows = max(round(self.rows * size), 100)
+        nonzeros = rows * (self.nonzeros // self.rows)
+        features = max(round(self.features * size), 4 * nonzeros // rows)
+        return Shape(rows, features, nonzeros, rows * (self.entries // self.rows))
+
+    def flags(self) -> str:
+        return " ".join(f"--{name} {value}" for name, value in vars(self).items())
+
+
+BILLION = Shape(rows=10**6, features=10**7, nonzeros=10**9, entries=2 * 10**6)
+SMALL = Shape(rows=3000, features=20_000, nonzeros=3 * 10**6, entries=12_000)
+
+
+class Bench:
+    """Runs the binary in one folder, and shares the largest data set between the rows."""
+
+    def __init__(self, binary: Path, folder: Path, size: float, fit_flags: str) -> None:
+        self.binary, self.folder, self.size, self.fit_flags = (
+            binary,
+            folder,
+            size,
+            fit_flags,
+        )
+
+    def attempt(
+        self, line: str, budget: int | None = None, kill_after: float | None = None
+    ) -> Run:
+        command = [
+            str(self.binary),
+            *shlex.split(line),
+            f"--threads={THREADS}",
+            "--work-dir=work",
+        ]
+        if budget is not None:
+            command = [
+                "prlimit",
+                f"--data={budget * MIB}",
+                *command,
+                f"--memory={budget}M",
+            ]
+        # Without memory to print a backtrace, a failure would hang.
+        environment = {**os.environ, "RUST_BACKTRACE": "0"}
+        with (
+            tempfile.TemporaryFile("w+") as stdout,
+            tempfile.TemporaryFile("w+") as stderr,
+        ):
+            started = time.perf_counter()
+            child = subprocess.Popen(
+                command, cwd=self.folder, env=environment, stdout=stdout, stderr=stderr
+            )
+            if kill_after is not None:
+                time.sleep(kill_after)
+                os.kill(child.pid, signal.SIGKILL)
+            _, status, usage = os.wait4(child.pid, 0)
+            seconds = time.perf_counter() - started
+            child.returncode = os.waitstatus_to_exitcode(status)
+            stdout.seek(0)
+            stderr.seek(0)
+            peak = usage.ru_maxrss / 1024
+            return Run(child.returncode, seconds, peak, stdout.read(), stderr.read())
+
+    def run(self, line: str, budget: int | None = None) -> Run:
+        run = self.attempt(line, budget)
+        if run.code != 0:
+            sys.exit(f"`{line}` ended with {run.code}:\n{run.stderr}")
+        return run
+
+    def simulate(self, name: str, shape: Shape, flags: str = "") -> Run:
+        needed = shape.nonzeros * (3 if "--store" in flags else 15)
+        if shutil.disk_usage(self.folder).free < needed:
+            sys.exit(
+                f"{name} needs {needed // MIB} MiB of free disk; use --dir or --size"
+            )
+        return self.run(f"simulate zipf -o {name} {shape.flags()} {flags}", BUDGET)
+
+    def convert(self, name: str) -> Run:
+        return self.run(f"convert {name}/x.parquet -o {name}/x.store", BUDGET)
+
+    def fit_line(self, name: str) -> str:
+        return f"fit --x {name}/x.store --entries {name}/train.csv -o {name}/model {self.fit_flags}"
+
+    def fit(self, name: str, budget: int | None = BUDGET) -> Run:
+        return self.run(self.fit_line(name), budget)
+
+    def info(self, path: str, key: str) -> float:
+        return float(json.loads(self.run(f"info {path} --json").stdout)[key])
+
+    def shards(self, name: str) -> list[Path]:
+        return sorted((self.folder / name / "x.store").glob("*.shard"))
+
+    def shard_bytes(self, name: str) -> int:
+        return sum(shard.stat().st_size for shard in self.shards(name))
+
+    def recovered(self, name: str) -> Line:
+        self.run(f"features --model {name}/model -o {name}/features.csv")
+        with open(self.folder / name / "truth.csv", newline="") as file:
+            planted = {record["feature"] for record in csv.DictReader(file)}
+        with open(self.folder / name / "features.csv", newline="") as file:
+            ranked = [
+                record["feature"]
+                for record in csv.DictReader(file)
+                if not record["column"]
+            ]
+        found = len(planted.intersection(ranked[: len(planted)]))
+        measured = f"{found} of the top {len(planted)}; {len(ranked)} selected"
+        return Line("Planted features", measured, "all", found == len(planted))
+
+    def remove(self, name: str) -> None:
+        path = self.folder / name
+        if path.is_dir():
+            shutil.rmtree(path)
+        path.unlink(missing_ok=True)
+
+    def contents(self, name: str) -> list[bytes]:
+        path = self.folder / name
+        return [
+            file.read_bytes()
+            for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+        ]
+
+    @cached_property
+    def large(self) -> Run:
+        """Makes the data set `large`. The run is that of its conversion."""
+        self.simulate("large", BILLION.scaled(self.size))
+        conversion = self.convert("large")
+        self.remove("large/x.parquet")
+        return conversion
+
+    def tenth_of_large(self) -> int:
+        _ = self.large
+        return max(self.shard_bytes("large") // MIB // 10, SMALLEST_BUDGET)
+
+
+def within(what: str, run: Run, budget: int = BUDGET) -> Line:
+    return Line(what, str(run), f"{budget} MiB", run.peak_mib <= budget)
+
+
+def billion(bench: Bench) -> Iterator[Line]:
+    yield within(
+        f"`convert` of {BILLION.scaled(bench.size).nonzeros:,} non-zeros", bench.large
+    )
+    yield within("`fit` of that store", bench.fit("large"))
+    yield bench.recovered("large")
+
+
+def size(bench: Bench) -> Iterator[Line]:
+    _ = bench.large
+    each = bench.shard_bytes("large") / bench.info("large/x.store", "nonzeros")
+    yield Line("Bytes a non-zero, names aside", f"{each:.2f}", "2.5", each <= 2.5)
+
+
+def budgets(bench: Bench) -> Iterator[Line]:
+    budget = bench.tenth_of_large()
+    free = bench.fit("large", None)
+    reference = bench.info("large/model", "objective")
+    tight = bench.fit("large", budget)
+    gap = abs(bench.info("large/model", "objective") / reference - 1)
+    ratio = tight.seconds / free.seconds
+    yield within(
+        f"`fit` of {bench.shard_bytes('large') // MIB} MiB of shards", tight, budget
+    )
+    yield Line(
+        "Objective against no budget, relative", f"{gap:.1e}", "1e-6", gap <= 1e-6
+    )
+    yield Line(
+        f"Time against no budget ({free}), warm",
+        f"{ratio:.2f} times",
+        "1.3",
+        ratio <= 1.3,
+    )
+
+
+def drop_from_cache(files: list[Path]) -> None:
+    for path in files:
+        with open(path, "rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def cold(bench: Bench) -> Iterator[Line]:
+    budget, shards = bench.tenth_of_large(), bench.shards("large")
+    drop_from_cache(shards)
+    started, buffer = time.perf_counter(), bytearray(MIB)
+    for shard in shards:
+        with open(shard, "rb", buffering=0) as file:
+            while file.readinto(buffer):
+                pass
+    plain = time.perf_counter() - started
+    warm = bench.fit("large", budget)
+    finished = threading.Event()
+
+    def keep_dropping() -> None:
+        """Several times a pass, so that no page lasts until the next one."""
+        while not finished.wait(plain / 8):
+            drop_from_cache(shards)
+
+    drop_from_cache(shards)
+    dropper = threading.Thread(target=keep_dropping)
+    dropper.start()
+    try:
+        run = bench.fit("large", budget)
+    finally:
+        finished.set()
+        dropper.join()
+    passes = bench.info("large/model", "passes")
+    yield Line("One plain read of the shards, cold", f"{plain:.2f} s")
+    yield Line(f"`fit` in {passes:.0f} passes, warm", str(warm))
+    yield within(
+        "The same with the shards dropped from the cache as it runs", run, budget
+    )
+
+
+def tenfold(bench: Bench) -> Iterator[Line]:
+    def measure(shape: Shape) -> list[Run]:
+        bench.simulate("grown", shape)
+        runs = [bench.convert("grown"), bench.fit("grown")]
+        bench.remove("grown")
+        return runs
+
+    base = Shape(rows=10**6, features=10**6, nonzeros=10**8, entries=10**6).scaled(
+        bench.size
+    )
+    base = replace(base, features=max(base.features, 4000))
+    before = measure(base)
+    for name in ["nonzeros", "entries", "features"]:
+        after = measure(replace(base, **{name: 10 * getattr(base, name)}))
+        for command, old, new in zip(["convert", "fit"], before, after, strict=True):
+            ratio = new.seconds / old.seconds
+            met = ratio <= 12 and new.peak_mib <= BUDGET
+            what = f"`{command}` with ten times the `--{name}`"
+            yield Line(what, f"{ratio:.1f} times ({new})", f"12, {BUDGET} MiB", met)
+
+
+def beyond32(bench: Bench) -> Iterator[Line]:
+    shape = replace(BILLION, nonzeros=44 * 10**8).scaled(bench.size)
+    made = bench.simulate("huge", shape, "--store")
+    yield within(f"{shape.nonzeros:,} non-zeros, straight into a store", made)
+    counts = [
+        int(bench.info("huge/x.store", key)) for key in ["rows", "features", "nonzeros"]
+    ]
+    exact = counts == [shape.rows, shape.features, shape.nonzeros]
+    yield Line("Its rows, features and non-zeros", str(counts), "as asked", exact)
+    yield within("`fit` of that store", bench.fit("huge"))
+    yield bench.recovered("huge")
+    bench.remove("huge")
+
+
+def kills(bench: Bench) -> Iterator[Line]:
+    bench.simulate("small", replace(SMALL, nonzeros=3 * SMALL.nonzeros))
+    lots, count = random.Random(0), max(round(50 * bench.size), 5)
+    for line, output in [
+        ("convert small/x.parquet -o small/x.store", "small/x.store"),
+        (bench.fit_line("small"), "small/model"),
+    ]:
+        resumable = f"{line} --resume --checkpoint-every 0"
+        seconds, unbroken = bench.run(resumable).seconds, bench.contents(output)
+        killed = equal = 0
+        while killed < count:
+            bench.remove(output)
+            if bench.attempt(resumable, kill_after=lots.uniform(0, seconds)).code >= 0:
+                continue
+            killed += 1
+            bench.run(resumable, lots.choice([SMALLEST_BUDGET, BUDGET]))
+            litter = [
+                *bench.folder.glob("small/.*"),
+                *bench.folder.glob("work/*-spool-*"),
+            ]
+            equal += bench.contents(output) == unbroken and not litter
+        what = f"Kills of `{line.split()[0]}` that resumed to the same bytes and left no scratch"
+        yield Line(what, f"{equal} of {killed}", "all", equal == killed)
+    bench.remove("small")
+
+
+def damaged(sound: bytes, lots: random.Random) -> bytes:
+    # Half of the damage is near an end, where the tables and checksums are.
+    place = lots.randrange(len(sound))
+    place = lots.choice([place, place, place % 64, len(sound) - 1 - place % 64])
+    if lots.random() < 0.3:
+        return sound[:place]
+    span = sound[place : place + lots.choice([1, 1, 8, 4096])]
+    changed = bytes(byte ^ 1 << lots.randrange(8) for byte in span)
+    return sound[:place] + changed + sound[place + len(span) :]
+
+
+def corruptions(bench: Bench) -> Iterator[Line]:
+    bench.simulate("small", SMALL, "--store")
+    fit = f"{bench.fit_line('small')} --resume --checkpoint-every 0"
+    predict = "predict --model small/model --x small/x.store --entries small/test.csv -o scores.csv"
+    lots, seconds = random.Random(0), bench.run(fit).seconds
+    checkpoint = bench.folder / "small/model.checkpoint"
+    for _ in range(100):
+        if not checkpoint.exists():
+            bench.attempt(fit, kill_after=lots.uniform(0.5, 1) * seconds)
+    bench.run(predict)
+    right = {output: bench.contents(output) for output in ["scores.csv", "small/model"]}
+    store = sorted((bench.folder / "small/x.store").iterdir())
+    cases = [
+        ("stores", store, predict, "scores.csv"),
+        ("models", [bench.folder / "small/model"], predict, "scores.csv"),
+        ("checkpoints", [checkpoint], fit, "small/model"),
+    ]
+    count = max(round(67 * bench.size), 10)
+    for kind, files, line, output in cases:
+        refused = unharmed = 0
+        for _ in range(count):
+            file = lots.choice(files)
+            sound = file.read_bytes()
+            file.write_bytes(damaged(sound, lots))
+            run = bench.attempt(line)
+            refused += (
+                run.code == 1
+                and file.name in run.stderr
+                and "panicked" not in run.stderr
+            )
+            unharmed += run.code == 0 and bench.contents(output) == right[output]
+            file.write_bytes(sound)
+        measured = f"of {count}, {refused} refused by name and {unharmed} gave the right result"
+        yield Line(f"Damaged {kind}", measured, "all", refused + unharmed == count)
+    bench.remove("small")
+
+
+ROWS: dict[str, Callable[[Bench], Iterator[Line]]] = {
+    row.__name__: row
+    for row in [billion, size, budgets, cold, tenfold, beyond32, kills, corruptions]
+}
+
+
+def main() -> int:
+    target = Path(
+        os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[1] / "target")
+    )
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "rows", nargs="*", help=f"any of {', '.join(ROWS)} (default: all)"
+    )
+    parser.add_argument(
+        "--size", type=float, default=1.0, help="a factor on every size and count"
+    )
+    parser.add_argument(
+        "--dir", type=Path, help="where the data goes, until the end of the run"
+    )
+    parser.add_argument("--binary", type=Path, default=target / "release/sgimc-stream")
+    parser.add_argument(
+        "--fit", default="--folds 1", help="flags for fit (default: %(default)s)"
+    )
+    args = parser.parse_args()
+    if unknown := set(args.rows) - set(ROWS):
+        parser.error(f"no such row: {', '.join(sorted(unknown))}")
+
+    missed = False
+    print(f"Size factor {args.size:g}, {THREADS} threads, `fit {args.fit}`.\n")
+    print(
+        "| Row | What | Measured | Target | Met |\n| --- | --- | --- | --- | --- |",
+        flush=True,
+    )
+    with tempfile.TemporaryDirectory(prefix="sgimc-scale-", dir=args.dir) as folder:
+        bench = Bench(args.binary.resolve(), Path(folder), args.size, args.fit)
+        for name in args.rows or ROWS:
+            for line in ROWS[name](bench):
+                verdict = {True: "yes", False: "NO", None: ""}[line.met]
+                cells = [name, line.what, line.measured, line.target, verdict]
+                print(f"| {' | '.join(cells)} |", flush=True)
+                missed |= line.met is False
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,123 @@
+//! `convert` keeps to `--memory` when each dimension in turn is far larger.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::process::Command;
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use crate::convert::assert_same_store;
+use crate::support::{Run, Sandbox};
+
+/// The smallest budget there is, in MiB, which allows one thread.
+const BUDGET: u64 = 48;
+
+/// Runs `line` with the heap capped at the budget, and checks its peak of resident memory, which
+/// includes mapped pages.
+#[track_caller]
+fn within_budget(sandbox: &Sandbox, line: &str) -> String {
+    let mut command = Command::new("prlimit");
+    command.arg(format!("--data={}", BUDGET << 20)).arg(env!("CARGO_BIN_EXE_sgimc-stream"));
+    command.args(line.split(' ')).args(["--threads", "1", "--memory", &format!("{BUDGET}M")]);
+    // A backtrace could not be printed without memory.
+    command.env("RUST_BACKTRACE", "0").current_dir(sandbox.path("."));
+    let [stdout, stderr] =
+        ["stdout", "stderr"].map(|name| File::create(sandbox.path(name)).unwrap());
+    let mut child = command.stdout(stdout).stderr(stderr).spawn().unwrap();
+    let mut peak = 0;
+    let status = loop {
+        let facts = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+        let kib = facts.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB"));
+        peak = kib.map_or(peak, |kib| kib.trim().parse().unwrap());
+        match child.try_wait().unwrap() {
+            Some(status) => break status,
+            None => std::thread::sleep(std::time::Duration::from_millis(2)),
+        }
+    };
+    let run = Run { code: 0, stdout: sandbox.read("stdout"), stderr: sandbox.read("stderr") };
+    assert!(status.success(), "`{line}` ended with {status}: {}", run.stderr);
+    assert!((4096..=BUDGET << 10).contains(&peak), "`{line}` peaked at {peak} KiB");
+    run.stdout
+}
+
+fn write_large(sandbox: &Sandbox, name: &str, header: &str, lines: impl Iterator<Item = String>) {
+    let mut file = BufWriter::new(File::create(sandbox.path(name)).unwrap());
+    writeln!(file, "{header}").unwrap();
+    lines.for_each(|line| writeln!(file, "{line}").unwrap());
+    file.flush().unwrap();
+}
+
+fn mebibytes(sandbox: &Sandbox, name: &str) -> u64 {
+    sandbox.path(name).metadata().unwrap().len() >> 20
+}
+
+#[test]
+fn non_zeros_of_eight_times_the_budget_become_a_compact_store() {
+    let sandbox = Sandbox::new();
+    let sizes = "--rows 101000 --features 1000000 --nonzeros 101000000";
+    within_budget(&sandbox, &format!("simulate zipf -o d {sizes}"));
+    assert!(mebibytes(&sandbox, "d/x.parquet") >= 8 * BUDGET);
+    let said = within_budget(&sandbox, "convert d/x.parquet -o x.store");
+    assert!(said.contains("101000 rows, 1000000 features, 101000000 non-zeros"), "{said}");
+    assert!(sandbox.read("stderr").contains("expect about"));
+    within_budget(&sandbox, &format!("simulate zipf -o d {sizes} --store"));
+    assert_same_store(&sandbox, "x.store", "d/x.store");
+    let shards = crate::convert::listing(&sandbox, "x.store")
+        .into_iter()
+        .filter(|name| name.ends_with(".shard"));
+    let size = |name: String| sandbox.path("x.store").join(name).metadata().unwrap().len();
+    assert!(shards.map(size).sum::<u64>() <= 101_000_000 * 5 / 2);
+}
+
+#[test]
+fn unsorted_cells_with_names_of_eight_times_the_budget() {
+    let sandbox = Sandbox::new();
+    let (cells, padding) = (1_500_000u64, "ACGT".repeat(64));
+    let line = |step: u64| {
+        let cell = step * 1_000_003 % cells;
+        format!("{}{},{cell}{padding},{}", &padding[..40], cell % 600_011, cell % 7 + 1)
+    };
+    write_large(&sandbox, "x.csv", "row,feature,value", (0..cells).map(line));
+    let said = within_budget(&sandbox, "convert x.csv -o x.store");
+    assert!(said.contains("600011 rows, 1500000 features, 1500000 non-zeros"), "{said}");
+    assert!(
+        mebibytes(&sandbox, "x.store/features.txt") + mebibytes(&sandbox, "x.store/rows.txt")
+            >= 8 * BUDGET
+    );
+    within_budget(&sandbox, "convert x.store -o x.parquet");
+    sandbox.ok("convert x.parquet -o roomy.store");
+    assert_same_store(&sandbox, "x.store", "roomy.store");
+}
+
+const VCF_HEADER: &str =
+    "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT";
+
+#[test]
+fn a_cohort_vcf_is_transposed_on_disk() {
+    let sandbox = Sandbox::new();
+    // Each of its 34 million cells takes 12 bytes of scratch, which is over eight budgets in all.
+    let samples: String = (0..4000).map(|sample| format!("\ts{sample}")).collect();
+    let calls = ["\t0\t1".repeat(2000), "\t1\t0".repeat(2000)];
+    let line = |site: usize| format!("c\t{site}\t.\tA\tG\t.\tPASS\t.\tGT{}", calls[site % 2]);
+    write_large(&sandbox, "x.vcf", &format!("{VCF_HEADER}{samples}"), (1..=17_000).map(line));
+    let said = within_budget(&sandbox, "convert x.vcf -o x.store");
+    assert!(said.contains("4000 rows, 17000 features, 34000000 non-zeros"), "{said}");
+}
+
+#[test]
+fn thousands_of_gzip_files_do_not_pile_up_decoders() {
+    let sandbox = Sandbox::new();
+    for sample in 0..4000 {
+        let mut packed = GzEncoder::new(Vec::new(), Compression::none());
+        writeln!(
+            packed,
+            "{VCF_HEADER}\ts{sample}\nc\t{}\t.\tA\tG\t.\tPASS\t.\tGT\t1",
+            1 + sample % 9
+        )
+        .unwrap();
+        sandbox.write(&format!("vcf/{sample}.vcf.gz"), packed.finish().unwrap());
+    }
+    let said = within_budget(&sandbox, "convert vcf -o x.parquet");
+    assert!(said.contains("4000 rows, 9 features, 4000 non-zeros"), "{said}");
+}
