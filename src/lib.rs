@@ -17,7 +17,7 @@ mod store;
 mod stream;
 
 pub use error::{Error, ErrorKind, Result};
-pub use input::mutations::MutationOptions;
+pub use input::mutations::{Catalogue, MutationOptions};
 pub use input::{
     Decimal, EntryOptions, Intermediate, Layout, ReadOptions, TableOptions, read_pairs,
 };
@@ -29,5 +29,8 @@ pub use model::{
 };
 pub use objective::{Loss, Penalty, PenaltyKind};
 pub use select::{Checkpoints, FitOptions, HoldOut, fit};
+pub use sgimc_mutations::{
+    CallOptions, ContigAlias, Locator, Locus, MissingCalls, MixedCalls, NamingOptions, SampleNames,
+};
 pub use store::entries::Entries;
 pub use store::{ConvertOptions, Store, Summary, convert, convert_with};

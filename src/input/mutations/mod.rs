@@ -1,25 +1,30 @@
 //! Mutation files as a source of features.
 
 mod batches;
+mod catalogue;
+mod options;
+mod survey;
 
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
-use sgimc_mutations::{Cause, Cohort, Details, Format, Input, Summary};
+use sgimc_mutations::{
+    Cause, Cohort, CommonVariants, Details, Format, Genome, Input, Settings, Summary,
+};
 
-use super::{Batch, Repeats, Source};
+use super::{Batch, ReadOptions, Repeats, Source};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
 use crate::stream::budget::{self, MIB};
 use batches::Batches;
+pub use catalogue::Catalogue;
+use options::Learnt;
+pub use options::MutationOptions;
 
-/// How to read mutation files.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct MutationOptions {}
+/// A reference is held in memory, and every store and model made with it carries a copy.
+const MOST_BASES: usize = 1 << 28;
 
 /// Whether the content of `path` is that of a mutation file.
 pub(crate) fn recognises(path: &Path) -> Result<bool> {
@@ -27,7 +32,36 @@ pub(crate) fn recognises(path: &Path) -> Result<bool> {
 }
 
 /// Opens mutation files as one source, with a part for each.
-pub(crate) fn open(files: &[PathBuf], _: &MutationOptions, job: &Job) -> Result<Box<dyn Source>> {
+pub(crate) fn open(
+    files: &[PathBuf],
+    options: &MutationOptions,
+    job: &Job,
+) -> Result<Box<dyn Source>> {
+    let new_genome = read_genome(options, job)?.map(Arc::new);
+    let mut settings = Settings::default();
+    settings.calls.clone_from(&options.calls);
+    settings.naming.clone_from(&options.naming);
+    settings.trained_contigs.clone_from(&options.trained_contigs);
+    settings.genome = new_genome.clone().or_else(|| Some(options.learnt.clone()?.genome));
+    let cohort = Cohort::new(inspect(files, job)?, settings).map_err(translate)?;
+    let learnt = match new_genome {
+        Some(genome) if genome.has_genes() => {
+            let common = survey::common_variants(&cohort, options.rare_below, job)?;
+            Some(Learnt { genome, common: Arc::new(common) })
+        }
+        Some(genome) => Some(Learnt { genome, common: Arc::default() }),
+        None => options.learnt.clone(),
+    };
+    Ok(Box::new(Mutations {
+        cohort,
+        common: learnt.as_ref().map(|learnt| Arc::clone(&learnt.common)).unwrap_or_default(),
+        kept: options.kept(learnt),
+        summary: Mutex::default(),
+        stop: job.stop_flag(),
+    }))
+}
+
+fn inspect(files: &[PathBuf], job: &Job) -> Result<Vec<Input>> {
     let longest_record = (budget::limit() / 16 / job.threads()).clamp(4 * MIB, 1024 * MIB);
     let inspect = |path: &PathBuf| {
         job.check()?;
@@ -35,14 +69,38 @@ pub(crate) fn open(files: &[PathBuf], _: &MutationOptions, job: &Job) -> Result<
     };
     // Gathered before the first error is picked, so that threads cannot change which it is.
     let inputs: Vec<_> = job.run(|| files.par_iter().map(inspect).collect());
-    let cohort = Cohort::new(inputs.into_iter().collect::<Result<_>>()?).map_err(translate)?;
-    Ok(Box::new(Mutations { cohort, summary: Mutex::default(), stop: job.stop_flag() }))
+    inputs.into_iter().collect()
+}
+
+fn read_genome(options: &MutationOptions, job: &Job) -> Result<Option<Genome>> {
+    if !(0.0..=1.0).contains(&options.rare_below) {
+        return Err(Error::usage("--rare-below must be a share from 0 to 1"));
+    }
+    let reference = match (&options.reference, &options.genes) {
+        (Some(reference), _) => reference,
+        (None, None) => return Ok(None),
+        (None, Some(_)) => {
+            return Err(Error::usage("--genes needs --reference").advise(
+                "give the FASTA file, or the GFF file again if it ends with the sequence",
+            ));
+        }
+    };
+    let aliases = &options.naming.contig_alias;
+    let most_bases = MOST_BASES.min(budget::limit() / 4) as u64;
+    let genome = Genome::read_reference(reference, aliases, most_bases).map_err(translate)?;
+    let Some(genes) = &options.genes else { return Ok(Some(genome)) };
+    let (genome, note) =
+        genome.with_genes(genes, aliases, options.promoter_length).map_err(translate)?;
+    job.note(note);
+    Ok(Some(genome))
 }
 
 struct Mutations {
     cohort: Cohort,
+    common: Arc<CommonVariants>,
+    kept: MutationOptions,
     summary: Mutex<Summary>,
-    stop: std::sync::Arc<std::sync::atomic::AtomicBool>,
+    stop: Arc<AtomicBool>,
 }
 
 impl Source for Mutations {
@@ -52,7 +110,7 @@ impl Source for Mutations {
 
     fn read(&self, part: usize, emit: &mut dyn FnMut(&mut Batch) -> Result<()>) -> Result<()> {
         let mut batches = Batches::new(emit, &self.stop);
-        let outcome = self.cohort.read(part, &mut batches);
+        let outcome = self.cohort.read(part, &self.common, &mut batches);
         let summary = batches.finish(outcome)?;
         self.summary.lock().unwrap_or_else(PoisonError::into_inner).add(&summary);
         Ok(())
@@ -64,7 +122,13 @@ impl Source for Mutations {
 
     fn summarise(&self, job: &Job) {
         self.cohort.notes().iter().for_each(|note| job.note(note));
-        job.note(self.summary.lock().unwrap_or_else(PoisonError::into_inner).to_string());
+        let summary = self.summary.lock().unwrap_or_else(PoisonError::into_inner);
+        job.note(summary.to_string());
+        summary.contig_warning().into_iter().for_each(|warning| job.note(warning));
+    }
+
+    fn remember(&self, options: &mut ReadOptions) {
+        options.mutations.clone_from(&self.kept);
     }
 }
 

@@ -54,6 +54,10 @@ impl Error {
         Cause::Input(cause.to_string()).into()
     }
 
+    pub(crate) fn usage(cause: impl Display) -> Self {
+        Cause::Usage(cause.to_string()).into()
+    }
+
     /// Names the file, unless an inner call already did.
     pub(crate) fn in_file(mut self, file: &Path) -> Self {
         self.0.file.get_or_insert_with(|| file.to_owned());

@@ -9,6 +9,8 @@ pub struct Carrier {
     pub sample: u32,
     /// Finite and not zero.
     pub value: f32,
+    /// Whether the sample's call held another allele too.
+    pub mixed: bool,
 }
 
 /// A sink's request to stop reading. The sink keeps its own reason.

@@ -3,6 +3,9 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
+use crate::contigs::look_alike;
+use crate::error::quote;
+
 /// What became of a record. Each has exactly one fate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
@@ -19,16 +22,19 @@ pub enum Fate {
     NoGenotypes,
     /// Only `*`, `<*>` or `<NON_REF>` was called, or an allele equal to the reference.
     NoAllele,
+    /// It names neither a position nor a gene.
+    Unplaced,
 }
 
 impl Fate {
-    const ALL: [(Self, &str); 6] = [
+    const ALL: [(Self, &str); 7] = [
         (Self::Kept, "kept"),
         (Self::Filtered, "failed a filter"),
         (Self::Reference, "had no carrier"),
         (Self::Missing, "had only missing calls"),
         (Self::NoGenotypes, "had no GT field"),
         (Self::NoAllele, "called no allele of their own (such as * or <NON_REF>)"),
+        (Self::Unplaced, "named neither a position nor a gene"),
     ];
 }
 
@@ -42,13 +48,19 @@ pub struct Summary {
     pub missing_calls: u64,
     /// Calls of more than one allele, such as `0/1`.
     pub mixed_calls: u64,
+    /// Calls that were taken as missing for their FT or depth.
+    pub failed_calls: u64,
+    /// Variants on contigs that the reference lacks. They keep their coordinates as names.
+    pub outside_reference: u64,
+    /// Contigs with variants, and the lengths that headers gave them.
+    contigs: BTreeMap<String, Option<u64>>,
     records: [u64; Fate::ALL.len()],
     filters: BTreeMap<String, u64>,
 }
 
 impl Summary {
-    /// Bounds the memory that a file with a new FILTER on every line can take.
-    const MOST_FILTERS: usize = 256;
+    /// Bounds the memory that a file with a new FILTER or contig on every line can take.
+    const MOST_NAMES: usize = 256;
 
     /// How many records met `fate`.
     pub fn records(&self, fate: Fate) -> u64 {
@@ -60,8 +72,41 @@ impl Summary {
         self.files += other.files;
         self.missing_calls += other.missing_calls;
         self.mixed_calls += other.mixed_calls;
+        self.failed_calls += other.failed_calls;
+        self.outside_reference += other.outside_reference;
+        other.contigs.iter().for_each(|(name, &length)| self.count_contig(name, length));
         self.records.iter_mut().zip(other.records).for_each(|(sum, count)| *sum += count);
         other.filters.iter().for_each(|(name, &count)| self.count_filter(name, count));
+    }
+
+    /// A warning if two contigs seem to be one sequence, whose features would then be split.
+    pub fn contig_warning(&self) -> Option<String> {
+        let pairs = self.contigs.iter().enumerate().flat_map(|(place, one)| {
+            self.contigs.iter().skip(place + 1).map(move |other| (one, other))
+        });
+        let mut twins = pairs.filter(|(one, other)| {
+            (one.1.is_some() && one.1 == other.1) || look_alike(one.0, other.0)
+        });
+        twins.next().map(|((one, _), (other, _))| {
+            format!(
+                "contigs {} and {} may be one sequence, whose features are now split in two; \
+                 if so, pass --contig-alias {one}={other}",
+                quote(one),
+                quote(other)
+            )
+        })
+    }
+
+    pub(crate) fn total(&self) -> u64 {
+        self.records.iter().sum()
+    }
+
+    pub(crate) fn count_contig(&mut self, name: &str, length: Option<u64>) {
+        let known = self.contigs.entry(name.to_owned()).or_default();
+        *known = length.max(*known);
+        if self.contigs.len() > Self::MOST_NAMES {
+            self.contigs.pop_last();
+        }
     }
 
     pub(crate) fn count(&mut self, fate: Fate) {
@@ -75,7 +120,7 @@ impl Summary {
         }
         self.filters.insert(name.to_owned(), count);
         // Keeping the first names in sorted order gives one result for any order of the files.
-        if self.filters.len() > Self::MOST_FILTERS {
+        if self.filters.len() > Self::MOST_NAMES {
             self.filters.pop_last();
         }
     }
@@ -91,7 +136,7 @@ impl Summary {
 
 impl Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (total, kept) = (self.records.iter().sum::<u64>(), self.records(Fate::Kept));
+        let (total, kept) = (self.total(), self.records(Fate::Kept));
         write!(f, "read {total} records from {} file(s): kept {kept}", self.files)?;
         write!(f, ", dropped {}", total - kept)?;
         let dropped = Fate::ALL[1..].iter().filter(|(fate, _)| self.records(*fate) > 0);
@@ -102,9 +147,12 @@ impl Display for Summary {
                 f.write_str(&self.commonest_filters())?;
             }
         }
-        for (count, what) in
-            [(self.missing_calls, "missing calls"), (self.mixed_calls, "mixed calls")]
-        {
+        for (count, what) in [
+            (self.missing_calls, "missing calls"),
+            (self.failed_calls, "of them for their FT or depth"),
+            (self.mixed_calls, "mixed calls"),
+            (self.outside_reference, "variants on contigs that the reference lacks"),
+        ] {
             if count > 0 {
                 write!(f, "; {count} {what}")?;
             }

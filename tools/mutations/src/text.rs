@@ -166,3 +166,11 @@ pub(crate) fn whole_number(digits: &[u8]) -> Option<u64> {
     ((1..=18).contains(&digits.len()) && digits.iter().all(u8::is_ascii_digit))
         .then(|| digits.iter().fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0')))
 }
+
+pub(crate) fn number(text: &[u8]) -> Option<f64> {
+    std::str::from_utf8(text).ok()?.parse().ok()
+}
+
+pub(crate) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
+}

@@ -54,10 +54,10 @@ pub(crate) fn position(digits: &[u8]) -> Result<u64> {
     })
 }
 
-/// A change to a contig. Alleles may be in either case.
+/// A change to a contig. Alleles may be in either case, and one may be empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Variant<'a> {
-    /// Of the first base of `reference`, from 1.
+    /// Of the first base of `reference`, or of the base after an insertion; from 1.
     pub position: u64,
     pub reference: &'a [u8],
     pub alternative: &'a [u8],
@@ -81,15 +81,38 @@ impl Variant<'_> {
         }
     }
 
-    /// Replaces `name` with `contig:position:REF:ALT`.
+    /// Replaces `name` with `contig:position:REF:ALT`. As in MAF, an empty allele is `-`, and an
+    /// insertion without a padding base has the position of the base before it.
     pub fn write_name(&self, contig: &str, name: &mut String) {
+        self.write_site(contig, name);
+        push_allele(self.alternative, name);
+    }
+
+    /// Replaces `name` with `contig:position:REF:`.
+    pub fn write_site(&self, contig: &str, name: &mut String) {
+        let position = self.position.saturating_sub(self.reference.is_empty().into());
         name.clear();
         name.push_str(contig);
         name.push(':');
-        name.push_str(itoa::Buffer::new().format(self.position));
-        for allele in [self.reference, self.alternative] {
-            name.push(':');
-            name.extend(allele.iter().map(|base| char::from(base.to_ascii_uppercase())));
-        }
+        name.push_str(itoa::Buffer::new().format(position));
+        name.push(':');
+        push_allele(self.reference, name);
+        name.push(':');
     }
+}
+
+fn push_allele(allele: &[u8], name: &mut String) {
+    let allele = if allele.is_empty() { b"-" } else { allele };
+    name.extend(allele.iter().map(|base| char::from(base.to_ascii_uppercase())));
+}
+
+/// The contig and position in a feature's name of the form `contig:position:REF:ALT`.
+pub fn site_of(name: &str) -> Option<(&str, u64)> {
+    // Contigs and symbolic alleles may hold colons too, so look for a number before some bases.
+    name.match_indices(':').find_map(|(colon, _)| {
+        let (position, alleles) = name[colon + 1..].split_once(':')?;
+        let reference = alleles.split_once(':')?.0;
+        let position = whole_number(position.as_bytes())?;
+        (reference == "-" || is_bases(reference.as_bytes())).then_some((&name[..colon], position))
+    })
 }

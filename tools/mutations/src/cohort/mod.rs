@@ -1,15 +1,38 @@
 //! A set of mutation files, read as one.
 
+mod manifest;
 mod naming;
 
+use std::collections::BTreeSet;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote_some};
 use crate::formats::Format;
+use crate::genes::{CommonVariants, Genome, Pooling};
+use crate::options::{CallOptions, NamingOptions};
 use crate::sink::Sink;
-use crate::summary::Summary;
-use naming::Identity;
+use crate::summary::{Fate, Summary};
+use crate::text::Lines;
+pub(crate) use manifest::Manifest;
+use naming::{Identity, NO_NAME, file_name};
+
+/// Everything that decides what a file converts to.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Which calls count.
+    pub calls: CallOptions,
+    /// How samples and contigs are named.
+    pub naming: NamingOptions,
+    /// The reference to check and align variants with, and the genes to name them after.
+    pub genome: Option<Arc<Genome>>,
+    /// Set when reading for a model: the contigs of its features. A file that would then yield
+    /// nothing only because it calls them otherwise, or has no genotypes, is refused.
+    pub trained_contigs: Option<BTreeSet<String>>,
+}
 
 /// What the start of a file says about it. Inspecting many files can be done in parallel.
 #[derive(Debug)]
@@ -17,7 +40,8 @@ pub struct Input {
     path: PathBuf,
     /// `None` for a file that only accompanies mutation files.
     format: Option<Format>,
-    samples: Vec<String>,
+    /// `None` if the records name the samples.
+    samples: Option<Vec<String>>,
     longest_record: usize,
 }
 
@@ -25,27 +49,40 @@ impl Input {
     /// Reads the header of `path`. A line or record of more than `longest_record` bytes will be
     /// refused, which bounds the memory that reading the file takes.
     pub fn inspect(path: &Path, longest_record: usize) -> Result<Self> {
-        let format = if is_companion(path) { None } else { Some(format_of(path)?) };
-        let header = format.map(|format| format.header(path, longest_record)).transpose();
-        let samples = header.map_err(|error| error.in_file(path))?.unwrap_or_default().samples;
+        let format = Format::detect(path)?;
+        let samples = match format {
+            Some(format) => format.samples(path, longest_record),
+            None if is_companion(path) => Ok(None),
+            None => Err(unrecognised(path)),
+        };
+        let samples = samples.map_err(|error| error.in_file(path))?;
         Ok(Self { path: path.to_owned(), format, samples, longest_record })
+    }
+
+    fn samples(&self) -> &[String] {
+        self.samples.as_deref().unwrap_or_default()
+    }
+
+    fn is_vcf_or_bcf(&self) -> bool {
+        self.format.is_some_and(Format::is_vcf_or_bcf)
+    }
+
+    fn has_only_sites(&self) -> bool {
+        self.is_vcf_or_bcf() && self.samples().is_empty()
     }
 }
 
-fn format_of(path: &Path) -> Result<Format> {
-    Format::detect(path)?.ok_or_else(|| {
-        let empty = crate::text::Lines::open(path, 1 << 16)
-            .is_ok_and(|mut lines| matches!(lines.next(), Ok(None)));
-        let cause = if empty { "the file is empty" } else { "this is not a mutation file" };
-        Error::input(cause).in_file(path).advise("replace it, or leave it out of the input")
-    })
+fn unrecognised(path: &Path) -> Error {
+    let empty = Lines::open(path, 1 << 16).is_ok_and(|mut lines| matches!(lines.next(), Ok(None)));
+    let cause = if empty { "the file is empty" } else { "this is not a mutation file" };
+    Error::input(cause).advise("replace it, or leave it out of the input")
 }
 
 /// Indexes, checksums and notes, which lie beside mutation files and hold no calls.
 fn is_companion(path: &Path) -> bool {
     const ENDINGS: [&str; 12] =
         ["tbi", "csi", "idx", "gzi", "md5", "sha256", "log", "md", "bim", "fam", "nosex", "hh"];
-    let lower = |part: Option<&std::ffi::OsStr>| part?.to_str().map(str::to_ascii_lowercase);
+    let lower = |part: Option<&OsStr>| part?.to_str().map(str::to_ascii_lowercase);
     lower(path.extension()).is_some_and(|ending| ENDINGS.contains(&ending.as_str()))
         || lower(path.file_stem()).is_some_and(|stem| ["readme", "license"].contains(&&*stem))
 }
@@ -54,21 +91,32 @@ fn is_companion(path: &Path) -> bool {
 #[derive(Debug)]
 pub struct Cohort {
     files: Vec<(Input, Identity)>,
+    settings: Settings,
+    manifest: Manifest,
     notes: Vec<String>,
 }
 
 impl Cohort {
-    /// Decides the name of every sample.
-    pub fn new(inputs: Vec<Input>) -> Result<Self> {
-        let (inputs, companions): (Vec<_>, Vec<_>) =
-            inputs.into_iter().partition(|input| input.format.is_some());
+    /// Checks the settings, and decides the name of every sample.
+    pub fn new(mut inputs: Vec<Input>, settings: Settings) -> Result<Self> {
+        settings.calls.check()?;
+        let manifest = settings.naming.manifest.as_deref().map(Manifest::read).transpose()?;
+        let manifest = manifest.unwrap_or_default();
         let mut notes = Vec::new();
+        let companions: Vec<_> = inputs.extract_if(.., |input| input.format.is_none()).collect();
         if !companions.is_empty() {
-            let names = companions.iter().map(|input| naming::file_name(&input.path));
+            let names = companions.iter().map(|input| file_name(&input.path));
             notes.push(format!("skipped files that hold no calls: {}", quote_some(names)));
         }
-        let identities = naming::identify(&inputs, &mut notes)?;
-        Ok(Self { files: inputs.into_iter().zip(identities).collect(), notes })
+        if settings.calls.sites_as_sample {
+            let unnamed = inputs.iter_mut().filter(|input| input.has_only_sites());
+            unnamed.for_each(|input| input.samples = Some(vec![NO_NAME.to_owned()]));
+        }
+        check_samples(&inputs, &mut notes)?;
+        let rule = settings.naming.sample_names;
+        let identities = naming::identify(&inputs, rule, &manifest, &mut notes)?;
+        note_formats(&inputs, &settings, &mut notes);
+        Ok(Self { files: inputs.into_iter().zip(identities).collect(), settings, manifest, notes })
     }
 
     /// How many files there are to read.
@@ -82,22 +130,77 @@ impl Cohort {
     }
 
     /// Streams file `number` into `sink`. Files can be read in any order, and at the same time.
+    /// With genes, every variant that is not in `common` joins its gene's pool of rare ones.
     ///
     /// # Panics
     ///
     /// If `number` is not below [`Cohort::files`].
-    pub fn read(&self, number: usize, sink: &mut dyn Sink) -> Result<Summary> {
+    pub fn read(
+        &self,
+        number: usize,
+        common: &CommonVariants,
+        sink: &mut dyn Sink,
+    ) -> Result<Summary> {
+        self.stream(number, Pooling::Except(common), sink)
+    }
+
+    /// Like [`Cohort::read`], but streams only the variants that would be pooled if they were
+    /// rare. Counting their carriers gives the [`CommonVariants`].
+    pub fn survey(&self, number: usize, sink: &mut dyn Sink) -> Result<()> {
+        self.stream(number, Pooling::Survey, sink).map(drop)
+    }
+
+    fn stream(&self, number: usize, pooling: Pooling<'_>, sink: &mut dyn Sink) -> Result<Summary> {
         let (input, identity) = &self.files[number];
         let mut read = || {
-            let mut out = Emitter::new(sink);
-            for (number, sample) in input.samples.iter().enumerate() {
-                out.sample(number, &identity.name(sample))?;
+            let mut out = Emitter::new(&self.settings, &self.manifest, pooling, sink);
+            for (number, sample) in input.samples().iter().enumerate() {
+                out.sample(number, &identity.name(sample, &self.manifest))?;
             }
             if let Some(format) = input.format {
                 format.read(&input.path, input.longest_record, &mut out)?;
             }
-            out.finish()
+            let summary = out.finish()?;
+            let without = summary.records(Fate::NoGenotypes);
+            let is_blank =
+                without > 0 && without + summary.records(Fate::Filtered) == summary.total();
+            if is_blank && self.settings.trained_contigs.is_some() {
+                return Err(Error::input("no record has a GT field, so nothing can be predicted"));
+            }
+            Ok(summary)
         };
-        read().map_err(|error| error.in_file(&input.path))
+        read().map_err(|error: Error| error.in_file(&input.path))
+    }
+}
+
+fn check_samples(inputs: &[Input], notes: &mut Vec<String>) -> Result<()> {
+    const ADVICE: &str = "if such a file is one sample, as from LoFreq, pass --sites-as-sample";
+    let bare: Vec<_> = inputs.iter().filter(|input| input.has_only_sites()).collect();
+    match bare.first() {
+        None => {}
+        Some(first) if bare.len() == inputs.len() => {
+            let error = Error::input("the VCF has no sample columns");
+            return Err(error.in_file(&first.path).advise(ADVICE));
+        }
+        Some(_) => {
+            let names = quote_some(bare.iter().map(|input| file_name(&input.path)));
+            notes.push(format!("no row comes from {names}, for lack of sample columns; {ADVICE}"));
+        }
+    }
+    Ok(())
+}
+
+fn note_formats(inputs: &[Input], settings: &Settings, notes: &mut Vec<String>) {
+    let has = |format| inputs.iter().any(|input| input.format == Some(format));
+    if has(Format::Rtab) {
+        notes.push("read an Rtab: each line is a feature, and each column a sample".into());
+    }
+    if has(Format::Plink) && settings.genome.is_none() {
+        notes
+            .push("counted PLINK's allele 1, which need not be ALT; --reference settles it".into());
+    }
+    let by_name = [Format::Rtab, Format::Pyseer, Format::LongTable].into_iter().any(has);
+    if by_name && settings.genome.is_some() {
+        notes.push("features without coordinates are neither renamed nor pooled by gene".into());
     }
 }

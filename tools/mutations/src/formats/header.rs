@@ -2,15 +2,19 @@
 
 use std::collections::HashSet;
 
+use super::cut_short;
+use crate::contigs::MOST_CONTIGS;
+use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
-use crate::text::{Lines, split, utf8};
+use crate::text::{Lines, split, utf8, whole_number};
 
 const COLUMNS: [&str; 9] =
     ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"];
 
 #[derive(Debug, Default)]
-pub(crate) struct Header {
+pub(super) struct Header {
     pub samples: Vec<String>,
+    contigs: Vec<(String, Option<u64>)>,
 }
 
 impl Header {
@@ -33,11 +37,20 @@ impl Header {
     pub fn take(&mut self, line: &[u8]) -> Result<bool> {
         if let Some(version) = line.strip_prefix(b"##fileformat=") {
             check_version(version.trim_ascii_end())?;
+        } else if line.starts_with(b"##contig=") && self.contigs.len() < MOST_CONTIGS {
+            let length = attribute(line, b"length").and_then(whole_number);
+            let name =
+                attribute(line, b"ID").map(|name| String::from_utf8_lossy(name).into_owned());
+            self.contigs.extend(name.map(|name| (name, length)));
         } else if !line.starts_with(b"##") {
             self.take_columns(line)?;
             return Ok(true);
         }
         Ok(false)
+    }
+
+    pub fn declare_contigs(&self, out: &mut Emitter<'_>) {
+        self.contigs.iter().for_each(|(name, length)| out.contigs.declare(name, *length));
     }
 
     fn take_columns(&mut self, line: &[u8]) -> Result<()> {
@@ -84,7 +97,14 @@ pub(super) fn unfinished() -> Error {
     Error::input("the file ends before the #CHROM line of its header").advise("copy it again")
 }
 
-pub(super) fn cut_short() -> Error {
-    Error::input("the last line has no line end, so the file may be truncated")
-        .advise("copy it again, or add a newline if it is complete")
+/// A value in a line such as `##contig=<ID=chr1,length=8>`. Quoted text is passed over.
+pub(super) fn attribute<'a>(line: &'a [u8], key: &[u8]) -> Option<&'a [u8]> {
+    let list = line[memchr::memchr(b'<', line)? + 1..].trim_ascii_end().strip_suffix(b">")?;
+    let (mut quoted, mut escaped) = (false, false);
+    let mut pairs = list.split(|&byte| {
+        quoted ^= byte == b'"' && !escaped;
+        escaped = byte == b'\\' && !escaped;
+        byte == b',' && !quoted
+    });
+    pairs.find_map(|pair| pair.trim_ascii().strip_prefix(key)?.strip_prefix(b"="))
 }

@@ -1,7 +1,13 @@
 //! A reader for each format, and the choice between them.
 
+mod bcf;
 mod calls;
 mod header;
+mod long_table;
+mod maf;
+mod plink;
+mod pyseer;
+mod rtab;
 mod vcf;
 
 use std::io::Read;
@@ -9,8 +15,9 @@ use std::path::Path;
 
 use crate::emitter::Emitter;
 use crate::error::{Error, Result};
+use crate::table::has_header;
 use crate::text::{Lines, Text};
-pub(crate) use header::Header;
+use header::Header;
 
 /// A kind of mutation file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,28 +25,100 @@ pub(crate) use header::Header;
 pub enum Format {
     /// VCF 4.1 to 4.5, gVCF included.
     Vcf,
+    /// BCF 2.1 and 2.2.
+    Bcf,
+    /// Mutation Annotation Format.
+    Maf,
+    /// A table with a sample, a gene and a mutation on each line.
+    LongTable,
+    /// A presence table with a line for each feature and a column for each sample.
+    Rtab,
+    /// A list of k-mers or unitigs, each with the samples that have it.
+    Pyseer,
+    /// A PLINK 1 `.bed` file, with its `.bim` and `.fam` beside it.
+    Plink,
 }
 
 impl Format {
     /// The format that the content of `path` shows, after any decompression.
     pub fn detect(path: &Path) -> Result<Option<Self>> {
-        let mut start = Vec::new();
-        Text::open(path)
-            .and_then(|text| text.take(64).read_to_end(&mut start))
-            .map_err(|error| Error::from(error).in_file(path))?;
-        let marks: [&[u8]; 2] = [b"##fileformat=", b"#CHROM\tPOS\t"];
-        Ok(marks.iter().any(|mark| start.trim_ascii_start().starts_with(mark)).then_some(Self::Vcf))
+        let detect = || -> Result<_> {
+            let (mut text, mut start) = (Text::open(path)?, Vec::new());
+            text.by_ref().take(64).read_to_end(&mut start)?;
+            if let Some(format) = Self::by_first_bytes(path, &start) {
+                return Ok(Some(format));
+            }
+            text.take(64 << 10).read_to_end(&mut start)?;
+            Ok(Self::by_first_lines(path, start.trim_ascii_start()))
+        };
+        detect().map_err(|error| error.in_file(path))
     }
 
-    pub(crate) fn header(self, path: &Path, longest: usize) -> Result<Header> {
-        match self {
-            Self::Vcf => Header::read(&mut Lines::open(path, longest)?),
+    fn by_first_bytes(path: &Path, start: &[u8]) -> Option<Self> {
+        let marks: [(&[u8], _); 3] =
+            [(b"##fileformat=", Self::Vcf), (b"#CHROM\tPOS\t", Self::Vcf), (b"BCF\x02", Self::Bcf)];
+        let marked = marks.iter().find(|(mark, _)| start.trim_ascii_start().starts_with(mark));
+        marked.map(|&(_, format)| format).or(plink::recognises(path, start).then_some(Self::Plink))
+    }
+
+    fn by_first_lines(path: &Path, start: &[u8]) -> Option<Self> {
+        if start.starts_with(b"##") && memchr::memmem::find(start, b"#CHROM\tPOS\t").is_some() {
+            Some(Self::Vcf)
+        } else if pyseer::recognises(start) {
+            Some(Self::Pyseer)
+        } else if has_header(start, maf::recognises) {
+            Some(Self::Maf)
+        } else if has_header(start, long_table::recognises) {
+            Some(Self::LongTable)
+        } else {
+            rtab::recognises(path, start).then_some(Self::Rtab)
         }
     }
 
+    pub(crate) fn is_vcf_or_bcf(self) -> bool {
+        matches!(self, Self::Vcf | Self::Bcf)
+    }
+
+    /// The samples that the file lists ahead of its records; `None` if its records name them.
+    pub(crate) fn samples(self, path: &Path, longest: usize) -> Result<Option<Vec<String>>> {
+        Ok(Some(match self {
+            Self::Vcf => Header::read(&mut Lines::open(path, longest)?)?.samples,
+            Self::Bcf => bcf::samples(path, longest)?,
+            Self::Rtab => rtab::samples(&mut Lines::open(path, longest)?)?,
+            Self::Plink => plink::samples(path, longest)?,
+            Self::Maf | Self::LongTable | Self::Pyseer => return Ok(None),
+        }))
+    }
+
+    /// Reads the records. The samples in [`Format::samples`] have been passed on, in order.
     pub(crate) fn read(self, path: &Path, longest: usize, out: &mut Emitter<'_>) -> Result<()> {
         match self {
             Self::Vcf => vcf::read(Lines::open(path, longest)?, out),
+            Self::Bcf => bcf::read(path, longest, out),
+            Self::Maf => maf::read(path, longest, out),
+            Self::LongTable => long_table::read(path, longest, out),
+            Self::Rtab => rtab::read(Lines::open(path, longest)?, out),
+            Self::Pyseer => pyseer::read(Lines::open(path, longest)?, longest, out),
+            Self::Plink => plink::read(path, longest, out),
         }
     }
+}
+
+/// Gives the sink each line's sample, in a format with one sample to a line.
+#[derive(Default)]
+struct CurrentSample(Option<Vec<u8>>);
+
+impl CurrentSample {
+    fn set(&mut self, name: &[u8], out: &mut Emitter<'_>) -> Result<()> {
+        if self.0.as_deref() != Some(name) {
+            out.listed_sample(0, name)?;
+            self.0 = Some(name.to_owned());
+        }
+        out.poll()
+    }
+}
+
+fn cut_short() -> Error {
+    Error::input("the last line has no line end, so the file may be truncated")
+        .advise("copy it again, or add a newline if it is complete")
 }

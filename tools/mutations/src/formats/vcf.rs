@@ -2,17 +2,19 @@
 
 use memchr::memchr_iter;
 
-use super::calls::{Allele, Calls, span};
-use super::header::{Header, cut_short};
+use super::calls::{Allele, Calls, MOST_COPIES, Site, Support};
+use super::cut_short;
+use super::header::Header;
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
 use crate::summary::Fate;
-use crate::text::{Line, Lines, split, utf8, whole_number};
+use crate::text::{Line, Lines, number, split, whole_number};
 use crate::variant::position;
 
 pub(super) fn read(mut lines: Lines, out: &mut Emitter<'_>) -> Result<()> {
-    let samples = Header::read(&mut lines)?.samples.len();
-    let mut reader = Reader { samples, ..Reader::default() };
+    let header = Header::read(&mut lines)?;
+    header.declare_contigs(out);
+    let mut reader = Reader { samples: header.samples.len(), ..Reader::default() };
     while let Some(line) = lines.next()? {
         let fate = reader.record(&line, out).map_err(|error| error.at("line", line.number))?;
         out.summary.count(fate);
@@ -47,60 +49,55 @@ impl Reader {
             let end = ends.next().ok_or_else(|| self.wrong_width(line))?;
             (*column, start) = (&line[start..end], end + 1);
         }
-        let [contig, pos, _, reference, alternatives, _, filter, info, format] = fixed;
+        let [contig, pos, _, reference, alternatives, quality, filter, info, format] = fixed;
         if contig.starts_with(b"#") {
             return Err(header_among_records());
         }
-        let position = position(pos)?;
-        out.move_to(contig)?;
-        self.calls.start(reference, split(alternatives, b','))?;
+        let info = if self.samples == 0 { &line[start..] } else { info };
+        let site =
+            Record { position: position(pos)?, reference, alternatives, quality, filter, info };
+        out.move_to(contig, site.position)?;
+        self.calls.start(&site, out)?;
         if self.samples == 0 {
-            return Ok(Fate::NoGenotypes);
+            self.calls.add_site(&site, out)?;
+            return self.calls.finish(&site, out);
         }
         self.keys.update(format)?;
-        self.add_samples(&line[start..]).map_err(|error| {
-            if split(line, b'\t').count() == self.samples + 9 {
-                error
-            } else {
-                self.wrong_width(line)
+        let mut sample = 0;
+        for end in ends.chain([line.len()]) {
+            if sample < self.samples {
+                self.add_sample(sample, &line[start..end], out).map_err(|error| {
+                    let is_whole = split(line, b'\t').count() == self.samples + 9;
+                    if is_whole { error } else { self.wrong_width(line) }
+                })?;
             }
-        })?;
-        if !matches!(filter, b"PASS" | b".") {
-            for name in split(filter, b';') {
-                out.summary.count_filter(utf8(name)?, 1);
-            }
-            return Ok(Fate::Filtered);
+            (sample, start) = (sample + 1, end + 1);
         }
-        if !self.keys.has_genotype {
-            return Ok(Fate::NoGenotypes);
+        if sample != self.samples {
+            return Err(self.wrong_width(line));
         }
-        let length = |allele| {
-            span(info_number(info, b"SVLEN=", allele), info_number(info, b"END=", 0), position)
-        };
-        self.calls.finish((position, reference), split(alternatives, b','), length, out)
+        self.calls.finish(&site, out)
     }
 
-    fn add_samples(&mut self, columns: &[u8]) -> Result<()> {
-        let mut columns = split(columns, b'\t');
-        for sample in 0..self.samples {
-            let column = columns.next().ok_or_else(|| Error::input("a sample is missing"))?;
-            if column.iter().filter(|&&byte| byte == b':').count() >= self.keys.count {
-                return Err(Error::input(format!(
-                    "sample {} has more fields than FORMAT names: {}",
-                    sample + 1,
-                    quote(column)
-                )));
-            }
-            if self.keys.has_genotype {
-                let text = split(column, b':').next().unwrap_or_default();
-                parse_genotype(text, &mut self.genotype).ok_or_else(|| {
-                    let cause = format!("the GT of sample {} is {}", sample + 1, quote(text));
-                    Error::input(format!("{cause}, which is not a genotype such as 0/1"))
-                })?;
-                self.calls.add(sample, &self.genotype)?;
-            }
+    fn add_sample(&mut self, sample: usize, column: &[u8], out: &mut Emitter<'_>) -> Result<()> {
+        let fault = |what: &str| {
+            Error::input(format!("sample {} has {what}: {}", sample + 1, quote(column)))
+        };
+        if column.iter().filter(|&&byte| byte == b':').count() >= self.keys.count {
+            return Err(fault("more fields than FORMAT names"));
         }
-        columns.next().map_or(Ok(()), |_| Err(Error::input("a sample is surplus")))
+        if !self.keys.has_genotype {
+            return Ok(());
+        }
+        let field = |place: Option<usize>| split(column, b':').nth(place?);
+        parse_genotype(field(Some(0)).unwrap_or_default(), &mut self.genotype)
+            .ok_or_else(|| fault("a GT that is not a genotype such as 0/1"))?;
+        let depth = match field(out.options.min_depth.and(self.keys.depth)) {
+            None | Some(b"" | b".") => None,
+            Some(depth) => Some(number(depth).ok_or_else(|| fault("a DP that is not a number"))?),
+        };
+        let support = Support { filters: field(self.keys.filters).unwrap_or_default(), depth };
+        self.calls.add(sample, &self.genotype, &support, out)
     }
 
     fn wrong_width(&self, line: &[u8]) -> Error {
@@ -126,6 +123,8 @@ struct Keys {
     text: Vec<u8>,
     count: usize,
     has_genotype: bool,
+    filters: Option<usize>,
+    depth: Option<usize>,
 }
 
 impl Keys {
@@ -144,6 +143,8 @@ impl Keys {
         format.clone_into(&mut self.text);
         self.count = keys().count();
         self.has_genotype = keys().next() == Some(b"GT");
+        self.filters = keys().position(|key| key == b"FT");
+        self.depth = keys().position(|key| key == b"DP");
         Ok(())
     }
 }
@@ -159,12 +160,47 @@ fn parse_genotype(text: &[u8], genotype: &mut Vec<Allele>) -> Option<()> {
     for allele in alleles.split(|byte| matches!(byte, b'/' | b'|')) {
         genotype.push(if allele == b"." { None } else { Some(whole_number(allele)? as usize) });
     }
-    Some(())
+    (genotype.len() <= MOST_COPIES).then_some(())
 }
 
-/// The number at `index` in an INFO field. A single number serves every allele.
-fn info_number(info: &[u8], key: &[u8], index: usize) -> Option<i64> {
-    let list = split(info, b';').find_map(|field| field.strip_prefix(key))?;
-    let number = if list.contains(&b',') { split(list, b',').nth(index)? } else { list };
-    std::str::from_utf8(number).ok()?.parse().ok()
+struct Record<'a> {
+    position: u64,
+    reference: &'a [u8],
+    alternatives: &'a [u8],
+    quality: &'a [u8],
+    filter: &'a [u8],
+    info: &'a [u8],
+}
+
+impl Site for Record<'_> {
+    fn position(&self) -> u64 {
+        self.position
+    }
+
+    fn reference(&self) -> &[u8] {
+        self.reference
+    }
+
+    fn alternatives(&self) -> impl Iterator<Item = &[u8]> {
+        split(self.alternatives, b',')
+    }
+
+    fn quality(&self) -> Result<Option<f32>> {
+        match number(self.quality) {
+            None if self.quality != b"." => {
+                Err(Error::input(format!("QUAL {} is not a number", quote(self.quality))))
+            }
+            quality => Ok(quality.map(|quality| quality as f32)),
+        }
+    }
+
+    fn filters(&self) -> impl Iterator<Item = &[u8]> {
+        split(self.filter, b';')
+    }
+
+    fn info(&self, key: &str, allele: usize) -> Option<f64> {
+        let list = split(self.info, b';')
+            .find_map(|field| field.strip_prefix(key.as_bytes())?.strip_prefix(b"="))?;
+        number(if list.contains(&b',') { split(list, b',').nth(allele)? } else { list })
+    }
 }

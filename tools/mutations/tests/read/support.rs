@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 
 use flate2::{Compression, GzBuilder};
 use proptest::test_runner::{Config, RngSeed};
-use sgimc_mutations::{Carrier, Cohort, Input, Result, Sink, Stop, Summary};
+use sgimc_mutations::{
+    Carrier, Cohort, CommonVariants, Input, Result, Settings, Sink, Stop, Summary,
+};
 use tempfile::TempDir;
 
 pub const LONGEST: usize = 1 << 20;
@@ -61,11 +63,21 @@ impl Matrix {
 }
 
 pub fn read(paths: &[PathBuf]) -> Result<Matrix> {
+    read_with(paths, &Settings::default())
+}
+
+pub fn settings(change: impl FnOnce(&mut Settings)) -> Settings {
+    let mut settings = Settings::default();
+    change(&mut settings);
+    settings
+}
+
+pub fn read_with(paths: &[PathBuf], settings: &Settings) -> Result<Matrix> {
     let inputs = paths.iter().map(|path| Input::inspect(path, LONGEST)).collect::<Result<_>>()?;
-    let cohort = Cohort::new(inputs)?;
+    let cohort = Cohort::new(inputs, settings.clone())?;
     let mut matrix = Matrix { notes: cohort.notes().to_vec(), ..Matrix::default() };
     for file in 0..cohort.files() {
-        let summary = cohort.read(file, &mut matrix)?;
+        let summary = cohort.read(file, &CommonVariants::default(), &mut matrix)?;
         matrix.summary.add(&summary);
     }
     Ok(matrix)
@@ -88,7 +100,11 @@ impl Folder {
 
 /// Reads `content` as a file called `file`.
 pub fn read_bytes(content: impl AsRef<[u8]>) -> Result<Matrix> {
-    read(&[Folder::new().write("file", content)])
+    read_bytes_with(content, &Settings::default())
+}
+
+pub fn read_bytes_with(content: impl AsRef<[u8]>, settings: &Settings) -> Result<Matrix> {
+    read_with(&[Folder::new().write("file", content)], settings)
 }
 
 #[track_caller]

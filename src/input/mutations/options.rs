@@ -1,0 +1,126 @@
+//! The options for mutation files, and what a conversion learns that new input needs too.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use sgimc_mutations::{CallOptions, CommonVariants, Genome, Locator, NamingOptions};
+
+const PROMOTER_LENGTH: u32 = 300;
+const RARE_BELOW: f64 = 0.05;
+
+/// How to read mutation files.
+///
+/// The copy that a store or a model keeps holds the reference and the genes themselves, and
+/// which variants were common, so that it converts new samples alike without any other file.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, clap::Args)]
+#[command(next_help_heading = "Reading mutations", about = None, long_about = None)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct MutationOptions {
+    /// A GFF3 file: name variants after their genes, and add features that pool each gene's
+    #[arg(long, value_name = "GFF")]
+    pub genes: Option<PathBuf>,
+    /// The FASTA file that variants were called against: check REF and left-align indels
+    #[arg(long, value_name = "FASTA")]
+    pub reference: Option<PathBuf>,
+    /// How far before a gene its promoter can reach
+    #[arg(long, value_name = "BASES", default_value_t = PROMOTER_LENGTH, requires = "genes")]
+    pub promoter_length: u32,
+    /// Pool a gene's variants that less than this share of the samples have
+    #[arg(long, value_name = "SHARE", default_value_t = RARE_BELOW, requires = "genes")]
+    pub rare_below: f64,
+    /// Which calls count.
+    #[command(flatten)]
+    pub calls: CallOptions,
+    /// How samples and contigs are named.
+    #[command(flatten)]
+    pub naming: NamingOptions,
+    #[arg(skip)]
+    pub(super) learnt: Option<Learnt>,
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(super) trained_contigs: Option<BTreeSet<String>>,
+}
+
+impl Default for MutationOptions {
+    fn default() -> Self {
+        Self {
+            genes: None,
+            reference: None,
+            promoter_length: PROMOTER_LENGTH,
+            rare_below: RARE_BELOW,
+            calls: CallOptions::default(),
+            naming: NamingOptions::default(),
+            learnt: None,
+            trained_contigs: None,
+        }
+    }
+}
+
+/// Shared between copies of the options, because it takes megabytes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Learnt {
+    #[serde(serialize_with = "write_shared", deserialize_with = "read_shared")]
+    pub genome: Arc<Genome>,
+    #[serde(serialize_with = "write_shared", deserialize_with = "read_shared")]
+    pub common: Arc<CommonVariants>,
+}
+
+impl MutationOptions {
+    /// These options, kept from an earlier conversion, with the names that `given` asks for.
+    pub(crate) fn for_new_input(&self, given: &Self) -> Self {
+        let mut naming = given.naming.clone();
+        naming.contig_alias.splice(..0, self.naming.contig_alias.iter().cloned());
+        if naming.sample_names == Default::default() {
+            naming.sample_names = self.naming.sample_names;
+        }
+        Self { naming, ..self.clone() }
+    }
+
+    /// Makes reading refuse each file that seems to call a model's `contigs` by other names.
+    pub(crate) fn for_model<'a>(self, contigs: impl Iterator<Item = &'a str>) -> Self {
+        Self { trained_contigs: Some(contigs.map(str::to_owned).collect()), ..self }
+    }
+
+    /// Why features converted with `other` do not mean the same as with these, if they do not.
+    pub(crate) fn difference(&self, other: &Self) -> Option<&'static str> {
+        if self.genome() != other.genome() {
+            Some("other --genes or another --reference")
+        } else if self.learnt != other.learnt {
+            Some("another cohort, so other variants were pooled as rare")
+        } else if self.calls != other.calls {
+            Some("other options for calls")
+        } else {
+            None
+        }
+    }
+
+    /// Finds the contig, position and gene of features that were converted with these options.
+    pub fn locator(&self) -> Locator<'_> {
+        Locator::new(self.genome())
+    }
+
+    pub(super) fn genome(&self) -> Option<&Genome> {
+        self.learnt.as_ref().map(|learnt| &*learnt.genome)
+    }
+
+    /// The form to keep: with what was learnt, and without the paths of this machine.
+    pub(super) fn kept(&self, learnt: Option<Learnt>) -> Self {
+        let mut kept =
+            Self { genes: None, reference: None, learnt, trained_contigs: None, ..self.clone() };
+        kept.naming.manifest = None;
+        kept
+    }
+}
+
+fn write_shared<S: Serializer>(value: &Arc<impl Serialize>, to: S) -> Result<S::Ok, S::Error> {
+    value.as_ref().serialize(to)
+}
+
+fn read_shared<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
+    from: D,
+) -> Result<Arc<T>, D::Error> {
+    T::deserialize(from).map(Arc::new)
+}

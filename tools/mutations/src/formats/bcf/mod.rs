@@ -1,0 +1,237 @@
+//! BCF, the binary form of VCF.
+
+mod values;
+
+use std::collections::{BTreeMap, HashSet};
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
+
+use super::calls::{Allele, Calls, MOST_COPIES, Site, Support};
+use super::header::{Header, attribute, unfinished};
+use crate::Decompressed;
+use crate::emitter::Emitter;
+use crate::error::{Error, Result};
+use crate::summary::Fate;
+use crate::text::{split, too_long, whole_number};
+use values::{Cursor, Values, damaged};
+
+pub(super) fn samples(path: &Path, longest: usize) -> Result<Vec<String>> {
+    Ok(Blocks::open(path, longest)?.header()?.0.samples)
+}
+
+pub(super) fn read(path: &Path, longest: usize, out: &mut Emitter<'_>) -> Result<()> {
+    let mut blocks = Blocks::open(path, longest)?;
+    let (header, names) = blocks.header()?;
+    header.declare_contigs(out);
+    let (genotype, calls) = Default::default();
+    let mut reader = Reader { names, samples: header.samples.len(), genotype, calls };
+    for number in 1.. {
+        let at = |error: Error| error.at("record", number);
+        let Some((shared, samples)) = blocks.record().map_err(at)? else { break };
+        let fate = reader.record(shared, samples, out).map_err(at)?;
+        out.summary.count(fate);
+    }
+    Ok(())
+}
+
+/// The length-prefixed pieces of the file.
+struct Blocks {
+    file: BufReader<Decompressed>,
+    buffer: Vec<u8>,
+    longest: usize,
+}
+
+impl Blocks {
+    fn open(path: &Path, longest: usize) -> Result<Self> {
+        let file = BufReader::with_capacity(64 << 10, Decompressed::open(path)?);
+        Ok(Self { file, buffer: Vec::new(), longest })
+    }
+
+    fn take(&mut self, length: u64) -> Result<&[u8]> {
+        self.buffer.clear();
+        let most = length.min(self.longest as u64);
+        if (self.file.by_ref().take(most).read_to_end(&mut self.buffer)? as u64) < most {
+            return Err(Error::input("the BCF file is truncated").advise("copy it again"));
+        }
+        if length > most { Err(too_long(self.longest)) } else { Ok(&self.buffer) }
+    }
+
+    fn header(&mut self) -> Result<(Header, Names)> {
+        let minor = self.take(5)?[4];
+        if !matches!(minor, 1 | 2) {
+            return Err(Error::input(format!("BCF version 2.{minor} is not supported")));
+        }
+        let length = Cursor(self.take(4)?).word()?;
+        let (mut header, mut names) = (Header::default(), Names::new());
+        for line in split(self.take(length.into())?, b'\n').filter(|line| !line.is_empty()) {
+            let line = split(line, 0).next().unwrap_or_default();
+            if header.take(line)? {
+                return Ok((header, names));
+            }
+            names.take(line);
+        }
+        Err(unfinished())
+    }
+
+    /// The part of the next record that samples share, and the part that they do not.
+    fn record(&mut self) -> Result<Option<(Cursor<'_>, Cursor<'_>)>> {
+        if self.file.fill_buf()?.is_empty() {
+            return Ok(None);
+        }
+        let mut lengths = Cursor(self.take(8)?);
+        let (shared, own) = (lengths.word()?, lengths.word()?);
+        let (shared, own) =
+            self.take(u64::from(shared) + u64::from(own))?.split_at(shared as usize);
+        Ok(Some((Cursor(shared), Cursor(own))))
+    }
+}
+
+/// The names that records refer to by number.
+struct Names {
+    contigs: Dictionary,
+    /// FILTER, INFO and FORMAT share one numbering.
+    keys: Dictionary,
+}
+
+impl Names {
+    fn new() -> Self {
+        let mut keys = Dictionary::default();
+        keys.add(b"PASS", None);
+        Self { contigs: Dictionary::default(), keys }
+    }
+
+    fn take(&mut self, line: &[u8]) {
+        let dictionary = match split(line, b'=').next().unwrap_or_default() {
+            b"##contig" => &mut self.contigs,
+            b"##FILTER" | b"##INFO" | b"##FORMAT" => &mut self.keys,
+            _ => return,
+        };
+        if let Some(name) = attribute(line, b"ID") {
+            dictionary.add(name, attribute(line, b"IDX").and_then(whole_number));
+        }
+    }
+}
+
+#[derive(Default)]
+struct Dictionary {
+    names: BTreeMap<u64, Vec<u8>>,
+    seen: HashSet<Vec<u8>>,
+}
+
+impl Dictionary {
+    fn add(&mut self, name: &[u8], number: Option<u64>) {
+        if self.seen.insert(name.to_owned()) {
+            let next = self.names.last_key_value().map_or(0, |(last, _)| last + 1);
+            self.names.insert(number.unwrap_or(next), name.to_owned());
+        }
+    }
+
+    fn get(&self, number: usize) -> Result<&[u8]> {
+        let name = self.names.get(&(number as u64)).map(Vec::as_slice);
+        name.ok_or_else(|| damaged("it uses a contig or key that the header lacks"))
+    }
+}
+
+struct Reader {
+    names: Names,
+    samples: usize,
+    genotype: Vec<Allele>,
+    calls: Calls,
+}
+
+impl Reader {
+    fn record(
+        &mut self,
+        mut shared: Cursor<'_>,
+        mut own: Cursor<'_>,
+        out: &mut Emitter<'_>,
+    ) -> Result<Fate> {
+        let contig = self.names.contigs.get(shared.word()? as usize)?;
+        let (site, fields, samples) = Record::parse(shared, &self.names.keys)?;
+        if samples != self.samples && fields > 0 {
+            return Err(damaged("its number of samples is not the header's"));
+        }
+        out.move_to(contig, site.position)?;
+        self.calls.start(&site, out)?;
+        if self.samples == 0 {
+            self.calls.add_site(&site, out)?;
+        }
+        let (mut genotypes, mut filters, mut depths) = (None, Values::default(), Values::default());
+        for _ in 0..fields {
+            match (self.names.keys.get(own.index()?)?, own.values(samples)?) {
+                (b"GT", values) if values.holds_integers() => genotypes = Some(values),
+                (b"GT", _) => return Err(damaged("its genotypes are not numbers")),
+                (b"FT", values) => filters = values,
+                (b"DP", values) => depths = values,
+                _ => {}
+            }
+        }
+        for (sample, genotypes) in (0..samples).zip(genotypes.into_iter().cycle()) {
+            self.genotype.clear();
+            // An allele is stored as its index plus one, above a bit for the phase.
+            let codes = genotypes.vector(sample, samples).integers().flatten().take(MOST_COPIES);
+            self.genotype.extend(codes.map(|code| (code as u32 as usize >> 1).checked_sub(1)));
+            let filters = filters.vector(sample, samples).text();
+            let support = Support { filters, depth: depths.vector(sample, samples).number(0) };
+            self.calls.add(sample, &self.genotype, &support, out)?;
+        }
+        self.calls.finish(&site, out)
+    }
+}
+
+struct Record<'a> {
+    position: u64,
+    quality: f32,
+    /// REF, then the ALT alleles.
+    alleles: Vec<&'a [u8]>,
+    filters: Vec<&'a [u8]>,
+    info: Vec<(&'a [u8], Values<'a>)>,
+}
+
+impl<'a> Record<'a> {
+    /// Reads what follows the contig. Also gives the numbers of FORMAT fields and of samples.
+    fn parse(mut cursor: Cursor<'a>, keys: &'a Dictionary) -> Result<(Self, u32, usize)> {
+        let position = u64::try_from(i64::from(cursor.word()? as i32) + 1);
+        let position = position.map_err(|_| damaged("its position is negative"))?;
+        let (_length, quality) = (cursor.word()?, f32::from_bits(cursor.word()?));
+        let (site_counts, sample_counts) = (cursor.word()?, cursor.word()?);
+        let _id = cursor.values(1)?;
+        let alleles = (0..site_counts >> 16).map(|_| Ok(cursor.values(1)?.text()));
+        let mut alleles: Vec<_> = alleles.collect::<Result<_>>()?;
+        // As in VCF text, a record without an ALT allele has a dot in its place.
+        alleles.resize(alleles.len().max(2), b".");
+        let filters = cursor.values(1)?.integers().flatten().map(|key| keys.get(key as usize));
+        let filters = filters.collect::<Result<_>>()?;
+        let info =
+            (0..site_counts & 0xffff).map(|_| Ok((keys.get(cursor.index()?)?, cursor.values(1)?)));
+        let record =
+            Self { position, quality, alleles, filters, info: info.collect::<Result<_>>()? };
+        Ok((record, sample_counts >> 24, sample_counts as usize & 0xff_ffff))
+    }
+}
+
+impl Site for Record<'_> {
+    fn position(&self) -> u64 {
+        self.position
+    }
+
+    fn reference(&self) -> &[u8] {
+        self.alleles[0]
+    }
+
+    fn alternatives(&self) -> impl Iterator<Item = &[u8]> {
+        self.alleles[1..].iter().copied()
+    }
+
+    fn quality(&self) -> Result<Option<f32>> {
+        Ok((!self.quality.is_nan()).then_some(self.quality))
+    }
+
+    fn filters(&self) -> impl Iterator<Item = &[u8]> {
+        self.filters.iter().copied()
+    }
+
+    fn info(&self, key: &str, allele: usize) -> Option<f64> {
+        self.info.iter().find(|(name, _)| *name == key.as_bytes())?.1.number(allele)
+    }
+}

@@ -1,0 +1,109 @@
+//! A gene, and the way between its own positions and those of its contig.
+
+use serde::{Deserialize, Serialize};
+
+use super::code::GeneticCode;
+use super::sequence::{Sequence, complement};
+
+/// The bases at each end of an intron that splicing depends on.
+const SPLICE_SITE: u64 = 2;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Gene {
+    pub name: String,
+    pub reverse: bool,
+    /// The first and last position of each coding part, or of each exon of an RNA, ascending.
+    pub parts: Vec<(u64, u64)>,
+    /// `None` if it makes no protein.
+    pub code: Option<GeneticCode>,
+}
+
+impl Gene {
+    pub fn is_sound(&self, contig_length: u64) -> bool {
+        let fits =
+            |&(first, last): &(u64, u64)| 1 <= first && first <= last && last <= contig_length;
+        !self.parts.is_empty() && self.parts.iter().all(fits) && self.parts.is_sorted()
+    }
+
+    pub fn first(&self) -> u64 {
+        self.parts[0].0
+    }
+
+    pub fn last(&self) -> u64 {
+        self.parts[self.parts.len() - 1].1
+    }
+
+    /// How many of its bases lie from `first` to `last` of the contig.
+    pub fn bases_within(&self, first: u64, last: u64) -> u64 {
+        let shared = |part: &(u64, u64)| (part.1.min(last) + 1).saturating_sub(part.0.max(first));
+        self.parts.iter().map(shared).sum()
+    }
+
+    pub fn len(&self) -> u64 {
+        self.bases_within(0, u64::MAX)
+    }
+
+    /// How many of its bases are read before `position`.
+    pub fn offset(&self, position: u64) -> u64 {
+        if self.reverse {
+            self.bases_within(position + 1, u64::MAX)
+        } else {
+            self.bases_within(0, position.saturating_sub(1))
+        }
+    }
+
+    /// How far `position` lies before its start, if it does.
+    pub fn upstream(&self, position: u64) -> Option<u64> {
+        let (near, far) =
+            if self.reverse { (self.last(), position) } else { (position, self.first()) };
+        far.checked_sub(near).filter(|&distance| distance > 0)
+    }
+
+    /// A position as names give it: from 1 in the gene, and negative before it.
+    pub fn coordinate(&self, position: u64) -> i64 {
+        self.upstream(position).map_or(self.offset(position) as i64 + 1, |gap| -(gap as i64))
+    }
+
+    /// The position on the contig of the base at `offset`.
+    pub fn position(&self, offset: u64) -> Option<u64> {
+        let mut rest =
+            if self.reverse { self.len().checked_sub(offset.checked_add(1)?)? } else { offset };
+        self.parts.iter().find_map(|&(first, last)| {
+            let found = (rest <= last - first).then(|| first + rest);
+            rest = rest.saturating_sub(last - first + 1);
+            found
+        })
+    }
+
+    /// A base of the contig as the gene's strand has it.
+    pub fn stranded(&self, base: u8) -> u8 {
+        if self.reverse { complement(base) } else { base }
+    }
+
+    /// Bases of the contig as the gene reads them.
+    pub fn read(&self, bases: impl Iterator<Item = u8>) -> Vec<u8> {
+        let mut bases: Vec<_> = bases.map(|base| self.stranded(base)).collect();
+        if self.reverse {
+            bases.reverse();
+        }
+        bases
+    }
+
+    pub fn base(&self, offset: u64, sequence: &Sequence) -> u8 {
+        self.position(offset).map_or(b'N', |position| self.stranded(sequence.base(position)))
+    }
+
+    /// The codon with this number, from 0.
+    pub fn codon(&self, number: u64, sequence: &Sequence) -> [u8; 3] {
+        [0, 1, 2].map(|place| self.base(3 * number + place, sequence))
+    }
+
+    pub fn has_splice_site_within(&self, first: u64, last: u64) -> bool {
+        self.parts.windows(2).any(|pair| {
+            let (exon_end, next_start) = (pair[0].1, pair[1].0);
+            let donor = first <= exon_end + SPLICE_SITE && last > exon_end;
+            let acceptor = last + SPLICE_SITE >= next_start && first < next_start;
+            next_start > exon_end + 2 * SPLICE_SITE && (donor || acceptor)
+        })
+    }
+}

@@ -1,0 +1,149 @@
+//! What counts as carrying a mutation, and how samples and contigs are named.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+
+/// Which calls give a sample a feature, and with what value.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::Args), command(about = None, long_about = None))]
+#[serde(default)]
+#[non_exhaustive]
+pub struct CallOptions {
+    /// Count the copies of an allele instead of marking its presence with 1
+    #[cfg_attr(feature = "clap", arg(long))]
+    pub dosage: bool,
+    /// FILTER and FT codes to keep besides PASS, separated by commas, or `all`
+    #[cfg_attr(feature = "clap", arg(long, value_name = "CODES", value_delimiter = ','))]
+    pub keep_filters: Vec<String>,
+    /// Drop records whose QUAL is lower
+    #[cfg_attr(feature = "clap", arg(long, value_name = "QUAL"))]
+    pub min_qual: Option<f32>,
+    /// Take a call as missing when its DP is lower
+    #[cfg_attr(feature = "clap", arg(long, value_name = "READS"))]
+    pub min_depth: Option<u32>,
+    /// What a call of two different alleles, such as 0/1, means
+    #[cfg_attr(feature = "clap", arg(long, value_name = "RULE", value_enum, default_value_t))]
+    pub mixed_calls: MixedCalls,
+    /// What a missing call means
+    #[cfg_attr(feature = "clap", arg(long, value_name = "RULE", value_enum, default_value_t))]
+    pub missing_calls: MissingCalls,
+    /// Read a VCF without sample columns, as LoFreq writes, as one sample
+    #[cfg_attr(feature = "clap", arg(long))]
+    pub sites_as_sample: bool,
+}
+
+/// What a call of more than one allele means.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum MixedCalls {
+    /// The sample carries each allele
+    #[default]
+    Carrier,
+    /// It carries each with the allele's share of the call as its value
+    Share,
+    /// It carries none of them
+    Absent,
+    /// The call is missing
+    Missing,
+}
+
+/// What a missing call means.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum MissingCalls {
+    /// The sample is not a carrier
+    #[default]
+    Absent,
+    /// It gets a feature that says the site is missing
+    Feature,
+    /// The input is refused
+    Refuse,
+}
+
+impl CallOptions {
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.min_qual.is_some_and(|quality| !quality.is_finite() || quality < 0.0) {
+            return Err(Error::usage("--min-qual must be a number from 0 up"));
+        }
+        if self.dosage && self.mixed_calls == MixedCalls::Share {
+            return Err(Error::usage("--dosage and --mixed-calls share each set a call's value")
+                .advise("choose one"));
+        }
+        Ok(())
+    }
+
+    /// Whether one code of a FILTER or FT field lets its record or call through.
+    pub(crate) fn keeps(&self, code: &[u8]) -> bool {
+        matches!(code, b"PASS" | b"." | b"")
+            || self.keep_filters.iter().any(|kept| kept == "all" || kept.as_bytes() == code)
+    }
+}
+
+/// How samples and contigs are named. Unlike other options, these can differ for new input.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::Args), command(about = None, long_about = None))]
+#[serde(default)]
+#[non_exhaustive]
+pub struct NamingOptions {
+    /// Read contig OLD as NEW; repeat it, or separate pairs with commas
+    #[cfg_attr(feature = "clap", arg(long, value_name = "OLD=NEW", value_delimiter = ','))]
+    pub contig_alias: Vec<ContigAlias>,
+    /// Where the name of a VCF's sample comes from
+    #[cfg_attr(feature = "clap", arg(long, value_name = "SOURCE", value_enum, default_value_t))]
+    pub sample_names: SampleNames,
+    /// A table of two columns: a mutation file or a name inside one, and the sample's name
+    #[cfg_attr(feature = "clap", arg(long, value_name = "FILE"))]
+    pub manifest: Option<PathBuf>,
+}
+
+/// Where the name of a VCF's sample comes from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum SampleNames {
+    /// The header, unless its name is a placeholder or is repeated in other files
+    #[default]
+    Auto,
+    /// The header; files that name the same sample are merged
+    Header,
+    /// The file's name, without its endings
+    File,
+    /// The name of the file's folder
+    Folder,
+}
+
+/// Another name for a contig. It parses from `OLD=NEW`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ContigAlias {
+    /// The name in the files.
+    pub old: String,
+    /// The name in the features.
+    pub new: String,
+}
+
+impl FromStr for ContigAlias {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.split_once('=').map(|(old, new)| (old.trim(), new.trim())) {
+            Some((old, new)) if !old.is_empty() && !new.is_empty() => {
+                Ok(Self { old: old.to_owned(), new: new.to_owned() })
+            }
+            _ => Err(Error::usage("expected OLD=NEW, such as Chromosome=chr1")),
+        }
+    }
+}
+
+/// The name that `contig` has in features. A later alias overrides an earlier one.
+pub(crate) fn aliased<'a>(aliases: &'a [ContigAlias], contig: &'a str) -> &'a str {
+    aliases.iter().rfind(|alias| alias.old == contig).map_or(contig, |alias| &alias.new)
+}
