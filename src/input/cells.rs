@@ -11,6 +11,7 @@ use crate::job::Job;
 pub(super) struct Tally {
     pub gaps: AtomicU64,
     pub null_rows: AtomicU64,
+    pub totals: AtomicU64,
     pub repeated_rows: AtomicU64,
     pub legacy_lines: AtomicU64,
 }
@@ -20,6 +21,10 @@ impl Tally {
         for (count, what) in [
             (&self.gaps, "empty cells were read as 0"),
             (&self.null_rows, "rows have a null list and were read as having no features"),
+            (
+                &self.totals,
+                "lines are called Total or Sum and were read as data; remove any that is a sum",
+            ),
             (&self.repeated_rows, "lines repeat an earlier row and were dropped"),
             (&self.legacy_lines, "lines are not UTF-8 and were read as Windows-1252"),
         ] {

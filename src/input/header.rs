@@ -90,7 +90,7 @@ pub(super) fn is_unnamed(name: &str) -> bool {
 pub(super) struct Header<'a> {
     pub names: &'a [String],
     /// Columns from here on come from the names of folders. They take a role only by name.
-    stored: usize,
+    pub stored: usize,
     taken: Vec<bool>,
 }
 

@@ -31,6 +31,8 @@ pub(super) struct Lines {
     /// Where the next line starts in `buffer`.
     start: usize,
     after_carriage_return: bool,
+    /// Some line was UTF-8 and not ASCII, so the file is in no code page.
+    beyond_ascii: bool,
     decoded: String,
     /// The number of the line returned last, from 1.
     pub number: u64,
@@ -58,6 +60,7 @@ impl Lines {
             buffer: Vec::new(),
             start: 0,
             after_carriage_return: false,
+            beyond_ascii: false,
             decoded: String::new(),
             number: 0,
             legacy: 0,
@@ -99,8 +102,16 @@ impl Lines {
         let line = &self.buffer[self.start..self.start + length];
         self.start = self.buffer.len().min(self.start + length + 1);
         self.number += 1;
-        Ok(Some(std::str::from_utf8(line).unwrap_or_else(|_| {
-            self.legacy += 1;
+        let utf8 = std::str::from_utf8(line);
+        self.beyond_ascii |= !line.is_ascii() && utf8.is_ok();
+        self.legacy += u64::from(utf8.is_err());
+        if self.legacy > 0 && self.beyond_ascii || utf8.is_err() && !is_western(line) {
+            return Err(self.locate(
+                Error::input("the text is neither all UTF-8 nor Windows-1252")
+                    .advise("save the file as UTF-8"),
+            ));
+        }
+        Ok(Some(utf8.unwrap_or_else(|_| {
             self.decoded = WINDOWS_1252.decode_without_bom_handling(line).0.into_owned();
             &self.decoded
         })))
@@ -122,6 +133,13 @@ impl Lines {
             Err(error) => Err(read_error(&self.path, error)),
         }
     }
+}
+
+/// Western words have accents among plain letters. Other code pages give long runs of high bytes,
+/// and damaged UTF-8 has sound characters beside the bad byte.
+fn is_western(line: &[u8]) -> bool {
+    line.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
+        && !line.windows(4).any(|run| run.iter().all(|&byte| byte > 0xa0))
 }
 
 /// Without a mark, UTF-16 shows in the zero halves of its ASCII characters.

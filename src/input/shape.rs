@@ -50,8 +50,9 @@ impl Shape {
 
         let mut long = header.clone();
         let weight = weight.or_else(|| {
-            let named = purpose.is_entries() && long.free().count() > usize::from(row.is_none());
-            named.then(|| long.take_usual(WEIGHT)).flatten()
+            // Of three columns the third is the value, whatever it is called.
+            let others = long.free().count() + [row, column, value].iter().flatten().count();
+            (purpose.is_entries() && others > 3).then(|| long.take_usual(WEIGHT)).flatten()
         });
         let column = column.or_else(|| named_column(&long, body).map(|found| long.take(found)));
         let layout = match (options.layout, column) {
@@ -66,22 +67,8 @@ impl Shape {
             check_names(&header, &columns, label.is_some())?;
             return Ok(Self { row, label, form: Form::Wide(columns) });
         }
-        let value = value.or_else(|| long.take_usual(VALUE));
-        let row = row.or_else(|| long.take_first());
-        let (Some(_), Some(column)) = (row, column.or_else(|| long.take_first())) else {
-            return Err(Error::input("a long table needs two columns of names")
-                .advise("give it the header row,column,value"));
-        };
-        let value = match (value, long.free().count()) {
-            (None, 1) => long.take_first(),
-            (None, 2..) if purpose != Purpose::Pairs => {
-                let cause = format!("the values may be in any of {}", long.list(long.free()));
-                return Err(Error::input(cause)
-                    .advise(format!("name their column with {}", purpose.flag("value-key"))));
-            }
-            _ => value,
-        };
-        Ok(Self { row, label, form: Form::Long { column, value, weight } })
+        let (row, form) = long_form(long, [row, column, value, weight], purpose, options)?;
+        Ok(Self { row: Some(row), label, form })
     }
 
     /// The choice, in words.
@@ -121,6 +108,44 @@ impl Shape {
     }
 }
 
+/// Gives the roles that are still open to the columns that are still free.
+fn long_form(
+    mut header: Header<'_>,
+    [mut row, mut column, mut value, weight]: [Option<usize>; 4],
+    purpose: Purpose,
+    options: &TableOptions,
+) -> Result<(usize, Form)> {
+    let mut all: Vec<_> = header.free().chain([row, column, value].into_iter().flatten()).collect();
+    all.sort_unstable();
+    let is_named = |at: usize, usual| header::is_usual(&header.names[at], usual);
+    let keys = [&options.row_key, &options.column_key, &options.value_key];
+    // Three columns are read in their order, unless their names clearly say otherwise.
+    if let [first, second, third] = all[..]
+        && third < header.stored
+        && keys.iter().all(|key| key.is_none())
+        && ![row, column].contains(&Some(third))
+        && !is_named(first, COLUMN)
+        && !is_named(second, &ROW[..1])
+    {
+        return Ok((first, Form::Long { column: second, value: Some(third), weight }));
+    }
+    if all.len() > 2 {
+        value = value.or_else(|| header.take_usual(VALUE));
+    }
+    row = row.or_else(|| header.take_first());
+    column = column.or_else(|| header.take_first());
+    let (Some(row), Some(column)) = (row, column) else {
+        return Err(Error::input("a long table needs two columns of names")
+            .advise("give it the header row,column,value"));
+    };
+    if value.is_none() && header.free().count() > 1 && purpose != Purpose::Pairs {
+        let cause = format!("the values may be in any of {}", header.list(header.free()));
+        let flag = purpose.flag("value-key");
+        return Err(Error::input(cause).advise(format!("name their column with {flag}")));
+    }
+    Ok((row, Form::Long { column, value: value.or_else(|| header.take_first()), weight }))
+}
+
 pub(super) fn take_label(
     header: &mut Header<'_>,
     purpose: Purpose,
@@ -138,8 +163,17 @@ pub(super) fn take_row(
     body: &dyn Body,
     options: &TableOptions,
 ) -> Result<Option<usize>> {
-    let mut row = header.take_given(options.row_key.as_ref())?.or_else(|| header.take_usual(ROW));
-    if header.names.iter().any(|name| header::is_usual(name, &[&["iid"]])) {
+    let plink = header.find(&[&["iid"]]).is_some();
+    // Among many columns, one called `row` or `sample` is more likely a word that was counted.
+    let leading = header.free().next().filter(|&first| {
+        header.names.len() > WIDEST_LONG
+            && !plink
+            && (header::is_usual(&header.names[first], ROW)
+                || header.find(COLUMN).is_none() && holds_text(body, first))
+    });
+    let given = header.take_given(options.row_key.as_ref())?;
+    let mut row = given.or(leading).or_else(|| header.find(ROW)).map(|row| header.take(row));
+    if plink {
         // PLINK's pair of family and individual: the one that is not the key is no value either.
         header.take_usual(&[&["fid"]]);
         header.take_usual(&[&["iid"]]);
@@ -187,7 +221,10 @@ fn by_content(
     let others: Vec<usize> = header.free().chain(value).take(3).collect();
     let is_named = |column: usize, usual| header::is_usual(&header.names[column], usual);
     let long = match others[..] {
-        [only] if is_named(only, VALUE) || value.is_some() => false,
+        [_] if value.is_some() => false,
+        [only] if is_named(only, VALUE) => {
+            holds_text(body, only) && distinct(body, &[only]).len() > 2 && body.repeats(row)?
+        }
         [_] if purpose == Purpose::Pairs => true,
         [only] if holds_text(body, only) => {
             !purpose.is_entries() || distinct(body, &[only]).len() > 2 || body.repeats(row)?

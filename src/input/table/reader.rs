@@ -105,6 +105,9 @@ impl TableReader {
         let (mut number, mut buffer) = (self.first_row, String::new());
         let legacy = self.table.for_each_row(|row| {
             number += 1;
+            if self.shape.row.is_some_and(|column| is_total(row.get(column))) {
+                tally.totals.fetch_add(1, Relaxed);
+            }
             match self.shape.row {
                 Some(column) => visit(row, row.name(column)),
                 None => visit(row, print(number - 1, &mut buffer)),
@@ -247,4 +250,8 @@ impl Reader for TableReader {
         }
         Ok(rows)
     }
+}
+
+fn is_total(name: &str) -> bool {
+    ["total", "totals", "grand total", "sum"].iter().any(|word| word.eq_ignore_ascii_case(name))
 }

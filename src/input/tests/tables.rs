@@ -40,6 +40,11 @@ fn the_header_decides_the_layout_and_then_the_content() {
             "id,height,weight\na,1.5,60\nb,2,70\n",
             "a height 1.5; a weight 60; b height 2; b weight 70",
         ),
+        ("drug,sample,value\np,a,1\n", "p a 1"),
+        ("doc,label,score\na,p,1\n", "a p 1"),
+        ("user,item,weight\n1,7,2\n1,8,3\n", "1 7 2; 1 8 3"),
+        ("column,row,value\np,a,1\n", "a p 1"),
+        ("phenotype,drug,isolate\nR,p,a\n", "a p R"),
         ("cell,133,134\na,1.5,2\n", "a 133 1.5; a 134 2"),
         ("row,column\na,p\nb,q\n", "a p; b q"),
         ("id,label\na,1\nb,0\n", "a label 1; b label 0"),
@@ -47,6 +52,13 @@ fn the_header_decides_the_layout_and_then_the_content() {
     ] {
         assert_eq!(desk.entries_of(table), entries, "{table}");
     }
+}
+
+#[test]
+fn counted_words_do_not_become_keys() {
+    let (words, zeros) = ("abcdefghklmnopqr".replace("", ",w"), ",0".repeat(17));
+    let table = format!("id,row,sample,column,value{words}\na,1,2,3,4{zeros}\n");
+    assert_eq!(Desk::new().features_of(table), "a: column=3 row=1 sample=2 value=4");
 }
 
 #[test]
