@@ -141,6 +141,18 @@ impl<S: Side> clap::Args for TableArgs<S> {
             flag("ignore", "NAMES", "Columns to leave out, separated by commas")
                 .value_delimiter(',')
                 .action(ArgAction::Append),
+            flag("decimal", "MARK", "The decimal mark of a text table")
+                .value_parser(value_parser!(Decimal)),
+            flag("sheet", "NAME", "The sheet of a workbook [default: the first with cells]"),
+            flag("row-names", "FILE", "Names for the rows of a matrix, one a line")
+                .value_parser(value_parser!(PathBuf)),
+            flag(&format!("{column}-names"), "FILE", &format!("Names for its {column}s"))
+                .value_parser(value_parser!(PathBuf)),
+            flag("first-index", "N", "The LIBSVM index that the first of those names is for")
+                .value_parser(value_parser!(u32)),
+            flag("transpose", "", &format!("The file's rows are the {column}s"))
+                .value_name(None)
+                .action(ArgAction::SetTrue),
         ])
     }
 
@@ -160,7 +172,12 @@ impl<S: Side> clap::FromArgMatches for TableArgs<S> {
         table.weight_key = given(matches, &id("weight-key"));
         table.label_key = given(matches, &id("label-key"));
         table.ignore = matches.get_many(&id("ignore")).into_iter().flatten().cloned().collect();
-        table.row_names = given::<PathBuf>(matches, &id("row-names"));
+        table.decimal = given(matches, &id("decimal"));
+        table.sheet = given(matches, &id("sheet"));
+        table.row_names = given(matches, &id("row-names"));
+        table.column_names = given(matches, &id(&format!("{}-names", S::COLUMN)));
+        table.first_index = given(matches, &id("first-index"));
+        table.transpose = matches.get_flag(&id("transpose"));
         Ok(Self { table, side: PhantomData })
     }
 

@@ -10,11 +10,13 @@ use super::{EntryOptions, Purpose, TableOptions, files, format};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
 
-/// A place in a file, counted from 1.
+/// A place in a file. Lines and rows count from 1.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Place {
     Line(u64),
     Row(u64),
+    /// As NumPy indexes it.
+    Cell(u32, u32),
 }
 
 impl Place {
@@ -34,6 +36,7 @@ impl Display for Place {
         match self {
             Self::Line(number) => write!(f, "line {number}"),
             Self::Row(number) => write!(f, "row {number}"),
+            Self::Cell(row, column) => write!(f, "cell [{row}, {column}]"),
         }
     }
 }

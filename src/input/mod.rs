@@ -1,5 +1,6 @@
 //! Tables, matrices and mutation files in; batches of (row, feature, value) out.
 
+mod archive;
 mod batch;
 pub(crate) mod cell;
 mod cells;
@@ -9,6 +10,7 @@ mod files;
 mod format;
 mod header;
 mod lines;
+mod matrix;
 pub(crate) mod mutations;
 mod options;
 mod request;
@@ -75,7 +77,9 @@ pub(crate) fn holds_mutations(path: &Path) -> Result<bool> {
 
 fn any_mutations(files: &[files::InputFile]) -> Result<bool> {
     for file in files {
-        if !format::is_binary_table(&file.path)? && mutations::recognises(&file.path)? {
+        if format::Format::of(&file.path)? == format::Format::Other
+            && mutations::recognises(&file.path)?
+        {
             return Ok(true);
         }
     }

@@ -6,7 +6,7 @@ use super::TableOptions;
 use super::cell::listed;
 use super::header::{Header, is_unnamed};
 use super::shape::Shape;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::job::Job;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +56,11 @@ impl<'a> Request<'a> {
         stored: usize,
         decide: impl FnOnce(Header<'_>, Purpose, &TableOptions) -> Result<Shape>,
     ) -> Result<Shape> {
+        if self.options.row_names.is_some() || self.options.column_names.is_some() {
+            return Err(
+                Error::usage("files of names are for matrices, and this is a table").in_file(path)
+            );
+        }
         if let Some((_, shape)) = self.last.as_ref().filter(|(last, _)| last == names) {
             return Ok(shape.clone());
         }
@@ -86,6 +91,16 @@ impl<'a> Request<'a> {
             .collect();
         if !unused.is_empty() && self.purpose != Purpose::Pairs {
             self.job.note(format!("{file}: columns not used: {}", listed(unused)));
+        }
+    }
+
+    /// Only a workbook has sheets.
+    pub fn refuse_sheet(&self, path: &Path) -> Result<()> {
+        match self.options.sheet {
+            Some(_) => {
+                Err(Error::usage("a sheet was named, and this is no workbook").in_file(path))
+            }
+            None => Ok(()),
         }
     }
 

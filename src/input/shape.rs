@@ -173,6 +173,10 @@ pub(super) fn take_row(
     });
     let given = header.take_given(options.row_key.as_ref())?;
     let mut row = given.or(leading).or_else(|| header.find(ROW)).map(|row| header.take(row));
+    if let Some(row) = row {
+        let copy = header.free().find(|&column| header.names[column] == header.names[row]);
+        copy.filter(|&copy| body.sample(copy) == body.sample(row)).map(|copy| header.take(copy));
+    }
     if plink {
         // PLINK's pair of family and individual: the one that is not the key is no value either.
         header.take_usual(&[&["fid"]]);

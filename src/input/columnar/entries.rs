@@ -2,7 +2,8 @@
 
 use super::ColumnarReader;
 use super::frame::Chunk;
-use super::lists::{List, Nested};
+use super::lists::List;
+use super::nested::Nested;
 use super::scalars::Scalars;
 use crate::error::{Error, Result};
 use crate::input::cell::{no_name, print};

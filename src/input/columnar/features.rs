@@ -5,7 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::ColumnarReader;
 use super::frame::Chunk;
-use super::lists::{Lists, Nested};
+use super::lists::Lists;
+use super::nested::Nested;
 use super::scalars::Scalars;
 use crate::error::{Error, Result};
 use crate::input::cell::no_name;

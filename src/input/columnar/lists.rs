@@ -1,117 +1,18 @@
-//! Tables in which one cell holds all the features of a row.
+//! The features of a row in one cell: lists, maps, lists of structs and Spark's vectors.
 
-use std::collections::HashSet;
 use std::ops::Range;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef};
+use arrow_array::{Array, ArrayRef, StructArray};
 use arrow_buffer::{NullBuffer, OffsetBuffer};
-use arrow_schema::{DataType, FieldRef};
+use arrow_schema::DataType;
 
-use super::Frame;
-use super::scalars::{Scalars, cast, plain_type};
+use super::nested::{INDICES, Nested, VALUES, item};
+use super::scalars::{Scalars, cast};
 use crate::error::{Error, Result};
-use crate::input::header::{Header, Usual, is_usual};
-use crate::input::shape::{Body, Form, Shape, take_label, take_row};
-use crate::input::{Purpose, TableOptions};
-
-const INDICES: Usual = &[&[
-    "indices",
-    "index",
-    "idx",
-    "ids",
-    "keys",
-    "key",
-    "featureids",
-    "featureindices",
-    "columns",
-    "cols",
-    "feature",
-    "column",
-    "names",
-]];
-const VALUES: Usual = &[&["values", "value", "vals", "data", "featurevalues", "counts", "weights"]];
-
-/// The columns that hold a row's features.
-#[derive(Clone, Debug)]
-pub(in crate::input) struct Nested {
-    pub cells: usize,
-    /// A list beside `cells` with the value of each.
-    pub values: Option<usize>,
-    /// `cells` holds the value of every feature in turn.
-    dense: bool,
-}
-
-fn item(kind: &DataType) -> Option<&FieldRef> {
-    use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView};
-    match kind {
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => Some(item),
-        FixedSizeList(item, _) => Some(item),
-        _ => None,
-    }
-}
-
-/// The shape of a table of lists, or `None` if no column that is left holds any.
-pub(super) fn decide(
-    mut header: Header<'_>,
-    frame: &Frame,
-    body: &dyn Body,
-    purpose: Purpose,
-    options: &TableOptions,
-) -> Result<Option<Shape>> {
-    let cells = header.take_given(options.column_key.as_ref())?;
-    let values = header.take_given(options.value_key.as_ref())?;
-    let mut label = take_label(&mut header, purpose, options)?;
-    let is_nested = |&column: &usize| frame.kind(column).is_nested();
-    if cells.iter().chain(&values).any(|column| !is_nested(column))
-        || !header.free().chain(cells).chain(values).any(|column| is_nested(&column))
-    {
-        return Ok(None);
-    }
-    let row = take_row(&mut header, body, options)?;
-    let is_key = |&column: &usize| {
-        let sample = body.sample(column);
-        matches!(plain_type(frame.kind(column)), Some(kind) if !kind.is_floating())
-            && sample.iter().collect::<HashSet<_>>().len() == sample.len()
-    };
-    if purpose.is_entries() {
-        label = take_label(&mut header, Purpose::Labels, options)?;
-    }
-    let row = row.or_else(|| header.free().find(is_key));
-    let mut nested: Vec<usize> = header.free().filter(is_nested).collect();
-    let mut take = |usual: Usual| {
-        let found = nested.iter().position(|&column| is_usual(&header.names[column], usual));
-        found.map(|place| nested.remove(place))
-    };
-    let (cells, values) = (cells.or_else(|| take(INDICES)), values.or_else(|| take(VALUES)));
-    let holds_floats = |column| {
-        let plain = item(frame.kind(column)).and_then(|item| plain_type(item.data_type()));
-        plain.is_some_and(|kind| kind.is_floating() || kind == DataType::Boolean)
-    };
-    let (cells, values, dense) = match (cells, values, &nested[..]) {
-        (Some(cells), None, &[values]) if holds_floats(values) => (cells, Some(values), false),
-        (Some(cells), values, _) => (cells, values, false),
-        (None, Some(values), &[cells]) => (cells, Some(values), false),
-        (None, Some(values), []) => (values, None, true),
-        (None, None, &[only]) => (only, None, holds_floats(only) || frame.lists_look_dense(only)?),
-        (None, None, &[cells, values]) if !holds_floats(cells) && holds_floats(values) => {
-            (cells, Some(values), false)
-        }
-        (None, None, []) if label.is_some() => return Ok(Some(labels_only(row, label))),
-        _ => {
-            let cause = format!("the features may be in any of {}", header.list(nested));
-            let key = if purpose.is_entries() { "column-key" } else { "feature-key" };
-            return Err(
-                Error::input(cause).advise(format!("name their column with {}", purpose.flag(key)))
-            );
-        }
-    };
-    Ok(Some(Shape { row, label, form: Form::Nested(Nested { cells, values, dense }) }))
-}
-
-fn labels_only(row: Option<usize>, label: Option<usize>) -> Shape {
-    Shape { row, label, form: Form::Wide(Vec::new()) }
-}
+use crate::input::Value;
+use crate::input::cell::listed;
+use crate::input::header::{Usual, is_usual};
 
 /// A list of single values for each row.
 pub(super) struct List {
@@ -123,15 +24,15 @@ pub(super) struct List {
 impl List {
     pub fn new(array: &ArrayRef) -> Result<Self> {
         let (offsets, items) = flatten(array)?;
-        Self::over(offsets, array.nulls(), &items)
+        Self::over(&offsets, array.nulls(), &items)
     }
 
-    fn over(
-        offsets: OffsetBuffer<i32>,
-        nulls: Option<&NullBuffer>,
-        items: &ArrayRef,
-    ) -> Result<Self> {
-        Ok(Self { offsets, nulls: nulls.cloned(), items: Scalars::new(items)? })
+    /// Converts only the items that `offsets` cover, since they may be a slice of many more.
+    fn over(offsets: &[i32], nulls: Option<&NullBuffer>, items: &ArrayRef) -> Result<Self> {
+        let (first, last) = (offsets[0], offsets[offsets.len() - 1]);
+        let items = Scalars::new(&items.slice(first as usize, (last - first) as usize))?;
+        let offsets = OffsetBuffer::new(offsets.iter().map(|offset| offset - first).collect());
+        Ok(Self { offsets, nulls: nulls.cloned(), items })
     }
 
     /// The places in `items` of a row's list, unless that is null.
@@ -145,6 +46,12 @@ impl List {
     pub fn offsets(&self) -> Option<&[i32]> {
         self.nulls.as_ref().is_none_or(|nulls| nulls.null_count() == 0).then_some(&self.offsets)
     }
+
+    fn is_ragged(&self) -> bool {
+        let mut lengths =
+            (0..self.offsets.len() - 1).filter_map(|row| Some(self.range(row)?.len()));
+        lengths.next().is_some_and(|first| lengths.any(|length| length != first))
+    }
 }
 
 fn flatten(array: &ArrayRef) -> Result<(OffsetBuffer<i32>, ArrayRef)> {
@@ -153,12 +60,25 @@ fn flatten(array: &ArrayRef) -> Result<(OffsetBuffer<i32>, ArrayRef)> {
     Ok((list.as_list::<i32>().offsets().clone(), list.as_list::<i32>().values().clone()))
 }
 
+fn member<'a>(members: &'a StructArray, usual: Usual) -> Option<&'a ArrayRef> {
+    let place = members.fields().iter().position(|field| is_usual(field.name(), usual));
+    place.map(|place| members.column(place))
+}
+
+fn unknown_members(members: &StructArray) -> Error {
+    let names = listed(members.column_names());
+    Error::input(format!("it holds structs of {names}, and not of indices and values"))
+        .advise("write indices and values, or flatten the struct into columns")
+}
+
 /// The features of some rows, in whichever way the file nests them.
 pub(super) struct Lists {
     /// Without them, features are numbered by their place.
     pub names: Option<List>,
     /// Without them, every value is 1.
     pub values: Option<List>,
+    /// Spark's `type`, which is 1 for a vector that has every value and no indices.
+    kinds: Option<Scalars>,
 }
 
 /// The cells of one row.
@@ -170,11 +90,52 @@ pub(super) struct Span {
 
 impl Lists {
     pub fn new(nested: &Nested, cells: &ArrayRef, values: Option<&ArrayRef>) -> Result<Self> {
-        let values = values.map(List::new).transpose()?;
-        Ok(if nested.dense {
-            Self { names: None, values: Some(List::new(cells)?) }
-        } else {
-            Self { names: Some(List::new(cells)?), values }
+        let pair = |names, values| Self { names, values, kinds: None };
+        if nested.dense {
+            let values = List::new(cells)?;
+            if values.is_ragged() {
+                return Err(Error::input("lists of values with no indices differ in length")
+                    .advise("add a column of indices"));
+            }
+            return Ok(pair(None, Some(values)));
+        }
+        if let Some(values) = values {
+            return Ok(pair(Some(List::new(cells)?), Some(List::new(values)?)));
+        }
+        if let Some(vectors) = cells.as_struct_opt() {
+            return Self::of_vectors(vectors);
+        }
+        let (offsets, names, values) = match cells.as_map_opt() {
+            Some(map) => (map.offsets().clone(), map.keys().clone(), Some(map.values().clone())),
+            None => {
+                let (offsets, items) = flatten(cells)?;
+                match items.as_struct_opt() {
+                    Some(members) => {
+                        let names = member(members, INDICES);
+                        let values = member(members, VALUES);
+                        let (Some(names), Some(values)) = (names, values) else {
+                            return Err(unknown_members(members));
+                        };
+                        (offsets, names.clone(), Some(values.clone()))
+                    }
+                    None => (offsets, items, None),
+                }
+            }
+        };
+        let list = |items: ArrayRef| List::over(&offsets, cells.nulls(), &items);
+        Ok(pair(Some(list(names)?), values.map(list).transpose()?))
+    }
+
+    fn of_vectors(vectors: &StructArray) -> Result<Self> {
+        let list = |array: &ArrayRef| {
+            let nulls = NullBuffer::union(vectors.nulls(), array.nulls());
+            Ok(List { nulls, ..List::new(array)? })
+        };
+        let names = member(vectors, INDICES).filter(|names| names.data_type().is_nested());
+        Ok(Self {
+            names: Some(list(names.ok_or_else(|| unknown_members(vectors))?)?),
+            values: member(vectors, VALUES).map(list).transpose()?,
+            kinds: member(vectors, &[&["type"]]).map(Scalars::new).transpose()?,
         })
     }
 
@@ -196,6 +157,15 @@ impl Lists {
     pub fn span(&self, row: usize) -> Result<Option<Span>> {
         let [names, values] = [&self.names, &self.values].map(|list| list.as_ref()?.range(row));
         let [name_count, value_count] = [&names, &values].map(|r| r.as_ref().map_or(0, Range::len));
+        let kind = self.kinds.as_ref().map(|kinds| kinds.value(row)).transpose()?;
+        if kind == Some(Value::Number(1.0)) {
+            let span = |cells: Range<usize>| Span {
+                names: None,
+                values: Some(cells.start),
+                len: cells.len(),
+            };
+            return Ok(values.map(span));
+        }
         if self.names.is_some() && self.values.is_some() && name_count != value_count {
             let cause = format!("there are {name_count} indices and {value_count} values");
             return Err(Error::input(cause).advise("give one value for each index"));

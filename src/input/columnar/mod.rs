@@ -1,17 +1,21 @@
-//! Tables of typed columns.
+//! Tables of typed columns: Parquet and Arrow IPC.
 
 mod entries;
 mod features;
 mod frame;
 mod guard;
+mod ipc_file;
 mod lists;
+mod nested;
 mod parquet_file;
 mod scalars;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 
-pub(super) use lists::Nested;
+pub(super) use ipc_file::IpcFile;
+pub(super) use nested::Nested;
+pub(super) use parquet_file::ParquetFile;
 
 use super::cells::{Cells, Tally};
 use super::entry::Visit;
@@ -22,13 +26,15 @@ use super::shape::{Body, Form, Shape};
 use super::{Purpose, ReadOptions};
 use crate::error::{Error, Result};
 use frame::{Frame, FrameBody};
-use parquet_file::ParquetFile;
 
 /// The property in which `convert` keeps how it read the input of a Parquet file.
 const OPTIONS_PROPERTY: &str = "sgimc_stream.read_options";
 
+/// About so many values are handled at a time, so that they stay in the cache.
+const BATCH_VALUES: u64 = 1 << 16;
+
 /// A file of record batches, in parts that can be read at once.
-trait Container: Send + Sync {
+pub(super) trait Container: Send + Sync {
     fn schema(&self) -> Result<SchemaRef>;
 
     fn property(&self, key: &str) -> Result<Option<String>>;
@@ -56,18 +62,20 @@ struct ColumnarReader {
 }
 
 pub(super) fn open(
+    container: impl Container + 'static,
     file: &InputFile,
     first_row: u64,
     request: &mut Request<'_>,
 ) -> Result<Box<dyn Reader>> {
-    let frame = Frame::new(Box::new(ParquetFile::open(&file.path)?), file, first_row)?;
-    if frame.rows() == 0 {
+    request.refuse_sheet(&file.path)?;
+    let frame = Frame::new(Box::new(container), file, first_row)?;
+    if frame.rows() == 0 || frame.own() == 0 {
         return Ok(Box::new(Empty));
     }
     let body = FrameBody::new(&frame, request.job);
     let shape =
         request.shape(&file.path, &frame.names, frame.own(), |header, purpose, options| {
-            match lists::decide(header.clone(), &frame, &body, purpose, options)? {
+            match nested::decide(header.clone(), &frame, &body, purpose, options)? {
                 Some(shape) => Ok(shape),
                 None => Shape::decide(header, &body, purpose, options),
             }

@@ -14,18 +14,16 @@ use parquet::arrow::arrow_reader::{
 use parquet::basic::Compression;
 use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetStatisticsPolicy};
 
-use super::Container;
 use super::guard::{damaged, decode};
+use super::{BATCH_VALUES, Container};
 use crate::error::{Error, OnFile, Result};
 use crate::stream::budget::{self, MIB, show_bytes};
 
-/// About so many values are decoded at a time, so that they stay in the cache.
-const BATCH_VALUES: u64 = 1 << 16;
 /// What a column holds while it is read: a page and a dictionary of the usual size.
 const OPEN_COLUMN: usize = 2 * MIB;
 const DEEPEST_COLUMN: usize = 16;
 
-pub(super) struct ParquetFile {
+pub(in crate::input) struct ParquetFile {
     path: PathBuf,
     footer: Option<ArrowReaderMetadata>,
     /// The rows before each row group, and all rows.

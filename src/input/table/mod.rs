@@ -4,24 +4,29 @@ mod dialect;
 mod pairs;
 mod reader;
 mod row;
+mod workbook;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 pub use pairs::read_pairs;
 pub(super) use reader::open;
+pub(super) use workbook::is_workbook;
 
 use super::cell::{Numbers, quoted};
 use super::files::InputFile;
+use super::format::Format;
 use super::lines::Lines;
 use super::{Decimal, Place, TableOptions};
 use crate::error::{Error, Result};
 use dialect::{SAMPLE_BYTES, SAMPLE_LINES};
 use row::Row;
+use workbook::Sheet;
 
 /// Where the rows of a table come from. They can be read any number of times.
 enum Origin {
     Text { delimiter: u8 },
+    Sheet(Box<Sheet>),
 }
 
 type Flow = Result<ControlFlow<()>>;
@@ -45,9 +50,15 @@ struct Table {
 impl Table {
     /// Opens a table, and returns its first rows too. The first of them is taken as the header.
     fn open(file: &InputFile, options: &TableOptions) -> Result<(Self, Vec<Row>)> {
+        let origin = match Format::of(&file.path)? {
+            Format::Zip => {
+                Origin::Sheet(Box::new(Sheet::open(&file.path, options.sheet.as_deref())?))
+            }
+            _ => Origin::Text { delimiter: dialect::delimiter(&file.path)? },
+        };
         let mut table = Self {
             path: file.path.clone(),
-            origin: Origin::Text { delimiter: dialect::delimiter(&file.path)? },
+            origin,
             names: Vec::new(),
             constants: file.partitions.iter().map(|p| p.1.clone().unwrap_or_default()).collect(),
             margins: Vec::new(),
@@ -62,6 +73,11 @@ impl Table {
             let enough = rows.len() == SAMPLE_LINES || bytes > SAMPLE_BYTES && rows.len() > 2;
             Ok(if enough { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
+        if let Origin::Sheet(_) = table.origin {
+            // A sheet does not store the empty cells at the end of a row.
+            let width = rows.iter().map(Row::len).max().unwrap_or(0);
+            rows.iter_mut().for_each(|row| row.resize(width));
+        }
         table.title_lines = dialect::title_rows(&rows);
         rows.drain(..table.title_lines);
         let Some((header, body)) = rows.split_first() else {
@@ -92,6 +108,8 @@ impl Table {
     fn detect_numbers(&self, body: &[Row], given: Option<Decimal>) -> Numbers {
         let cells = body.iter().flat_map(|row| row.cells().skip(1));
         match (&self.origin, given) {
+            // The numbers of a sheet have points, whatever its user sees.
+            (Origin::Sheet(_), _) => Numbers::Unknown,
             (_, Some(mark)) => Numbers::Given(mark),
             (Origin::Text { .. }, None) => Numbers::detect(cells),
         }
@@ -112,15 +130,16 @@ impl Table {
     fn place(&self, row: &Row) -> Place {
         match self.origin {
             Origin::Text { .. } => Place::Line(row.number),
+            Origin::Sheet(_) => Place::Row(row.number),
         }
     }
 
     /// Visits every row that is not blank. Returns how many lines were not UTF-8.
     fn scan(&self, visit: &mut dyn FnMut(&mut Row) -> Flow) -> Result<u64> {
-        let mut row = Row::default();
         match &self.origin {
+            Origin::Sheet(sheet) => sheet.scan(visit).map(|()| 0),
             Origin::Text { delimiter } => {
-                let mut lines = Lines::open(&self.path)?;
+                let (mut lines, mut row) = (Lines::open(&self.path)?, Row::default());
                 while row.read(&mut lines, *delimiter)? {
                     let declaration = row.number == 1 && row.get(0).starts_with("sep=");
                     if !declaration && !row.is_blank() && visit(&mut row)?.is_break() {

@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::Table;
 use super::dialect::{FirstLine, first_line};
 use super::row::Row;
+use super::{Origin, Table};
 use crate::error::{Error, Result};
 use crate::input::cell::{Numbers, no_name, print, quoted};
 use crate::input::cells::{Cells, Tally};
@@ -38,6 +38,12 @@ pub(in crate::input) fn open(
             job.note(format!("{}: {text}", path.display()));
         }
     };
+    match &table.origin {
+        Origin::Text { .. } => request.refuse_sheet(path)?,
+        Origin::Sheet(sheet) => sheet.choice.iter().for_each(|choice| {
+            note(format!("{choice}; {} chooses another", request.purpose.flag("sheet")));
+        }),
+    }
     let expect_long = request.options.layout == Some(Layout::Long)
         || request.purpose == Purpose::Pairs && rows[0].len() == 2;
     let named = request.options.row_key.is_some() || request.options.layout == Some(Layout::Wide);
