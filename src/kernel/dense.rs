@@ -90,34 +90,49 @@ impl Dense {
 
     /// `Σ weight(i) · row_i row_i'` over `rows`.
     pub fn gram(&self, rows: Range<usize>, weight: &(dyn Fn(usize) -> f32 + Sync)) -> DMatrix<f64> {
-        let (width, values) = (self.width, &*self.values);
+        self.cross(self, rows, weight)
+    }
+
+    /// `Σ weight(i) · row_i other_i'` over `rows`.
+    pub fn cross(
+        &self,
+        other: &Self,
+        rows: Range<usize>,
+        weight: &(dyn Fn(usize) -> f32 + Sync),
+    ) -> DMatrix<f64> {
+        // The rows of `sums` below are the columns of the result, which is how nalgebra keeps them.
+        let (left, right, left_width) = (&*other.values, &*self.values, other.width);
+        let zeros = || DMatrix::<f64>::zeros(self.width, other.width);
         let share = SHARE.max(rows.len().div_ceil(64));
-        let starts: Vec<usize> = rows.clone().step_by(share).collect();
-        let parts = starts.into_par_iter().map(|start| {
-            let mut total = DMatrix::<f64>::zeros(width, width);
-            let mut sums = vec![0.0; width * width];
-            let (mut picks, mut weights) = (Vec::new(), Vec::new());
-            let end = rows.end.min(start + share);
+        let part = |start: usize| {
+            let (mut total, mut sums) = (zeros(), vec![0.0; self.width * other.width]);
+            let (end, mut picks) = (rows.end.min(start + share), Vec::with_capacity(RUN));
             for first in (start..end).step_by(RUN) {
-                pace(RUN * width * 4);
-                for row in first..end.min(first + RUN) {
-                    let weight = weight(row);
-                    if weight != 0.0 {
-                        picks.push(row as u32);
-                        weights.push(weight);
-                    }
-                }
-                vectorised!(width, |v| v.add_outer(&mut sums, values, &picks, &weights));
-                for (total, sum) in total.as_mut_slice().iter_mut().zip(&mut sums) {
-                    *total += f64::from(std::mem::take(sum));
-                }
+                pace(RUN * (self.width + other.width) * 4);
                 picks.clear();
-                weights.clear();
+                picks.extend(
+                    (first..end.min(first + RUN))
+                        .map(|row| (row, weight(row)))
+                        .filter(|pick| pick.1 != 0.0),
+                );
+                vectorised!(self.width, |v| {
+                    let terms = picks.iter().map(|&(row, weight)| {
+                        (weight, &left[row * left_width..][..left_width], v.row(right, row))
+                    });
+                    v.add_outer(&mut sums, left_width / LANE, terms);
+                    for (total, sum) in total.as_mut_slice().iter_mut().zip(&mut sums) {
+                        *total += f64::from(std::mem::take(sum));
+                    }
+                });
             }
             total
-        });
-        let parts: Vec<_> = parts.collect();
-        parts.into_iter().fold(DMatrix::zeros(width, width), |sum, part| sum + part)
+        };
+        if rows.len() <= share {
+            return part(rows.start);
+        }
+        let starts: Vec<usize> = rows.clone().step_by(share).collect();
+        let parts: Vec<_> = starts.into_par_iter().map(part).collect();
+        parts.into_iter().fold(zeros(), |sum, part| sum + part)
     }
 
     /// Multiplies `rows` by a square matrix from the right.

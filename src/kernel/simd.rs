@@ -188,17 +188,20 @@ impl<S: Simd, const LANES: usize> Vectors<S, LANES> {
         values - values.min(threshold).max(-threshold)
     }
 
-    /// `target += Σ weight · r r'` over the picked rows `r` of `table`; `target` is square.
+    /// `target += Σ weight · l r'` over `terms`, where each `l` has `left_lanes` lanes.
     #[inline(always)]
-    pub fn add_outer(self, target: &mut [f32], table: &[f32], picks: &[u32], weights: &[f32]) {
-        for down in 0..self.lanes() {
+    pub fn add_outer<'a>(
+        self,
+        target: &mut [f32],
+        left_lanes: usize,
+        terms: impl Iterator<Item = (f32, &'a [f32], &'a [f32])> + Clone,
+    ) {
+        for down in 0..left_lanes {
             for across in 0..self.lanes() {
                 let mut sums = [self.splat(0.0); LANE];
-                for (&pick, &weight) in picks.iter().zip(weights) {
-                    let row = self.row(table, pick as usize);
-                    let scaled = self.load(row, across) * weight;
-                    let scalars = &row.as_chunks::<LANE>().0[down];
-                    for (sum, &scalar) in sums.iter_mut().zip(scalars) {
+                for (weight, left, right) in terms.clone() {
+                    let scaled = self.load(right, across) * weight;
+                    for (sum, &scalar) in sums.iter_mut().zip(&left.as_chunks::<LANE>().0[down]) {
                         *sum = scaled.mul_add(scalar, *sum);
                     }
                 }

@@ -412,8 +412,19 @@ impl Fit<'_> {
         let left = options.max_alternations.saturating_sub(progress.history.len()).max(1);
         let mut factors = state.current[0].try_clone()?;
         let task = self.task(state, ALL, share);
-        let outcome = task
-            .minimise(&mut factors, Effort::new(tolerance, left.min(ALTERNATIONS_FOR_A_ROUND)))?;
+        let outcome = task.minimise(
+            &mut factors,
+            Effort::new(
+                tolerance,
+                left.min(if progress.worst > 1.5 {
+                    knob("EARLY", 4.0) as usize
+                } else if progress.worst > 1.05 {
+                    20
+                } else {
+                    ALTERNATIONS_FOR_A_ROUND
+                }),
+            ),
+        )?;
         let (selected, rank) = (task.selected_count(&factors, ROWS), factors.rank());
         state.current = Arc::new(vec![factors]);
         let (_, sets) = self.inspect(state, &[ROWS, COLUMNS], share)?;

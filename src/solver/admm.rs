@@ -5,10 +5,8 @@
 //! subgradient that best balances the gradient, which is where it ends at an optimum. That carries
 //! it from one alternation to the next, however U and V were rebalanced in between.
 
-use std::ops::Range;
-
 use super::Design;
-use super::factors::mask;
+use super::metric::Metric;
 use super::quadratic::Hessian;
 use super::shift::Shift;
 use crate::error::Result;
@@ -19,7 +17,7 @@ use crate::objective::proximal::{Thresholds, shrink};
 static P: std::sync::LazyLock<[f64; 6]> = std::sync::LazyLock::new(|| {
     [
         super::knob("RHO", 0.3),
-        super::knob("RELAX", 1.6),
+        super::knob("RELAX", 1.0),
         super::knob("ROUNDS", 4.0),
         super::knob("CG", 2.0),
         super::knob("RED", 0.2),
@@ -33,20 +31,14 @@ pub(super) struct Smooth<'a> {
     pub ridge: &'a Dense,
     pub shift: Option<&'a Shift<'a>>,
     pub gradient: &'a Dense,
-    pub diagonal: &'a Dense,
-    /// With a shift, the means on which the preconditioner centres the features.
-    pub means: Option<&'a Dense>,
 }
 
 pub(super) struct Admm<'a> {
-    smooth: Smooth<'a>,
-    design: &'a Design,
-    point: &'a Dense,
-    penalty: Penalty,
-    /// 1/η: zero where no proximal step applies.
-    coupling: Dense,
-    /// The preconditioner: zero where a parameter is held.
-    inverse: Dense,
+    pub smooth: Smooth<'a>,
+    pub design: &'a Design,
+    pub point: &'a Dense,
+    pub penalty: Penalty,
+    pub metric: Metric<'a>,
 }
 
 /// The smooth iterate, as a change from the start, and what conjugate gradients keep.
@@ -58,46 +50,7 @@ struct Iterate {
     product: Dense,
 }
 
-impl<'a> Admm<'a> {
-    pub fn new(
-        smooth: Smooth<'a>,
-        design: &'a Design,
-        point: &'a Dense,
-        penalty: Penalty,
-        places: Range<usize>,
-        free: &Dense,
-    ) -> Result<Self> {
-        let (mut coupling, mut inverse) = (point.zeroed_like()?, point.zeroed_like()?);
-        if penalty.selects() {
-            let share = mask(point.width, places, P[0] as f32);
-            let rows = coupling.lines_mut().zip(smooth.diagonal.lines()).take(design.factors.len());
-            vectorised!(point.width, |v| {
-                for (coupling, diagonal) in rows {
-                    // A place that the data does not bend still needs a finite step.
-                    let floor = (1e-4 * v.dot(diagonal, &share)).max(1e-20);
-                    for lane in 0..v.lanes() {
-                        v.store(
-                            coupling,
-                            lane,
-                            (v.load(diagonal, lane) + floor) * v.load(&share, lane),
-                        );
-                    }
-                }
-            });
-        }
-        zip(
-            [smooth.diagonal, free],
-            [&mut coupling, &mut inverse],
-            |[diagonal, free], [coupling, inverse]| {
-                *coupling *= free;
-                *inverse =
-                    if diagonal + *coupling > 1e-30 { free / (diagonal + *coupling) } else { 0.0 };
-                0.0
-            },
-        );
-        Ok(Self { smooth, design, point, penalty, coupling, inverse })
-    }
-
+impl Admm<'_> {
     /// Lowers the model, starting from the dual variable `dual`, and returns the sparse iterate.
     /// It stops early: the other side is about to move anyway. `patience` multiplies the limits.
     pub fn solve(&self, mut dual: Dense, patience: usize) -> Result<Dense> {
@@ -114,7 +67,8 @@ impl<'a> Admm<'a> {
             0.0
         });
         let reduction = P[4] / patience as f64;
-        let goal = reduction * reduction * self.precondition(&at.residual, &mut at.preconditioned);
+        let goal =
+            reduction * reduction * self.metric.precondition(&at.residual, &mut at.preconditioned);
         let mut sparse = self.point.try_clone()?;
         if !self.penalty.selects() {
             self.conjugate_gradients(&mut at, (P[2] * P[3]) as usize * patience, goal)?;
@@ -125,13 +79,14 @@ impl<'a> Admm<'a> {
                 P[if round == 0 { 5 } else { 3 }] as usize,
                 goal / 4.0,
             )?;
-            let gap = self.update_sparse_and_dual(&mut at, &mut sparse, &mut dual);
-            if gap + self.precondition(&at.residual, &mut at.preconditioned) <= goal {
+            let relaxation = if round + 1 == P[2] as usize * patience { 1.0 } else { P[1] as f32 };
+            let gap = self.update_sparse_and_dual(&mut at, &mut sparse, &mut dual, relaxation);
+            if gap + self.metric.precondition(&at.residual, &mut at.preconditioned) <= goal {
                 break;
             }
         }
         zip(
-            [self.point, &at.change, &self.coupling],
+            [self.point, &at.change, &self.metric.coupling],
             [&mut sparse],
             |[point, change, coupling], [sparse]| {
                 *sparse = if coupling > 0.0 { *sparse } else { point + change };
@@ -147,11 +102,11 @@ impl<'a> Admm<'a> {
         at: &mut Iterate,
         sparse: &mut Dense,
         dual: &mut Dense,
+        relaxation: f32,
     ) -> f64 {
-        let relaxation = P[1] as f32;
         let Iterate { change, residual, direction: shrunk, .. } = at;
         zip(
-            [self.point, change, sparse, &self.coupling],
+            [self.point, change, sparse, &self.metric.coupling],
             [dual, residual, shrunk],
             |[point, change, sparse, coupling], [dual, residual, shrunk]| {
                 *residual += *dual - coupling * sparse;
@@ -160,9 +115,9 @@ impl<'a> Admm<'a> {
                 0.0
             },
         );
-        self.shrink(shrunk, &self.coupling);
+        self.shrink(shrunk, &self.metric.coupling);
         zip(
-            [self.point, change, shrunk, &self.coupling],
+            [self.point, change, shrunk, &self.metric.coupling],
             [dual, residual, sparse],
             |[point, change, shrunk, coupling], [dual, residual, sparse]| {
                 *sparse = shrunk;
@@ -206,7 +161,7 @@ impl<'a> Admm<'a> {
                 shift.add_product(direction, product);
             }
             let bend = zip(
-                [direction, self.smooth.ridge, &self.coupling],
+                [direction, self.smooth.ridge, &self.metric.coupling],
                 [product],
                 |[direction, ridge, coupling], [product]| {
                     *product += (ridge + coupling) * direction;
@@ -230,7 +185,7 @@ impl<'a> Admm<'a> {
                 break;
             }
             let previous =
-                std::mem::replace(&mut size, self.precondition(residual, preconditioned));
+                std::mem::replace(&mut size, self.metric.precondition(residual, preconditioned));
             if size <= goal {
                 break;
             }
@@ -243,39 +198,11 @@ impl<'a> Admm<'a> {
         Ok(())
     }
 
-    /// Jacobi's preconditioner, on centred features if there is a shift. Returns residual · result.
-    fn precondition(&self, residual: &Dense, result: &mut Dense) -> f64 {
-        let Some(means) = self.smooth.means else {
-            return zip([residual, &self.inverse], [result], |[residual, inverse], [result]| {
-                *result = inverse * residual;
-                residual * *result
-            });
-        };
-        let shared = self.design.shared();
-        let (of_shift, mut moved) = (residual.row(shared), vec![0.0; residual.width]);
-        let rows =
-            result.lines_mut().zip(residual.lines()).zip(self.inverse.lines().zip(means.lines()));
-        vectorised!(residual.width, |v| {
-            for ((result, residual), (inverse, mean)) in rows {
-                for lane in 0..v.lanes() {
-                    let mean = v.load(mean, lane);
-                    let step = v.load(inverse, lane)
-                        * (v.load(residual, lane) - mean * v.load(of_shift, lane));
-                    v.store(result, lane, step);
-                    let sum = v.load(&moved, lane) + mean * step;
-                    v.store(&mut moved, lane, sum);
-                }
-            }
-        });
-        result.row_mut(shared).iter_mut().zip(moved).for_each(|(shift, moved)| *shift -= moved);
-        zip([residual, result], [], |[residual, result], []| residual * result)
-    }
-
     /// One proximal gradient step, scaled by the diagonal.
     pub fn proximal_gradient_step(&self) -> Result<Dense> {
         let (mut shrunk, mut metric) = (self.point.zeroed_like()?, self.point.zeroed_like()?);
-        let read =
-            [self.point, self.smooth.gradient, &self.coupling, &self.inverse].map(|dense| &**dense);
+        let read = [self.point, self.smooth.gradient, &self.metric.coupling, &self.metric.inverse]
+            .map(|dense| &**dense);
         zip(
             read,
             [&mut shrunk, &mut metric],

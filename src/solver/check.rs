@@ -14,8 +14,13 @@ use crate::objective::Penalty;
 use crate::random::Random;
 use crate::stream::{Array, Sorter};
 
-static P: std::sync::LazyLock<[f64; 3]> = std::sync::LazyLock::new(|| {
-    [super::knob("FIRST", 256.0), super::knob("NEAR", 0.5), super::knob("PROBED", 32.0)]
+static P: std::sync::LazyLock<[f64; 4]> = std::sync::LazyLock::new(|| {
+    [
+        super::knob("FIRST", 256.0),
+        super::knob("NEAR", 0.5),
+        super::knob("PROBED", 32.0),
+        super::knob("VIOL", 1024.0),
+    ]
 });
 
 pub(crate) struct Verdict {
@@ -152,7 +157,7 @@ pub(crate) fn check(
     let (mut cells_left, mut worst_left_out) = (census.matrix.nonzeros as i64 / 256, scored.floor);
     for (rank, (score, feature)) in scored.ranked().enumerate() {
         let count = if score > 1.0 {
-            (2 * active).max(256)
+            (2 * active).max(P[3] as usize)
         } else {
             (active as f64 * P[1]).max(32.0) as usize
         };

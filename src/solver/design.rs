@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::metric::Correlation;
 use super::{Problem, ROWS, Term};
 use crate::error::Result;
 use crate::kernel::{Dense, Picker, Sweep, extract, split_work, vectorised};
@@ -26,6 +27,7 @@ pub(crate) struct Design {
     pub ridges: Array<f32>,
     /// The rows and the p of each of the user's groups. Every other row is a group by itself.
     groups: Vec<(Range<usize>, f32)>,
+    pub(super) correlation: Option<Correlation>,
 }
 
 /// Shared, since a round often changes only one side's working set.
@@ -95,7 +97,22 @@ impl Design {
             let block = &matrix.blocks[block];
             block.cells + 2 * (axis.observed.of(block.rows.clone()).len() + block.rows.len())
         });
-        Ok((Self { side, features, picker, matrix, parts, own, factors, ridges, groups }, share))
+        let mut design = Self {
+            side,
+            features,
+            picker,
+            matrix,
+            parts,
+            own,
+            factors,
+            ridges,
+            groups,
+            correlation: None,
+        };
+        if !design.features.is_empty() {
+            design.correlation = Some(Correlation::of(&design, problem)?);
+        }
+        Ok((design, share))
     }
 
     pub fn shared(&self) -> usize {

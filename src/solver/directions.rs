@@ -6,7 +6,7 @@
 use nalgebra::DMatrix;
 
 use super::gauge::eigen;
-use super::gradient::{Gradient, cross};
+use super::gradient::Gradient;
 use super::{COLUMNS, Factors, ROWS, Task, Term};
 use crate::error::Result;
 use crate::kernel::{Dense, LANE, padded};
@@ -206,7 +206,7 @@ pub(super) fn orthonormalise(matrix: &mut Dense, negligible: f64) -> (Vec<f64>, 
 pub(super) fn remove_span(matrix: &mut Dense, basis: &Dense) -> usize {
     let size = matrix.gram(0..matrix.rows(), &|_| 1.0).amax();
     let overlap: Vec<f32> =
-        cross(basis, matrix, |_| 1.0).transpose().iter().map(|&sum| -sum as f32).collect();
+        matrix.cross(basis, 0..basis.rows(), &|_| 1.0).iter().map(|&sum| -sum as f32).collect();
     crate::kernel::vectorised!(matrix.width, |v| {
         for (row, basis) in matrix.lines_mut().zip(basis.lines()) {
             v.add_product(row, basis, &overlap);

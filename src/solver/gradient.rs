@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use nalgebra::DMatrix;
-
 use super::design::Input;
 use super::quadratic::{Outputs, Slice};
 use super::{COLUMNS, Factors, ROWS, Task};
@@ -73,29 +71,6 @@ impl<'a> Gradient<'a> {
     /// `vectors' · probes` over the lines that have implicit zeros.
     fn cross(&self, side: usize, vectors: &Dense, probes: &Dense) -> Vec<f32> {
         let covered = |line| f32::from(self.task.problem.covers(self.task.fold, side, line));
-        cross(vectors, probes, covered).transpose().iter().map(|&sum| sum as f32).collect()
+        probes.cross(vectors, 0..probes.rows(), &covered).iter().map(|&sum| sum as f32).collect()
     }
-}
-
-/// `Σ weight(i) · left_i right_i'`.
-pub(super) fn cross(left: &Dense, right: &Dense, weight: impl Fn(usize) -> f32) -> DMatrix<f64> {
-    let mut transposed = DMatrix::<f64>::zeros(right.width, left.width);
-    let mut sums = vec![0.0; left.width * right.width];
-    let mut rows = left.lines().zip(right.lines()).enumerate().peekable();
-    while rows.peek().is_some() {
-        vectorised!(right.width, |v| {
-            for (row, (left, right)) in rows.by_ref().take(512) {
-                let weight = weight(row);
-                for (sum, scale) in
-                    sums.chunks_exact_mut(v.width()).zip(left).filter(|_| weight != 0.0)
-                {
-                    v.add_scaled(sum, weight * scale, right);
-                }
-            }
-        });
-        for (total, sum) in transposed.as_mut_slice().iter_mut().zip(&mut sums) {
-            *total += f64::from(std::mem::take(sum));
-        }
-    }
-    transposed.transpose()
 }

@@ -3,6 +3,7 @@
 
 use super::admm::{Admm, Smooth};
 use super::factors::mask;
+use super::metric::Metric;
 use super::quadratic::{Hessian, Outputs, Slice};
 use super::shift::Shift;
 use super::{COLUMNS, Factors, ROWS, Task, Term};
@@ -65,17 +66,12 @@ impl HalfStep<'_> {
         }
         let penalty = task.regulariser.penalties(&norms)[side];
         let hessian = Hessian::new(&slice, curvatures)?;
-        let mut diagonal = hessian.diagonal(true)?;
+        let diagonal = hessian.diagonal()?;
         let ridge = self.ridge(factors, penalty)?;
-        zip(
-            [point, &ridge],
-            [&mut gradient, &mut diagonal],
-            |[point, ridge], [gradient, diagonal]| {
-                *gradient += ridge * point;
-                *diagonal += ridge;
-                0.0
-            },
-        );
+        zip([point, &ridge], [&mut gradient], |[point, ridge], [gradient]| {
+            *gradient += ridge * point;
+            0.0
+        });
         let noise = RESOLUTION * (loss + penalties + 1e-5 * task.problem.null_loss);
         let mut conditions =
             self.conditions(factors, penalty, [&gradient, &diagonal, &ridge], [penalties, noise])?;
@@ -85,23 +81,21 @@ impl HalfStep<'_> {
             return Ok(Some(stepped));
         }
         let shift = Shift::new(task, side, factors, self.other);
-        let means = match &shift {
-            Some(shift) => {
-                Some(shift.join(&hessian, &mut gradient, &mut diagonal, &mut conditions.free)?)
-            }
-            None => None,
-        };
-        let smooth = Smooth {
-            hessian: &hessian,
-            ridge: &ridge,
-            shift: shift.as_ref(),
-            gradient: &gradient,
-            diagonal: &diagonal,
-            means: means.as_ref(),
-        };
+        let mut extra = ridge.try_clone()?;
+        if let Some(shift) = &shift {
+            shift.join(&mut gradient, &mut extra, &mut conditions.free);
+        }
         let places = factors.places(&task.problem.layout, Term::Main);
-        let admm =
-            Admm::new(smooth, slice.design, point, penalty, places.clone(), &conditions.free)?;
+        let metric = Metric::new(
+            slice.design,
+            diagonal,
+            extra,
+            &conditions.free,
+            penalty.selects().then_some(places.clone()),
+        )?;
+        let smooth =
+            Smooth { hessian: &hessian, ridge: &ridge, shift: shift.as_ref(), gradient: &gradient };
+        let admm = Admm { smooth, design: slice.design, point, penalty, metric };
         let rest_of_objective = |trial: &Dense| {
             penalty.value(&task.norms_of(side, trial, places.clone()))
                 + task.own_penalty(side, trial)
@@ -173,7 +167,7 @@ impl HalfStep<'_> {
         Ok(free)
     }
 
-    /// `gradient` and `diagonal` include the ridge. `penalties` is their present value, and `noise`
+    /// `gradient` includes the ridge. `penalties` is their present value, and `noise`
     /// the smallest gain that rounding lets us see.
     fn conditions(
         &self,
@@ -189,11 +183,15 @@ impl HalfStep<'_> {
         // What a Newton step on each place alone would gain.
         let gain = |subgradient: &Dense, free: &Dense| {
             zip(
-                [gradient, subgradient, diagonal, free],
+                [gradient, subgradient, diagonal, ridge, free],
                 [],
-                |[gradient, subgradient, diagonal, free], []| {
+                |[gradient, subgradient, diagonal, ridge, free], []| {
                     let residual = free * (gradient + subgradient);
-                    if diagonal > 0.0 { 0.5 * residual * residual / diagonal } else { 0.0 }
+                    if diagonal + ridge > 0.0 {
+                        0.5 * residual * residual / (diagonal + ridge)
+                    } else {
+                        0.0
+                    }
                 },
             )
         };

@@ -14,6 +14,7 @@ mod folds;
 mod gauge;
 mod gradient;
 mod half_step;
+mod metric;
 mod observed;
 mod problem;
 mod quadratic;

@@ -196,7 +196,14 @@ impl<'a> Hessian<'a> {
                 let (others, curvatures, table) = (&*observed.others, &*curvatures, &**slice.other);
                 vectorised!(width, |v| {
                     for window in observed.windows(line..line + 1, slice.other) {
-                        v.add_outer(matrix, table, &others[window.clone()], &curvatures[window]);
+                        let rows = others[window.clone()]
+                            .iter()
+                            .map(|&other| v.row(table, other as usize));
+                        v.add_outer(
+                            matrix,
+                            v.lanes(),
+                            rows.zip(&curvatures[window]).map(|(row, &weight)| (weight, row, row)),
+                        );
                     }
                 });
             },
@@ -279,8 +286,7 @@ impl<'a> Hessian<'a> {
         [own, self.slice.zeros_of(line)]
     }
 
-    /// Σ x² · (each line's diagonal), which is the Hessian's diagonal; or Σ x · the same.
-    pub fn diagonal(&self, squares: bool) -> Result<Dense> {
+    pub fn diagonal(&self) -> Result<Dense> {
         let Slice { task, design, observed, other, .. } = self.slice;
         let mut diagonal = design.parameters(other.width)?;
         let visit = |_: usize, lines: Range<usize>, rows: &mut [f32]| {
@@ -303,14 +309,7 @@ impl<'a> Hessian<'a> {
                 }
             }
         };
-        design.sweep(
-            task.problem,
-            Input::Zeros,
-            other.width,
-            Some(&mut diagonal),
-            squares,
-            &visit,
-        )?;
+        design.sweep(task.problem, Input::Zeros, other.width, Some(&mut diagonal), true, &visit)?;
         Ok(diagonal)
     }
 }

@@ -111,8 +111,7 @@ impl Task<'_> {
         directions: Directions,
     ) -> Result<Factors> {
         let (problem, Directions { sides: [left, right], count, .. }) = (self.problem, directions);
-        let slopes =
-            super::gradient::cross(&left, &search.apply(ROWS, &right)?, |_| 1.0).diagonal();
+        let slopes = left.cross(&search.apply(ROWS, &right)?, 0..left.rows(), &|_| 1.0).diagonal();
         let new = [search.scaled(ROWS, left), search.scaled(COLUMNS, right)];
         let mean_squares = |side: usize| -> Result<Vec<f64>> {
             let vectors = search.gradient.expand(side, &new[side])?;

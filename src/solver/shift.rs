@@ -8,10 +8,9 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::quadratic::Hessian;
 use super::{COLUMNS, Factors, ROWS, Task, Term};
 use crate::error::Result;
-use crate::kernel::{Dense, zip};
+use crate::kernel::Dense;
 
 pub(super) struct Shift<'a> {
     task: &'a Task<'a>,
@@ -73,35 +72,11 @@ impl<'a> Shift<'a> {
         shared.iter_mut().zip(terms).for_each(|(sum, &term)| *sum += term as f32);
     }
 
-    /// Adds a to the Newton model. Returns the features' means under the curvature, and leaves in
-    /// `diagonal` what the features would have if they were centred on those.
-    pub fn join(
-        &self,
-        hessian: &Hessian,
-        gradient: &mut Dense,
-        diagonal: &mut Dense,
-        free: &mut Dense,
-    ) -> Result<Dense> {
-        let design = &self.task.designs[ROWS];
+    /// Adds a to the Newton model. `extra` is the diagonal of what is not the loss.
+    pub fn join(&self, gradient: &mut Dense, extra: &mut Dense, free: &mut Dense) {
         self.add_to(gradient, &self.slope);
-        self.add_to(diagonal, &self.curvature.diagonal());
-        free.row_mut(design.shared())[self.places.clone()].fill(1.0);
-        let mut means = hessian.diagonal(false)?;
-        let mut totals = diagonal.row(design.shared()).to_vec();
-        totals[..self.places.start].fill(0.0);
-        let inverses: Vec<f32> =
-            totals.iter().map(|&total| if total > 0.0 { 1.0 / total } else { 0.0 }).collect();
-        for (mean, diagonal) in means.lines_mut().zip(diagonal.lines_mut()).take(design.own.start) {
-            for ((mean, diagonal), inverse) in mean.iter_mut().zip(diagonal).zip(&inverses) {
-                *diagonal = (*diagonal - *mean * (*mean * inverse)).max(1e-5 * *diagonal);
-                *mean *= inverse;
-            }
-        }
-        zip([], [means.span_mut(design.own.start..design.shared() + 1)], |[], [mean]| {
-            *mean = 0.0;
-            0.0
-        });
-        Ok(means)
+        self.add_to(extra, &self.curvature.diagonal());
+        free.row_mut(self.task.designs[ROWS].shared())[self.places.clone()].fill(1.0);
     }
 
     pub fn add_product(&self, change: &Dense, product: &mut Dense) {
