@@ -32,5 +32,6 @@ pub use select::{Checkpoints, FitOptions, HoldOut, fit};
 pub use sgimc_mutations::{
     CallOptions, ContigAlias, Locator, Locus, MissingCalls, MixedCalls, NamingOptions, SampleNames,
 };
+pub use solver::Solver;
 pub use store::entries::Entries;
 pub use store::{ConvertOptions, Store, Summary, convert, convert_with};

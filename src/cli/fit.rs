@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use sgimc_stream::{
     Checkpoints, Entries, Error, ErrorKind, Features, FitOptions, HoldOut, Job, Loss, Penalty,
-    PenaltyKind, ReadOptions, Result, Store, fit, read_pairs,
+    PenaltyKind, ReadOptions, Result, Solver, Store, fit, read_pairs,
 };
 
 use super::input::InputArgs;
@@ -197,6 +197,9 @@ struct RunningArgs {
     /// Start from an earlier model, with its penalty unless you give one
     #[arg(long, value_name = "MODEL")]
     start_from: Option<PathBuf>,
+    /// How each half-step is solved
+    #[arg(long, value_enum, default_value_t, hide_short_help = true)]
+    solver: Solver,
     /// The residual of the optimality conditions, relative to the penalty, at which to stop
     #[arg(long, value_name = "SIZE", default_value_t = FitOptions::default().tolerance, hide_short_help = true)]
     tolerance: f64,
@@ -280,6 +283,7 @@ impl Args {
         options.refit = !selection.no_refit;
         (options.seed, options.tolerance, options.max_alternations) =
             (running.seed, running.tolerance, running.max_alternations);
+        options.solver = running.solver;
         options.start_from.clone_from(&running.start_from);
         let mut checkpoints = Checkpoints::at(checkpoint_of(&self.output));
         (checkpoints.every, checkpoints.resume) = (running.checkpoint_every, running.resume);

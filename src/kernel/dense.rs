@@ -2,11 +2,10 @@
 
 use std::ops::{Deref, DerefMut, Range};
 
-use fearless_simd::dispatch;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::simd::{LANE, best_level, vectorised};
+use super::simd::{LANE, best_level, dispatch, vectorised};
 use crate::error::Result;
 use crate::stream::{Array, pace};
 

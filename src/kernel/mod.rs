@@ -16,4 +16,4 @@ pub(crate) use dense::{Dense, zip};
 pub(crate) use fused::{Sweep, split_work};
 pub(crate) use pass::{reduce_panels, scatter};
 pub(crate) use select::{Picker, extract};
-pub(crate) use simd::{LANE, Vectors, padded, vectorised};
+pub(crate) use simd::{LANE, Vectors, baseline, dispatch, padded, vectorised};

@@ -10,17 +10,46 @@ pub(crate) fn padded(width: usize) -> usize {
     width.max(1).next_multiple_of(LANE)
 }
 
-/// Runs `$body` with `$vectors` bound to the [`Vectors`] of this processor and width. What the body
-/// calls in its loops must be `#[inline(always)]`, or it is compiled without those instructions.
+/// Runs `$body` with `$simd` bound to AVX-512, AVX2, or else the target's baseline, such as NEON.
+/// What the body calls in its loops must be `#[inline(always)]`, or it is compiled without them.
+macro_rules! dispatch {
+    ($level:expr, $simd:pat => $body:expr) => {{
+        use fearless_simd::{Level, Simd as _};
+        match $level {
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512(token) => token.vectorize(
+                #[inline(always)]
+                || {
+                    let $simd = token;
+                    $body
+                },
+            ),
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2(token) => token.vectorize(
+                #[inline(always)]
+                || {
+                    let $simd = token;
+                    $body
+                },
+            ),
+            _ => {
+                let $simd = $crate::kernel::baseline();
+                $body
+            }
+        }
+    }};
+}
+pub(crate) use dispatch;
+
+/// Like [`dispatch`], with `$vectors` bound to the [`Vectors`] of this processor and width.
 macro_rules! vectorised {
     ($width:expr, |$vectors:ident| $body:expr) => {{
         let width: usize = $width;
-        fearless_simd::dispatch!(fearless_simd::Level::new(), simd => match width / $crate::kernel::LANE {
-            1 => {
+        $crate::kernel::dispatch!(fearless_simd::Level::new(), simd => {
+            if width == $crate::kernel::LANE {
                 let $vectors = $crate::kernel::Vectors::<_, 1>::new(simd, width);
                 $body
-            }
-            _ => {
+            } else {
                 let $vectors = $crate::kernel::Vectors::<_, 0>::new(simd, width);
                 $body
             }
@@ -29,15 +58,27 @@ macro_rules! vectorised {
 }
 pub(crate) use vectorised;
 
+/// The instructions that every processor of the target has.
+#[inline(always)]
+pub(crate) fn baseline() -> impl Simd {
+    #[cfg(target_arch = "x86_64")]
+    let token = Level::baseline().as_sse2();
+    #[cfg(target_arch = "aarch64")]
+    let token = Level::baseline().as_neon();
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    let token = Some(fearless_simd::Fallback::new());
+    token.expect("the target guarantees them")
+}
+
 /// Every instruction set that this processor can run, the widest first.
 #[cfg(test)]
 pub(crate) fn levels() -> Vec<Level> {
     let best = Level::new();
     #[cfg(target_arch = "x86_64")]
-    let narrower = [best.as_avx2().map(Level::Avx2), best.as_sse4_2().map(Level::Sse4_2)];
+    let narrower = best.as_avx2().map(Level::Avx2);
     #[cfg(not(target_arch = "x86_64"))]
-    let narrower = [None];
-    [best].into_iter().chain(narrower.into_iter().flatten()).chain([Level::baseline()]).collect()
+    let narrower = None;
+    [best].into_iter().chain(narrower).chain([Level::baseline()]).collect()
 }
 
 pub(super) fn best_level() -> Level {

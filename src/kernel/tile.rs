@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f32x16};
+use fearless_simd::{Level, f32x16};
 
-use super::simd::{LANE, prefetch};
+use super::simd::{LANE, dispatch, prefetch};
 use crate::store::tile::{Rows, Tile, decode_steps};
 
 type Lane = [f32; LANE];

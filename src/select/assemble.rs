@@ -5,7 +5,8 @@ use super::rounds::{Fit, State};
 use super::thresholds;
 use crate::error::Result;
 use crate::model::{
-    FeatureFacts, Model, Record, Selection, Shape, Side, Status, Table, Vocabulary,
+    FeatureFacts, Features, Model, PairSample, Record, Selection, Shape, Side, Status, Table,
+    Vocabulary,
 };
 use crate::objective::Regulariser;
 use crate::solver::{ALL, COLUMNS, Factors, ROWS, Task, Term};
@@ -28,7 +29,9 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
         column_linear: problem.layout.linear[COLUMNS],
     };
     let assembly = Assembly { fit, state, task, factors: &factors, shape };
-    let (rows, columns) = (assembly.side(ROWS)?, assembly.side(COLUMNS)?);
+    let (mut rows, columns) = (assembly.side(ROWS)?, assembly.side(COLUMNS)?);
+    let [x, y] = setup.input.stores;
+    rows.training_pairs = PairSample::of(Features { x, y, covariates: None }, setup.input.entries)?;
 
     let in_use = &problem.axes[COLUMNS].in_use;
     let mut lines = 0;

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::error::{Error, Result};
 use crate::objective::{Loss, Penalty, PenaltyKind};
-use crate::solver::Folds;
+use crate::solver::{Folds, Solver};
 
 const MOST_RANK: usize = 2048;
 
@@ -83,6 +83,8 @@ pub struct FitOptions {
     pub penalty_factors: Vec<(String, f64)>,
     /// (feature, group): the members of a group are selected together.
     pub feature_groups: Vec<(String, String)>,
+    /// How each half-step is solved.
+    pub solver: Solver,
     /// The residual of the optimality conditions, relative to the penalty, at which to stop.
     pub tolerance: f64,
     /// The most alternations of the final fit.
@@ -121,7 +123,8 @@ impl Default for FitOptions {
             identity_penalty: 1.0,
             penalty_factors: Vec::new(),
             feature_groups: Vec::new(),
-            tolerance: 3e-3,
+            solver: Solver::Auto,
+            tolerance: 1e-2,
             max_alternations: 2000,
             seed: 0,
             start_from: None,

@@ -219,7 +219,7 @@ impl Fit<'_> {
             ];
         }
         if self.setup.problem.folds.fitted == 0 {
-            state.progress.stage = Stage::Final;
+            (state.progress.stage, state.progress.worst) = (Stage::Final, f64::MAX);
             return self.start_from_earlier(state);
         }
         state.current = Arc::new(self.each_fold(|fold| Ok(self.null_model(state, fold)?.0))?);
@@ -403,7 +403,7 @@ impl Fit<'_> {
     /// One round of the fit to all entries. It is rough while features are still entering.
     fn finish(&self, state: &mut State) -> Result<()> {
         let (options, progress) = (self.options, &state.progress);
-        let rough = if progress.rounds == 0 {
+        let rough = if progress.rounds == 0 && progress.worst <= 1.0 {
             0.05
         } else {
             ((progress.worst - 1.0) * knob("ROUGH", 0.1)).min(0.2)

@@ -220,6 +220,7 @@ impl<'a> Setup<'a> {
             linear_tau: pseudo_entries * estimates.curvature / estimates.entries,
             curvature: estimates.curvature,
             null_loss: estimates.null_loss,
+            solver: options.solver,
             seed: options.seed,
         };
         Ok(Self {

@@ -14,7 +14,7 @@ use crate::kernel::{Dense, vectorised, zip};
 use crate::objective::Penalty;
 use crate::objective::proximal::{Thresholds, shrink};
 
-static P: std::sync::LazyLock<[f64; 6]> = std::sync::LazyLock::new(|| {
+static P: std::sync::LazyLock<[f64; 7]> = std::sync::LazyLock::new(|| {
     [
         super::knob("RHO", 0.3),
         super::knob("RELAX", 1.0),
@@ -22,6 +22,7 @@ static P: std::sync::LazyLock<[f64; 6]> = std::sync::LazyLock::new(|| {
         super::knob("CG", 2.0),
         super::knob("RED", 0.2),
         super::knob("CG0", 3.0),
+        super::knob("POLISH", 2.0),
     ]
 });
 
@@ -71,10 +72,16 @@ impl Admm<'_> {
             reduction * reduction * self.metric.precondition(&at.residual, &mut at.preconditioned);
         let mut sparse = self.point.try_clone()?;
         if !self.penalty.selects() {
-            self.conjugate_gradients(&mut at, (P[2] * P[3]) as usize * patience, goal)?;
+            self.conjugate_gradients(
+                &self.metric,
+                &mut at,
+                (P[2] * P[3]) as usize * patience,
+                goal,
+            )?;
         }
         for round in 0..if self.penalty.selects() { P[2] as usize * patience } else { 0 } {
             self.conjugate_gradients(
+                &self.metric,
                 &mut at,
                 P[if round == 0 { 5 } else { 3 }] as usize,
                 goal / 4.0,
@@ -93,7 +100,44 @@ impl Admm<'_> {
                 0.0
             },
         );
+        if self.penalty.selects() && P[6] > 0.0 && !self.design.features.is_empty() {
+            self.polish(&mut at, &mut sparse, &dual)?;
+        }
         Ok(sparse)
+    }
+
+    /// One more smooth step, with the zeros held. The proximal step is blind to the features'
+    /// correlation, and what it leaves along the stiff directions would undo the gain.
+    fn polish(&self, at: &mut Iterate, sparse: &mut Dense, dual: &Dense) -> Result<()> {
+        zip([sparse, self.point], [&mut at.direction], |[sparse, point], [change]| {
+            *change = sparse - point;
+            0.0
+        });
+        self.apply(&at.direction, &mut at.product)?;
+        let read = [self.smooth.gradient, dual, &at.product, self.smooth.ridge, &at.direction]
+            .map(|dense| &**dense);
+        zip(read, [&mut at.residual], |[gradient, dual, product, ridge, change], [residual]| {
+            *residual = -(gradient + dual + product + ridge * change);
+            0.0
+        });
+        let metric = self.metric.on_support(self.design, sparse)?;
+        metric.precondition(&at.residual, &mut at.preconditioned);
+        std::mem::swap(&mut at.change, sparse);
+        self.conjugate_gradients(&metric, at, P[6] as usize, 0.0)?;
+        std::mem::swap(&mut at.change, sparse);
+        Ok(())
+    }
+
+    /// The Hessian of the loss and of the shift, times `change`.
+    fn apply(&self, change: &Dense, product: &mut Dense) -> Result<()> {
+        self.smooth.hessian.apply(change, product)?;
+        if let Some(shift) = self.smooth.shift {
+            shift.add_product(
+                change.row(self.design.shared()),
+                product.row_mut(self.design.shared()),
+            );
+        }
+        Ok(())
     }
 
     /// The over-relaxed proximal and dual steps. Returns the squared gap between the two iterates.
@@ -145,7 +189,13 @@ impl Admm<'_> {
     }
 
     /// At most `steps` steps, from an iterate whose residual is preconditioned already.
-    fn conjugate_gradients(&self, at: &mut Iterate, steps: usize, goal: f64) -> Result<()> {
+    fn conjugate_gradients(
+        &self,
+        metric: &Metric,
+        at: &mut Iterate,
+        steps: usize,
+        goal: f64,
+    ) -> Result<()> {
         let Iterate { change, residual, preconditioned, direction, product } = at;
         let mut size = zip(
             [residual, preconditioned],
@@ -156,10 +206,7 @@ impl Admm<'_> {
             },
         );
         for step in 1..=steps {
-            self.smooth.hessian.apply(direction, product)?;
-            if let Some(shift) = self.smooth.shift {
-                shift.add_product(direction, product);
-            }
+            self.apply(direction, product)?;
             let bend = zip(
                 [direction, self.smooth.ridge, &self.metric.coupling],
                 [product],
@@ -185,7 +232,7 @@ impl Admm<'_> {
                 break;
             }
             let previous =
-                std::mem::replace(&mut size, self.metric.precondition(residual, preconditioned));
+                std::mem::replace(&mut size, metric.precondition(residual, preconditioned));
             if size <= goal {
                 break;
             }

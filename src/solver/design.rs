@@ -6,8 +6,9 @@
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::coordinate::Columns;
 use super::metric::Correlation;
-use super::{Problem, ROWS, Term};
+use super::{Problem, ROWS, Solver, Term};
 use crate::error::Result;
 use crate::kernel::{Dense, Picker, Sweep, extract, split_work, vectorised};
 use crate::store::matrix::{Matrix, MatrixBuilder};
@@ -28,6 +29,8 @@ pub(crate) struct Design {
     /// The rows and the p of each of the user's groups. Every other row is a group by itself.
     groups: Vec<(Range<usize>, f32)>,
     pub(super) correlation: Option<Correlation>,
+    /// Present if this side's half-steps use coordinate descent.
+    pub(super) columns: Option<Columns>,
 }
 
 /// Shared, since a round often changes only one side's working set.
@@ -108,11 +111,29 @@ impl Design {
             ridges,
             groups,
             correlation: None,
+            columns: None,
         };
-        if !design.features.is_empty() {
+        if design.suits_coordinate_descent(problem) {
+            design.columns = Some(Columns::of(&design.matrix, &axis.in_use)?);
+        } else if !design.features.is_empty() {
             design.correlation = Some(Correlation::of(&design, problem)?);
         }
         Ok((design, share))
+    }
+
+    fn suits_coordinate_descent(&self, problem: &Problem) -> bool {
+        let possible = !self.features.is_empty()
+            && self.own.is_empty()
+            && self.groups.is_empty()
+            && !problem.implicit_zeros
+            && problem.job.cluster().size() == 1;
+        possible
+            && match problem.solver {
+                Solver::Admm => false,
+                Solver::Cd => true,
+                // Beyond this the lines' matrices leave the cache, and threads matter more.
+                Solver::Auto => self.matrix.rows <= 1 << 14,
+            }
     }
 
     pub fn shared(&self) -> usize {

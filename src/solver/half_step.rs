@@ -2,13 +2,14 @@
 //! line search on the true objective.
 
 use super::admm::{Admm, Smooth};
+use super::coordinate::Descent;
 use super::factors::mask;
 use super::metric::Metric;
 use super::quadratic::{Hessian, Outputs, Slice};
 use super::shift::Shift;
-use super::{COLUMNS, Factors, ROWS, Task, Term};
+use super::{COLUMNS, Factors, ROWS, Solver, Task, Term};
 use crate::error::Result;
-use crate::kernel::{Dense, vectorised, zip};
+use crate::kernel::{Dense, LANE, vectorised, zip};
 use crate::objective::Penalty;
 use crate::objective::proximal::{Thresholds, nearest_subgradient};
 use crate::stream::Array;
@@ -65,7 +66,9 @@ impl HalfStep<'_> {
             return Ok(None);
         }
         let penalty = task.regulariser.penalties(&norms)[side];
-        let hessian = Hessian::new(&slice, curvatures)?;
+        let narrow = point.width == LANE || task.problem.solver == Solver::Cd;
+        let columns = slice.design.columns.as_ref().filter(|_| narrow);
+        let hessian = Hessian::new(&slice, curvatures, columns.is_some())?;
         let diagonal = hessian.diagonal()?;
         let ridge = self.ridge(factors, penalty)?;
         zip([point, &ridge], [&mut gradient], |[point, ridge], [gradient]| {
@@ -86,16 +89,8 @@ impl HalfStep<'_> {
             shift.join(&mut gradient, &mut extra, &mut conditions.free);
         }
         let places = factors.places(&task.problem.layout, Term::Main);
-        let metric = Metric::new(
-            slice.design,
-            diagonal,
-            extra,
-            &conditions.free,
-            penalty.selects().then_some(places.clone()),
-        )?;
         let smooth =
             Smooth { hessian: &hessian, ridge: &ridge, shift: shift.as_ref(), gradient: &gradient };
-        let admm = Admm { smooth, design: slice.design, point, penalty, metric };
         let rest_of_objective = |trial: &Dense| {
             penalty.value(&task.norms_of(side, trial, places.clone()))
                 + task.own_penalty(side, trial)
@@ -115,12 +110,31 @@ impl HalfStep<'_> {
             }
             Ok(None)
         };
-        let patience = (self.other_cost / (2 * stepped.cost)).clamp(1, 8);
-        let mut found = search(admm.solve(conditions.subgradient, patience)?, 6)?;
-        if found.is_none() {
-            // A few rounds of ADMM need not give a direction of descent. This step always does.
-            found = search(admm.proximal_gradient_step()?, 16)?;
-        }
+        let (design, free) = (slice.design, &conditions.free);
+        let found = if let Some(columns) = columns {
+            let moving = if task.problem.layout.linear[COLUMNS] > 0 {
+                0..places.end
+            } else {
+                places.clone()
+            };
+            let descent = Descent { smooth, design, columns, point, penalty, free, places: moving };
+            search(descent.solve(task.problem, diagonal, &extra, loss.to_bits())?, 16)?
+        } else {
+            let metric = Metric::new(
+                design,
+                diagonal,
+                extra,
+                free,
+                penalty.selects().then_some(places.clone()),
+            )?;
+            let admm = Admm { smooth, design, point, penalty, metric };
+            let patience = (self.other_cost / (2 * stepped.cost)).clamp(1, 8);
+            match search(admm.solve(conditions.subgradient, patience)?, 6)? {
+                // A few rounds of ADMM need not give a direction of descent. This step always does.
+                None => search(admm.proximal_gradient_step()?, 16)?,
+                found => found,
+            }
+        };
         if let Some((next, loss)) = found {
             factors.sides[side] = next;
             if let Some(shift) = &shift {

@@ -18,8 +18,13 @@ use crate::kernel::{Dense, LANE, vectorised, zip};
 use crate::random::Random;
 use crate::stream::Array;
 
-static P: std::sync::LazyLock<[f64; 3]> = std::sync::LazyLock::new(|| {
-    [super::knob("RHO", 0.3), super::knob("NYS", 32.0), super::knob("FLOOR", 1e-4)]
+static P: std::sync::LazyLock<[f64; 4]> = std::sync::LazyLock::new(|| {
+    [
+        super::knob("RHO", 0.3),
+        super::knob("EXP", 0.0),
+        super::knob("NYS", 32.0),
+        super::knob("FLOOR", 1e-4),
+    ]
 });
 
 /// A Nyström sketch of A = [X 1]' T [X 1] ≈ Z Z' + diagonal, where T holds each line's share of
@@ -35,7 +40,7 @@ impl Correlation {
     pub fn of(design: &Design, problem: &Problem) -> Result<Self> {
         let dense = problem.job.cluster().sum(design.matrix.nonzeros as f64)
             >= 64.0 * design.features.len() as f64;
-        let width = if dense && design.features.len() >= LANE { P[1] as usize } else { LANE };
+        let width = if dense && design.features.len() >= LANE { P[2] as usize } else { LANE };
         let times_a = |input: Input, width: usize| -> Result<Dense> {
             let (mut product, diagonal) =
                 (design.parameters(width)?, matches!(input, Input::Zeros));
@@ -88,7 +93,7 @@ impl Correlation {
         let unexplained =
             Array::collect(loadings.lines().zip(diagonal.iter()).map(|(row, &diagonal)| {
                 let explained = row.iter().map(|value| value * value).sum::<f32>() * total as f32;
-                if diagonal > 0.0 { (1.0 - explained / diagonal).max(P[2] as f32) } else { 1.0 }
+                if diagonal > 0.0 { (1.0 - explained / diagonal).max(P[3] as f32) } else { 1.0 }
             }))?;
         Ok(Self { loadings, unexplained })
     }
@@ -99,6 +104,8 @@ pub(super) struct Metric<'a> {
     pub coupling: Dense,
     /// The inverse of the diagonal part: zero where a parameter is held.
     pub inverse: Dense,
+    /// The curvature of all lines together in each place, which scales Z Z'.
+    totals: Vec<f32>,
     /// Z, and for each pair of its columns a row of the inner matrices of Woodbury's identity.
     low_rank: Option<(&'a Dense, Dense)>,
 }
@@ -119,11 +126,6 @@ impl<'a> Metric<'a> {
         let mut coupling = diagonal.zeroed_like()?;
         let share = mask(width, coupled.unwrap_or_default(), P[0] as f32);
         vectorised!(width, |v| {
-            for (row, &unexplained) in diagonal.lines_mut().zip(unexplained) {
-                for lane in 0..v.lanes() {
-                    v.store(row, lane, v.load(row, lane) * unexplained);
-                }
-            }
             for (coupling, diagonal) in
                 coupling.lines_mut().zip(diagonal.lines()).take(design.factors.len())
             {
@@ -138,6 +140,13 @@ impl<'a> Metric<'a> {
                 }
             }
         });
+        for ((row, coupling), &unexplained) in
+            diagonal.lines_mut().zip(coupling.lines_mut()).zip(unexplained)
+        {
+            row.iter_mut().for_each(|value| *value *= unexplained);
+            let scale = unexplained.powf(P[1] as f32);
+            coupling.iter_mut().for_each(|value| *value *= scale);
+        }
         let mut inverse = diagonal;
         zip([&extra, free], [&mut coupling, &mut inverse], |[extra, free], [coupling, inverse]| {
             *coupling *= free;
@@ -145,8 +154,28 @@ impl<'a> Metric<'a> {
             *inverse = if sum > 1e-30 { free / sum } else { 0.0 };
             0.0
         });
+        Self::with_low_rank(design, coupling, inverse, totals)
+    }
+
+    /// The same, with the parameters held that the proximal step set to zero in `sparse`.
+    pub fn on_support(&self, design: &'a Design, sparse: &Dense) -> Result<Self> {
+        let mut inverse = self.inverse.try_clone()?;
+        zip([&self.coupling, sparse], [&mut inverse], |[coupling, sparse], [inverse]| {
+            *inverse = if coupling > 0.0 && sparse == 0.0 { 0.0 } else { *inverse };
+            0.0
+        });
+        Self::with_low_rank(design, self.coupling.try_clone()?, inverse, self.totals.clone())
+    }
+
+    fn with_low_rank(
+        design: &'a Design,
+        coupling: Dense,
+        inverse: Dense,
+        totals: Vec<f32>,
+    ) -> Result<Self> {
+        let width = inverse.width;
         let Some(Correlation { loadings, .. }) = &design.correlation else {
-            return Ok(Self { coupling, inverse, low_rank: None });
+            return Ok(Self { coupling, inverse, totals, low_rank: None });
         };
         let rank = loadings.width;
         let (mut inner, inverses) = (Dense::zeroed(rank * rank, width)?, &*inverse);
@@ -164,7 +193,7 @@ impl<'a> Metric<'a> {
                 }
             }
         }
-        Ok(Self { coupling, inverse, low_rank: Some((loadings, inner)) })
+        Ok(Self { coupling, inverse, totals, low_rank: Some((loadings, inner)) })
     }
 
     /// Applies the preconditioner, and returns residual · result.

@@ -7,6 +7,7 @@ mod admm;
 mod alternate;
 mod census;
 mod check;
+mod coordinate;
 mod design;
 mod directions;
 mod factors;
@@ -29,6 +30,7 @@ pub(crate) use design::{Design, Designs};
 pub(crate) use factors::{Factors, Layout, Term};
 pub(crate) use folds::{ALL, Folds, Unit};
 pub(crate) use observed::Observed;
+pub use problem::Solver;
 pub(crate) use problem::{Axis, Linear, Problem};
 pub(crate) use task::Task;
 

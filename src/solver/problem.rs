@@ -7,6 +7,19 @@ use crate::job::Job;
 use crate::objective::Loss;
 use crate::stream::Array;
 
+/// How a half-step minimises its Newton model. Both reach the same optimum.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Solver {
+    /// By the shape of the problem
+    #[default]
+    Auto,
+    /// ADMM with conjugate gradients, which streams and scales across threads and machines
+    Admm,
+    /// Block coordinate descent wherever it applies, which suits small and correlated data
+    Cd,
+}
+
 /// The covariates and free features of a side, standardised.
 #[derive(Default)]
 pub(crate) struct Linear {
@@ -46,6 +59,7 @@ pub(crate) struct Problem<'a> {
     pub curvature: f64,
     /// The loss of a constant score, against which tiny changes are judged.
     pub null_loss: f64,
+    pub solver: Solver,
     pub seed: u64,
 }
 

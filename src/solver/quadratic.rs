@@ -179,18 +179,18 @@ pub(super) struct Hessian<'a> {
 }
 
 impl<'a> Hessian<'a> {
-    /// From the `curvatures` of an evaluation.
-    pub fn new(slice: &'a Slice<'a>, curvatures: Array<f32>) -> Result<Self> {
+    /// From the `curvatures` of an evaluation. `by_lines` insists on a matrix for each line.
+    pub fn new(slice: &'a Slice<'a>, curvatures: Array<f32>, by_lines: bool) -> Result<Self> {
         let (design, observed, width) = (slice.design, slice.observed, slice.other.width);
         if slice.zeros.is_some() && observed.weights.is_empty() {
             return Ok(Self { slice, curvature: Curvature::OnlyZeros });
         }
-        if width > 2 * LANE || observed.len() < 2 * width * design.matrix.rows {
+        if !by_lines && (width > 2 * LANE || observed.len() < 2 * width * design.matrix.rows) {
             return Ok(Self { slice, curvature: Curvature::Entries(curvatures) });
         }
         use rayon::prelude::*;
         let mut matrices = Array::<f32>::zeroed(design.matrix.rows * width * width)?;
-        let least = (4096 * design.matrix.rows).div_ceil(observed.len());
+        let least = (4096 * design.matrix.rows).div_ceil(observed.len().max(1)).max(1);
         matrices.par_chunks_mut(width * width).enumerate().with_min_len(least).for_each(
             |(line, matrix)| {
                 let (others, curvatures, table) = (&*observed.others, &*curvatures, &**slice.other);
@@ -266,6 +266,14 @@ impl<'a> Hessian<'a> {
                     v.add_product(v.row_mut(rows, at), v.row(changes, at), matrix);
                 }
             }
+        }
+    }
+
+    /// The matrices of all lines, if each has its own.
+    pub fn line_matrices(&self) -> &[f32] {
+        match &self.curvature {
+            Curvature::Lines(matrices) => matrices,
+            _ => &[],
         }
     }
 

@@ -9,7 +9,6 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 
 use super::{COLUMNS, Factors, ROWS, Task, Term};
-use crate::error::Result;
 use crate::kernel::Dense;
 
 pub(super) struct Shift<'a> {
@@ -62,29 +61,31 @@ impl<'a> Shift<'a> {
         Some(Self { task, loadings, places, slope, curvature })
     }
 
-    fn of(&self, parameters: &Dense) -> DVector<f64> {
-        let shared = &parameters.row(self.task.designs[ROWS].shared())[self.places.clone()];
+    fn of(&self, shared: &[f32]) -> DVector<f64> {
+        let shared = &shared[self.places.clone()];
         DVector::from_iterator(shared.len(), shared.iter().map(|&value| value.into()))
     }
 
-    fn add_to(&self, parameters: &mut Dense, terms: &DVector<f64>) {
-        let shared = &mut parameters.row_mut(self.task.designs[ROWS].shared())[self.places.clone()];
+    fn add_to(&self, shared: &mut [f32], terms: &DVector<f64>) {
+        let shared = &mut shared[self.places.clone()];
         shared.iter_mut().zip(terms).for_each(|(sum, &term)| *sum += term as f32);
     }
 
     /// Adds a to the Newton model. `extra` is the diagonal of what is not the loss.
     pub fn join(&self, gradient: &mut Dense, extra: &mut Dense, free: &mut Dense) {
-        self.add_to(gradient, &self.slope);
-        self.add_to(extra, &self.curvature.diagonal());
-        free.row_mut(self.task.designs[ROWS].shared())[self.places.clone()].fill(1.0);
+        let shared = self.task.designs[ROWS].shared();
+        self.add_to(gradient.row_mut(shared), &self.slope);
+        self.add_to(extra.row_mut(shared), &self.curvature.diagonal());
+        free.row_mut(shared)[self.places.clone()].fill(1.0);
     }
 
-    pub fn add_product(&self, change: &Dense, product: &mut Dense) {
+    /// Adds the penalty's Hessian times a change of the shared row.
+    pub fn add_product(&self, change: &[f32], product: &mut [f32]) {
         self.add_to(product, &(&self.curvature * self.of(change)));
     }
 
     pub fn penalty(&self, parameters: &Dense) -> f64 {
-        let shift = self.of(parameters);
+        let shift = self.of(parameters.row(self.task.designs[ROWS].shared()));
         shift.dot(&(&self.slope + &self.curvature * &shift / 2.0))
     }
 
