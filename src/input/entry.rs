@@ -56,6 +56,11 @@ impl<'a> Value<'a> {
         if number.is_nan() { Self::Missing } else { Self::Number(number) }
     }
 
+    /// A label that is text in memory, where the decimal mark is a point.
+    pub fn of_label(label: &'a str) -> Result<Self> {
+        Self::of_text(label.trim(), Numbers::Given(super::Decimal::Point))
+    }
+
     pub(super) fn of_text(cell: &'a str, numbers: Numbers) -> Result<Self> {
         Ok(match numbers.parse(cell)? {
             Some(number) => Self::of_number(number),

@@ -115,6 +115,11 @@ impl Model {
         }
     }
 
+    /// The text that the fit's options asked the model to keep.
+    pub fn annotation(&self) -> &str {
+        &self.record.annotation
+    }
+
     /// U for the rows, or V for the columns.
     pub fn factor(&self, axis: Axis) -> Factor<'_> {
         Factor { model: self, axis }

@@ -117,4 +117,6 @@ pub(crate) struct Record {
     pub notes: Vec<String>,
     /// The arguments that repeat the fit, without those that cannot change it.
     pub command: Vec<String>,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub annotation: String,
 }

@@ -76,6 +76,7 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
         }),
         notes: problem.job.notes(),
         command: fit.options.command.clone(),
+        annotation: fit.options.annotation.clone(),
     };
     Ok(Model {
         shape,

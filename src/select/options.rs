@@ -100,6 +100,9 @@ pub struct FitOptions {
     /// The arguments that repeat the fit, for the model to keep.
     #[serde(skip)]
     pub command: Vec<String>,
+    /// Any text of the caller's, for the model to keep. See [`Model::annotation`](crate::Model).
+    #[serde(skip)]
+    pub annotation: String,
 }
 
 impl Default for FitOptions {
@@ -130,6 +133,7 @@ impl Default for FitOptions {
             start_from: None,
             checkpoints: None,
             command: Vec::new(),
+            annotation: String::new(),
         }
     }
 }

@@ -90,12 +90,39 @@ impl Entries {
         options: &EntryOptions,
         job: &Job,
     ) -> Result<Self> {
-        let mut join = Join::new([x, y], options, false)?;
-        for ((row, column, value, weight), number) in triples.into_iter().zip(1..) {
+        let entries = triples
+            .into_iter()
+            .map(|(row, column, value, weight)| (row, column, Ok(Value::of_number(value)), weight));
+        Self::collect(entries, [x, y], options, job)
+    }
+
+    /// Like [`Entries::from_triples`], for values that are text, read as a table's cells are.
+    pub fn from_words<'a, R: AsRef<str>, C: AsRef<str>>(
+        triples: impl IntoIterator<Item = (R, C, &'a str, f32)>,
+        x: Option<&Store>,
+        y: Option<&Store>,
+        options: &EntryOptions,
+        job: &Job,
+    ) -> Result<Self> {
+        let entries = triples
+            .into_iter()
+            .map(|(row, column, word, weight)| (row, column, Value::of_label(word), weight));
+        Self::collect(entries, [x, y], options, job)
+    }
+
+    fn collect<'a, R: AsRef<str>, C: AsRef<str>>(
+        entries: impl Iterator<Item = (R, C, Result<Value<'a>>, f32)>,
+        stores: [Option<&Store>; 2],
+        options: &EntryOptions,
+        job: &Job,
+    ) -> Result<Self> {
+        let mut join = Join::new(stores, options, false)?;
+        for ((row, column, value, weight), number) in entries.zip(1..) {
             job.check()?;
-            let (row, column, value) = (row.as_ref(), column.as_ref(), Value::of_number(value));
             let (file, place) = (Path::new("entries"), Place::Row(number));
-            let entry = Entry { row, column, value, weight, file, place };
+            let value = value.map_err(|error| place.locate(file, error))?;
+            let entry =
+                Entry { row: row.as_ref(), column: column.as_ref(), value, weight, file, place };
             join.push(entry).map_err(|error| entry.locate(error))?;
         }
         join.finish(None, None, job)
