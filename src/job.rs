@@ -84,6 +84,20 @@ impl Job {
         Arc::clone(&self.stop)
     }
 
+    /// Joins the MPI job that started this process. Every rank must then call
+    /// [`fit`](crate::fit) alike, and each reads only its share of the rows.
+    #[cfg(feature = "mpi")]
+    pub fn across_mpi_ranks(mut self) -> Result<Self> {
+        self.cluster = Box::new(crate::cluster::mpi::Mpi::join(self.stop_flag())?);
+        Ok(self)
+    }
+
+    /// After an error, ends all ranks of an MPI job with this exit code, since the others would
+    /// wait for this one for ever. In a single process it does nothing.
+    pub fn abort_ranks(&self, code: i32) {
+        self.cluster.abort(code);
+    }
+
     pub(crate) fn cluster(&self) -> &dyn Cluster {
         &*self.cluster
     }
@@ -98,7 +112,8 @@ impl Job {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if self.stop.load(Ordering::Relaxed) {
+        // Other ranks go on until the first has saved its checkpoint and ends them.
+        if self.stop.load(Ordering::Relaxed) && self.cluster.rank() == 0 {
             return Err(Error::new(ErrorKind::Interrupted, "stopped on request"));
         }
         Ok(())

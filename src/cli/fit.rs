@@ -234,6 +234,9 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
         )?,
     };
     let model = fit(features, &entries, &options, job)?;
+    if !super::ranks::is_first() {
+        return Ok(());
+    }
     model.save(&args.output)?;
     // A checkpoint that stays behind is harmless: resuming from it gives this model again.
     let _ = std::fs::remove_file(checkpoint_of(&args.output));

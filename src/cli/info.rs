@@ -127,5 +127,15 @@ fn describe_path(selection: &Selection) -> String {
         folds => format!("{folds} folds"),
     };
     let held_out = &selection.held_out;
-    format!("Penalty path, by {folds} of {held_out} (X and Y count selected classes)\n{table}\n")
+    let aucs = selection
+        .fold_auc
+        .iter()
+        .map(|auc| auc.map_or("missing".to_owned(), |auc| format!("{auc:.3}")));
+    let aucs = match aucs.collect::<Vec<_>>().join(", ") {
+        aucs if aucs.is_empty() => aucs,
+        aucs => format!("Validation AUC by fold: {aucs}\n"),
+    };
+    format!(
+        "Penalty path, by {folds} of {held_out} (X and Y count selected classes)\n{table}{aucs}\n"
+    )
 }

@@ -10,6 +10,7 @@ mod fit;
 mod info;
 mod input;
 mod predict;
+mod ranks;
 mod resources;
 mod scoring;
 mod signals;
@@ -20,7 +21,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use clap::{Parser, Subcommand};
-use sgimc_stream::{ErrorKind, Job, Result};
+use sgimc_stream::{Error, ErrorKind, Job, Result};
 
 use console::Console;
 
@@ -70,23 +71,37 @@ impl Command {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let console = Arc::new(Console::new(cli.resources.quiet));
-    let outcome = run(cli, Arc::clone(&console));
+    let job = match start(&cli, Arc::clone(&console)) {
+        Ok(job) => job,
+        Err(error) => return fail(&error, &console).into(),
+    };
+    // Only a fit is shared between MPI ranks. The first rank does anything else alone.
+    let takes_part = ranks::is_first() || matches!(cli.command, Command::Fit(_));
+    let outcome = if takes_part { cli.command.run(&job) } else { Ok(()) };
     console.clear();
     match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(_) if console::reader_has_left() => ExitCode::SUCCESS,
-        Err(error) => {
-            console.line(format_args!("error: {error}"));
-            ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
+        Err(error) if !console::reader_has_left() => {
+            let code = fail(&error, &console);
+            job.abort_ranks(code.into());
+            code.into()
         }
+        _ => ExitCode::SUCCESS,
     }
 }
 
-fn run(cli: Cli, console: Arc<Console>) -> Result<()> {
+fn start(cli: &Cli, console: Arc<Console>) -> Result<Job> {
     resources::raise_open_file_limit();
-    let job = Job::new(&cli.resources.resources())?.observed_by(move |event| console.show(event));
+    let mut job = ranks::join(Job::new(&cli.resources.resources())?)?;
+    if ranks::is_first() {
+        job = job.observed_by(move |event| console.show(event));
+    }
     signals::install(&job.stop_flag())?;
-    cli.command.run(&job)
+    Ok(job)
+}
+
+fn fail(error: &Error, console: &Console) -> u8 {
+    console.line(format_args!("error: {error}"));
+    if error.kind() == ErrorKind::Usage { 2 } else { 1 }
 }
 
 #[cfg(test)]

@@ -1,5 +1,15 @@
 //! The processes that share a fit. The solver needs nothing from them but sums.
 
+#[cfg(feature = "mpi")]
+pub(crate) mod mpi;
+
+/// What one rank has put into sums so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Traffic {
+    pub messages: u64,
+    pub bytes: u64,
+}
+
 /// Sums over all ranks, in place. Every rank must make the same calls in the same order.
 pub(crate) trait Cluster: Send + Sync {
     fn rank(&self) -> usize;
@@ -14,6 +24,13 @@ pub(crate) trait Cluster: Send + Sync {
         self.sum_f64(&mut values);
         values[0]
     }
+
+    fn traffic(&self) -> Traffic {
+        Traffic::default()
+    }
+
+    /// Ends every rank with this exit code, if there are others that could be waiting.
+    fn abort(&self, _code: i32) {}
 }
 
 /// A single process, whose own numbers are already the sums.

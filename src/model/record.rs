@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::objective::Penalty;
+use crate::objective::{Penalty, PenaltyKind};
 
 /// Why the solver stopped.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -72,6 +72,10 @@ pub struct Selection {
     pub chosen: usize,
     /// Whether the model was refitted on its selected features.
     pub refit: bool,
+    /// For two classes, each fold's mean AUC over the columns at the chosen step.
+    /// It is missing where the fold lacks a class in every column.
+    #[serde(default)]
+    pub fold_auc: Vec<Option<f64>>,
 }
 
 /// An entry scored by the fold that did not see it.
@@ -101,6 +105,9 @@ pub(crate) struct Record {
     pub penalty_v: Penalty,
     /// The strength of the penalty in product form, before any refit, if a path chose it.
     pub mu: Option<f64>,
+    /// Which penalty μ multiplies, and whether the selected features were then refitted.
+    pub penalty_kind: PenaltyKind,
+    pub refit: bool,
     /// The weight of the columns' offsets in J.
     pub tau: f64,
     /// The same for their offsets to the coefficients of standardised covariates.

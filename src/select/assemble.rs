@@ -1,7 +1,7 @@
 //! Turns the solver's last state into a model with names.
 
 use super::path::{self, REFIT_SHARE};
-use super::rounds::{Fit, State};
+use super::state::{Fit, State};
 use super::thresholds;
 use crate::error::Result;
 use crate::model::{
@@ -42,10 +42,18 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
     let sample = thresholds::held_out_scores(fit, state, &line_of)?;
     let validation = Array::collect(sample.iter().map(|(entry, _)| *entry))?;
     let default_threshold = setup.labels.even_odds();
-    let thresholds = match setup.labels.classes {
-        Some(_) => thresholds::thresholds(&validation, lines as usize, default_threshold)?,
-        None => Array::new(),
-    };
+    let (mut thresholds, mut fold_auc) = (Array::new(), Vec::new());
+    if setup.labels.classes.is_some() {
+        thresholds = thresholds::thresholds(&validation, lines as usize, default_threshold)?;
+        fold_auc = thresholds::fold_auc(fit, &sample, &columns.own.names)?;
+        if let Some(earlier) = setup
+            .earlier
+            .as_ref()
+            .filter(|earlier| earlier.loss == problem.loss && fit.options.penalties.is_none())
+        {
+            thresholds::inherit(earlier, &columns.own.names, &mut thresholds)?;
+        }
+    }
     note_outcome(fit, state, &factors);
     let [penalty_u, penalty_v] = task.penalties(&factors);
     let training =
@@ -60,6 +68,8 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
         penalty_v,
         mu: matches!(task.regulariser, Regulariser::Product { .. })
             .then_some(progress.share * progress.starts[0]),
+        penalty_kind: task.regulariser.kind(usize::from(x.is_none())),
+        refit: progress.chosen.refit,
         tau: problem.tau,
         covariate_tau: if shape.row_linear > 0 { problem.linear_tau } else { 0.0 },
         additive_ridge: if shape.additive_rank > 0 { task.additive_ridge } else { 0.0 },
@@ -71,6 +81,7 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
             folds: problem.folds.fitted,
             held_out: setup.held_out.to_owned(),
             steps: progress.steps.clone(),
+            fold_auc,
             chosen: progress.chosen.step,
             refit: progress.chosen.refit,
         }),
@@ -103,7 +114,7 @@ fn note_outcome(fit: &Fit, state: &State, factors: &Factors) {
     match (factors.live == [0; 2], last) {
         (true, Some(_)) => job.note("the features explain nothing that validation can confirm, so this is the intercept-only model"),
         (true, None) => job.note("the penalty leaves no feature in the model; lower it, or leave it out to have it chosen"),
-        (false, Some(last)) if progress.chosen.step == last && !path::has_turned(&progress.steps, false) => {
+        (false, Some(last)) if progress.chosen.step == last && !path::has_turned(&progress.steps) => {
             job.note("the validation loss was still falling at the last step of the path, so a weaker penalty may do better");
         }
         _ => {}

@@ -7,7 +7,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::rounds::{Fit, Progress, Stage, State};
+use super::state::{Fit, Progress, Stage, State};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{Dense, LANE};
 use crate::solver::{Design, Factors, Term};

@@ -3,14 +3,18 @@
 mod assemble;
 mod checkpoint;
 mod estimate;
+mod finish;
 mod held_out;
 mod hold_out;
 mod linear;
 mod options;
 mod path;
-mod rounds;
 mod setup;
+mod state;
 mod thresholds;
+mod walk;
+mod warm_start;
+mod working_set;
 
 pub use options::{Checkpoints, FitOptions, HoldOut};
 
@@ -18,8 +22,8 @@ use crate::error::Result;
 use crate::job::Job;
 use crate::model::{Features, Model};
 use crate::store::entries::Entries;
-use rounds::Fit;
 use setup::Setup;
+use state::Fit;
 
 /// Fits a model to `entries`, which must have been matched against the same `features`.
 ///
@@ -39,7 +43,9 @@ pub fn fit(
             let fit = Fit { setup: &setup, options };
             let mut state = checkpoint::drive(&fit)?;
             if fit.confirm_twins(&mut state)? {
-                return assemble::model(&fit, &state);
+                let model = assemble::model(&fit, &state)?;
+                log_ranks(&setup, &state);
+                return Ok(model);
             }
             job.note(
                 "two different features had equal hashes, so the fit ran again without merging",
@@ -47,4 +53,24 @@ pub fn fit(
             merge_twins = false;
         }
     })
+}
+
+/// Says how the ranks shared the work.
+fn log_ranks(setup: &Setup, state: &state::State) {
+    let (job, cluster) = (setup.input.job, setup.input.job.cluster());
+    if cluster.size() == 1 {
+        return;
+    }
+    let (traffic, mut cells) = (cluster.traffic(), vec![0; cluster.size()]);
+    if let Some(census) = &setup.problem.axes[crate::solver::ROWS].census {
+        cells[cluster.rank()] = census.matrix.blocks[census.blocks.clone()]
+            .iter()
+            .map(|block| block.cells as u64)
+            .sum();
+    }
+    cluster.sum_u64(&mut cells);
+    job.log(format!(
+        "{} ranks stream {cells:?} non-zeros of X; each put {} bytes into {} sums over {} alternations",
+        cluster.size(), traffic.bytes, traffic.messages, state.progress.alternations
+    ));
 }

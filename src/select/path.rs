@@ -16,9 +16,28 @@ pub(super) struct Choice {
     pub refit: bool,
 }
 
-/// μ at a step, as a share of where the path starts.
-pub(super) fn share_of_start(step: usize, steps: Option<usize>) -> f64 {
-    steps.map_or(RATIO, |steps| 1e-3f64.powf(1.0 / (steps - 1) as f64)).powi(step as i32)
+/// μ for the next step, as a share of where the path starts.
+pub(super) fn next_share(done: &[PathStep], steps: Option<usize>) -> f64 {
+    let ratio = match (steps, done) {
+        (Some(steps), _) => 1e-3f64.powf(1.0 / (steps - 1) as f64),
+        // Nothing entered, so nothing is missed by a longer stride.
+        (None, [.., before, last])
+            if size(before) == size(last) && last.plain.loss < before.plain.loss =>
+        {
+            RATIO * RATIO
+        }
+        (None, _) => RATIO,
+    };
+    share_of_start(done, done.len() - 1) * ratio
+}
+
+pub(super) fn share_of_start(done: &[PathStep], step: usize) -> f64 {
+    // Where no feature can enter at all, μ stays zero and only the additive term follows the path.
+    if done[0].mu > 0.0 { done[step].mu / done[0].mu } else { RATIO.powi(step as i32) }
+}
+
+fn size(step: &PathStep) -> (usize, usize, usize) {
+    (step.selected_x, step.selected_y, step.rank)
 }
 
 pub(super) fn most_steps(steps: Option<usize>) -> usize {
@@ -50,24 +69,53 @@ pub(super) fn within_one_standard_error(steps: &[PathStep]) -> Choice {
         .unwrap_or_default()
 }
 
-/// Whether the plain or the refitted curve has clearly passed its lowest point, or lies flat.
-pub(super) fn has_turned(steps: &[PathStep], refit: bool) -> bool {
-    let entered = steps.iter().filter(|step| step.rank > 0);
-    let curve: Vec<(f64, f64)> = entered
-        .filter_map(|step| Some((step.mu, if refit { step.refit? } else { step.plain }.loss)))
-        .collect();
-    let (Some(&(mu, last)), Some(&(best_mu, best))) =
-        (curve.last(), curve.iter().min_by(|a, b| a.1.total_cmp(&b.1)))
+/// Whether going on is unlikely to find a better model.
+///
+/// A rise alone proves little: the first few features can overfit before others make them useful.
+/// It counts once the model has also grown. Distances are ratios of μ, whatever the steps.
+pub(super) fn has_turned(steps: &[PathStep]) -> bool {
+    let (null, last) = (&steps[0], &steps[steps.len() - 1]);
+    let share = share_of_start(steps, steps.len() - 1);
+    let lowest_plain =
+        steps.iter().min_by(|a, b| a.plain.loss.total_cmp(&b.plain.loss)).unwrap_or(null);
+    let Some((_, best)) =
+        lowest(steps).filter(|(_, best)| best.loss < null.plain.loss - best.standard_error)
     else {
-        return false;
+        return share < 2e-3
+            || (last.selected_x >= 200
+                && last.plain.loss > 1.1 * null.plain.loss
+                && last.rank > 4);
     };
-    // Distances are ratios of μ, so that a finer path does not stop sooner.
-    let (past, rise) = (best_mu / mu, last / best - 1.0);
-    let null = steps[0].plain.loss;
-    let earlier = curve.iter().rev().find(|(earlier, _)| earlier / mu >= 4.0);
-    let flat = mu < 0.01 * steps[0].mu
-        && earlier.is_some_and(|(_, earlier)| earlier - best < (1e-3 * best).max(1e-7 * null));
-    (past >= 1.9 && rise > 0.02) || (past >= 2.7 && rise > 0.005) || past >= 8.0 || flat
+    let grown = |from: &PathStep| {
+        last.selected_x >= from.selected_x + 5 || last.rank >= from.rank + 3 || share < 0.02
+    };
+    let (past, rise) = (lowest_plain.mu / last.mu, last.plain.loss / lowest_plain.plain.loss - 1.0);
+    let risen = (past >= 1.9 && rise > 0.02) || (past >= 2.7 && rise > 0.005) || past >= 8.0;
+    // The first step that was as good as any, near enough.
+    let enough = best.loss + (1e-3 * best.loss).max(1e-7 * null.plain.loss);
+    let level = candidates(steps)
+        .find(|(_, at)| at.loss <= enough)
+        .map_or(last, |(choice, _)| &steps[choice.step]);
+    let only_noise_enters =
+        level.mu / last.mu >= 2.0 && last.selected_x >= 2 * level.selected_x + 10;
+    let flat = last.plain.loss <= enough + best.standard_error
+        && (only_noise_enters || (level.mu / last.mu >= 30.0 && share < 1e-3));
+    (risen && grown(lowest_plain)) || flat || share < 1e-6
+}
+
+/// Whether a refit of `next` could beat the models so far.
+pub(super) fn worth_refitting(steps: &[PathStep], next: &PathStep) -> bool {
+    let refits: Vec<_> = steps.iter().filter_map(|step| Some((step, step.refit?.loss))).collect();
+    let (Some(&(last, loss)), Some(&(best, lowest))) =
+        (refits.last(), refits.iter().min_by(|a, b| a.1.total_cmp(&b.1)))
+    else {
+        return steps.first().is_some_and(|null| next.plain.loss < null.plain.loss);
+    };
+    let overfitting =
+        loss > 1.02 * lowest && loss > last.plain.loss && last.selected_x >= best.selected_x + 5;
+    let shrunk_little = size(next) == size(last)
+        && matches!(refits[..], [.., (_, before), _] if (before / loss - 1.0).abs() < 5e-3);
+    !overfitting && !shrunk_little
 }
 
 #[cfg(test)]
@@ -77,8 +125,8 @@ mod tests {
 
     fn path(losses: &[f64]) -> Vec<PathStep> {
         let step = |(at, &loss): (usize, &f64)| PathStep {
-            mu: share_of_start(at, None),
-            selected_x: at,
+            mu: RATIO.powi(at as i32),
+            selected_x: 3 * at,
             selected_y: at,
             rank: at,
             plain: Validation { loss, standard_error: 0.06 },
@@ -90,10 +138,11 @@ mod tests {
 
     #[test]
     fn a_path_ends_only_after_a_clear_turn() {
-        assert!(!has_turned(&path(&[1.0, 0.8, 0.6, 0.5]), false));
-        assert!(!has_turned(&path(&[1.0, 0.8, 0.5, 0.6]), false));
-        assert!(!has_turned(&path(&[1.0, 0.8, 0.5, 0.501, 0.502]), false));
-        assert!(has_turned(&path(&[1.0, 0.8, 0.5, 0.52, 0.55]), false));
+        assert!(!has_turned(&path(&[1.0, 0.8, 0.6, 0.5])));
+        assert!(!has_turned(&path(&[1.0, 0.8, 0.5, 0.6])));
+        assert!(!has_turned(&path(&[1.0, 0.8, 0.5, 0.501, 0.502])));
+        assert!(!has_turned(&path(&[1.0, 1.1, 1.2, 1.3, 1.2])));
+        assert!(has_turned(&path(&[1.0, 0.8, 0.5, 0.52, 0.55])));
     }
 
     #[test]

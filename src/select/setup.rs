@@ -209,6 +209,7 @@ impl<'a> Setup<'a> {
             job,
             loss: labels.loss,
             implicit_zeros,
+            entries: job.cluster().sum(row_axis.observed.len() as f64) as usize,
             axes: [row_axis, column_axis],
             folds,
             layout: Layout {

@@ -1,10 +1,11 @@
 //! Held-out scores at the chosen step, and the threshold that they suggest for each column.
 
-use super::rounds::{Fit, State};
+use super::state::{Fit, State};
 use crate::error::Result;
-use crate::model::HeldOut;
+use crate::metrics::{Meter, Metric, Observation};
+use crate::model::{HeldOut, Model};
 use crate::solver::{COLUMNS, ROWS};
-use crate::stream::{Array, pace_jump};
+use crate::stream::{Array, NameIndex, Names, pace_jump};
 
 /// About this many held-out scores are kept.
 const SAMPLE: f64 = 200_000.0;
@@ -74,6 +75,52 @@ pub(super) fn thresholds(sample: &[HeldOut], columns: usize, default: f32) -> Re
         thresholds[column[0].column as usize] = best_threshold(column).unwrap_or(default);
     }
     Ok(thresholds)
+}
+
+/// Takes over the thresholds of an earlier model's columns.
+pub(super) fn inherit(earlier: &Model, columns: &Names, thresholds: &mut [f32]) -> Result<()> {
+    let index = NameIndex::collect(earlier.columns.own.names.iter())?;
+    for (name, threshold) in columns.iter().zip(thresholds) {
+        *threshold = index.find(name).map_or(*threshold, |line| earlier.threshold(line));
+    }
+    Ok(())
+}
+
+/// Each fold's mean AUC over the columns. Folds are not pooled, because their intercepts differ
+/// in just the way that would make noise look worse than chance.
+pub(super) fn fold_auc(
+    fit: &Fit,
+    sample: &[(HeldOut, u8)],
+    columns: &Names,
+) -> Result<Vec<Option<f64>>> {
+    let (job, mut lacking) = (fit.setup.input.job, 0);
+    let mut of_fold = |fold: u8| {
+        let mut meter = Meter::new(Names::collect(columns.iter())?, Metric::family(true, false))?;
+        for (HeldOut { column, value, score, weight }, _) in
+            sample.iter().copied().filter(|pair| pair.1 == fold)
+        {
+            meter.add(&Observation {
+                column,
+                score,
+                weight,
+                value: value.into(),
+                predicted: 0.0,
+                positive: value > 0.0,
+                called: false,
+            })?;
+        }
+        let evaluation = meter.finish(&mut |_, _, _| {}, job)?;
+        lacking += evaluation
+            .columns()
+            .filter(|(_, column)| column.entries > 0 && column.get(Metric::Auc).is_none())
+            .count();
+        Ok(evaluation.mean().get(Metric::Auc))
+    };
+    let aucs = (0..fit.setup.problem.folds.fitted as u8).map(&mut of_fold).collect();
+    if lacking > 0 {
+        job.note(format!("a fold lacks a class of a column in {lacking} case(s); those AUCs are missing, and left out of the means"));
+    }
+    aucs
 }
 
 /// `entries` are in order of falling score.

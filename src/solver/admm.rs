@@ -6,25 +6,20 @@
 //! it from one alternation to the next, however U and V were rebalanced in between.
 
 use super::Design;
+use super::hessian::Hessian;
 use super::metric::Metric;
-use super::quadratic::Hessian;
 use super::shift::Shift;
 use crate::error::Result;
 use crate::kernel::{Dense, vectorised, zip};
 use crate::objective::Penalty;
 use crate::objective::proximal::{Thresholds, shrink};
 
-static P: std::sync::LazyLock<[f64; 7]> = std::sync::LazyLock::new(|| {
-    [
-        super::knob("RHO", 0.3),
-        super::knob("RELAX", 1.0),
-        super::knob("ROUNDS", 4.0),
-        super::knob("CG", 2.0),
-        super::knob("RED", 0.2),
-        super::knob("CG0", 3.0),
-        super::knob("POLISH", 2.0),
-    ]
-});
+/// The most rounds, and steps of conjugate gradients in each. The other side moves next, so
+/// solving more exactly gains little.
+const ROUNDS: usize = 4;
+const CG_STEPS: usize = 2;
+/// A solve ends once its residual has fallen to this share.
+const REDUCTION: f64 = 0.2;
 
 /// The smooth part of the model: the loss's expansion and every ridge.
 pub(super) struct Smooth<'a> {
@@ -53,7 +48,7 @@ struct Iterate {
 
 impl Admm<'_> {
     /// Lowers the model, starting from the dual variable `dual`, and returns the sparse iterate.
-    /// It stops early: the other side is about to move anyway. `patience` multiplies the limits.
+    /// `patience` multiplies the limits on work.
     pub fn solve(&self, mut dual: Dense, patience: usize) -> Result<Dense> {
         let blank = || self.point.zeroed_like();
         let mut at = Iterate {
@@ -67,27 +62,16 @@ impl Admm<'_> {
             *residual = -(gradient + dual);
             0.0
         });
-        let reduction = P[4] / patience as f64;
+        let reduction = REDUCTION / patience as f64;
         let goal =
             reduction * reduction * self.metric.precondition(&at.residual, &mut at.preconditioned);
         let mut sparse = self.point.try_clone()?;
         if !self.penalty.selects() {
-            self.conjugate_gradients(
-                &self.metric,
-                &mut at,
-                (P[2] * P[3]) as usize * patience,
-                goal,
-            )?;
+            self.conjugate_gradients(&self.metric, &mut at, ROUNDS * CG_STEPS * patience, goal)?;
         }
-        for round in 0..if self.penalty.selects() { P[2] as usize * patience } else { 0 } {
-            self.conjugate_gradients(
-                &self.metric,
-                &mut at,
-                P[if round == 0 { 5 } else { 3 }] as usize,
-                goal / 4.0,
-            )?;
-            let relaxation = if round + 1 == P[2] as usize * patience { 1.0 } else { P[1] as f32 };
-            let gap = self.update_sparse_and_dual(&mut at, &mut sparse, &mut dual, relaxation);
+        for _ in 0..if self.penalty.selects() { ROUNDS * patience } else { 0 } {
+            self.conjugate_gradients(&self.metric, &mut at, CG_STEPS, goal / 4.0)?;
+            let gap = self.update_sparse_and_dual(&mut at, &mut sparse, &mut dual);
             if gap + self.metric.precondition(&at.residual, &mut at.preconditioned) <= goal {
                 break;
             }
@@ -100,15 +84,15 @@ impl Admm<'_> {
                 0.0
             },
         );
-        if self.penalty.selects() && P[6] > 0.0 && !self.design.features.is_empty() {
-            self.polish(&mut at, &mut sparse, &dual)?;
+        if self.penalty.selects() && !self.design.features.is_empty() {
+            self.polish(&mut at, &mut sparse, &dual, goal)?;
         }
         Ok(sparse)
     }
 
     /// One more smooth step, with the zeros held. The proximal step is blind to the features'
     /// correlation, and what it leaves along the stiff directions would undo the gain.
-    fn polish(&self, at: &mut Iterate, sparse: &mut Dense, dual: &Dense) -> Result<()> {
+    fn polish(&self, at: &mut Iterate, sparse: &mut Dense, dual: &Dense, goal: f64) -> Result<()> {
         zip([sparse, self.point], [&mut at.direction], |[sparse, point], [change]| {
             *change = sparse - point;
             0.0
@@ -121,9 +105,11 @@ impl Admm<'_> {
             0.0
         });
         let metric = self.metric.on_support(self.design, sparse)?;
-        metric.precondition(&at.residual, &mut at.preconditioned);
+        if metric.precondition(&at.residual, &mut at.preconditioned) <= goal / 4.0 {
+            return Ok(());
+        }
         std::mem::swap(&mut at.change, sparse);
-        self.conjugate_gradients(&metric, at, P[6] as usize, 0.0)?;
+        self.conjugate_gradients(&metric, at, CG_STEPS, goal / 4.0)?;
         std::mem::swap(&mut at.change, sparse);
         Ok(())
     }
@@ -140,13 +126,13 @@ impl Admm<'_> {
         Ok(())
     }
 
-    /// The over-relaxed proximal and dual steps. Returns the squared gap between the two iterates.
+    /// The proximal and dual steps. Returns the squared gap between the two iterates.
+    /// There is no over-relaxation: it overshoots along exactly the stiff directions.
     fn update_sparse_and_dual(
         &self,
         at: &mut Iterate,
         sparse: &mut Dense,
         dual: &mut Dense,
-        relaxation: f32,
     ) -> f64 {
         let Iterate { change, residual, direction: shrunk, .. } = at;
         zip(
@@ -154,7 +140,7 @@ impl Admm<'_> {
             [dual, residual, shrunk],
             |[point, change, sparse, coupling], [dual, residual, shrunk]| {
                 *residual += *dual - coupling * sparse;
-                *dual += coupling * (sparse + relaxation * (point + change - sparse));
+                *dual += coupling * (point + change);
                 *shrunk = if coupling > 0.0 { *dual } else { 0.0 };
                 0.0
             },

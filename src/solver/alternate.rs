@@ -7,14 +7,8 @@ use crate::error::{Error, Result};
 use crate::kernel::zip;
 use crate::model::Status;
 
-static P: std::sync::LazyLock<[f64; 4]> = std::sync::LazyLock::new(|| {
-    [
-        super::knob("BETA", 0.5),
-        super::knob("GROW", 1.15),
-        super::knob("BMAX", 1.0),
-        super::knob("TRACE", 0.0),
-    ]
-});
+/// The share of the last move that a leap repeats: at first, at least and at most.
+const MOMENTUM: [f32; 3] = [0.5, 0.2, 1.0];
 
 /// When to stop alternating.
 #[derive(Clone, Copy, Debug)]
@@ -22,12 +16,12 @@ pub(crate) struct Effort {
     /// The residual of the optimality conditions, relative to the penalty's pull.
     pub tolerance: f64,
     pub alternations: usize,
-    /// An objective that is low enough.
+    /// An objective that is low enough. The descent gives up when it falls too slowly to get there.
     pub target: f64,
 }
 
 impl Effort {
-    pub fn new(tolerance: f64, alternations: usize) -> Self {
+    pub const fn new(tolerance: f64, alternations: usize) -> Self {
         Self { tolerance, alternations, target: f64::NEG_INFINITY }
     }
 }
@@ -50,7 +44,7 @@ impl Task<'_> {
             objective: f64::INFINITY,
             ..Outcome::default()
         };
-        let (mut earlier, mut momentum, mut costs) = (None::<Factors>, P[0] as f32, [0; 2]);
+        let (mut earlier, mut momentum, mut costs) = (None::<Factors>, MOMENTUM[0], [0; 2]);
         while outcome.alternations < effort.alternations && outcome.objective > effort.target {
             self.rebalance(factors, earlier.as_mut(), NEGLIGIBLE)?;
             let (mut distance, mut loss, mut moved) = (0.0f64, 0.0, false);
@@ -81,13 +75,13 @@ impl Task<'_> {
                         (distance, loss) = (distance.max(stepped.distance), stepped.loss);
                         (moved, costs[side]) = (moved || stepped.moved, stepped.cost);
                         if leaping {
-                            momentum = (momentum * P[1] as f32).min(P[2] as f32);
+                            momentum = (momentum * 1.15).min(MOMENTUM[2]);
                         }
                         side += 1;
                     }
                     (None, Some(before_leap)) => {
                         *factors = before_leap.try_clone()?;
-                        momentum = (momentum / 1.5).max(0.2);
+                        momentum = (momentum / 1.5).max(MOMENTUM[1]);
                     }
                     (None, None) => {
                         return Err(Error::input("the objective overflowed")
@@ -96,23 +90,17 @@ impl Task<'_> {
                 }
                 leaping = false;
             }
-            outcome.objective = loss + self.penalty(factors);
+            let before = std::mem::replace(&mut outcome.objective, loss + self.penalty(factors));
             outcome.history.push(outcome.objective);
             outcome.alternations += 1;
-            if P[3] > 1.0 {
-                eprintln!(
-                    "   alt {} J {:.4} dist {:.5} mom {:.2} live {:?} work {:?}",
-                    outcome.alternations,
-                    outcome.objective,
-                    distance,
-                    momentum,
-                    factors.live,
-                    super::WORK
-                );
-            }
             if distance <= effort.tolerance || !moved {
                 outcome.status =
                     if distance <= effort.tolerance { Status::Converged } else { Status::Stalled };
+                break;
+            }
+            let within_reach =
+                (before - outcome.objective) * (effort.alternations - outcome.alternations) as f64;
+            if effort.target.is_finite() && outcome.objective - within_reach > effort.target {
                 break;
             }
         }

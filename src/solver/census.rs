@@ -173,6 +173,21 @@ impl<'a> Census<'a> {
         self.groups.get(&feature).copied()
     }
 
+    /// Every feature that can be selected.
+    pub fn candidates(&self) -> Result<Array<u32>> {
+        Array::collect(
+            (0..)
+                .zip(self.factors.iter())
+                .filter(|(_, factor)| **factor > 0.0)
+                .map(|(feature, _)| feature),
+        )
+    }
+
+    /// Pairs of a feature that can be selected and one that it stands for.
+    pub fn twin_pairs(&self) -> impl Iterator<Item = [u32; 2]> {
+        self.twins.iter().copied()
+    }
+
     /// The features that `leader` stands for, beside itself.
     pub fn twins(&self, leader: u32) -> impl ExactSizeIterator<Item = u32> {
         self.twins.pace_jump();

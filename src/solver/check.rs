@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use super::design::Input;
 use super::directions::{orthonormalise, remove_span};
 use super::factors::mask;
-use super::quadratic::{Outputs, Slice};
+use super::slice::{Outputs, Slice};
 use super::{Census, Factors, Task, Term};
 use crate::error::Result;
 use crate::kernel::{Dense, scatter, vectorised};
@@ -14,14 +14,12 @@ use crate::objective::Penalty;
 use crate::random::Random;
 use crate::stream::{Array, Sorter};
 
-static P: std::sync::LazyLock<[f64; 4]> = std::sync::LazyLock::new(|| {
-    [
-        super::knob("FIRST", 256.0),
-        super::knob("NEAR", 0.5),
-        super::knob("PROBED", 32.0),
-        super::knob("VIOL", 1024.0),
-    ]
-});
+/// The most features that the probes bring in: to an empty working set, and later.
+const PROBED: [usize; 2] = [256, 32];
+/// A working set takes this many violators, or twice its selected features if that is more.
+const VIOLATORS: usize = 1024;
+/// It takes this many features on speculation, however many non-zeros they have.
+const HOPEFUL: usize = 8;
 
 pub(crate) struct Verdict {
     /// The largest ratio of gradient to threshold outside the working set. Above 1 it is violated.
@@ -82,7 +80,7 @@ pub(crate) fn check(
     let active = keep.iter().filter(|&&kept| kept != 0).count();
     let from_nothing = models.iter().all(|(_, factors)| factors.rank() == 0);
     let spare = judges[0].probes.iter().sum::<f32>() as usize;
-    let probed_count = if from_nothing { P[0] as usize } else { P[2] as usize }.max(2 * spare);
+    let probed_count = PROBED[usize::from(!from_nothing)].max(2 * spare);
     let (mut scored, mut probed) =
         (Leaders::new((2 * active).max(4096)), Leaders::new(probed_count));
     let mut worst = 0.0f32;
@@ -150,19 +148,22 @@ pub(crate) fn check(
             .filter(|(_, kept)| **kept != 0)
             .map(|(&feature, _)| feature),
     )?;
-    for (_, feature) in probed.ranked().take(probed_count) {
-        next.push(feature)?;
-    }
-    // Features that are nearly in save later passes, as long as they cost less than those would.
-    let (mut cells_left, mut worst_left_out) = (census.matrix.nonzeros as i64 / 256, scored.floor);
-    for (rank, (score, feature)) in scored.ranked().enumerate() {
-        let count = if score > 1.0 {
-            (2 * active).max(P[3] as usize)
-        } else {
-            (active as f64 * P[1]).max(32.0) as usize
-        };
+    // Features that may enter soon save later passes, as long as they cost less than those would.
+    let kept_cells: i64 = next.iter().map(|&feature| i64::from(census.carriers(feature))).sum();
+    let allowance = (census.matrix.nonzeros as i64 / 512).max(kept_cells / 4).max(1 << 15);
+    let mut cells_left = if from_nothing { 8 * allowance } else { allowance };
+    for (rank, (_, feature)) in probed.ranked().take(probed_count).enumerate() {
         cells_left -= i64::from(census.carriers(feature));
-        if rank >= count && cells_left < 0 {
+        if rank < HOPEFUL || cells_left >= 0 {
+            next.push(feature)?;
+        }
+    }
+    let (mut cells_left, mut worst_left_out, mut hopeful) = (allowance, scored.floor, 0);
+    for (rank, (score, feature)) in scored.ranked().enumerate() {
+        if score <= 1.0 {
+            (cells_left, hopeful) = (cells_left - i64::from(census.carriers(feature)), hopeful + 1);
+        }
+        if rank >= (2 * active).max(VIOLATORS) || (hopeful > HOPEFUL && cells_left < 0) {
             worst_left_out = score;
             break;
         }

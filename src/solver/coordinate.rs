@@ -17,9 +17,9 @@ use crate::random::Random;
 use crate::store::matrix::Matrix;
 use crate::stream::{Array, pace};
 
-static P: std::sync::LazyLock<[f64; 3]> = std::sync::LazyLock::new(|| {
-    [super::knob("SWEEPS", 3.0), super::knob("CDRED", 0.1), super::knob("SHUFFLE", 1.0)]
-});
+const SWEEPS: usize = 4;
+/// The sweeps end once one gains this share of what the first did.
+const REDUCTION: f32 = 0.1;
 
 /// A working set by columns. A last column of ones stands for the shared row.
 pub(super) struct Columns {
@@ -114,10 +114,10 @@ impl Descent<'_> {
             product: vec![0.0; width],
         };
         let (mut random, mut first) = (Random::new(seed, 5), None);
-        for _ in 0..P[0] as usize {
+        for _ in 0..SWEEPS {
             problem.job.check()?;
             // In a fixed order, correlated features converge far more slowly.
-            for end in (1..order.len()).rev().filter(|_| P[2] > 0.0) {
+            for end in (1..order.len()).rev() {
                 order.swap(end, random.below(end + 1));
             }
             let mut gain = 0.0;
@@ -126,8 +126,6 @@ impl Descent<'_> {
                     let cells = columns.offsets[row as usize] as usize
                         ..columns.offsets[row as usize + 1] as usize;
                     pace(cells.len() * width * (width + 2) * 4 / 16);
-                    super::WORK[2]
-                        .fetch_add(cells.len() as u64, std::sync::atomic::Ordering::Relaxed);
                     gain += self.update(
                         v,
                         &mut at,
@@ -137,7 +135,7 @@ impl Descent<'_> {
                     );
                 }
             });
-            if gain <= P[1] as f32 * *first.get_or_insert(gain) {
+            if gain <= REDUCTION * *first.get_or_insert(gain) {
                 break;
             }
         }

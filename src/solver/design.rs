@@ -21,6 +21,8 @@ pub(crate) struct Design {
     pub features: Array<u32>,
     pub picker: Picker,
     pub matrix: Matrix,
+    /// Its non-zeros on all ranks together.
+    pub cells: usize,
     parts: Vec<Range<usize>>,
     pub own: Range<usize>,
     /// p_f and the multiple of the ridge, for each row of U or V.
@@ -100,11 +102,17 @@ impl Design {
             let block = &matrix.blocks[block];
             block.cells + 2 * (axis.observed.of(block.rows.clone()).len() + block.rows.len())
         });
+        let cells = if side == ROWS {
+            problem.job.cluster().sum(matrix.nonzeros as f64) as usize
+        } else {
+            matrix.nonzeros as usize
+        };
         let mut design = Self {
             side,
             features,
             picker,
             matrix,
+            cells,
             parts,
             own,
             factors,

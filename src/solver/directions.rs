@@ -138,12 +138,8 @@ impl<'a> Search<'a> {
             }
         }
         ranked.sort_unstable();
-        let work: usize = designs
-            .iter()
-            .map(|design| design.matrix.nonzeros as usize + 8 * design.matrix.rows)
-            .sum();
-        let work = work + task.problem.axes[ROWS].observed.len();
-        let work = task.problem.job.cluster().sum(work as f64) as usize;
+        let work: usize = designs.iter().map(|design| design.cells + 8 * design.matrix.rows).sum();
+        let work = work + task.problem.entries;
         let slabs = if exhaustive { (SEARCH_WORK / 16 / work).max(2) } else { 1 };
         let sides = [designs[ROWS].parameters(LANE)?, designs[COLUMNS].parameters(LANE)?];
         let mut best = Directions { sides, count: 0, strength: 0.0 };

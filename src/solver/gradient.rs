@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::design::Input;
-use super::quadratic::{Outputs, Slice};
+use super::slice::{Outputs, Slice};
 use super::{COLUMNS, Factors, ROWS, Task};
 use crate::error::Result;
 use crate::kernel::{Dense, vectorised};

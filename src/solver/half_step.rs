@@ -4,9 +4,10 @@
 use super::admm::{Admm, Smooth};
 use super::coordinate::Descent;
 use super::factors::mask;
+use super::hessian::Hessian;
 use super::metric::Metric;
-use super::quadratic::{Hessian, Outputs, Slice};
 use super::shift::Shift;
+use super::slice::{Outputs, Slice};
 use super::{COLUMNS, Factors, ROWS, Solver, Task, Term};
 use crate::error::Result;
 use crate::kernel::{Dense, LANE, vectorised, zip};
@@ -79,7 +80,7 @@ impl HalfStep<'_> {
         let mut conditions =
             self.conditions(factors, penalty, [&gradient, &diagonal, &ridge], [penalties, noise])?;
         let mut stepped =
-            Stepped { distance: conditions.distance, loss, moved: false, cost: hessian.cost() };
+            Stepped { distance: conditions.distance, loss, moved: false, cost: slice.cost() };
         if conditions.distance <= self.good_enough {
             return Ok(Some(stepped));
         }

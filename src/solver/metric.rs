@@ -18,14 +18,10 @@ use crate::kernel::{Dense, LANE, vectorised, zip};
 use crate::random::Random;
 use crate::stream::Array;
 
-static P: std::sync::LazyLock<[f64; 4]> = std::sync::LazyLock::new(|| {
-    [
-        super::knob("RHO", 0.3),
-        super::knob("EXP", 0.0),
-        super::knob("NYS", 32.0),
-        super::knob("FLOOR", 1e-4),
-    ]
-});
+/// ADMM's 1/η, as a share of the centred feature's curvature.
+const COUPLING: f32 = 0.5;
+/// Smaller shares of a diagonal are lost in `f32` rounding.
+const LEAST_SHARE: f32 = 1e-4;
 
 /// A Nyström sketch of A = [X 1]' T [X 1] ≈ Z Z' + diagonal, where T holds each line's share of
 /// the entries. It is made once for a working set and serves every fold and step.
@@ -34,14 +30,14 @@ pub(super) struct Correlation {
     loadings: Dense,
     /// The share of each row's diagonal that Z leaves unexplained.
     unexplained: Array<f32>,
+    /// The share that the feature's mean does not account for.
+    varying: Array<f32>,
 }
 
 impl Correlation {
     pub fn of(design: &Design, problem: &Problem) -> Result<Self> {
-        let dense = problem.job.cluster().sum(design.matrix.nonzeros as f64)
-            >= 64.0 * design.features.len() as f64;
-        let width = if dense && design.features.len() >= LANE { P[2] as usize } else { LANE };
-        let times_a = |input: Input, width: usize| -> Result<Dense> {
+        let width = LANE;
+        let times_a = |input: Input| -> Result<Dense> {
             let (mut product, diagonal) =
                 (design.parameters(width)?, matches!(input, Input::Zeros));
             design.sweep(
@@ -65,7 +61,7 @@ impl Correlation {
                 .for_each(|row| row.fill(0.0));
             Ok(product)
         };
-        let diagonal = Array::collect(times_a(Input::Zeros, LANE)?.lines().map(|row| row[0]))?;
+        let diagonal = Array::collect(times_a(Input::Zeros)?.lines().map(|row| row[0]))?;
         let standardise = |mut matrix: Dense| {
             for (row, &diagonal) in matrix.lines_mut().zip(diagonal.iter()) {
                 let scale = if diagonal > 0.0 { diagonal.powf(-0.5) } else { 0.0 };
@@ -75,15 +71,15 @@ impl Correlation {
         };
         let (mut probes, mut random) = (design.parameters(width)?, Random::new(problem.seed, 4));
         probes.lines_mut().for_each(|row| row.fill_with(|| random.uniform() as f32 - 0.5));
-        probes = standardise(times_a(Input::Change(&standardise(probes)), width)?);
-        // Twice, because one pass in `f32` leaves the weak columns far from orthogonal.
+        probes = standardise(times_a(Input::Change(&standardise(probes)))?);
+        // A dominant eigenvalue drowns the weak columns in rounding. Noise gives them a direction.
         orthonormalise(&mut probes, 1e-7);
         probes.lines_mut().for_each(|row| {
             row.iter_mut().for_each(|value| *value += 1e-4 * (random.uniform() as f32 - 0.5))
         });
         orthonormalise(&mut probes, 1e-10);
         let probes = standardise(probes);
-        let mut loadings = times_a(Input::Change(&probes), width)?;
+        let mut loadings = times_a(Input::Change(&probes))?;
         let core = probes.cross(&loadings, 0..probes.rows(), &|_| 1.0);
         let (values, vectors) = eigen((&core + core.transpose()) / 2.0);
         let total = f64::from(diagonal[design.shared()]);
@@ -93,9 +89,16 @@ impl Correlation {
         let unexplained =
             Array::collect(loadings.lines().zip(diagonal.iter()).map(|(row, &diagonal)| {
                 let explained = row.iter().map(|value| value * value).sum::<f32>() * total as f32;
-                if diagonal > 0.0 { (1.0 - explained / diagonal).max(P[3] as f32) } else { 1.0 }
+                if diagonal > 0.0 { (1.0 - explained / diagonal).max(LEAST_SHARE) } else { 1.0 }
             }))?;
-        Ok(Self { loadings, unexplained })
+        let mut ones = design.parameters(width)?;
+        ones.row_mut(design.shared())[0] = 1.0;
+        let sums = times_a(Input::Change(&ones))?;
+        let varying =
+            sums.lines().zip(diagonal.iter()).take(design.own.start).map(|(sums, &diagonal)| {
+                (1.0 - sums[0] / diagonal * (sums[0] / total as f32)).max(LEAST_SHARE)
+            });
+        Ok(Self { loadings, unexplained, varying: Array::collect(varying)? })
     }
 }
 
@@ -121,31 +124,29 @@ impl<'a> Metric<'a> {
         coupled: Option<Range<usize>>,
     ) -> Result<Self> {
         let (width, totals) = (diagonal.width, diagonal.row(design.shared()).to_vec());
-        let unexplained =
-            design.correlation.as_ref().map_or(&[][..], |correlation| &correlation.unexplained);
+        let [unexplained, varying] = design
+            .correlation
+            .as_ref()
+            .map_or([&[][..]; 2], |correlation| [&correlation.unexplained, &correlation.varying]);
         let mut coupling = diagonal.zeroed_like()?;
-        let share = mask(width, coupled.unwrap_or_default(), P[0] as f32);
+        let share = mask(width, coupled.unwrap_or_default(), COUPLING);
         vectorised!(width, |v| {
-            for (coupling, diagonal) in
-                coupling.lines_mut().zip(diagonal.lines()).take(design.factors.len())
-            {
+            let rows = coupling.lines_mut().zip(diagonal.lines()).take(design.factors.len());
+            for (row, (coupling, diagonal)) in rows.enumerate() {
+                let centred = varying.get(row).copied().unwrap_or(1.0);
                 // A place that the data does not bend still needs a finite step.
                 let floor = (1e-4 * v.dot(diagonal, &share)).max(1e-20);
                 for lane in 0..v.lanes() {
                     v.store(
                         coupling,
                         lane,
-                        (v.load(diagonal, lane) + floor) * v.load(&share, lane),
+                        (v.load(diagonal, lane) + floor) * v.load(&share, lane) * centred,
                     );
                 }
             }
         });
-        for ((row, coupling), &unexplained) in
-            diagonal.lines_mut().zip(coupling.lines_mut()).zip(unexplained)
-        {
+        for (row, &unexplained) in diagonal.lines_mut().zip(unexplained) {
             row.iter_mut().for_each(|value| *value *= unexplained);
-            let scale = unexplained.powf(P[1] as f32);
-            coupling.iter_mut().for_each(|value| *value *= scale);
         }
         let mut inverse = diagonal;
         zip([&extra, free], [&mut coupling, &mut inverse], |[extra, free], [coupling, inverse]| {

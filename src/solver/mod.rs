@@ -15,13 +15,16 @@ mod folds;
 mod gauge;
 mod gradient;
 mod half_step;
+mod hessian;
 mod metric;
 mod observed;
 mod problem;
-mod quadratic;
 mod revive;
 mod shift;
+mod slice;
 mod task;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use alternate::{Effort, Outcome};
 pub(crate) use census::{Census, Weighing};
@@ -36,9 +39,3 @@ pub(crate) use task::Task;
 
 pub(crate) const ROWS: usize = 0;
 pub(crate) const COLUMNS: usize = 1;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().map_or(default, |text| text.parse().unwrap())
-}
-pub(crate) static WORK: [std::sync::atomic::AtomicU64; 4] =
-    [const { std::sync::atomic::AtomicU64::new(0) }; 4];

@@ -50,6 +50,8 @@ pub(crate) struct Problem<'a> {
     /// Whether every unlisted pair is a zero under the squared loss, without being stored.
     pub implicit_zeros: bool,
     pub axes: [Axis<'a>; 2],
+    /// The stored entries of all ranks.
+    pub entries: usize,
     pub folds: Folds,
     pub layout: Layout,
     /// The ridge on the columns' offsets: of the intercept, and of the covariates' coefficients.

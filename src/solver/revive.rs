@@ -12,16 +12,11 @@ use crate::error::Result;
 use crate::kernel::{Dense, zip};
 use crate::model::Status;
 
-static P: std::sync::LazyLock<[f64; 6]> = std::sync::LazyLock::new(|| {
-    [
-        super::knob("WARM", 2.0),
-        super::knob("TRIAL", 4.0),
-        super::knob("SHARP", 0.3),
-        super::knob("DAMP", 0.5),
-        super::knob("TRACE", 0.0),
-        super::knob("ATOM", 1.0),
-    ]
-});
+/// Alternations before a trial, so that it is not credited with what the others would gain anyway.
+const BEFORE_A_TRIAL: usize = 2;
+const IN_A_TRIAL: usize = 4;
+/// Features below this share of the strongest are left out of new directions.
+const WEAK: f32 = 0.3;
 
 /// A direction this much weaker than the strongest gives up its place to a trial.
 const DYING: f64 = 1e-3;
@@ -30,7 +25,7 @@ impl Task<'_> {
     /// Lowers the objective, and tries the unused directions on the way.
     pub fn minimise(&self, factors: &mut Factors, effort: Effort) -> Result<Outcome> {
         let mut outcome =
-            self.descend(factors, Effort { alternations: P[0] as usize, ..effort })?;
+            self.descend(factors, Effort { alternations: BEFORE_A_TRIAL, ..effort })?;
         for term in Term::BOTH {
             // All at once is cheapest. Under a strong penalty it fails, where one feature may not.
             while self.revive(factors, term, &mut outcome, effort.tolerance)? {}
@@ -73,7 +68,7 @@ impl Task<'_> {
         let selecting = [ROWS, COLUMNS].into_iter().find(|&side| search.selects(side));
         let target =
             outcome.objective * (1.0 - (10.0 * RESOLUTION).max(0.01 * tolerance * tolerance));
-        for single in [None].into_iter().chain(selecting.filter(|_| P[5] > 0.0).map(Some)) {
+        for single in [None].into_iter().chain(selecting.map(Some)) {
             let directions = match single {
                 None => sharpened(&search, search.leading(&pruned, room, 2)?),
                 Some(side) => search.strongest_feature(&pruned, side, pruned.rank() == 0)?,
@@ -82,16 +77,10 @@ impl Task<'_> {
                 continue;
             }
             let mut trial = self.with_directions(&search, &pruned, directions)?;
-            let mut tried = self
-                .descend(&mut trial, Effort { tolerance, alternations: P[1] as usize, target })?;
+            let mut tried =
+                self.descend(&mut trial, Effort { tolerance, alternations: IN_A_TRIAL, target })?;
             self.rebalance(&mut trial, None, super::gauge::NEGLIGIBLE)?;
             outcome.alternations += tried.alternations;
-            if P[4] > 1.0 {
-                eprintln!(
-                    "  revive {single:?} room {room} live {:?} -> {:?} J {} -> {}",
-                    factors.live, trial.live, outcome.objective, tried.objective
-                );
-            }
             if tried.objective <= target {
                 let gained = trial.live[term as usize].saturating_sub(factors.live[term as usize]);
                 (tried.history, tried.alternations) = (vec![tried.objective], 0);
@@ -129,7 +118,7 @@ impl Task<'_> {
             let sizes: Vec<f32> = (0..count)
                 .map(|at| {
                     let size =
-                        -P[3] * slopes[at] / (problem.curvature * of_rows[at] * of_columns[at]);
+                        -0.5 * slopes[at] / (problem.curvature * of_rows[at] * of_columns[at]);
                     let root = if size.is_finite() { size.abs().sqrt() } else { 0.0 };
                     (if side == ROWS { root.copysign(size) } else { root }) as f32
                 })
@@ -152,7 +141,7 @@ fn sharpened(search: &Search, mut directions: Directions) -> Directions {
     let length = |row: &[f32]| zip([row], [], |[value], []| value * value).sqrt() as f32;
     for side in [ROWS, COLUMNS].into_iter().filter(|&side| search.selects(side)) {
         let vectors: &mut Dense = &mut directions.sides[side];
-        let threshold = P[2] as f32 * vectors.lines().map(length).fold(0.0, f32::max);
+        let threshold = WEAK * vectors.lines().map(length).fold(0.0, f32::max);
         for row in vectors.lines_mut() {
             let kept = (1.0 - threshold / length(row)).max(0.0);
             row.iter_mut().for_each(|value| *value *= kept);

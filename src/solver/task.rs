@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::design::Input;
 use super::factors::mask;
-use super::quadratic::{Outputs, Slice};
+use super::slice::{Outputs, Slice};
 use super::{COLUMNS, Designs, Factors, Problem, ROWS, Term};
 use crate::error::Result;
 use crate::kernel::{Dense, vectorised};

@@ -61,7 +61,8 @@ impl<T: Pod> Array<T> {
     }
 
     fn on_heap(bytes: usize, claim: Claim) -> Result<Self> {
-        if bytes < OWN_PAGES {
+        // With memory to spare, the allocator's reuse saves the page faults of fresh pages.
+        if bytes < (budget::limit() / 512).clamp(OWN_PAGES, 16 * OWN_PAGES) {
             let lines = vec![CacheLine([0; 64]); bytes.div_ceil(64)];
             return Ok(Self::over(Backing::Small(lines), claim));
         }

@@ -1,0 +1,189 @@
+//! The rounds that walk the penalty path and choose a step on it.
+
+use std::sync::Arc;
+
+use super::held_out::RowLosses;
+use super::path::{self, Choice, REFIT_SHARE};
+use super::state::{Fit, Stage, State};
+use crate::error::Result;
+use crate::kernel::LANE;
+use crate::model::{PathStep, Status};
+use crate::objective::PenaltyKind;
+use crate::solver::{ALL, COLUMNS, Effort, Factors, Outcome, ROWS, Task};
+use crate::stream::Array;
+
+/// Validation losses settle long before the coefficients do, so the folds are solved roughly.
+const STEP_EFFORT: Effort = Effort::new(0.1, 60);
+const REFIT_EFFORT: Effort = Effort::new(0.2, 8);
+/// A step is solved again if a feature outside the working set is this far over its threshold.
+const PATH_SLACK: f64 = 1.2;
+const ROUNDS_FOR_A_STEP: usize = 8;
+/// The default rank grows no further.
+const LARGEST_DEFAULT_RANK: usize = 127;
+
+impl Fit<'_> {
+    /// One round of a step of the path.
+    pub fn walk(&self, state: &mut State) -> Result<()> {
+        let share = path::next_share(&state.progress.steps, self.options.steps);
+        let solved = self.each_fold(|fold| {
+            let mut factors = state.current[usize::from(fold)].try_clone()?;
+            let outcome = self.task(state, fold, share).minimise(&mut factors, STEP_EFFORT)?;
+            Ok((factors, outcome))
+        })?;
+        let (factors, outcomes): (Vec<_>, Vec<_>) = solved.into_iter().unzip();
+        let mut status = outcomes.iter().map(|outcome| outcome.status).max().unwrap_or_default();
+        state.current = Arc::new(factors);
+        state.progress.alternations +=
+            outcomes.iter().map(|outcome| outcome.alternations).sum::<usize>();
+        state.progress.rounds += 1;
+        if share <= state.progress.screened_to {
+            let (left_out, sets) = self.inspect(state, &[ROWS, COLUMNS], share)?;
+            self.adopt(state, sets)?;
+            // A gradient is unlikely to grow much as the penalty falls. That is worth relying on
+            // when a pass costs more than a step; the final fit is checked regardless.
+            let store = self.setup.input.stores[ROWS].map_or(0, |store| store.matrix().nonzeros);
+            let costly = store as f64 > 40.0 * self.setup.estimates.entries.max(1e5);
+            state.progress.screened_to =
+                share * if costly { (1.25 * left_out).max(0.2) } else { 1.0 };
+            if state.progress.worst > PATH_SLACK {
+                state.progress.screened_to = share;
+                if state.progress.rounds < ROUNDS_FOR_A_STEP {
+                    return Ok(());
+                }
+                status = Status::IterationLimit;
+            }
+        }
+        self.record_step(state, share, status)
+    }
+
+    /// Validates the current models as the next step, and decides whether the path goes on.
+    pub fn record_step(&self, state: &mut State, share: f64, status: Status) -> Result<()> {
+        let (problem, first) = (&self.setup.problem, &state.current[0]);
+        let task = self.task(state, 0, share);
+        let selects = [ROWS, COLUMNS]
+            .into_iter()
+            .any(|side| task.regulariser.kind(side) != PenaltyKind::Ridge);
+        let mut step = PathStep {
+            mu: share * state.progress.starts[0],
+            selected_x: task.selected_count(first, ROWS),
+            selected_y: task.selected_count(first, COLUMNS),
+            rank: first.live.iter().sum(),
+            plain: self.held_out(state, share, false)?.summary(problem),
+            refit: None,
+            status,
+        };
+        if self.options.refit
+            && selects
+            && first.rank() > 0
+            && path::worth_refitting(&state.progress.steps, &step)
+        {
+            step.refit = Some(self.held_out(state, share, true)?.summary(problem));
+        }
+        let progress = &mut state.progress;
+        let refit =
+            step.refit.map_or(String::new(), |refit| format!(", refitted {:.4e}", refit.loss));
+        problem.job.log(format!(
+            "step {}: mu {:.4e}, {} selected, rank {}, validation loss {:.4e}{refit}",
+            progress.steps.len() + 1,
+            step.mu,
+            step.selected_x,
+            step.rank,
+            step.plain.loss
+        ));
+        let gaining =
+            progress.steps.last().is_some_and(|last| step.plain.loss < 0.97 * last.plain.loss);
+        if self.options.rank.is_none() && gaining && first.rank() == progress.rank {
+            progress.rank = (progress.rank + LANE).min(LARGEST_DEFAULT_RANK).max(progress.rank);
+        }
+        progress.steps.push(step);
+        if path::best(&progress.steps).step + 1 == progress.steps.len() {
+            state.best = Arc::clone(&state.current);
+        }
+        let most = path::most_steps(self.options.steps);
+        problem.job.progress("penalty path", progress.steps.len() as u64, most as u64);
+        let ended = progress.steps.len() == most
+            || progress.starts == [0.0; 2]
+            || path::has_turned(&progress.steps);
+        (progress.stage, progress.rounds) = (if ended { Stage::Settle } else { Stage::Path }, 0);
+        Ok(())
+    }
+
+    /// The held-out loss of the current models, or of their refits.
+    fn held_out(&self, state: &State, share: f64, refit: bool) -> Result<RowLosses> {
+        let losses = self.each_fold(|fold| {
+            let plain = &state.current[usize::from(fold)];
+            let refitted =
+                refit.then(|| self.refit(state, fold, share, plain, REFIT_EFFORT)).transpose()?;
+            RowLosses::of(
+                &self.task(state, fold, share),
+                refitted.as_ref().map_or(plain, |(factors, _)| factors),
+            )
+        })?;
+        Ok(losses.into_iter().reduce(RowLosses::plus).expect("a path has a fold"))
+    }
+
+    /// Fits the features that `plain` selected again, under a weaker penalty.
+    pub fn refit(
+        &self,
+        state: &State,
+        fold: u8,
+        share: f64,
+        plain: &Factors,
+        effort: Effort,
+    ) -> Result<(Factors, Outcome)> {
+        let task = self.task(state, fold, share);
+        let [rows, columns] =
+            [ROWS, COLUMNS].map(|side| Array::collect(task.selected(plain, side).map(u8::from)));
+        let support = [rows?, columns?];
+        let task = Task {
+            support: Some(&support),
+            regulariser: self.task(state, fold, share * REFIT_SHARE).regulariser,
+            ..task
+        };
+        let mut factors = plain.try_clone()?;
+        let outcome = task.descend(&mut factors, effort)?;
+        Ok((factors, outcome))
+    }
+
+    pub fn settle(&self, state: &mut State) -> Result<()> {
+        let (steps, problem) = (&state.progress.steps, &self.setup.problem);
+        let best = path::best(steps);
+        let mut chosen = if self.options.one_standard_error {
+            path::within_one_standard_error(steps)
+        } else {
+            best
+        };
+        let share = path::share_of_start(steps, chosen.step);
+        let solved = self.each_fold(|fold| {
+            let task = self.task(state, fold, share);
+            let mut plain = state.best[usize::from(fold)].try_clone()?;
+            if chosen.step != best.step {
+                task.minimise(&mut plain, STEP_EFFORT)?;
+            }
+            let judged = match chosen.refit {
+                true => self.refit(state, fold, share, &plain, REFIT_EFFORT)?.0,
+                false => plain.try_clone()?,
+            };
+            let null = self.null_model(state, fold)?.0;
+            let excess = RowLosses::of(&task, &judged)?.beyond(&RowLosses::of(&task, &null)?);
+            Ok(((plain, judged), (null, excess)))
+        })?;
+        let ((mut plain, mut judged), (nulls, excess)): ((Vec<_>, Vec<_>), (Vec<_>, Vec<_>)) =
+            solved.into_iter().collect();
+        let excess =
+            excess.into_iter().reduce(RowLosses::plus).expect("a path has a fold").summary(problem);
+        state.progress.stage = Stage::Final;
+        // The best of many steps beats the intercepts a little by chance alone.
+        if chosen.step == 0 || -excess.loss <= 1.645 * excess.standard_error {
+            let (factors, outcome) = self.null_model(state, ALL)?;
+            (chosen, plain, judged) = (Choice::default(), vec![factors], nulls);
+            (state.progress.stage, state.progress.status, state.progress.history) =
+                (Stage::Done, outcome.status, outcome.history);
+        }
+        plain.truncate(1);
+        (state.current, state.best) = (Arc::new(plain), Arc::new(judged));
+        (state.progress.chosen, state.progress.worst) = (chosen, 1.0);
+        state.progress.share = path::share_of_start(&state.progress.steps, chosen.step);
+        Ok(())
+    }
+}
