@@ -2,6 +2,8 @@
 
 mod convert;
 mod convert_budget;
+mod fit;
+mod problem;
 mod simulate;
 mod store_faults;
 mod support;
