@@ -52,6 +52,8 @@ pub struct Summary {
     pub failed_calls: u64,
     /// Variants on contigs that the reference lacks. They keep their coordinates as names.
     pub outside_reference: u64,
+    /// Plain VCF files whose last line seemed whole but had no line end.
+    pub unended_files: u64,
     /// Contigs with variants, and the lengths that headers gave them.
     contigs: BTreeMap<String, Option<u64>>,
     records: [u64; Fate::ALL.len()],
@@ -72,6 +74,7 @@ impl Summary {
         self.files += other.files;
         self.missing_calls += other.missing_calls;
         self.mixed_calls += other.mixed_calls;
+        self.unended_files += other.unended_files;
         self.failed_calls += other.failed_calls;
         self.outside_reference += other.outside_reference;
         other.contigs.iter().for_each(|(name, &length)| self.count_contig(name, length));
@@ -152,6 +155,7 @@ impl Display for Summary {
             (self.failed_calls, "of them for their FT or depth"),
             (self.mixed_calls, "mixed calls"),
             (self.outside_reference, "variants on contigs that the reference lacks"),
+            (self.unended_files, "file(s) without a last line end, which may be truncated"),
         ] {
             if count > 0 {
                 write!(f, "; {count} {what}")?;

@@ -48,6 +48,12 @@ pub(crate) fn is_bases(allele: &[u8]) -> bool {
     !allele.is_empty() && allele.iter().all(is_base)
 }
 
+/// Callers copy a reference's ambiguity codes into REF, although VCF forbids them.
+pub(crate) fn is_reference_allele(allele: &[u8]) -> bool {
+    let is_code = |byte: &u8| b"ACGTNRYKMSWBDHV".contains(&byte.to_ascii_uppercase());
+    is_bases(allele) || (!allele.is_empty() && allele.iter().all(is_code))
+}
+
 pub(crate) fn position(digits: &[u8]) -> Result<u64> {
     whole_number(digits).ok_or_else(|| {
         Error::input(format!("the position {} is not a whole number from 0 up", quote(digits)))
@@ -113,6 +119,7 @@ pub fn site_of(name: &str) -> Option<(&str, u64)> {
         let (position, alleles) = name[colon + 1..].split_once(':')?;
         let reference = alleles.split_once(':')?.0;
         let position = whole_number(position.as_bytes())?;
-        (reference == "-" || is_bases(reference.as_bytes())).then_some((&name[..colon], position))
+        (reference == "-" || is_reference_allele(reference.as_bytes()))
+            .then_some((&name[..colon], position))
     })
 }

@@ -5,13 +5,15 @@ use crate::error::{Error, Result, quote};
 use crate::sink::Carrier;
 use crate::summary::Fate;
 use crate::text::{split, utf8};
-use crate::variant::{AlleleKind, Variant, is_bases};
+use crate::variant::{AlleleKind, Variant, is_reference_allele};
 
 /// An index into REF and the ALT alleles, or `None` where the call is missing.
 pub(super) type Allele = Option<usize>;
 
 /// In a file without genotypes, an allele with a smaller share of the reads is a mixed call.
 const FIXED_SHARE: f64 = 0.9;
+/// No organism comes near this, and it keeps the work on one genotype small.
+pub(super) const MOST_COPIES: usize = 1024;
 
 /// What both formats say about a record, apart from its samples.
 pub(super) trait Site {
@@ -61,12 +63,9 @@ impl Calls {
             self.kinds.push(AlleleKind::of(allele)?);
         }
         self.carriers.resize_with(self.carriers.len().max(self.kinds.len()), Vec::new);
-        // Files that list every site copy a reference's ambiguity codes into REF.
-        let has_change = self.kinds.iter().any(|&kind| kind != AlleleKind::Placeholder);
-        let is_letters = site.reference().iter().all(u8::is_ascii_alphabetic);
-        if !is_bases(site.reference()) && (has_change || !is_letters) {
+        if !is_reference_allele(site.reference()) {
             let cause = format!("the REF allele {}", quote(site.reference()));
-            return Err(Error::input(format!("{cause} is not made of A, C, G, T and N")));
+            return Err(Error::input(format!("{cause} is not made of bases")));
         }
         let options = out.options;
         for code in site.filters().filter(|code| !options.keeps(code)) {
@@ -174,6 +173,3 @@ impl Calls {
         Ok(fate)
     }
 }
-
-/// No organism comes near this, and it keeps the work on one genotype small.
-pub(super) const MOST_COPIES: usize = 1024;

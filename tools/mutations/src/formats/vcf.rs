@@ -32,13 +32,17 @@ struct Reader {
 
 impl Reader {
     fn record(&mut self, line: &Line<'_>, out: &mut Emitter<'_>) -> Result<Fate> {
+        let ploidy = if self.genotype.is_empty() { 2 } else { self.genotype.len() };
         let fate = self.columns(line.bytes, out);
-        // A file without genotypes yields nothing, whether or not it is whole.
-        match fate {
-            Ok(Fate::NoGenotypes) => fate,
-            _ if line.may_be_cut => Err(cut_short()),
-            _ => fate,
+        if !line.may_be_cut {
+            return fate;
         }
+        // Some valid files lack the last line end. The line is known to be whole only if it ends
+        // in a genotype as long as the one above; without genotypes, nothing can be lost.
+        let is_whole =
+            self.keys.count == 1 && self.genotype.len() == ploidy && !line.bytes.ends_with(b"\t");
+        out.summary.unended_files += 1;
+        fate.ok().filter(|&fate| is_whole || fate == Fate::NoGenotypes).ok_or_else(cut_short)
     }
 
     fn columns(&mut self, line: &[u8], out: &mut Emitter<'_>) -> Result<Fate> {

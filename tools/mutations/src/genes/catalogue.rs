@@ -159,6 +159,12 @@ fn by_coordinates(
         let mut annotator = Annotator::new(contig, Pooling::Off);
         annotator.variant(variant, &[Carrier { sample: 0, value: 1.0, mixed: false }], keys)?;
         annotator.flush(keys)?;
+        // The catalogue may know the gene by another name than the annotation does.
+        if let [listed, found] = &keys.0[..]
+            && let Some((gene, _)) = found.split_once(' ').filter(|_| listed.ends_with(" LoF"))
+        {
+            keys.0.push(format!("{gene} LoF"));
+        }
     }
     Ok(())
 }

@@ -56,9 +56,20 @@ fn bgzf_cut_between_whole_lines_and_blocks_is_refused() {
 #[test]
 fn a_plain_file_cut_inside_a_line_is_refused() {
     let text = cohort();
-    for length in (14..text.len()).filter(|&length| text.as_bytes()[length - 1] != b'\n') {
+    let is_inside = |&length: &usize| !text.as_bytes()[length - 1..=length].contains(&b'\n');
+    for length in (14..text.len()).filter(is_inside) {
         assert_refused(read_bytes(&text.as_bytes()[..length]), &["truncated"]);
     }
+}
+
+#[test]
+fn a_last_line_without_an_end_counts_only_if_it_is_clearly_whole() {
+    let text = vcf("a", &["c 1 . A G . . . GT 0/0", "c 2 . A G . . . GT 0/1"]);
+    let whole = read_bytes(text.trim_end()).unwrap();
+    assert_eq!((whole.cells(), whole.summary.unended_files), (1, 1));
+    assert_refused(read_bytes(text.trim_end_matches("/1\n")), &["line 4", "truncated"]);
+    let with_depth = vcf("a", &["c 1 . A G . . . GT:DP 0/1:30"]);
+    assert_refused(read_bytes(with_depth.trim_end()), &["line 3", "truncated"]);
 }
 
 #[test]

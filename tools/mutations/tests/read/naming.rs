@@ -1,6 +1,6 @@
 //! Who each sample is.
 
-use sgimc_mutations::Result;
+use sgimc_mutations::{Result, SampleNames};
 
 use crate::support::*;
 
@@ -55,4 +55,49 @@ fn indexes_and_notes_are_skipped_and_named() {
     let matrix = read(&paths.map(|(name, text)| folder.write(name, text))).unwrap();
     assert_eq!(matrix.samples(), ["a"]);
     assert!(matrix.notes[0].contains("`a.vcf.idx`, `README`"));
+}
+
+fn named(files: &[(&str, &str)], rule: SampleNames, manifest: Option<&str>) -> Result<Matrix> {
+    let folder = Folder::new();
+    let paths: Vec<_> = files.iter().map(|(name, who)| folder.write(name, vcf(who, &[]))).collect();
+    let settings = settings(|it| {
+        it.naming.sample_names = rule;
+        it.naming.manifest = manifest.map(|text| folder.write("manifest", text));
+    });
+    read_with(&paths, &settings)
+}
+
+#[test]
+fn the_source_of_names_can_be_chosen() {
+    let files = [("p/a.vcf", "x"), ("q/b.vcf", "x")];
+    for (rule, expected) in [
+        (SampleNames::Header, &["x"][..]),
+        (SampleNames::File, &["a", "b"]),
+        (SampleNames::Folder, &["p", "q"]),
+    ] {
+        assert_eq!(named(&files, rule, None).unwrap().samples(), expected);
+    }
+}
+
+#[test]
+fn a_manifest_names_files_and_the_samples_inside_them() {
+    let files =
+        [("p/a.vcf", "sample"), ("q/a.vcf", "sample"), ("b.vcf", "sample"), ("c.vcf", "x y")];
+    for manifest in [
+        "p/a.vcf,one\n./q/a.vcf,two\nb,three\nx,four\n",
+        "one\tp/a.vcf\ntwo\tq/a.vcf\nthree\tb.vcf\nx\tfour\n",
+        "Sample;note;File\none;;p/a.vcf\ntwo;;q/a.vcf\nthree;;b.vcf\nfour;;x\n",
+    ] {
+        let matrix = named(&files, SampleNames::Auto, Some(manifest)).unwrap();
+        assert_eq!(matrix.samples(), ["four", "one", "three", "two", "y"]);
+    }
+}
+
+#[test]
+fn a_manifest_that_does_not_fit_says_so() {
+    let with = |text| named(&[("a.vcf", "x"), ("b.vcf", "y")], SampleNames::Auto, Some(text));
+    assert!(with("a.vcf,one\n").unwrap().notes[0].contains("keep their own names: `b.vcf`"));
+    assert_refused(with("A.vcf,one\n"), &["`A.vcf`", "`a.vcf`"]);
+    assert_refused(with("a.vcf,one\na.vcf,two\n"), &["manifest: line 2", "`one` and `two`"]);
+    assert_refused(with("a.vcf\n"), &["line 1", "two cells"]);
 }

@@ -12,6 +12,7 @@ fn features(record: &str) -> Vec<String> {
 fn alleles_are_split_trimmed_and_upper_cased() {
     assert_eq!(features("c 10 . GTC G,GTCT . . . GT 1/2"), ["c:10:GTC:G", "c:12:C:CT"]);
     assert_eq!(features("c 10 . acgt aTgt . . . GT 1"), ["c:11:C:T"]);
+    assert_eq!(features("c 10 . M A . . . GT 1"), ["c:10:M:A"]);
     assert_eq!(features("<c> 0 . AAA AA . . . GT |1|1"), ["c:0:AA:A"]);
 }
 
