@@ -3,6 +3,7 @@
 mod convert;
 mod convert_budget;
 mod fit;
+mod mutations;
 mod problem;
 mod simulate;
 mod store_faults;
