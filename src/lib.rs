@@ -10,6 +10,9 @@ mod metrics;
 mod model;
 mod objective;
 mod random;
+#[doc(hidden)]
+pub mod readable;
+mod report;
 mod select;
 pub mod simulate;
 mod solver;
@@ -28,6 +31,7 @@ pub use model::{
     PredictOptions, Prediction, Predictions, Ranked, Ranking, Selection, Status, Validation,
 };
 pub use objective::{Loss, Penalty, PenaltyKind};
+pub use report::ReportOptions;
 pub use select::{Checkpoints, FitOptions, HoldOut, fit};
 pub use sgimc_mutations::{
     CallOptions, ContigAlias, Locator, Locus, MissingCalls, MixedCalls, NamingOptions, SampleNames,

@@ -5,13 +5,14 @@ use std::path::PathBuf;
 use sgimc_stream::{Axis, Job, Model, Ranked, Result};
 
 use super::console;
-use super::table::{Table, count, significant};
+use super::table::{Table, count, shorten, signed, significant};
 
 /// How many classes are shown overall and for each column, and written for each column.
 const SHOWN_OVERALL: usize = 20;
 const SHOWN_PER_COLUMN: usize = 5;
 const WRITTEN_PER_COLUMN: usize = 50;
 const SHOWN_MEMBERS: usize = 6;
+const LONGEST_NAME: usize = 60;
 const SHOWN_COLUMNS: usize = 100;
 
 /// Rank the selected features, overall and for each column
@@ -89,29 +90,21 @@ fn print_list(title: &str, classes: Vec<Ranked<'_>>) -> Result<()> {
     for class in &classes {
         let mut members = class.members();
         let name = members.next().unwrap_or_default();
-        let mut cells =
-            vec![class.rank.to_string(), shorten(name), significant(class.importance, 3)];
-        let sign = |effect: f32| if effect > 0.0 { "+" } else { "" };
-        cells.extend(
-            class.effect.map(|effect| format!("{}{}", sign(effect), significant(effect, 3))),
-        );
+        let mut cells = vec![
+            class.rank.to_string(),
+            shorten(name, LONGEST_NAME),
+            significant(class.importance, 3),
+        ];
+        cells.extend(class.effect.map(signed));
         cells.push(count(class.carriers));
         cells.extend(class.folds.map(count));
         table.push(cells);
         for name in members.by_ref().take(SHOWN_MEMBERS - 1) {
-            table.push([String::new(), format!("= {}", shorten(name))]);
+            table.push([String::new(), format!("= {}", shorten(name, LONGEST_NAME))]);
         }
         if members.len() > 0 {
             table.push([String::new(), format!("= {} more (-o lists all)", count(members.len()))]);
         }
     }
     console::print(format_args!("{title}\n{table}\n"))
-}
-
-/// A long insertion or unitig would push the other columns off the screen.
-fn shorten(name: &str) -> String {
-    match name.char_indices().nth(60) {
-        Some((cut, _)) => format!("{}...", &name[..cut]),
-        None => name.to_owned(),
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use sgimc_stream::{Job, Loss, Model, ModelInfo, Penalty, Result, Selection, Status, Store};
+use sgimc_stream::{Job, Model, Result, Selection, Status, Store};
 
 use super::console;
 use super::input::ReadArgs;
@@ -55,50 +55,8 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
 pub fn describe(model: &Model) -> String {
     let info = model.info();
     let mut table = Table::new("<");
-    table.fact("status", info.status);
-    table.fact("objective", significant(info.objective, 7));
-    table.fact("loss", describe_loss(&info));
-    table.fact("rank", format_args!("{} used of {}", info.live_rank, info.rank));
-    if info.additive_rank > 0 {
-        table.fact("additive rank", info.additive_rank);
-    }
-    if info.has_x {
-        let (features, classes) = (count(info.selected_x), count(info.selected_classes_x));
-        table.fact("selected in X", format_args!("{features} features in {classes} classes"));
-    }
-    if info.has_y {
-        table.fact("selected in Y", format_args!("{} features", count(info.selected_y)));
-    }
-    if !info.unpenalised.is_empty() {
-        table.fact("never penalised", info.unpenalised.join(", "));
-    }
-    table.fact("penalty on U", describe_penalty(info.penalty_u));
-    table.fact("penalty on V", describe_penalty(info.penalty_v));
-    let [entries, rows, columns] =
-        [info.training_entries, info.training_rows, info.training_columns].map(count);
-    table
-        .fact("trained on", format_args!("{entries} entries in {rows} rows and {columns} columns"));
-    table.fact("passes over X", info.passes);
+    info.facts().into_iter().for_each(|(label, value)| table.fact(label, value));
     format!("{}{table}", info.selection.as_ref().map(describe_path).unwrap_or_default())
-}
-
-fn describe_loss(info: &ModelInfo) -> String {
-    let mut text = match info.loss {
-        Loss::Huber(threshold) => format!("huber, linear beyond {}", significant(threshold, 3)),
-        other => format!("{other:?}").to_lowercase(),
-    };
-    if let Some([negative, positive]) = &info.classes {
-        text += &format!("; {positive} is positive and {negative} negative");
-    }
-    if info.missing_zero {
-        text += "; unlisted pairs are zeros";
-    }
-    text
-}
-
-fn describe_penalty(penalty: Penalty) -> String {
-    let [group, l1, ridge] = [penalty.group, penalty.l1, penalty.ridge].map(|x| significant(x, 4));
-    format!("lambda {group}, l1 {l1}, ridge {ridge}")
 }
 
 fn describe_path(selection: &Selection) -> String {

@@ -3,14 +3,17 @@
 mod allocator;
 mod console;
 mod convert;
+mod demo;
 mod evaluate;
 mod export;
 mod features;
 mod fit;
 mod info;
 mod input;
+mod manual;
 mod predict;
 mod ranks;
+mod report;
 mod resources;
 mod scoring;
 mod signals;
@@ -42,27 +45,35 @@ struct Cli {
 #[derive(Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "there is one in a process")]
 enum Command {
+    Demo(demo::Args),
     Convert(convert::Args),
     Fit(fit::Args),
     Predict(predict::Args),
     Evaluate(evaluate::Args),
     Features(features::Args),
     Export(export::Args),
+    Report(report::Args),
     Info(info::Args),
     Simulate(simulate::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
 }
 
 impl Command {
     fn run(self, job: &Job) -> Result<()> {
         match self {
+            Self::Demo(args) => demo::run(args, job),
             Self::Convert(args) => convert::run(args, job),
             Self::Fit(args) => fit::run(args, job),
             Self::Predict(args) => predict::run(args, job),
             Self::Evaluate(args) => evaluate::run(args, job),
             Self::Features(args) => features::run(args, job),
             Self::Export(args) => export::run(args, job),
+            Self::Report(args) => report::run(args, job),
             Self::Info(args) => info::run(args, job),
             Self::Simulate(args) => simulate::run(args, job),
+            Self::Completions(args) => manual::completions(args),
+            Self::Man(args) => manual::man(args),
         }
     }
 }

@@ -13,7 +13,7 @@ use super::input::InputArgs;
 pub struct Args {
     /// A model written by `fit`
     #[arg(long)]
-    model: PathBuf,
+    pub model: PathBuf,
     /// Features of the rows: a store, or any file or folder that `convert` reads
     #[arg(long)]
     x: Option<PathBuf>,

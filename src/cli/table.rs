@@ -2,6 +2,8 @@
 
 use std::fmt::{self, Display};
 
+pub use sgimc_stream::readable::{count, shorten, signed, significant};
+
 /// Columns of text are set flush left, and columns of numbers flush right.
 pub struct Table {
     /// `<` or `>` for each column.
@@ -43,26 +45,6 @@ impl Display for Table {
             writeln!(f, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
         }
         Ok(())
-    }
-}
-
-/// A count with its thousands marked.
-pub fn count(number: impl Display) -> String {
-    let digits = number.to_string();
-    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
-    groups.collect::<Vec<_>>().join(",")
-}
-
-/// A number with about `digits` significant digits.
-pub fn significant(number: impl Into<f64>, digits: usize) -> String {
-    let number = number.into();
-    match number.abs() {
-        0.0 => "0".to_owned(),
-        size @ 1e-4..1e9 => {
-            let decimals = (digits as f64 - 1.0 - size.log10().floor()).max(0.0) as usize;
-            format!("{number:.decimals$}")
-        }
-        _ => format!("{number:.0$e}", digits - 1),
     }
 }
 

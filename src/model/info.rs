@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::{Axis, Model, Selection, Status};
 use crate::input::ReadOptions;
 use crate::objective::{Loss, Penalty};
+use crate::readable::{count, counted, significant};
 
 /// The facts of a model. It serialises to the JSON that the `info` command prints.
 #[derive(Clone, Debug, Serialize)]
@@ -38,6 +39,12 @@ pub struct ModelInfo {
     pub intercept: Option<f32>,
     /// The weight of the columns' offsets in J.
     pub tau: f64,
+    /// The same for their offsets to the coefficients of standardised covariates.
+    pub covariate_tau: f64,
+    /// The ridge on the additive term.
+    pub additive_ridge: f64,
+    /// The strength of the penalty in product form, before any refit, if a path chose it.
+    pub mu: Option<f64>,
     /// The penalty on U.
     pub penalty_u: Penalty,
     /// The penalty on V.
@@ -62,6 +69,60 @@ pub struct ModelInfo {
     pub notes: Vec<String>,
     /// The arguments that repeat the fit.
     pub command: Vec<String>,
+}
+
+impl ModelInfo {
+    /// The main facts in words, each with its label.
+    pub fn facts(&self) -> Vec<(&'static str, String)> {
+        let penalty = |penalty: Penalty| {
+            let [group, l1, ridge] =
+                [penalty.group, penalty.l1, penalty.ridge].map(|x| significant(x, 4));
+            Some(format!("lambda {group}, l1 {l1}, ridge {ridge}"))
+        };
+        let [selected_x, selected_y] =
+            [self.selected_x, self.selected_y].map(|n| counted(n, "feature", "features"));
+        let classes = count(self.selected_classes_x);
+        let entries = counted(self.training_entries, "entry", "entries");
+        let (rows, columns) = (
+            counted(self.training_rows, "row", "rows"),
+            counted(self.training_columns, "column", "columns"),
+        );
+        let facts = [
+            ("status", Some(self.status.to_string())),
+            ("trained on", Some(format!("{entries} in {rows} and {columns}"))),
+            ("loss", Some(self.describe_loss())),
+            ("rank", Some(format!("{} used of {}", self.live_rank, self.rank))),
+            ("additive rank", (self.additive_rank > 0).then(|| self.additive_rank.to_string())),
+            (
+                "selected in X",
+                self.has_x.then(|| format!("{selected_x}, {classes} of them distinct")),
+            ),
+            ("selected in Y", self.has_y.then_some(selected_y)),
+            (
+                "never penalised",
+                (!self.unpenalised.is_empty()).then(|| self.unpenalised.join(", ")),
+            ),
+            ("penalty on U", penalty(self.penalty_u)),
+            ("penalty on V", penalty(self.penalty_v)),
+            ("objective", Some(significant(self.objective, 7))),
+            ("passes over X", self.has_x.then(|| count(self.passes))),
+        ];
+        facts.into_iter().filter_map(|(label, value)| Some((label, value?))).collect()
+    }
+
+    fn describe_loss(&self) -> String {
+        let mut text = match self.loss {
+            Loss::Huber(threshold) => format!("huber, linear beyond {}", significant(threshold, 3)),
+            other => format!("{other:?}").to_lowercase(),
+        };
+        if let Some([negative, positive]) = &self.classes {
+            text += &format!("; {positive} is positive and {negative} negative");
+        }
+        if self.missing_zero {
+            text += "; unlisted pairs are zeros";
+        }
+        text
+    }
 }
 
 /// U or V: a line for each selected feature, or for each name on a side without features.
@@ -100,6 +161,9 @@ impl Model {
             classes: self.classes.clone().map(|classes| [classes.negative, classes.positive]),
             intercept: self.intercept_place().map(|place| columns.shared[place]),
             tau: record.tau,
+            covariate_tau: record.covariate_tau,
+            additive_ridge: record.additive_ridge,
+            mu: record.mu,
             penalty_u: record.penalty_u,
             penalty_v: record.penalty_v,
             missing_zero: record.missing_zero,

@@ -31,6 +31,7 @@ pub(crate) use record::{HeldOut, Record};
 pub use record::{PathStep, Selection, Status, Validation};
 pub use sheet::Destination;
 pub use vectors::Axis;
+pub(crate) use vectors::{ABSENT, positions_among};
 pub(crate) use vocabulary::{Vocabulary, variant_site};
 
 use crate::error::Result;

@@ -7,6 +7,7 @@ use super::vectors::dot;
 use super::{Axis, Model, Side};
 use crate::error::Result;
 use crate::job::Job;
+use crate::readable::{count, shorten};
 use crate::stream::{Array, Sorter, pace};
 
 /// Sorts the most important class first.
@@ -53,6 +54,20 @@ impl<'a> Ranked<'a> {
     pub fn members(&self) -> impl ExactSizeIterator<Item = &'a str> + use<'a> {
         let names = &self.side.selected.names;
         self.lines.clone().map(|line| names.get(line))
+    }
+
+    /// Its first member, cut to `longest` characters, and how many others it has.
+    pub(crate) fn label(&self, longest: usize) -> String {
+        let first = shorten(self.side.selected.names.get(self.lines.start), longest);
+        match self.lines.len() - 1 {
+            0 => first,
+            others => format!("{first} & {} more", count(others)),
+        }
+    }
+
+    /// Its standard deviation over the training rows.
+    pub(crate) fn spread(&self) -> f32 {
+        self.side.facts[self.lines.start].spread
     }
 }
 
@@ -128,7 +143,7 @@ impl<'a> Ranking<'a> {
         for mut class in self.overall(Axis::Rows) {
             let effect = self.effect(&class, column);
             class.effect = Some(effect);
-            class.importance = effect.abs() * class.side.facts[class.lines.start].spread;
+            class.importance = effect.abs() * class.spread();
             if class.importance > bar {
                 best.push(class);
             }

@@ -27,7 +27,8 @@ fn classes_get_auc_and_f1_for_each_column_as_a_mean_and_pooled() {
     let (mut all, mut mean) = (Vec::new(), 0.0);
     for column in (0..COLUMNS).map(|column| format!("c{column}")) {
         let own = labels.iter().filter(|(pair, _)| pair.1 == column);
-        let scored: Vec<_> = own.map(|(pair, label)| (number(&scores[pair]), label == "R")).collect();
+        let scored: Vec<_> =
+            own.map(|(pair, label)| (number(&scores[pair]), label == "R")).collect();
         let count = |test: fn(&&(f64, bool)) -> bool| scored.iter().filter(test).count() as f64;
         let f1 = 2.0 * count(|e| e.0 > 0.0 && e.1) / (count(|e| e.0 > 0.0) + count(|e| e.1));
         assert_close(&report["columns"][&column]["auc"], auc(&scored));
@@ -39,7 +40,9 @@ fn classes_get_auc_and_f1_for_each_column_as_a_mean_and_pooled() {
     assert_close(&report["pooled"]["auc"], auc(&all));
     assert!(report["pooled"].get("rmse").is_none());
     let table = sandbox.ok("evaluate --model m --x x.csv --entries labels.csv").stdout;
-    assert!(table.lines().any(|line| line.starts_with("mean") && line.contains(&format!("{mean:.3}"))));
+    assert!(
+        table.lines().any(|line| line.starts_with("mean") && line.contains(&format!("{mean:.3}")))
+    );
 }
 
 #[test]
@@ -48,7 +51,8 @@ fn a_weight_counts_like_copies_and_one_class_has_no_auc() {
     sandbox.ok("fit --x x.csv --entries values.csv --rank 3 --lambda 5 -o m");
     sandbox.write("e.csv", "row,column,value,weight\nr1,c0,1,3\nr2,c0,5,1\nr3,c0,9,0\nr1,c1,2,1\n");
     sandbox.ok("predict --model m --x x.csv --entries e.csv -o p.csv");
-    let scores: Vec<_> = sandbox.csv("p.csv")[1..].iter().map(|record| number(&record[2])).collect();
+    let scores: Vec<_> =
+        sandbox.csv("p.csv")[1..].iter().map(|record| number(&record[2])).collect();
     let report = sandbox.ok("evaluate --model m --x x.csv --entries e.csv --json").json();
     let squared = 3.0 * (scores[0] - 1.0).powi(2) + (scores[1] - 5.0).powi(2);
     assert_close(&report["columns"]["c0"]["rmse"], (squared / 4.0).sqrt());
@@ -61,16 +65,28 @@ fn a_weight_counts_like_copies_and_one_class_has_no_auc() {
 #[test]
 fn entries_with_one_class_are_read_in_the_models_own_classes() {
     let sandbox = planted();
-    for (negative, positive, flag) in [("S", "R", ""), ("1", "2", ""), ("live", "dead", "--positive dead")] {
+    for (negative, positive, flag) in
+        [("S", "R", ""), ("1", "2", ""), ("live", "dead", "--positive dead")]
+    {
         let labels = sandbox.read("labels.csv");
-        let labels = labels.replace(",S\n", &format!(",{negative}\n")).replace(",R\n", &format!(",{positive}\n"));
+        let labels = labels
+            .replace(",S\n", &format!(",{negative}\n"))
+            .replace(",R\n", &format!(",{positive}\n"));
         sandbox.write("train.csv", labels);
-        sandbox.write("test.csv", format!("row,column,value\nr1,c0,{negative}\nr2,c0,{negative}\n"));
+        sandbox
+            .write("test.csv", format!("row,column,value\nr1,c0,{negative}\nr2,c0,{negative}\n"));
         for loss in ["logistic", "squared"] {
-            sandbox.ok(&format!("fit --x x.csv --entries train.csv --lambda 5 --loss {loss} {flag} -o m"));
-            let report = sandbox.ok("evaluate --model m --x x.csv --entries test.csv --json").json();
+            sandbox.ok(&format!(
+                "fit --x x.csv --entries train.csv --lambda 5 --loss {loss} {flag} -o m"
+            ));
+            let report =
+                sandbox.ok("evaluate --model m --x x.csv --entries test.csv --json").json();
             let column = &report["columns"]["c0"];
-            assert_eq!((&column["auc"], &column["positives"]), (&Value::Null, &0.into()), "{negative}");
+            assert_eq!(
+                (&column["auc"], &column["positives"]),
+                (&Value::Null, &0.into()),
+                "{negative}"
+            );
             assert_eq!(column.get("rmse").is_some(), loss == "squared");
         }
     }
@@ -81,15 +97,20 @@ fn unlisted_pairs_can_be_negatives_with_precision_at_n() {
     let sandbox = planted();
     sandbox.ok("fit --x x.csv --entries labels.csv --rank 3 --lambda 5 -o m");
     sandbox.ok("predict --model m --x x.csv --top 3 -o p.csv");
-    let report = sandbox.ok("evaluate --model m --x x.csv --entries tags.csv --missing zero --json").json();
+    let report =
+        sandbox.ok("evaluate --model m --x x.csv --entries tags.csv --missing zero --json").json();
     let tags = cells(&sandbox, "tags.csv");
     let records = sandbox.csv("p.csv");
     let is_listed = |row: &&[Vec<String>]| tags.keys().any(|pair| pair.0 == row[0][0]);
     let rows: Vec<_> = records[1..].chunks(3).filter(is_listed).collect();
     for size in [1, 3] {
         let best = rows.iter().flat_map(|row| &row[..size]);
-        let hits = best.filter(|best| tags.contains_key(&(best[0].clone(), best[1].clone()))).count();
-        assert_close(&report["precision_at"][size.to_string()], hits as f64 / (size * rows.len()) as f64);
+        let hits =
+            best.filter(|best| tags.contains_key(&(best[0].clone(), best[1].clone()))).count();
+        assert_close(
+            &report["precision_at"][size.to_string()],
+            hits as f64 / (size * rows.len()) as f64,
+        );
     }
     assert_eq!(report["pooled"]["entries"], rows.len() * COLUMNS);
     assert_eq!(report["pooled"]["positives"], tags.len());

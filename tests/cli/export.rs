@@ -39,15 +39,18 @@ fn reproduce(sandbox: &Sandbox, inputs: &str, fit: &str) -> BTreeMap<(String, St
     sandbox.ok("export --model m -o out");
     sandbox.ok(&format!("predict --model m {inputs} -o p.csv"));
     let given = |file| Some(file).filter(|&file: &&str| inputs.contains(file));
-    let (rows, columns) = (project(sandbox, given("x.csv"), "u"), project(sandbox, given("y.csv"), "v"));
+    let (rows, columns) =
+        (project(sandbox, given("x.csv"), "u"), project(sandbox, given("y.csv"), "v"));
     let [intercepts, u_additive, v_additive] =
         ["intercepts", "u_additive", "v_additive"].map(|name| lines(sandbox, name));
-    let ages: BTreeMap<_, _> = sandbox.csv("ages.csv").into_iter().map(|r| (r[0].clone(), r[1].clone())).collect();
+    let ages: BTreeMap<_, _> =
+        sandbox.csv("ages.csv").into_iter().map(|r| (r[0].clone(), r[1].clone())).collect();
     let slopes = given("ages.csv").map(|_| cells(sandbox, "out/linear_covariates.csv"));
     let predicted = cells(sandbox, "p.csv");
     assert_eq!(predicted.len(), ROWS * COLUMNS);
     let recompute = |((row, column), predicted): ((String, String), String)| {
-        let slope = slopes.as_ref().map_or(0.0, |all| number(&all[&("age".into(), column.clone())]));
+        let slope =
+            slopes.as_ref().map_or(0.0, |all| number(&all[&("age".into(), column.clone())]));
         let score = intercepts[&column][0]
             + dot(rows.get(&row), columns.get(&column))
             + dot(u_additive.get(&row), v_additive.get(&column))
@@ -62,8 +65,11 @@ fn reproduce(sandbox: &Sandbox, inputs: &str, fit: &str) -> BTreeMap<(String, St
 fn scores_and_the_objective_follow_from_the_export() {
     let sandbox = planted();
     for inputs in ["--x x.csv", "--x x.csv --y y.csv", ""] {
-        for (entries, more) in [("values.csv", ""), ("labels.csv", ""), ("labels.csv", "--no-intercept")] {
-            let fit = format!("--entries {entries} --rank 3 --lambda 0.7 --l1 0.2 --ridge 0.5 {more}");
+        for (entries, more) in
+            [("values.csv", ""), ("labels.csv", ""), ("labels.csv", "--no-intercept")]
+        {
+            let fit =
+                format!("--entries {entries} --rank 3 --lambda 0.7 --l1 0.2 --ridge 0.5 {more}");
             let scores = reproduce(&sandbox, inputs, &fit);
             let mut objective = 0.0;
             for (pair, value) in cells(&sandbox, entries) {
@@ -81,12 +87,19 @@ fn scores_and_the_objective_follow_from_the_export() {
                 objective += 0.7 * squares.sqrt() + 0.2 * sizes + 0.25 * squares;
             }
             let info = sandbox.ok("info m --json").json();
-            let (tau, global) = (info["tau"].as_f64().unwrap(), info["intercept"].as_f64().unwrap_or(0.0));
+            let (tau, global) =
+                (info["tau"].as_f64().unwrap(), info["intercept"].as_f64().unwrap_or(0.0));
             let offsets = lines(&sandbox, "intercepts").into_values().map(|line| line[0] - global);
             objective += tau / 2.0 * offsets.map(|offset| offset * offset).sum::<f64>();
             let reported = info["objective"].as_f64().unwrap();
-            assert!((objective / reported - 1.0).abs() < 1e-4, "{inputs} {fit}: {objective} {reported}");
-            assert_eq!([&info["selected_x"], &info["selected_y"], &info["rank"]], [u.len(), v.len(), 3]);
+            assert!(
+                (objective / reported - 1.0).abs() < 1e-4,
+                "{inputs} {fit}: {objective} {reported}"
+            );
+            assert_eq!(
+                [&info["selected_x"], &info["selected_y"], &info["rank"]],
+                [u.len(), v.len(), 3]
+            );
         }
     }
 }

@@ -44,9 +44,17 @@ fn listed_pairs_keep_their_order_and_their_values_are_ignored() {
         assert_eq!(records[1..].iter().map(|record| &record[..3]).collect::<Vec<_>>(), expected);
     }
     sandbox.write("pairs.csv", "row,column\nR9,c5\n");
-    sandbox.fails("predict --model m --x x.csv --entries pairs.csv -o no.csv", 1, &["`R9`", "`r0`"]);
+    sandbox.fails(
+        "predict --model m --x x.csv --entries pairs.csv -o no.csv",
+        1,
+        &["`R9`", "`r0`"],
+    );
     sandbox.write("pairs.csv", "row,column\nr9,C5\n");
-    sandbox.fails("predict --model m --x x.csv --entries pairs.csv -o no.csv", 1, &["`C5`", "`c0`"]);
+    sandbox.fails(
+        "predict --model m --x x.csv --entries pairs.csv -o no.csv",
+        1,
+        &["`C5`", "`c0`"],
+    );
     assert!(!sandbox.path("no.csv").exists());
 }
 
@@ -81,7 +89,8 @@ fn new_features_are_ignored_and_counted_but_wholly_foreign_ones_are_refused() {
 #[test]
 fn a_new_column_is_scored_from_its_features() {
     let sandbox = planted();
-    sandbox.ok("fit --x x.csv --y y.csv --entries values.csv --rank 3 --lambda 1 --no-intercept -o m");
+    sandbox
+        .ok("fit --x x.csv --y y.csv --entries values.csv --rank 3 --lambda 1 --no-intercept -o m");
     sandbox.write("new.csv", "row,feature,value\nc0,kind0,1\nc0,size,1\nnew,kind0,1\nnew,size,1\n");
     sandbox.ok("predict --model m --x x.csv --y new.csv -o p.csv");
     let records = sandbox.csv("p.csv");
@@ -102,7 +111,8 @@ fn a_row_without_its_covariates_is_refused() {
 }
 
 fn vcf(contig: &str, positions: &[usize]) -> String {
-    let header = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tsample\n";
+    let header =
+        "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tsample\n";
     let record = |position| format!("{contig}\t{position}\t.\tA\tG\t.\tPASS\t.\tGT\t1/1\n");
     header.to_owned() + &positions.iter().map(record).collect::<String>()
 }
@@ -112,7 +122,8 @@ fn one_vcf_gives_a_call_with_its_reasons_unless_its_contig_is_another() {
     let sandbox = Sandbox::new();
     let mut labels = "row,column,value\n".to_owned();
     for isolate in 0..40 {
-        let positions = if isolate % 2 == 0 { vec![10, 11, 100 + isolate] } else { vec![100 + isolate] };
+        let positions =
+            if isolate % 2 == 0 { vec![10, 11, 100 + isolate] } else { vec![100 + isolate] };
         sandbox.write(&format!("vcf/s{isolate}.vcf"), vcf("chrA", &positions));
         writeln!(labels, "s{isolate},drug,{}", ["R", "S"][isolate % 2]).unwrap();
     }
@@ -131,7 +142,11 @@ fn one_vcf_gives_a_call_with_its_reasons_unless_its_contig_is_another() {
     sandbox.write("other.vcf", vcf("Chromosome", &[10, 11]));
     sandbox.ok("convert other.vcf -o other.parquet");
     for input in ["other.vcf", "other.parquet"] {
-        sandbox.fails(&format!("predict --model m --x {input} -o no.csv"), 1, &["chrA", "Chromosome"]);
+        sandbox.fails(
+            &format!("predict --model m --x {input} -o no.csv"),
+            1,
+            &["chrA", "Chromosome"],
+        );
     }
     assert!(!sandbox.path("no.csv").exists());
 }
@@ -141,7 +156,10 @@ fn names_like_formulas_stay_text_and_read_back() {
     let sandbox = fitted();
     sandbox.write("new.csv", "row,feature\n=1+1,f1\n\"@a,b\",f0\n");
     sandbox.ok("predict --model m --x new.csv -o p.csv");
-    assert!(sandbox.read("p.csv").contains("\n'=1+1,c0,") && sandbox.read("p.csv").contains("\n\"'@a,b\",c0,"));
+    assert!(
+        sandbox.read("p.csv").contains("\n'=1+1,c0,")
+            && sandbox.read("p.csv").contains("\n\"'@a,b\",c0,")
+    );
     sandbox.ok("predict --model m --x new.csv --entries p.csv -o again.csv");
     assert_eq!(sandbox.read("again.csv"), sandbox.read("p.csv"));
 }
@@ -153,6 +171,8 @@ fn a_closed_pipe_is_quiet() {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         let output = sandbox.command(line).stdout(writer).stderr(Stdio::piped()).output().unwrap();
-        assert!(output.status.success() && !String::from_utf8_lossy(&output.stderr).contains("error"));
+        assert!(
+            output.status.success() && !String::from_utf8_lossy(&output.stderr).contains("error")
+        );
     }
 }

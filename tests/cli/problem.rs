@@ -53,7 +53,14 @@ pub fn planted() -> Sandbox {
     for column in 0..COLUMNS {
         writeln!(y, "c{column},kind{},1\nc{column},size,{}", column % 2, 1 + column / 2).unwrap();
     }
-    let files = [("x", x), ("y", y), ("ages", ages), ("values", values), ("labels", labels), ("tags", tags)];
+    let files = [
+        ("x", x),
+        ("y", y),
+        ("ages", ages),
+        ("values", values),
+        ("labels", labels),
+        ("tags", tags),
+    ];
     for (name, text) in files {
         sandbox.write(&format!("{name}.csv"), text);
     }

@@ -42,3 +42,15 @@ fn info_counts_a_table_and_its_store_alike() {
     }
     sandbox.fails("info nothing", 1, &["nothing", "check the path"]);
 }
+
+#[test]
+fn completions_and_man_pages_cover_the_commands_and_their_flags() {
+    let sandbox = Sandbox::new();
+    for shell in ["bash", "zsh", "fish"] {
+        let script = sandbox.ok(&format!("completions {shell}")).stdout;
+        assert!(script.contains("evaluate") && script.contains("work-dir"), "{shell}");
+    }
+    assert!(sandbox.ok("man").stdout.contains(".TH sgimc-stream 1"));
+    sandbox.ok("man -o pages");
+    assert!(sandbox.read("pages/sgimc-stream-predict.1").contains("explain"));
+}

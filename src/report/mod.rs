@@ -1,0 +1,101 @@
+//! One HTML page about a model, which needs no network and no other file.
+
+mod accuracy;
+mod answer;
+mod chart;
+mod columns;
+mod features;
+mod fitting;
+mod genome;
+mod page;
+mod table;
+
+use std::path::Path;
+
+use crate::error::Result;
+use crate::job::Job;
+use crate::model::{Features, Model, ModelInfo, Ranking};
+use crate::store::entries::Entries;
+use accuracy::Accuracy;
+use page::{Page, Text};
+
+/// What a report is about, beside the model.
+#[derive(Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct ReportOptions<'a> {
+    /// The heading of the page.
+    pub title: Option<&'a str>,
+    /// Entries to measure the model on, and the features that they were opened with. Without them
+    /// the figures come from the model's own validation.
+    pub test: Option<(Features<'a>, &'a Entries)>,
+    /// Whether the pairs that a listed row does not list are zeros. By default, as in training.
+    pub missing_zero: Option<bool>,
+}
+
+/// Everything that the sections draw on.
+struct Report<'a> {
+    model: &'a Model,
+    info: ModelInfo,
+    ranking: Ranking<'a>,
+    /// Absent when there are neither entries nor held-out scores.
+    accuracy: Option<Accuracy>,
+    job: &'a Job,
+}
+
+impl Model {
+    /// Writes a self-contained HTML page: how well each column is predicted, from which features,
+    /// and how the model was fitted.
+    pub fn report(
+        &self,
+        path: impl AsRef<Path>,
+        options: &ReportOptions<'_>,
+        job: &Job,
+    ) -> Result<()> {
+        let mut page = Page::create(path.as_ref())?;
+        let report = Report {
+            model: self,
+            info: self.info(),
+            ranking: self.features(job)?,
+            accuracy: job.run(|| Accuracy::measure(self, options, job))?,
+            job,
+        };
+        let title = Text(options.title.unwrap_or("Model report"));
+        write!(
+            page,
+            "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; \
+             style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\
+             <title>{title}</title><style>\n{}</style></head><body><main>\n\
+             <header><p class=\"kicker\">sgimc-stream report</p><h1>{title}</h1></header>\n",
+            include_str!("style.css")
+        );
+        answer::write(&report, &mut page)?;
+        columns::write(&report, &mut page);
+        features::write(&report, &mut page)?;
+        fitting::write(&report, &mut page);
+        write!(
+            page,
+            "<footer>Made by sgimc-stream {}. This page needs no network.</footer></main>\
+             <script>\n{}</script></body></html>\n",
+            env!("CARGO_PKG_VERSION"),
+            include_str!("tables.js")
+        );
+        page.commit()
+    }
+}
+
+impl Report<'_> {
+    /// The negative and the positive class, escaped.
+    fn classes(&self) -> Option<[Text<&str>; 2]> {
+        self.info.classes.as_ref().map(|classes| classes.each_ref().map(|name| Text(name.as_str())))
+    }
+
+    /// What a positive and a negative effect do, in words.
+    fn directions(&self) -> [String; 2] {
+        match self.classes() {
+            Some([negative, positive]) => [positive, negative].map(|to| format!("points to {to}")),
+            None => ["raises the value", "lowers the value"].map(str::to_owned),
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! The model's file: damage is detected, equal fits give equal bytes, and old files still load.
+
+use crate::problem::{Dice, planted};
+
+#[test]
+fn a_damaged_model_is_refused_by_every_command() {
+    let sandbox = planted();
+    sandbox.ok("fit --x x.csv --entries labels.csv --rank 2 --folds 2 --steps 4 -o whole");
+    let (whole, mut dice) = (sandbox.bytes("whole"), Dice(7));
+    let commands = [
+        "predict --model m --x x.csv -o out",
+        "evaluate --model m --x x.csv --entries labels.csv",
+        "features --model m -o out",
+        "export --model m -o out",
+        "report --model m -o out",
+        "info m",
+    ];
+    for trial in 0..200 {
+        let (mut bytes, at) = (whole.clone(), 8 + dice.below(whole.len() - 8));
+        match dice.below(5) {
+            0 => bytes[at] ^= 1 << dice.below(8),
+            1 => bytes.truncate(at),
+            2 => bytes[at..].iter_mut().take(512).for_each(|byte| *byte = !*byte),
+            3 => drop(bytes.remove(at)),
+            _ => bytes.extend_from_slice(&whole[at..]),
+        }
+        sandbox.write("m", bytes);
+        let run = sandbox.fails(commands[trial % commands.len()], 1, &["error: m: the model"]);
+        assert!(run.stdout.is_empty() && !sandbox.path("out").exists());
+    }
+}
+
+#[test]
+fn a_model_from_a_newer_version_is_refused() {
+    let sandbox = planted();
+    sandbox.ok("fit --x x.csv --entries labels.csv --rank 2 --lambda 5 -o m");
+    let mut bytes = sandbox.bytes("m");
+    bytes[8] += 1;
+    sandbox.write("m", bytes);
+    sandbox.fails("info m", 1, &["version 2", "use a newer sgimc-stream"]);
+    sandbox.write("m", "");
+    sandbox.fails("features --model m", 1, &["empty", "not a model"]);
+}
+
+#[test]
+fn resources_and_the_target_leave_no_trace_in_a_model() {
+    let sandbox = planted();
+    let fit = "fit --x x.csv --entries labels.csv --rank 2 --lambda 5";
+    sandbox.ok(&format!("{fit} --threads 1 -o first"));
+    sandbox.ok(&format!("{fit} --threads 2 --memory 100M --work-dir scratch -o second"));
+    assert!(sandbox.bytes("first") == sandbox.bytes("second"));
+}
