@@ -16,3 +16,4 @@ mod simulate;
 mod store_faults;
 mod support;
 mod usage;
+mod manual;

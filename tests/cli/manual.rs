@@ -1,0 +1,75 @@
+//! The README and the tutorial work as written, and the pages link to what exists.
+
+use std::process::Command;
+
+use crate::support::{Run, Sandbox, project};
+
+fn page(name: &str) -> String {
+    std::fs::read_to_string(project().join(name)).unwrap()
+}
+
+/// The contents of the page's fenced blocks in one language.
+fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
+    let fenced = page.split("```").skip(1).step_by(2);
+    fenced.filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect()
+}
+
+/// Runs a page's shell blocks as one script, with the binary that is being tested on the PATH.
+fn follow(sandbox: &Sandbox, first: &str, page: &str) -> Run {
+    // This test is itself `cargo test`, and the binary stands in for the one that would be built.
+    let cargo = r#"cargo() { if [ "$1" = run ]; then shift 3; sgimc-stream "$@"; fi; }"#;
+    let binary = std::path::Path::new(env!("CARGO_BIN_EXE_sgimc-stream"));
+    let path = format!("{}:{}", binary.parent().unwrap().display(), std::env::var("PATH").unwrap());
+    sandbox.link("examples", project().join("examples"));
+    let script = [cargo, first, &blocks(page, "sh").concat()].join("\n");
+    let mut shell = Command::new("bash");
+    let run = Run::of(shell.args(["-euc", &script]).env("PATH", path).current_dir(sandbox.path("")));
+    assert_eq!(run.code, 0, "{}", run.stderr);
+    run
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn the_readme_runs() {
+    let sandbox = Sandbox::new();
+    let run = follow(&sandbox, "python3 examples/make_cohort.py .", &page("README.md"));
+    assert!(run.stdout.contains("Recovered") && run.stdout.contains("isolate,alphacillin,"));
+    assert!(sandbox.read("report.html").contains("test entries"));
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn the_tutorial_finds_the_planted_causes() {
+    let sandbox = Sandbox::new();
+    let shown = follow(&sandbox, "", &page("docs/tutorial.md")).stdout;
+    let features = sandbox.csv("tutorial/features.csv");
+    let best = |drug: &str| features.iter().find(|record| record[2] == drug).unwrap();
+    assert!(best("alphacillin")[0].starts_with("gene4 Q"));
+    assert_eq!(best("alphacillin").last().unwrap(), "alphacillin: resistant");
+    assert_eq!(best("gammazid")[0], "gene22 LoF");
+    let call = |drug: &str| shown.lines().find(|line| line.starts_with(&format!("isolate,{drug},"))).unwrap();
+    assert!(call("alphacillin").contains(",R,") && call("alphacillin").contains("gene4 Q50K (+"));
+    assert!(call("betamycin").contains(",S,") && call("gammazid").contains(",R,"));
+    let report = sandbox.read("tutorial/report.html");
+    assert!(report.contains("Along the genome") && report.contains("alphacillin: resistant"));
+
+    // Without its genes the model would see none of its features, and call everything S.
+    sandbox.ok("convert tutorial/vcf -o raw.parquet");
+    sandbox.fails("predict --model tutorial/cohort.model --x raw.parquet", 1, &["--genes"]);
+}
+
+#[test]
+fn every_page_is_listed_and_every_link_leads_somewhere() {
+    let pages = project().join("docs").read_dir().unwrap();
+    let pages = pages.map(|entry| format!("docs/{}", entry.unwrap().file_name().display()));
+    let pages: Vec<_> = pages.filter(|name| name.ends_with(".md")).collect();
+    for name in &pages {
+        assert!(page("README.md").contains(&format!("({name})")), "the README does not list {name}");
+    }
+    for name in pages.iter().map(String::as_str).chain(["README.md"]) {
+        for link in page(name).split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
+            let target = project().join(name).with_file_name(link);
+            assert!(link.is_empty() || link.contains("://") || target.exists(), "{name} links to {link}");
+        }
+    }
+}
