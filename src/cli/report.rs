@@ -24,6 +24,10 @@ pub struct Args {
     /// What the pairs that a listed row does not list are [default: as in training]
     #[arg(long, value_enum, value_name = "MEANING")]
     missing: Option<Missing>,
+    /// Mark the features found in this table of known mutations: `position,ref,alt` or `variant`,
+    /// with an optional `drug` and `grade`
+    #[arg(long, value_name = "TABLE")]
+    catalogue: Option<PathBuf>,
     /// The heading of the page [default: the name of the model's file]
     #[arg(long, value_name = "TEXT")]
     title: Option<String>,
@@ -39,10 +43,12 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     let is_tested = args.entries.is_some() || args.inputs.names_features();
     let entries = is_tested.then(|| scoring.entries(args.entries.as_deref(), &args.reading, job));
     let entries = entries.transpose()?;
+    let catalogue = args.catalogue.map(|path| scoring.model.catalogue(path, job)).transpose()?;
     let file_name = args.inputs.model.file_name().unwrap_or_default().to_string_lossy();
     let mut options = ReportOptions::default();
     options.title = Some(args.title.as_deref().unwrap_or(&file_name));
     options.test = entries.as_ref().map(|entries| (scoring.features(), entries));
+    options.catalogue = catalogue.as_ref();
     options.missing_zero = args.missing.map(|missing| missing == Missing::Zero);
     scoring.model.report(&args.output, &options, job)?;
     console::print(format_args!("{}: open it in a web browser\n", args.output.display()))

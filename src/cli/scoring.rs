@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use sgimc_stream::{
-    Axis, Entries, Error, ErrorKind, Features, Job, Model, ReadOptions, Result, Store,
+    Axis, Entries, Error, ErrorKind, Features, Job, Model, NamingOptions, ReadOptions, Result,
+    Store,
 };
 
 use super::input::InputArgs;
@@ -30,6 +31,8 @@ pub struct Args {
 pub struct Reading {
     #[command(flatten)]
     pub tables: InputArgs,
+    #[command(flatten, next_help_heading = "Reading mutations")]
+    naming: NamingOptions,
 }
 
 /// What the pairs that are not listed mean.
@@ -57,13 +60,18 @@ impl Args {
 
     pub fn open(&self, reading: &Reading, job: &Job) -> Result<Scoring> {
         let model = Model::load(&self.model)?;
-        let open = |path: &Option<PathBuf>, options: &dyn Fn() -> ReadOptions| {
-            path.as_ref().map(|path| Store::open(path, &options(), job)).transpose()
+        let open = |path: &Option<PathBuf>, axis: Axis, mut given: ReadOptions| {
+            given.mutations.naming = reading.naming.clone();
+            let options = model.read_options(axis, &given);
+            path.as_ref().map(|path| Store::open(path, &options, job)).transpose()
         };
+        let covariates = self.covariates.as_ref();
         Ok(Scoring {
-            x: open(&self.x, &|| model.read_options(Axis::Rows, &reading.tables.x()))?,
-            y: open(&self.y, &|| model.read_options(Axis::Columns, &reading.tables.y()))?,
-            covariates: open(&self.covariates, &ReadOptions::default)?,
+            x: open(&self.x, Axis::Rows, reading.tables.x())?,
+            y: open(&self.y, Axis::Columns, reading.tables.y())?,
+            covariates: covariates
+                .map(|path| Store::open(path, &ReadOptions::default(), job))
+                .transpose()?,
             x_path: self.x.clone(),
             model,
         })

@@ -33,6 +33,8 @@ struct Header {
 struct SideHeader {
     identity: bool,
     training_features: u64,
+    #[serde(default)]
+    has_gene_names: bool,
 }
 
 impl Model {
@@ -110,7 +112,11 @@ impl Side {
         // An array of their own, because they can hold a genome.
         let options = serde_json::to_vec(&self.read_options).expect("options are plain data");
         writer.array(&format!("{side}.read_options"), &options)?;
-        Ok(SideHeader { identity: self.identity, training_features: self.vocabulary.features })
+        Ok(SideHeader {
+            identity: self.identity,
+            training_features: self.vocabulary.features,
+            has_gene_names: self.vocabulary.has_gene_names,
+        })
     }
 
     fn load(side: &str, header: &SideHeader, archive: &Archive) -> Result<Self> {
@@ -134,6 +140,7 @@ impl Side {
             training_pairs: PairSample(archive.array(&format!("{side}.training_pairs"))?.to_vec()),
             vocabulary: Vocabulary {
                 features: header.training_features,
+                has_gene_names: header.has_gene_names,
                 hashes: archive.array(&format!("{side}.vocabulary"))?,
                 contigs: archive.names(&format!("{side}.contigs"))?,
             },

@@ -1,9 +1,14 @@
 //! What a model says about itself.
 
+use std::path::Path;
+
 use serde::Serialize;
 
 use super::{Axis, Model, Selection, Status};
+use crate::error::Result;
 use crate::input::ReadOptions;
+use crate::input::mutations::Catalogue;
+use crate::job::Job;
 use crate::objective::{Loss, Penalty};
 use crate::readable::{count, counted, significant};
 
@@ -199,8 +204,15 @@ impl Model {
     /// `given`, set to read new mutation files as those of training were read.
     pub fn read_options(&self, axis: Axis, given: &ReadOptions) -> ReadOptions {
         let mut options = given.clone();
-        options.mutations = self.side(axis).read_options.mutations.clone();
+        let side = self.side(axis);
+        let mutations = side.read_options.mutations.for_new_input(&given.mutations);
+        options.mutations = mutations.for_model(side.vocabulary.contigs.iter());
         options
+    }
+
+    /// Reads a table of known mutations, and names them as the model names its features.
+    pub fn catalogue(&self, path: impl AsRef<Path>, job: &Job) -> Result<Catalogue> {
+        Catalogue::open(path, &self.rows.read_options.mutations, job)
     }
 
     fn intercept_place(&self) -> Option<usize> {

@@ -32,7 +32,7 @@ pub use record::{PathStep, Selection, Status, Validation};
 pub use sheet::Destination;
 pub use vectors::Axis;
 pub(crate) use vectors::{ABSENT, positions_among};
-pub(crate) use vocabulary::{Vocabulary, variant_site};
+pub(crate) use vocabulary::Vocabulary;
 
 use crate::error::Result;
 use crate::input::ReadOptions;

@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::Table;
 use super::vectors::ABSENT;
-use super::vocabulary::{Overlap, Vocabulary};
+use super::vocabulary::Overlap;
+use super::{Side, Table};
 use crate::error::Result;
 use crate::job::Job;
 use crate::store::Store;
@@ -21,12 +21,13 @@ impl<'a> Lines<'a> {
     pub fn find(
         store: &Store,
         tables: &[&'a Table],
-        vocabulary: &Vocabulary,
+        side: &Side,
         input: &str,
         job: &Job,
     ) -> Result<Self> {
         let wanted = NameIndex::collect(tables.iter().flat_map(|table| table.names.iter()))?;
-        let mut overlap = Overlap::new(vocabulary);
+        let given = store.read_options().mutations;
+        let mut overlap = Overlap::new(&side.vocabulary, &side.read_options.mutations, &given);
         let mut by_feature = Array::with_capacity(store.matrix().features)?;
         store.for_each_feature(&mut |_, name| {
             job.check()?;

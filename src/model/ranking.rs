@@ -6,6 +6,7 @@ use super::sheet::{Destination, Sheet};
 use super::vectors::dot;
 use super::{Axis, Model, Side};
 use crate::error::Result;
+use crate::input::mutations::Catalogue;
 use crate::job::Job;
 use crate::readable::{count, shorten};
 use crate::stream::{Array, Sorter, pace};
@@ -164,24 +165,24 @@ impl<'a> Ranking<'a> {
     }
 
     /// Writes a line for each feature: all of them overall, then each column's `per_column` best
-    /// classes. `mark` fills a last column, `catalogue`.
+    /// classes. A `catalogue` adds a last column with its marks.
     pub fn write_csv(
         &self,
         destination: Destination<'_>,
         per_column: usize,
-        mark: Option<&dyn Fn(&str) -> Option<String>>,
+        catalogue: Option<&Catalogue>,
     ) -> Result<()> {
         let header = "feature,side,column,rank,importance,effect,carriers,folds,class_size";
         let mut sheet =
-            Sheet::create(destination, header.split(',').chain(mark.map(|_| "catalogue")))?;
+            Sheet::create(destination, header.split(',').chain(catalogue.map(|_| "catalogue")))?;
         let mut write = |side: &str, column: &str, class: Ranked| {
             self.job.check()?;
             class.members().try_for_each(|name| {
                 sheet.text(name).text(side).text(column).number(class.rank);
                 sheet.number(class.importance).optional(class.effect).number(class.carriers);
                 sheet.optional(class.folds).number(class.lines.len());
-                if let Some(mark) = mark {
-                    sheet.text(&mark(name).unwrap_or_default());
+                if let Some(catalogue) = catalogue {
+                    sheet.text(&catalogue.mark(name).unwrap_or_default());
                 }
                 sheet.end_line()
             })

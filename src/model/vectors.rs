@@ -1,7 +1,7 @@
 //! Turns the rows or the columns of a problem into vectors whose dot products are the scores.
 
 use super::projection::Lines;
-use super::vocabulary::{Vocabulary, quote_some};
+use super::vocabulary::quote_some;
 use super::{Features, Model, Side, Table};
 use crate::error::{Error, Result};
 use crate::job::Job;
@@ -133,7 +133,7 @@ impl Model {
         let values = match store {
             Some(store) => {
                 let tables = [&side.selected, &side.free];
-                let lines = Lines::find(store, &tables, &side.vocabulary, input, job)?;
+                let lines = Lines::find(store, &tables, side, input, job)?;
                 lines.project(store.matrix(), width, job)?
             }
             None => Array::zeroed(names.len() * width)?,
@@ -189,7 +189,7 @@ impl Model {
             (Some(store), false) => store,
         };
         let input = "the table of covariates";
-        let lines = Lines::find(store, &[table], &Vocabulary::default(), input, job)?;
+        let lines = Lines::find(store, &[table], &Side::default(), input, job)?;
         let terms = lines.project(store.matrix(), rows.width, job)?;
         let places = positions_among(&rows.names, &store.row_names()?)?;
         let lacking = || (0..places.len()).filter(|&row| places[row] == ABSENT && needed(row));

@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use sgimc_mutations::Locator;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{Error, Result};
+use crate::input::mutations::MutationOptions;
 use crate::job::Job;
 use crate::store::Store;
 use crate::stream::{Array, Names};
@@ -22,18 +24,26 @@ pub(crate) struct Vocabulary {
     pub(super) hashes: Array<u64>,
     /// The contigs of those that are variants.
     pub(super) contigs: Names,
+    /// Whether variants were named after their genes.
+    pub(super) has_gene_names: bool,
 }
 
 impl Vocabulary {
     pub fn of(store: &Store) -> Result<Self> {
-        let (mut hashes, mut contigs) = (Array::new(), Contigs::default());
+        let options = store.read_options().mutations;
+        let (mut hashes, mut sites) = (Array::new(), Sites::new(&options));
         store.for_each_feature(&mut |position, name| {
-            contigs.add(name);
+            sites.add(name);
             if position < MOST_FEATURES { hashes.push(xxh3_64(name.as_bytes())) } else { Ok(()) }
         })?;
         hashes.sort_unstable();
         let features = store.matrix().features as u64;
-        Ok(Self { features, hashes, contigs: Names::collect(contigs.0)? })
+        Ok(Self {
+            features,
+            hashes,
+            contigs: Names::collect(sites.contigs)?,
+            has_gene_names: sites.has_gene_names,
+        })
     }
 
     fn has(&self, name: &str) -> bool {
@@ -45,27 +55,24 @@ impl Vocabulary {
     }
 }
 
-/// The contig and position in a name of the form `contig:position:REF:ALT`.
-pub(crate) fn variant_site(name: &str) -> Option<(&str, u64)> {
-    // Contigs and symbolic alleles may hold colons too, so look for a number before some bases.
-    name.match_indices(':').find_map(|(colon, _)| {
-        let (position, alleles) = name[colon + 1..].split_once(':')?;
-        let (reference, _) = alleles.split_once(':')?;
-        let is_sequence = reference.bytes().all(|base| base.is_ascii_alphabetic() || base == b'-');
-        Some((&name[..colon], position.parse().ok().filter(|_| is_sequence)?))
-    })
+/// Where the features of a store lie, if they are mutations.
+struct Sites<'a> {
+    locator: Locator<'a>,
+    contigs: BTreeSet<String>,
+    has_gene_names: bool,
 }
 
-#[derive(Default)]
-struct Contigs(BTreeSet<String>);
+impl<'a> Sites<'a> {
+    fn new(options: &'a MutationOptions) -> Self {
+        Self { locator: options.locator(), contigs: BTreeSet::new(), has_gene_names: false }
+    }
 
-impl Contigs {
     fn add(&mut self, feature: &str) {
-        if let Some((contig, _)) = variant_site(feature)
-            && self.0.len() < MOST_CONTIGS
-            && !self.0.contains(contig)
-        {
-            self.0.insert(contig.to_owned());
+        if let Some(locus) = self.locator.locate(feature) {
+            self.has_gene_names |= locus.gene.is_some() && feature.contains(' ');
+            if self.contigs.len() < MOST_CONTIGS {
+                self.contigs.insert(locus.contig);
+            }
         }
     }
 }
@@ -73,22 +80,37 @@ impl Contigs {
 /// Compares the features of new input with those of training.
 pub(super) struct Overlap<'a> {
     vocabulary: &'a Vocabulary,
+    converted_otherwise: Option<&'static str>,
     used: u64,
     unselected: u64,
     unseen: u64,
-    contigs: Contigs,
+    sites: Sites<'a>,
     examples: Vec<String>,
 }
 
 impl<'a> Overlap<'a> {
-    pub fn new(vocabulary: &'a Vocabulary) -> Self {
-        let (contigs, examples) = Default::default();
-        Self { vocabulary, used: 0, unselected: 0, unseen: 0, contigs, examples }
+    /// Training read its mutations with `trained`, and the input was read with `given`.
+    pub fn new(
+        vocabulary: &'a Vocabulary,
+        trained: &'a MutationOptions,
+        given: &'a MutationOptions,
+    ) -> Self {
+        // A table keeps no options, and may still hold features that are named as the model's.
+        let keeps_options = *given != MutationOptions::default();
+        Self {
+            vocabulary,
+            converted_otherwise: trained.difference(given),
+            used: 0,
+            unselected: 0,
+            unseen: 0,
+            sites: Sites::new(if keeps_options { given } else { trained }),
+            examples: Vec::new(),
+        }
     }
 
     /// Counts a feature of the input, which the model may or may not use.
     pub fn add(&mut self, name: &str, used: bool) {
-        self.contigs.add(name);
+        self.sites.add(name);
         if self.examples.len() < EXAMPLES {
             self.examples.push(name.to_owned());
         }
@@ -105,6 +127,17 @@ impl<'a> Overlap<'a> {
             return Ok(());
         }
         let shares_a_contig = self.compare_contigs(input, job)?;
+        if shares_a_contig
+            && self.converted_otherwise.is_some()
+            && self.sites.has_gene_names != self.vocabulary.has_gene_names
+        {
+            let (theirs, ours) =
+                if self.sites.has_gene_names { ("with", "without") } else { ("without", "with") };
+            return Err(Error::input(format!(
+                "{input} was converted {theirs} --genes, and the model's features {ours}"
+            ))
+            .advise("give the mutation files themselves, which are then read as in training"));
+        }
         // A sample with few variants, all of them new, is still a sample of the same genome.
         if self.used + self.unselected == 0 && self.unseen > 0 && !shares_a_contig {
             return Err(Error::input(format!(
@@ -113,6 +146,11 @@ impl<'a> Overlap<'a> {
                 quote_some(wanted.iter()),
             ))
             .advise("name and convert the features as they were for training"));
+        }
+        if let Some(difference) = self.converted_otherwise.filter(|_| shares_a_contig) {
+            job.note(format!(
+                "{input} was not converted as the model's features were, but with {difference}; mutation files given directly are read as in training"
+            ));
         }
         let share = 100.0 * self.used as f64 / wanted.len() as f64;
         let ignored = match (self.unselected, self.unseen) {
@@ -135,10 +173,10 @@ impl<'a> Overlap<'a> {
     /// Whether both sides have variants on a common contig. Variants on none is an error.
     fn compare_contigs(&self, input: &str, job: &Job) -> Result<bool> {
         let trained: BTreeSet<&str> = self.vocabulary.contigs.iter().collect();
-        if trained.is_empty() || self.contigs.0.is_empty() {
+        if trained.is_empty() || self.sites.contigs.is_empty() {
             return Ok(false);
         }
-        let given = self.contigs.0.iter().map(String::as_str);
+        let given = self.sites.contigs.iter().map(String::as_str);
         let new: Vec<&str> = given.filter(|contig| !trained.contains(contig)).collect();
         let Some(first_new) = new.first() else { return Ok(true) };
         let difference = format!(
@@ -146,7 +184,7 @@ impl<'a> Overlap<'a> {
             quote_some(new.iter().copied()),
             quote_some(trained.iter().copied()),
         );
-        if new.len() == self.contigs.0.len() {
+        if new.len() == self.sites.contigs.len() {
             let first_trained = trained.first().unwrap_or(&"");
             return Err(Error::input(difference).advise(format!(
                 "if they are one sequence, read the VCFs with --contig-alias {first_new}={first_trained}"
@@ -162,19 +200,4 @@ pub(super) fn quote_some<'a>(mut names: impl Iterator<Item = &'a str>) -> String
     let mut shown: Vec<_> = names.by_ref().take(EXAMPLES).map(|name| format!("`{name}`")).collect();
     shown.extend(names.next().map(|_| "...".to_owned()));
     shown.join(", ")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::variant_site;
-
-    #[test]
-    fn sites_are_found_despite_colons_elsewhere() {
-        assert_eq!(variant_site("NC_000962.3:761155:C:T"), Some(("NC_000962.3", 761155)));
-        assert_eq!(variant_site("HLA-A*01:01:01:7:AC:A"), Some(("HLA-A*01:01:01", 7)));
-        assert_eq!(variant_site("1:20:N:<DUP:TANDEM>"), Some(("1", 20)));
-        for name in ["rpoB S450L", "12", "time:10:30:00", "a:b:c:d"] {
-            assert_eq!(variant_site(name), None);
-        }
-    }
 }

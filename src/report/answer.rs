@@ -127,7 +127,7 @@ pub(super) fn meaning(report: &Report, metric: Metric) -> String {
         Metric::Auc => format!("{yes} ranked above {no}"),
         Metric::Sensitivity => format!("{yes} called {yes}"),
         Metric::Specificity => format!("{no} called {no}"),
-        Metric::Precision => format!("{yes} calls that are right"),
+        Metric::Precision => format!("Right {yes} calls"),
         Metric::R2 => "Variation explained".to_owned(),
         Metric::Rmse => "Typical error".to_owned(),
         Metric::Correlation => "Agreement".to_owned(),

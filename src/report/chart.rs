@@ -44,7 +44,7 @@ impl Scale {
         let decimals = (-step.log10().floor()).max(0.0) as usize;
         let label = |value: f64| match value.abs() {
             0.0 => "0".to_owned(),
-            size if size >= 1e6 || decimals > 4 => significant(value, 2),
+            size if size >= 1e9 || decimals > 4 => significant(value, 2),
             _ if value >= 1000.0 && decimals == 0 => count(value.round()),
             _ => format!("{value:.decimals$}"),
         };

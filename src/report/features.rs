@@ -73,7 +73,7 @@ fn write_heat_map(report: &Report, page: &mut Page) {
     write!(
         page,
         "<h3>The {} most important, column by column</h3><p>A feature \
-         <span class=\"chip up\">{up}</span>or <span class=\"chip down\">{down}</span>and a deeper \
+         <span class=\"chip up\">{up}</span>or <span class=\"chip down\">{down}</span>A deeper \
          colour means that it matters more there. {} what it adds to the score.",
         classes.len(),
         if upright { "Point at a cell to see" } else { "The numbers are" }
@@ -115,6 +115,7 @@ fn write_table(report: &Report, axis: Axis, page: &mut Page) -> Result<()> {
     let (ranking, of_rows) = (&report.ranking, axis == Axis::Rows);
     let folds = report.info.selection.as_ref().map_or(0, |path| path.folds);
     let first = |class: &Ranked| class.members().next().unwrap_or_default().to_owned();
+    let gene = |class: &Ranked| report.locator.locate(&first(class)).and_then(|locus| locus.gene);
     let strongest = |class: &Ranked| {
         let effects =
             (0..ranking.columns().len()).map(|column| (ranking.effect(class, column), column));
@@ -122,11 +123,19 @@ fn write_table(report: &Report, axis: Axis, page: &mut Page) -> Result<()> {
             effects.max_by(|a, b| a.0.abs().total_cmp(&b.0.abs())).unwrap_or_default();
         format!("{} ({})", report.model.columns.own.names.get(column), signed(effect))
     };
+    let marks = |class: &Ranked| {
+        let marks = class.members().filter_map(|name| report.catalogue?.mark(name));
+        marks.take(3).collect::<Vec<_>>().join("; ")
+    };
     let others =
         |class: &Ranked| class.members().skip(1).take(MOST_FEATURES).map(Into::into).collect();
-    let fields: [(bool, Field); 7] = [
+    let fields: [(bool, Field); 9] = [
         (true, (("Rank", true), &|class| class.rank.to_string().into())),
         (true, (("Feature", false), &|class| first(class).into())),
+        (
+            of_rows && ranking.overall(axis).any(|class| gene(&class).is_some()),
+            (("Gene", false), &|class| gene(class).unwrap_or_default().into()),
+        ),
         (true, (("Importance", true), &|class| significant(class.importance, 3).into())),
         (true, (("Carriers", true), &|class| count(class.carriers).into())),
         (
@@ -134,6 +143,10 @@ fn write_table(report: &Report, axis: Axis, page: &mut Page) -> Result<()> {
             (("Folds", true), &|class| format!("{} of {folds}", class.folds.unwrap_or(0)).into()),
         ),
         (of_rows, (("Largest effect", false), &|class| strongest(class).into())),
+        (
+            of_rows && report.catalogue.is_some(),
+            (("In the catalogue", false), &|class| marks(class).into()),
+        ),
         (
             ranking.overall(axis).any(|class| class.members().len() > 1),
             (("Identical to", false), &|class| Cell::List(others(class))),

@@ -109,7 +109,7 @@ fn write_convergence(history: &[f64], status: Status, page: &mut Page) {
         .line("", history.iter().zip(1..).map(|(&objective, round)| [f64::from(round), objective]));
     write!(
         page,
-        "<figure><h3>Settling on a solution</h3>{chart}<figcaption>The objective, which is the error on \
+        "<figure><h3>Settling on a solution</h3>{chart}<figcaption>What the solver minimises, the error on \
          training entries plus the penalty, should fall and level off. The fit {status}.</figcaption></figure>"
     );
 }

@@ -25,13 +25,13 @@ struct Site {
 pub(super) fn write(report: &Report, page: &mut Page) {
     let sites = report.ranking.overall(Axis::Rows).flat_map(|class| {
         class.members().take(SITES_PER_CLASS).filter_map(move |name| {
-            let (contig, position) = crate::model::variant_site(name)?;
+            let locus = report.locator.locate(name)?;
             Some(Site {
                 name: name.to_owned(),
-                contig: contig.to_owned(),
-                position: position as f64,
+                contig: locus.contig,
+                position: locus.position as f64,
                 importance: class.importance.into(),
-                gene: None,
+                gene: locus.gene,
             })
         })
     });

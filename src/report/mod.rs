@@ -12,7 +12,10 @@ mod table;
 
 use std::path::Path;
 
+use sgimc_mutations::Locator;
+
 use crate::error::Result;
+use crate::input::mutations::Catalogue;
 use crate::job::Job;
 use crate::model::{Features, Model, ModelInfo, Ranking};
 use crate::store::entries::Entries;
@@ -30,6 +33,8 @@ pub struct ReportOptions<'a> {
     pub test: Option<(Features<'a>, &'a Entries)>,
     /// Whether the pairs that a listed row does not list are zeros. By default, as in training.
     pub missing_zero: Option<bool>,
+    /// Known variants, to mark among the selected features.
+    pub catalogue: Option<&'a Catalogue>,
 }
 
 /// Everything that the sections draw on.
@@ -39,6 +44,8 @@ struct Report<'a> {
     ranking: Ranking<'a>,
     /// Absent when there are neither entries nor held-out scores.
     accuracy: Option<Accuracy>,
+    locator: Locator<'a>,
+    catalogue: Option<&'a Catalogue>,
     job: &'a Job,
 }
 
@@ -57,6 +64,8 @@ impl Model {
             info: self.info(),
             ranking: self.features(job)?,
             accuracy: job.run(|| Accuracy::measure(self, options, job))?,
+            locator: self.rows.read_options.mutations.locator(),
+            catalogue: options.catalogue,
             job,
         };
         let title = Text(options.title.unwrap_or("Model report"));

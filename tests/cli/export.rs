@@ -109,7 +109,11 @@ fn further_terms_get_tables_that_a_later_export_removes() {
     let sandbox = planted();
     let fit = "--entries values.csv --rank 2 --lambda 1 --ridge 1";
     reproduce(&sandbox, "--x x.csv --covariates ages.csv", fit);
-    reproduce(&sandbox, "--x x.csv --y y.csv", &format!("{fit} --additive-rank 2"));
+    reproduce(
+        &sandbox,
+        "--x x.csv --y y.csv",
+        &format!("{fit} --additive-rank 2 --additive-ridge 2"),
+    );
     assert!(sandbox.path("out/u_additive.csv").exists());
     sandbox.write("out/mine.csv", "kept");
     reproduce(&sandbox, "--x x.csv", fit);

@@ -23,7 +23,8 @@ fn follow(sandbox: &Sandbox, first: &str, page: &str) -> Run {
     sandbox.link("examples", project().join("examples"));
     let script = [cargo, first, &blocks(page, "sh").concat()].join("\n");
     let mut shell = Command::new("bash");
-    let run = Run::of(shell.args(["-euc", &script]).env("PATH", path).current_dir(sandbox.path("")));
+    let run =
+        Run::of(shell.args(["-euc", &script]).env("PATH", path).current_dir(sandbox.path("")));
     assert_eq!(run.code, 0, "{}", run.stderr);
     run
 }
@@ -47,7 +48,9 @@ fn the_tutorial_finds_the_planted_causes() {
     assert!(best("alphacillin")[0].starts_with("gene4 Q"));
     assert_eq!(best("alphacillin").last().unwrap(), "alphacillin: resistant");
     assert_eq!(best("gammazid")[0], "gene22 LoF");
-    let call = |drug: &str| shown.lines().find(|line| line.starts_with(&format!("isolate,{drug},"))).unwrap();
+    let call = |drug: &str| {
+        shown.lines().find(|line| line.starts_with(&format!("isolate,{drug},"))).unwrap()
+    };
     assert!(call("alphacillin").contains(",R,") && call("alphacillin").contains("gene4 Q50K (+"));
     assert!(call("betamycin").contains(",S,") && call("gammazid").contains(",R,"));
     let report = sandbox.read("tutorial/report.html");
@@ -64,12 +67,19 @@ fn every_page_is_listed_and_every_link_leads_somewhere() {
     let pages = pages.map(|entry| format!("docs/{}", entry.unwrap().file_name().display()));
     let pages: Vec<_> = pages.filter(|name| name.ends_with(".md")).collect();
     for name in &pages {
-        assert!(page("README.md").contains(&format!("({name})")), "the README does not list {name}");
+        assert!(
+            page("README.md").contains(&format!("({name})")),
+            "the README does not list {name}"
+        );
     }
     for name in pages.iter().map(String::as_str).chain(["README.md"]) {
-        for link in page(name).split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
+        for link in page(name).split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next())
+        {
             let target = project().join(name).with_file_name(link);
-            assert!(link.is_empty() || link.contains("://") || target.exists(), "{name} links to {link}");
+            assert!(
+                link.is_empty() || link.contains("://") || target.exists(),
+                "{name} links to {link}"
+            );
         }
     }
 }
