@@ -2,14 +2,13 @@
 
 mod convert;
 mod convert_budget;
-mod fit;
-mod mutations;
-mod problem;
 mod demo;
 mod evaluate;
 mod export;
+mod fit;
 mod manual;
 mod model_file;
+mod mutations;
 mod predict;
 mod problem;
 mod report;
