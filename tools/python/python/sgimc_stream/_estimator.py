@@ -1,0 +1,357 @@
+"""The scikit-learn estimator."""
+
+import json
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import ClassifierTags, RegressorTags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from ._fitted import Fitted, Ranked, Scores
+from ._native import Model, UsageError
+from ._parameters import Lookup, Parameters
+from ._problem import Problem
+from ._session import Session
+from ._source import Data, Path, positions
+
+
+class SGIMC(Parameters):
+    """Sparse group inductive matrix completion: M is predicted as intercepts + X U V' Y'.
+
+    With no penalty given, validation chooses it, and the rank. Parameters have the meanings of
+    the command line's flags of the same names, and None is each flag's default.
+
+    Parameters
+    ----------
+    rank
+        The most directions of U V'.
+    loss, huber_threshold
+        By default logistic for two classes, and squared otherwise.
+    fit_intercept
+        Whether there is a global intercept and an offset for each column.
+    missing
+        "zero" makes every pair that is not observed a zero, or a negative.
+    positive, intermediate
+        The label of the positive class, and what the label I means among R and S.
+    lam, l1, ridge
+        The group, L1 and ridge penalty: a number, or a pair for U and V. If any is given, they
+        are used exactly and the others are 0.
+    penalty, folds, steps, hold_out, rule, refit
+        How validation chooses the penalty when none is given.
+    penalty_factors, feature_groups
+        Multiples of the penalty, where 0 frees a feature, and groups that are selected together.
+        Each is a mapping by name, a value for each column of X, or the path of a table.
+    additive_rank, additive_ridge
+        A further term that uses no features.
+    append_identity, identity_penalty
+        Give each row or column a feature of its own as well.
+    tolerance, max_alternations
+        When the solver stops.
+    random_state
+        Decides the folds and the first guesses. None is 0, so that fits repeat.
+    checkpoint, checkpoint_every, resume
+        A file in which the fit saves its state every so many seconds and on Ctrl-C, and whether
+        to go on from it. It is removed when the fit ends.
+    memory, threads, work_dir
+        Resources, which never change a result. `memory`, such as "4G", counts the whole process.
+    verbose
+        On stderr, 1 shows notes and progress, 2 each step as well, and 0 nothing.
+
+    Attributes
+    ----------
+    U_, V_
+        The factors, with a line for each name in `selected_x_` and `selected_y_`.
+    selected_x_, selected_y_
+        The selected features. A side without features has the names of its rows or columns.
+    columns_, intercepts_
+        The columns of training, and the intercept of each.
+    classes_, positive_class_
+        With the logistic loss: the two labels in sorted order, and the one that is positive.
+    info_
+        What ``sgimc-stream info --json`` prints: status, objective, notes, the path and more.
+    """
+
+    def fit(
+        self,
+        X: Data,
+        M: Data = None,
+        Y: Data = None,
+        *,
+        sample_weight: Data = None,
+        covariates: Data = None,
+        groups: Lookup = None,
+        start_from: "SGIMC | Path | None" = None,
+    ) -> "SGIMC":
+        """Learn from the observed entries of M, without the GIL. Ctrl-C stops it.
+
+        Parameters
+        ----------
+        X, Y
+            Features of the rows and of the columns: NumPy, SciPy sparse, pandas or Arrow data,
+            a path, which stays out of core, or None for a side without features.
+        M
+            A sparse matrix, whose stored cells are observed, zeros too; a dense matrix or vector
+            with NaN or None in its gaps; a long table; or a path. None takes the labels that the
+            file X holds.
+        sample_weight
+            A weight for each row of a matrix M, or for each of its cells.
+        covariates
+            Features of the rows that are never penalised.
+        groups
+            Rows or columns that validation holds out together: a mapping by name, a value for
+            each row of X, or the path of a table.
+        start_from
+            A fitted estimator or a model's file to start from.
+        """
+        options = self._options()
+        with self._session() as session:
+            problem = Problem(session, X, Y, covariates, M, sample_weight)
+            entries = problem.entries(self.positive, self.intermediate)
+            layout = problem.layout(self.additive_rank > 0 or self.append_identity in ("x", "both"))
+            if isinstance(start_from, SGIMC):
+                start_from.save(path := os.path.join(session.folder, "start_from"))
+                start_from = path
+            options |= self._tables(problem, groups)
+            options |= {"start_from": start_from, "annotation": layout.annotation()}
+            model = Model.fit(session.job, problem.stores, entries, options)
+        if self.checkpoint is not None:
+            with suppress(FileNotFoundError):
+                os.remove(self.checkpoint)
+        self._adopt(Fitted(model, layout), Y, problem.sides[0].feature_names)
+        if self.info_["status"] != "converged":
+            message = f"the fit did not converge: {self.info_['status'].replace('_', ' ')}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return self
+
+    def predict(
+        self,
+        X: Data = None,
+        Y: Data = None,
+        *,
+        pairs: Data = None,
+        covariates: Data = None,
+        as_frame: bool = False,
+    ) -> Data:
+        """Predict labels under the logistic loss, at each column's threshold, and else values.
+
+        Parameters
+        ----------
+        X, Y, covariates
+            As for `fit`. Y defaults to the one that `fit` was given.
+        pairs
+            Predict only these: a tuple (rows, columns), a list of pairs or a table. They are
+            names, or positions in an array without names. A name that X or Y lacks gives NaN,
+            or None for a label.
+        as_frame
+            Return a pandas object that carries the names.
+
+        Returns
+        -------
+        An array of rows by columns, or one value for each pair. Rows are in the order of X, or
+        of their names if X is a path. If M was a vector, so is the result.
+        """
+        scores = self._score(X, Y, pairs, covariates)
+        values: NDArray[Any] = scores.values.astype(np.float64)
+        if self.info_["loss"] == "poisson":
+            values = np.exp(values)
+        elif self._is_logistic():
+            values = self._fitted.classes()[(values > scores.thresholds).astype(np.intp)]
+            if np.isnan(scores.values).any():
+                values = np.where(np.isnan(scores.values), np.array(None), values)
+        return self._present(values, scores, as_frame)
+
+    def _is_logistic(self) -> bool:
+        if self.__sklearn_is_fitted__():
+            return bool(self.info_["loss"] == "logistic")
+        return self.loss in (None, "logistic")
+
+    @available_if(_is_logistic)  # type: ignore[untyped-decorator]
+    def predict_proba(
+        self,
+        X: Data = None,
+        Y: Data = None,
+        *,
+        pairs: Data = None,
+        covariates: Data = None,
+        as_frame: bool = False,
+    ) -> Data:
+        """The probability of `positive_class_`, shaped as `predict` is.
+
+        If M was a vector, the array has a column for each of `classes_`, as any classifier's has.
+        """
+        scores = self._score(X, Y, pairs, covariates)
+        values = self._present(expit(scores.values.astype(np.float64)), scores, as_frame)
+        if not self._answers_as_classifier(pairs, as_frame):
+            return values
+        return np.column_stack([1 - values, values])[:, self._fitted.classes().argsort()]
+
+    def decision_function(
+        self,
+        X: Data = None,
+        Y: Data = None,
+        *,
+        pairs: Data = None,
+        covariates: Data = None,
+        as_frame: bool = False,
+    ) -> Data:
+        """The scores, shaped as `predict` is.
+
+        If M was a vector of two classes, they rise towards ``classes_[1]``, as any classifier's do.
+        """
+        scores = self._score(X, Y, pairs, covariates)
+        values = self._present(scores.values, scores, as_frame)
+        if self._answers_as_classifier(pairs, as_frame):
+            return values if self.classes_[1] == self.positive_class_ else -values
+        return values
+
+    def evaluate(
+        self,
+        X: Data,
+        M: Data = None,
+        Y: Data = None,
+        *,
+        sample_weight: Data = None,
+        covariates: Data = None,
+        top: Sequence[int] = (),
+    ) -> dict[str, Any]:
+        """What ``sgimc-stream evaluate --json`` prints. `top` is each N for precision at N."""
+        with self._session() as session:
+            problem = self._problem(session, X, Y, covariates, M, sample_weight)
+            entries = problem.entries(intermediate=self.intermediate)
+            text = self._fitted.model.evaluate(session.job, problem.stores, entries, list(top))
+        return dict(json.loads(text))
+
+    def score(
+        self,
+        X: Data,
+        M: Data = None,
+        Y: Data = None,
+        *,
+        sample_weight: Data = None,
+        covariates: Data = None,
+    ) -> float:
+        """The mean AUC over the columns for two classes, and else R² over all observed entries."""
+        result = self.evaluate(X, M, Y, sample_weight=sample_weight, covariates=covariates)
+        value = result["mean"]["auc"] if "auc" in result["mean"] else result["pooled"]["r2"]
+        return float("nan" if value is None else value)
+
+    def features(self, column: object = None, *, side: Literal["x", "y"] = "x") -> list[Ranked]:
+        """The selected features, most important first: overall, or those of X for one column."""
+        check_is_fitted(self)
+        if side not in ("x", "y") or (side == "y" and column is not None):
+            raise UsageError('side is "x" or "y", and only "x" is ranked for a column')
+        name = None if column is None else str(column)
+        with self._session() as session:
+            classes = self._fitted.model.ranking(session.job, side == "y", name)
+        return [Ranked(*fields) for fields in classes]
+
+    def get_support(self, indices: bool = False) -> NDArray[Any]:
+        """Which columns of an array or data frame X were selected, as a mask or as positions."""
+        check_is_fitted(self)
+        if hasattr(self, "feature_names_in_"):
+            names = list(self.feature_names_in_)
+        elif self._fitted.layout.axes[0].is_positional:
+            names = positions(self.n_features_in_)
+        else:
+            raise UsageError("the features have no order\n  what to do: use selected_x_")
+        selected = set(self.selected_x_)
+        mask = np.array([name in selected for name in names])
+        return np.flatnonzero(mask) if indices else mask
+
+    def save(self, path: Path) -> None:
+        """Write the model's file, which the command line reads too."""
+        check_is_fitted(self)
+        self._fitted.model.save(path)
+
+    @classmethod
+    def load(cls, path: Path, **parameters: Any) -> "SGIMC":
+        """Read a model that `save` or the command line wrote.
+
+        The file keeps neither Y nor the parameters. `parameters` sets some, such as `threads`.
+        """
+        estimator = cls(**parameters)
+        estimator._adopt(Fitted(Model.load(path)), None, None)
+        return estimator
+
+    def export(self, folder: Path) -> list[str]:
+        """Write every term of the model as CSV tables, and return the names of the files."""
+        check_is_fitted(self)
+        with self._session() as session:
+            return self._fitted.model.export(session.job, folder)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fitted")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.target_tags.multi_output = tags.target_tags.required = True
+        # The labels decide which it is. A matrix of labels with gaps fits neither kind.
+        if self.__sklearn_is_fitted__() and not self._is_logistic():
+            tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
+        elif self.__sklearn_is_fitted__() and self._fitted.layout.is_vector:
+            tags.estimator_type = "classifier"
+            tags.classifier_tags = ClassifierTags(multi_class=False)
+        return tags
+
+    def _adopt(self, fitted: Fitted, Y: Data, feature_names: list[str] | None) -> None:
+        for earlier in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, earlier)
+        self._fitted, self._training_y, self.info_ = fitted, Y, fitted.info
+        (x_names, self.U_), (y_names, self.V_) = fitted.factor(0), fitted.factor(1)
+        self.selected_x_ = np.array(x_names, dtype=object)
+        self.selected_y_ = np.array(y_names, dtype=object)
+        self.columns_ = np.array(fitted.columns(), dtype=object)
+        self.intercepts_ = fitted.intercepts()
+        if (count := fitted.layout.axes[0].feature_count) is not None:
+            self.n_features_in_ = count
+        if feature_names is not None:
+            self.feature_names_in_ = np.array(feature_names, dtype=object)
+        if self._is_logistic():
+            self.classes_, self.positive_class_ = np.sort(fitted.classes()), fitted.classes()[1]
+
+    def _problem(
+        self,
+        session: Session,
+        X: Data,
+        Y: Data,
+        covariates: Data,
+        M: Data = None,
+        weights: Data = None,
+    ) -> Problem:
+        check_is_fitted(self)
+        Y = self._training_y if Y is None else Y
+        return Problem(
+            session, X, Y, covariates, M, weights, self._fitted.model, self._fitted.layout
+        )
+
+    def _score(self, X: Data, Y: Data, pairs: Data, covariates: Data) -> Scores:
+        with self._session() as session:
+            problem = self._problem(session, X, Y, covariates)
+            if pairs is None:
+                return self._fitted.score_all(problem)
+            return self._fitted.score_pairs(problem, pairs)
+
+    def _answers_as_classifier(self, pairs: Data, as_frame: bool) -> bool:
+        is_plain = pairs is None and not as_frame
+        return is_plain and self._is_logistic() and self._fitted.layout.is_vector
+
+    def _present(self, values: NDArray[Any], scores: Scores, as_frame: bool) -> Data:
+        if not as_frame:
+            is_vector = self._fitted.layout.is_vector and values.shape[1:] == (1,)
+            return values[:, 0] if is_vector else values
+        import pandas
+
+        if values.ndim == 2:
+            return pandas.DataFrame(values, index=scores.rows, columns=scores.columns)
+        index = pandas.MultiIndex.from_arrays(
+            [scores.rows, scores.columns], names=["row", "column"]
+        )
+        return pandas.Series(values, index=index)

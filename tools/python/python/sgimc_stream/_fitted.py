@@ -1,0 +1,148 @@
+"""A native model with the layout of its training data: scores in the user's order."""
+
+import json
+import os
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _tables
+from ._entries import Coded, code
+from ._features import Side
+from ._native import InputError, Model
+from ._problem import Layout, Problem
+from ._source import Data, is_arrow, is_pandas
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """Selected features that were identical in training, so that they share a place."""
+
+    members: list[str]
+    # The effect on a score, times the standard deviation.
+    importance: float
+    # In a column's ranking, what one unit of the whole class adds to the score.
+    effect: float | None
+    # The training rows in which it is not zero.
+    carriers: int
+    # How many folds selected it, if validation chose the penalty.
+    folds: int | None
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Rows by columns with the names of both, or one for each pair with the names of each."""
+
+    values: NDArray[np.float32]
+    thresholds: NDArray[np.float32]
+    rows: list[str]
+    columns: list[str]
+
+
+class Fitted:
+    def __init__(self, model: Model, layout: Layout | None = None) -> None:
+        self.model = model
+        self.layout = layout or Layout.of(model)
+        self.info: dict[str, Any] = json.loads(model.info())
+
+    def __reduce__(self) -> tuple[Callable[[bytes, Layout], "Fitted"], tuple[bytes, Layout]]:
+        with tempfile.TemporaryDirectory() as folder:
+            self.model.save(path := os.path.join(folder, "model"))
+            with open(path, "rb") as file:
+                return _unpickle, (file.read(), self.layout)
+
+    def columns(self) -> list[str]:
+        return self.layout.axes[1].names() or self.model.intercepts()[0]
+
+    def intercepts(self) -> NDArray[np.float32]:
+        names, values = self.model.intercepts()
+        unseen = np.float32(self.info["intercept"] or 0)
+        return np.append(values, unseen)[_places(self.columns(), names)]
+
+    def factor(self, axis: int) -> tuple[list[str], NDArray[np.float32]]:
+        """The selected features with their lines, or every name of a side without features."""
+        names, values = self.model.factor(axis == 1)
+        lines = values.reshape(len(names), self.info["rank"])
+        if self.info[["has_x", "has_y"][axis]]:
+            return names, lines
+        wanted = self.columns() if axis == 1 else self.layout.axes[0].names() or names
+        return wanted, np.pad(lines, [(0, 1), (0, 0)])[_places(wanted, names)]
+
+    def classes(self) -> NDArray[Any]:
+        """The negative and the positive class, as numbers if they were numbers."""
+        words = np.array(self.info["classes"])
+        try:
+            numbers = words.astype(np.float64)
+        except ValueError:
+            return words
+        return numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
+
+    def score_all(self, problem: Problem) -> Scores:
+        job = problem.session.job
+        *found, thresholds, values = self.model.predict(job, problem.stores, None)
+        rows, columns = (
+            (side.names if side.store else trained.names()) or names
+            for side, trained, names in zip(problem.sides, self.layout.axes, found, strict=True)
+        )
+        by_row, by_column = _places(rows, found[0]), _places(columns, found[1])
+        if (by_row >= 0).all() and (by_column >= 0).all():
+            grid = values.reshape(len(found[0]), len(found[1]))[np.ix_(by_row, by_column)]
+            return Scores(grid, thresholds[by_column], rows, columns)
+        # A row or column of M without any entry is not in the model, but can be asked for.
+        row, column = np.indices((len(rows), len(columns)), dtype=np.int64).reshape(2, -1)
+        pairs = (rows, row), (columns, column)
+        _, named, thresholds, values = self.model.predict(job, problem.stores, pairs)
+        grid = values.reshape(len(rows), len(columns))
+        return Scores(grid, thresholds[_places(columns, named)], rows, columns)
+
+    def score_pairs(self, problem: Problem, pairs: Data) -> Scores:
+        rows, columns = map(_locate, _split(pairs), problem.sides)
+        job = problem.session.job
+        _, named, thresholds, values = self.model.predict(job, problem.stores, (rows, columns))
+        thresholds = np.append(thresholds, np.float32(0))[_places(columns[0], named)[columns[1]]]
+        row_names, column_names = ([names[at] for at in codes] for names, codes in (rows, columns))
+        return Scores(values, thresholds, row_names, column_names)
+
+
+def _unpickle(content: bytes, layout: Layout) -> Fitted:
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(content)
+        file.flush()
+        return Fitted(Model.load(file.name), layout)
+
+
+def _places(wanted: list[str], names: list[str]) -> NDArray[np.int64]:
+    """Where each wanted name is among `names`, or -1."""
+    index = {name: place for place, name in enumerate(names)}
+    return np.array([index.get(name, -1) for name in wanted], dtype=np.int64)
+
+
+def _split(pairs: Data) -> tuple[NDArray[Any], NDArray[Any]]:
+    if is_arrow(pairs) or (is_pandas(pairs) and pairs.ndim == 2):
+        table = pairs if is_pandas(pairs) else _tables.as_arrow(pairs)
+        header = list(table.columns if is_pandas(pairs) else table.column_names)
+        keys = ["row", "column"] if {"row", "column"} <= set(header) else header[:2]
+        parts = [np.asarray(table[key]) for key in keys]
+    elif isinstance(pairs, tuple):
+        parts = [np.asarray(part) for part in pairs]
+    elif isinstance(pairs, np.ndarray):
+        parts = list(pairs.T)
+    else:
+        parts = [np.asarray(part) for part in zip(*pairs, strict=True)]
+    if len(parts) != 2 or parts[0].ndim != 1 or parts[0].shape != parts[1].shape:
+        raise InputError(
+            "pairs must be a tuple (rows, columns) of two equally long sequences, "
+            "a list of pairs, or a table with the columns row and column"
+        )
+    return parts[0], parts[1]
+
+
+def _locate(labels: NDArray[Any], side: Side) -> Coded:
+    """Integers are positions in an array that has no names. All else is names."""
+    if side.digest is not None and side.names is not None and labels.dtype.kind in "iu":
+        return side.names, np.ascontiguousarray(labels, dtype=np.int64)
+    return code(labels)

@@ -1,0 +1,146 @@
+//! Fitting a model, and all that it answers.
+
+use std::path::PathBuf;
+
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use sgimc_stream::{Axis, Error, ErrorKind, EvaluateOptions, Pairs, PredictOptions, Ranked};
+
+use crate::data::{Coded, Entries, Stores, axis};
+use crate::errors::exception;
+use crate::job::Job;
+use crate::options::Fitting;
+
+type Floats<'py> = Bound<'py, PyArray1<f32>>;
+/// A class's members, importance, effect, carriers and folds.
+type Class = (Vec<String>, f32, Option<f32>, u32, Option<u32>);
+
+/// A fitted model.
+#[pyclass(frozen, module = "sgimc_stream._native")]
+pub struct Model(pub sgimc_stream::Model);
+
+#[pymethods]
+impl Model {
+    #[staticmethod]
+    fn fit(
+        job: &Bound<'_, Job>,
+        stores: Stores,
+        entries: &Entries,
+        fitting: Fitting,
+    ) -> PyResult<Self> {
+        let (features, options) = (stores.features(), fitting.options()?);
+        let fit = |job: &_| sgimc_stream::fit(features, &entries.0, &options, job);
+        job.get().run(job.py(), fit).map(Self)
+    }
+
+    /// Refuses bad options before any data is read.
+    #[staticmethod]
+    fn validate(fitting: Fitting) -> PyResult<()> {
+        fitting.options()?.validate().map_err(exception)
+    }
+
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        py.detach(|| sgimc_stream::Model::load(path)).map(Self).map_err(exception)
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        py.detach(|| self.0.save(path)).map_err(exception)
+    }
+
+    fn export(&self, job: &Bound<'_, Job>, folder: PathBuf) -> PyResult<Vec<String>> {
+        job.get().run(job.py(), |job| self.0.export(folder, job))
+    }
+
+    /// As JSON.
+    fn info(&self) -> PyResult<String> {
+        json(&self.0.info())
+    }
+
+    fn annotation(&self) -> &str {
+        self.0.annotation()
+    }
+
+    /// The names of the lines of U or V, and the lines one after another.
+    fn factor<'py>(&self, py: Python<'py>, of_columns: bool) -> (Vec<&str>, Floats<'py>) {
+        let (names, lines): (_, Vec<_>) = self.0.factor(axis(of_columns)).lines().unzip();
+        (names, lines.concat().into_pyarray(py))
+    }
+
+    fn intercepts<'py>(&self, py: Python<'py>) -> (Vec<&str>, Floats<'py>) {
+        let (names, values): (_, Vec<_>) = self.0.intercepts().unzip();
+        (names, values.into_pyarray(py))
+    }
+
+    /// The classes of one side in order of importance, overall or for one column.
+    fn ranking(
+        &self,
+        job: &Bound<'_, Job>,
+        of_columns: bool,
+        column: Option<&str>,
+    ) -> PyResult<Vec<Class>> {
+        let describe = |class: Ranked<'_>| {
+            let members = class.members().map(str::to_owned).collect();
+            (members, class.importance, class.effect, class.carriers, class.folds)
+        };
+        job.get().run(job.py(), |job| {
+            let ranking = self.0.features(job)?;
+            let Some(column) = column else {
+                return Ok(ranking.overall(axis(of_columns)).map(describe).collect());
+            };
+            let place = ranking.columns().position(|name| name == column).ok_or_else(|| {
+                Error::new(ErrorKind::Usage, format!("the model has no column {column:?}"))
+            })?;
+            let all = ranking.overall(Axis::Rows).len();
+            Ok(ranking.for_column(place, all).into_iter().map(describe).collect())
+        })
+    }
+
+    /// The names of the rows and of the columns, each column's threshold, and the scores: of every
+    /// pair, row by row, or of those given.
+    fn predict<'py>(
+        &self,
+        job: &Bound<'py, Job>,
+        stores: Stores,
+        pairs: Option<(Coded<'py>, Coded<'py>)>,
+    ) -> PyResult<(Vec<String>, Vec<String>, Floats<'py>, Floats<'py>)> {
+        let (py, features) = (job.py(), stores.features());
+        let listed = match &pairs {
+            Some((rows, columns)) => Some(rows.words()?.zip(columns.words()?)),
+            None => None,
+        };
+        let (rows, columns, thresholds, scores) = job.get().run(py, |job| {
+            let (mut pairs, mut options) = (Pairs::default(), PredictOptions::default());
+            if let Some(mut listed) = listed {
+                listed.try_for_each(|(row, column)| pairs.push(row, column))?;
+                options.pairs = Some(&pairs);
+            }
+            let predictions = self.0.predict(features, &options, job)?;
+            Ok((
+                predictions.rows().map(str::to_owned).collect(),
+                predictions.columns().map(str::to_owned).collect(),
+                predictions.thresholds().collect::<Vec<_>>(),
+                predictions.scores()?,
+            ))
+        })?;
+        Ok((rows, columns, thresholds.into_pyarray(py), scores.into_pyarray(py)))
+    }
+
+    /// As JSON.
+    fn evaluate(
+        &self,
+        job: &Bound<'_, Job>,
+        stores: Stores,
+        entries: &Entries,
+        top: Vec<usize>,
+    ) -> PyResult<String> {
+        let (features, mut options) = (stores.features(), EvaluateOptions::default());
+        options.top = top;
+        json(&job.get().run(job.py(), |job| self.0.evaluate(features, &entries.0, &options, job))?)
+    }
+}
+
+fn json(value: &impl serde::Serialize) -> PyResult<String> {
+    serde_json::to_string(value).map_err(|error| PyRuntimeError::new_err(error.to_string()))
+}
