@@ -13,6 +13,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -42,6 +43,8 @@ CLUSTERING_SHARES = {
 }
 RECOVERED = 0.5
 SPLITS = 10
+# Experiments take turns this long, so that a run that is cut short has some of each.
+TURN_SECONDS = 60
 
 Measure = Callable[[pd.DataFrame], dict[str, float]]
 
@@ -68,19 +71,23 @@ class Lab:
     docs: Path
     folds: int
     jobs: int
-    deadline: float
-    failures: int = 0
+    deadline: float = 0
+    postponed: bool = False
+    failed: set[str] = field(default_factory=set)
     preparing: threading.Lock = field(default_factory=threading.Lock)
 
     def result(self, trial: Trial) -> dict[str, float]:
         name = hashlib.sha256(f"{trial.key()} {self.folds}".encode()).hexdigest()[:16]
         path = self.bench.data / "paper-results" / f"{name}.json"
-        if not path.exists() and time.monotonic() < self.deadline:
+        if not path.exists() and name not in self.failed:
+            if time.monotonic() >= self.deadline:
+                self.postponed = True
+                return {}
             try:
                 result = self.perform(trial)
             except RuntimeError as error:
                 print(error, file=sys.stderr)
-                self.failures += 1
+                self.failed.add(name)
                 return {}
             path.parent.mkdir(exist_ok=True)
             path.with_suffix(".partial").write_text(json.dumps(result))
@@ -184,7 +191,8 @@ def synthetic_curves(
     lab: Lab, settings: dict[float, tuple[int, float]]
 ) -> pd.DataFrame:
     """Every model at rank 30, and the inductive ones at 20, at each (features, share)."""
-    ranked = [(model, 30) for model in MODELS] + [(model, 20) for model in INDUCTIVE]
+    ranked = [(model, rank) for rank in (30, 20) for model in INDUCTIVE]
+    ranked += [(model, 30) for model in MODELS if model not in INDUCTIVE]
     return lab.curves(
         {
             (f"{model}, rank {rank}", position): synthetic_trial(model, rank, *setting)
@@ -341,12 +349,11 @@ factorisation has nothing to predict from, and the combined variants append the 
 
 EXPERIMENTS = {
     "share": share_observed,
+    "features": noise_features,
     "needed": entries_needed,
     "clustering": clustering,
     "tuberculosis": tuberculosis,
-    "features": noise_features,
 }
-PAGE_ORDER = ["share", "features", "needed", "clustering", "tuberculosis"]
 
 
 def introduction(folds: int) -> str:
@@ -391,23 +398,24 @@ def main() -> int:
     arguments = parser.parse_args()
     if unknown := set(arguments.only) - set(EXPERIMENTS):
         parser.error(f"there is no experiment {min(unknown)!r}")
-    deadline = time.monotonic() + 60 * arguments.minutes
+    end = time.monotonic() + 60 * arguments.minutes
     lab = Lab(
-        Bench.from_arguments(arguments),
-        arguments.docs,
-        arguments.folds,
-        arguments.jobs,
-        0,
+        Bench.from_arguments(arguments), arguments.docs, arguments.folds, arguments.jobs
     )
-    sections = {}
-    for name, experiment in EXPERIMENTS.items():
-        lab.deadline = (
-            deadline if name in (arguments.only or EXPERIMENTS) else -math.inf
-        )
-        sections[name] = experiment(lab)
-    page = [introduction(lab.folds), *(sections[name] for name in PAGE_ORDER)]
+    waiting = deque(arguments.only or EXPERIMENTS)
+    while waiting and time.monotonic() < end:
+        name = waiting.popleft()
+        lab.deadline, lab.postponed = min(end, time.monotonic() + TURN_SECONDS), False
+        EXPERIMENTS[name](lab)
+        if lab.postponed:
+            waiting.append(name)
+    lab.deadline = -math.inf
+    page = [
+        introduction(lab.folds),
+        *(section(lab) for section in EXPERIMENTS.values()),
+    ]
     (lab.docs / "experiments.md").write_text("\n".join(page))
-    return int(lab.failures > 0)
+    return int(bool(lab.failed))
 
 
 if __name__ == "__main__":

@@ -63,7 +63,7 @@ fn a_column_with_one_entry_stays_moderate() {
 fn a_fold_that_lacks_a_class_has_no_auc() {
     let mut data = Planted::new(Response::Class, 3);
     data.train = grid(ROWS, 1, |row, _| Some(f64::from(row < 3)));
-    let aucs = fold_aucs(&noted(&data, "--folds 5", "lack a class").info);
+    let aucs = fold_aucs(&noted(&data, "--folds 5", "lacks a class").info);
     // Three positives reach at most three of the five folds.
     assert!((2..5).contains(&aucs.iter().filter(|auc| auc.is_none()).count()), "{aucs:?}");
 }
