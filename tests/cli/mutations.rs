@@ -6,7 +6,7 @@ use crate::support::{Sandbox, shared};
 const FASTA: &str = ">chrA\nGGCCTTCCGCATGTCGAAACAGTGGGATGAGTTCCACTAACCGG\n";
 const GFF: &str = "chrA\t.\tCDS\t11\t40\t.\t+\t0\tID=one;gene=gyr\n";
 /// Each of these ends the protein early, and is too rare to be learnt from by itself.
-const STOPS: [&str; 6] = ["15 . C A", "17 . A T", "20 . C T", "24 . G A", "25 . G A", "29 . G T"];
+const STOPS: [&str; 6] = ["15 . C A", "17 . A T", "20 . C T", "24 . G A", "26 . GA G", "29 . G T"];
 /// H9Y, which many isolates have and which does nothing.
 const HARMLESS: &str = "35 . C T";
 const FIT: &str = "fit --entries results.csv --rank 1 --lambda 0.5 --ridge 0.1 -o model";
@@ -17,7 +17,7 @@ fn vcf(contig: &str, changes: &[&str]) -> String {
     (header.to_owned() + &records.collect::<String>()).replace(' ', "\t")
 }
 
-/// 40 isolates, of which the first 15 have one of the first five stops and are resistant.
+/// 40 isolates, of which the first 15 have one of the first five changes and are resistant.
 fn cohort() -> Sandbox {
     let sandbox = Sandbox::new();
     let mut results = "isolate,drug,result\n".to_owned();

@@ -55,6 +55,10 @@ pub(crate) struct Row {
 }
 
 impl Row {
+    pub fn reaches(&self, column: usize) -> bool {
+        column < self.cells
+    }
+
     /// A cell without padding. It is empty if the row or the table lacks the column.
     pub fn cell(&self, column: impl Into<Option<usize>>) -> &[u8] {
         let Some(column) = column.into().filter(|&column| column < self.cells) else { return b"" };

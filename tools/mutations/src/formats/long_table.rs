@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::CurrentSample;
+use super::read_by_sample;
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
 use crate::summary::Fate;
@@ -56,16 +56,13 @@ pub(super) fn recognises(columns: &Columns) -> bool {
 pub(super) fn read(path: &Path, longest: usize, out: &mut Emitter<'_>) -> Result<()> {
     let found = Table::open(path, longest, Layout::of)?;
     let (table, layout) = found.ok_or_else(|| Error::input("the table has no header"))?;
-    let mut sample = CurrentSample::default();
-    table.for_each(|row| {
-        sample.set(row.cell(layout.sample), out)?;
-        let fate = record(row, &layout, out)?;
-        out.summary.count(fate);
-        Ok(())
-    })
+    read_by_sample(table, layout.sample, out, |row, out| record(row, &layout, out))
 }
 
 fn record(row: &Row, layout: &Layout, out: &mut Emitter<'_>) -> Result<Fate> {
+    if !row.reaches(layout.mutation) {
+        return Err(Error::input("the row ends before the column of mutations"));
+    }
     // A line with no mutation still gives its sample a row.
     let Some(written) = row.value(layout.mutation) else { return Ok(Fate::Reference) };
     let written = utf8(written)?;

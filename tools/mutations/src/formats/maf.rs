@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::CurrentSample;
+use super::read_by_sample;
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
 use crate::sink::Carrier;
@@ -67,13 +67,8 @@ impl Layout {
 pub(super) fn read(path: &Path, longest: usize, out: &mut Emitter<'_>) -> Result<()> {
     let found = Table::open(path, longest, |it| recognises(it).then(|| Layout::of(it)))?;
     let (table, layout) = found.ok_or_else(|| Error::input("the MAF has no header"))?;
-    let (layout, mut sample) = (layout?, CurrentSample::default());
-    table.for_each(|row| {
-        sample.set(row.cell(layout.sample), out)?;
-        let fate = record(row, &layout, out)?;
-        out.summary.count(fate);
-        Ok(())
-    })
+    let layout = layout?;
+    read_by_sample(table, layout.sample, out, |row, out| record(row, &layout, out))
 }
 
 fn record(row: &Row, layout: &Layout, out: &mut Emitter<'_>) -> Result<Fate> {

@@ -15,7 +15,8 @@ use std::path::Path;
 
 use crate::emitter::Emitter;
 use crate::error::{Error, Result};
-use crate::table::has_header;
+use crate::summary::Fate;
+use crate::table::{Row, Table, has_header};
 use crate::text::{Lines, Text};
 use header::Header;
 
@@ -104,18 +105,25 @@ impl Format {
     }
 }
 
-/// Gives the sink each line's sample, in a format with one sample to a line.
-#[derive(Default)]
-struct CurrentSample(Option<Vec<u8>>);
-
-impl CurrentSample {
-    fn set(&mut self, name: &[u8], out: &mut Emitter<'_>) -> Result<()> {
-        if self.0.as_deref() != Some(name) {
+/// Reads a table with one sample to a line, named in `column`.
+fn read_by_sample(
+    table: Table,
+    column: usize,
+    out: &mut Emitter<'_>,
+    record: impl Fn(&Row, &mut Emitter<'_>) -> Result<Fate>,
+) -> Result<()> {
+    let mut current = None;
+    table.for_each(|row| {
+        let name = row.cell(column);
+        if current.as_deref() != Some(name) {
             out.listed_sample(0, name)?;
-            self.0 = Some(name.to_owned());
+            current = Some(name.to_owned());
         }
-        out.poll()
-    }
+        out.poll()?;
+        let fate = record(row, out)?;
+        out.summary.count(fate);
+        Ok(())
+    })
 }
 
 fn cut_short() -> Error {

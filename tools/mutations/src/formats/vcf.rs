@@ -33,7 +33,8 @@ struct Reader {
 impl Reader {
     fn record(&mut self, line: &Line<'_>, out: &mut Emitter<'_>) -> Result<Fate> {
         let ploidy = if self.genotype.is_empty() { 2 } else { self.genotype.len() };
-        let fate = self.columns(line.bytes, out);
+        let padding = line.bytes.iter().rev().take_while(|&&byte| byte == b' ').count();
+        let fate = self.columns(&line.bytes[..line.bytes.len() - padding], out);
         if !line.may_be_cut {
             return fate;
         }

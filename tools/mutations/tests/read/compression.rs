@@ -22,6 +22,7 @@ fn every_way_of_saving_a_file_reads_alike() {
         bgzf_blocks(text.replace('\n', "\r\n").as_bytes(), 1).concat(),
         text.replace('\n', "\r").into(),
         format!("\u{feff}{text}\n\n").into(),
+        text.replace('\n', "  \n").into(),
         utf16,
     ] {
         assert_eq!(read_bytes(saved).unwrap().rows, expected.rows);

@@ -70,6 +70,7 @@ fn long_tables_merge_repeats_and_resolve_mixed_and_null_calls() {
     assert_eq!(matrix.row("b"), ["one 7_ins_g=0.75", "one S4L=0.25", "two c9t=0.5"]);
     assert_eq!(matrix.row("c"), ["two A5X", "two p.R7X"]);
     assert_refused(read_bytes(LONG_TABLE.replace("lines\"", "")), &["line 2", "never closed"]);
+    assert_refused(read_bytes(format!("{LONG_TABLE}```\n")), &["line 13", "ends before"]);
 }
 
 #[test]
