@@ -25,6 +25,8 @@ pub use input::{
     Decimal, EntryOptions, Intermediate, Layout, ReadOptions, TableOptions, read_pairs,
 };
 pub use job::{Event, Job, Resources};
+#[doc(hidden)]
+pub use kernel::bench;
 pub use metrics::{Evaluation, Metric, Metrics};
 pub use model::{
     Axis, Destination, EvaluateOptions, Factor, Features, Model, ModelInfo, Pairs, PathStep,

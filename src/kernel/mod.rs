@@ -3,6 +3,7 @@
 //! Work is cut into pieces by the shape of the data alone. Each piece sums into memory of its own,
 //! and the pieces are added in order.
 
+pub mod bench;
 mod dense;
 mod fused;
 mod pass;
