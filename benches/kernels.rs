@@ -23,11 +23,17 @@ fn main() -> Result<()> {
     for features in [160_000, 10_000_000] {
         let folder = tempfile::tempdir().expect("a temporary folder");
         let mut options = simulate::Zipf::default();
-        (options.rows, options.features, options.nonzeros, options.store) = (ROWS, features, NONZEROS, true);
+        (options.rows, options.features, options.nonzeros, options.store) =
+            (ROWS, features, NONZEROS, true);
         simulate::zipf(&options, folder.path(), &job(2)?)?;
         let store = Store::open(folder.path().join("x.store"), &ReadOptions::default(), &job(2)?)?;
         let mut products = [Products::new(&store, features)?, Products::new(&store, IN_L2)?];
-        let kernels = [("gather", 0, true, false), ("scatter", 0, false, true), ("fused", 0, true, true), ("fused_l2", 1, true, true)];
+        let kernels = [
+            ("gather", 0, true, false),
+            ("scatter", 0, false, true),
+            ("fused", 0, true, true),
+            ("fused_l2", 1, true, true),
+        ];
         for threads in [1, 2] {
             let job = job(threads)?;
             for (kernel, which, gather, scatter) in kernels {
@@ -39,8 +45,13 @@ fn main() -> Result<()> {
                 }
                 let ns = 1e9 * best / store.summary().nonzeros as f64;
                 match json {
-                    true => println!("{}", serde_json::json!({"features": features, "threads": threads, "kernel": kernel, "ns": ns})),
-                    false => println!("{features:>10} features, {threads} thread(s), {kernel:<8} {ns:.2} ns"),
+                    true => println!(
+                        "{}",
+                        serde_json::json!({"features": features, "threads": threads, "kernel": kernel, "ns": ns})
+                    ),
+                    false => println!(
+                        "{features:>10} features, {threads} thread(s), {kernel:<8} {ns:.2} ns"
+                    ),
                 }
             }
         }

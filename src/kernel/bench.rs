@@ -23,10 +23,13 @@ impl Products {
     pub fn new(store: &Store, features: usize) -> Result<Self> {
         let source = store.matrix();
         let features = features.min(source.features);
-        let (mut builder, mut encoder) = (MatrixBuilder::new(features), BlockEncoder::new(features));
+        let (mut builder, mut encoder) =
+            (MatrixBuilder::new(features), BlockEncoder::new(features));
         for (number, block) in source.blocks.iter().enumerate() {
             let mut cells = Vec::with_capacity(block.cells);
-            source.for_each_cell(number..number + 1, |row, feature, value| cells.push((row, feature, value)))?;
+            source.for_each_cell(number..number + 1, |row, feature, value| {
+                cells.push((row, feature, value))
+            })?;
             cells.sort_by_key(|cell| cell.0);
             let mut cells = cells.into_iter().peekable();
             for row in block.rows.clone() {
@@ -55,6 +58,8 @@ impl Products {
             output: scatter.then_some(&mut self.output),
             squares: false,
         };
-        job.run(|| sweep.run(&|_, rows| rows.iter_mut().for_each(|value| *value = 0.25 * *value + 1.0)))
+        job.run(|| {
+            sweep.run(&|_, rows| rows.iter_mut().for_each(|value| *value = 0.25 * *value + 1.0))
+        })
     }
 }

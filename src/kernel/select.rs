@@ -103,11 +103,13 @@ impl Picker {
 
 /// The chosen features of `matrix`, numbered by their places, in blocks of at most `block_rows`.
 /// Rows outside `blocks`, and those that `wanted` refuses, are left empty.
+/// `centres` are (place, value) pairs, in order, of features from which that value is subtracted.
 /// Also returns the share of the matrix that was read.
 pub(crate) fn extract(
     matrix: &Matrix,
     blocks: Range<usize>,
     picker: &Picker,
+    centres: &[(u32, f32)],
     block_rows: usize,
     wanted: &(dyn Fn(usize) -> bool + Sync),
 ) -> Result<(Matrix, f64)> {
@@ -121,13 +123,19 @@ pub(crate) fn extract(
         let cells = if needed { picker.cells(matrix, block, &panels)? } else { Vec::new() };
         let mut cells = cells.into_iter().peekable();
         let (mut encoder, mut encoded) = (BlockEncoder::new(picker.len()), Vec::new());
+        let mut dense = vec![0.0; centres.len()];
         let height = block.rows.len().div_ceil(block.rows.len().div_ceil(block_rows));
         for (within, row) in (0..).zip(block.rows.clone()) {
             let keep = wanted(row);
             while let Some((_, place, value)) = cells.next_if(|cell| cell.0 == within) {
-                if keep {
-                    encoder.push(place, value);
+                match centres.binary_search_by_key(&place, |centre| centre.0) {
+                    _ if !keep => {}
+                    Ok(at) => dense[at] = value,
+                    Err(_) => encoder.push(place, value),
                 }
+            }
+            for (value, &(place, centre)) in dense.iter_mut().zip(centres).filter(|_| keep) {
+                encoder.push(place, std::mem::take(value) - centre);
             }
             encoder.end_row();
             if encoder.rows() == height || row + 1 == block.rows.end {

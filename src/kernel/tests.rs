@@ -145,7 +145,7 @@ fn extraction_keeps_exactly_the_chosen_cells() {
     let matrix = encode(&cells, 90_000, 300);
     let list: Vec<u32> = (0..90_000).rev().step_by(7).collect();
     let picker = Picker::new(90_000, &list).unwrap();
-    let (cut, share) = extract(&matrix, 0..3, &picker, 64, &|row| row % 5 != 0).unwrap();
+    let (cut, share) = extract(&matrix, 0..3, &picker, &[], 64, &|row| row % 5 != 0).unwrap();
     let mut found: Cells = vec![BTreeMap::new(); 700];
     cut.for_each_cell(0..cut.blocks.len(), |row, place, value| {
         found[row].insert(list[place], value);

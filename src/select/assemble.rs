@@ -21,6 +21,8 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
     };
     let mut factors = state.current[0].try_clone()?;
     task.tidy(&mut factors)?;
+    let objective = task.loss(&factors)? + task.penalties_in_full(&factors);
+    restore_origins(&task, &mut factors);
     let shape = Shape {
         rank: fit.options.rank.unwrap_or(factors.rank().max(1)),
         additive_rank: problem.layout.additive,
@@ -59,7 +61,7 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
     let training =
         |side: usize| problem.axes[side].in_use.iter().map(|&used| u64::from(used)).sum();
     let record = Record {
-        objective: task.loss(&factors)? + task.penalties_in_full(&factors),
+        objective,
         status: progress.status,
         passes: progress.passes.ceil() as u64,
         alternations: progress.alternations as u64,
@@ -101,6 +103,31 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
         validation,
         record,
     })
+}
+
+/// Moves the means of centred features into the offsets, so that the model takes raw values.
+fn restore_origins(task: &Task, factors: &mut Factors) {
+    let Some(census) =
+        task.problem.axes[ROWS].census.as_ref().filter(|census| !census.centres.is_empty())
+    else {
+        return;
+    };
+    let places = factors.places(&task.problem.layout, Term::Main);
+    let mut mean = vec![0.0; places.len()];
+    for (row, &feature) in factors.sides[ROWS].lines().zip(task.designs[ROWS].features.iter()) {
+        let centre = f64::from(census.centre(feature));
+        mean.iter_mut()
+            .zip(&row[places.clone()])
+            .for_each(|(sum, &value)| *sum += centre * f64::from(value));
+    }
+    // Only with the identity for Y are features centred, so a column's own row holds its loadings.
+    for own in factors.sides[COLUMNS].lines_mut().take(task.designs[COLUMNS].own.end) {
+        own[0] -= own[places.clone()]
+            .iter()
+            .zip(&mean)
+            .map(|(&loading, mean)| f64::from(loading) * mean)
+            .sum::<f64>() as f32;
+    }
 }
 
 fn note_outcome(fit: &Fit, state: &State, factors: &Factors) {

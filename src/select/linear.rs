@@ -44,7 +44,7 @@ pub(super) fn gather(
     if let Some(matrix) = input.stores[side].map(Store::matrix).filter(|_| !free.is_empty()) {
         let picker =
             Picker::new(matrix.features, &free.iter().map(|free| free.0).collect::<Vec<_>>())?;
-        let (cut, _) = extract(matrix, 0..matrix.blocks.len(), &picker, 512, &|_| true)?;
+        let (cut, _) = extract(matrix, 0..matrix.blocks.len(), &picker, &[], 512, &|_| true)?;
         cut.for_each_cell(0..cut.blocks.len(), |line, place, value| {
             values[line * count + place] = value
         })?;

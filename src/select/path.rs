@@ -22,7 +22,9 @@ pub(super) fn next_share(done: &[PathStep], steps: Option<usize>) -> f64 {
         (Some(steps), _) => 1e-3f64.powf(1.0 / (steps - 1) as f64),
         // Nothing entered, so nothing is missed by a longer stride.
         (None, [.., before, last])
-            if size(before) == size(last) && last.plain.loss < before.plain.loss =>
+            if size(before) == size(last)
+                && (last.plain.loss < before.plain.loss
+                    || last.plain.loss >= done[0].plain.loss) =>
         {
             RATIO * RATIO
         }
@@ -81,10 +83,8 @@ pub(super) fn has_turned(steps: &[PathStep]) -> bool {
     let Some((_, best)) =
         lowest(steps).filter(|(_, best)| best.loss < null.plain.loss - best.standard_error)
     else {
-        return share < 2e-3
-            || (last.selected_x >= 200
-                && last.plain.loss > 1.1 * null.plain.loss
-                && last.rank > 4);
+        return share < if last.selected_x >= 5 { 2e-3 } else { 1e-6 }
+            || (last.selected_x >= 200 && last.plain.loss > 1.05 * null.plain.loss);
     };
     let grown = |from: &PathStep| {
         last.selected_x >= from.selected_x + 5 || last.rank >= from.rank + 3 || share < 0.02
@@ -114,7 +114,7 @@ pub(super) fn worth_refitting(steps: &[PathStep], next: &PathStep) -> bool {
     let overfitting =
         loss > 1.02 * lowest && loss > last.plain.loss && last.selected_x >= best.selected_x + 5;
     let shrunk_little = size(next) == size(last)
-        && matches!(refits[..], [.., (_, before), _] if (before / loss - 1.0).abs() < 5e-3);
+        && matches!(refits[..], [.., (_, before), _] if (before / loss - 1.0).abs() < 2e-4);
     !overfitting && !shrunk_little
 }
 

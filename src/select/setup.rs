@@ -172,6 +172,8 @@ impl<'a> Setup<'a> {
             let mut weighing = Weighing {
                 automatic,
                 keep_constant: !options.intercept,
+                // The offsets take the means back, and a new column with features would have none.
+                centre: automatic && options.intercept && input.stores[COLUMNS].is_none(),
                 merge_twins,
                 ..Weighing::default()
             };
@@ -205,6 +207,13 @@ impl<'a> Setup<'a> {
         // Next to nothing where a column has the entries to fit its own coefficients.
         let pseudo_entries =
             (10.0 * (linear[ROWS] + 1) as f64 / estimates.entries_per_column).powi(2).max(1e-3);
+        // Offsets must be free to cancel the mean of a measurement that lies far from zero.
+        let farthest = row_axis.census.as_ref().map_or(0.0, |census| census.farthest);
+        let loose = if farthest > 2.0 {
+            estimates.curvature / estimates.entries / farthest.powi(2)
+        } else {
+            f64::MAX
+        };
         let problem = Problem {
             job,
             loss: labels.loss,
@@ -217,7 +226,7 @@ impl<'a> Setup<'a> {
                 linear,
                 additive: options.additive_rank,
             },
-            tau: if options.intercept { estimates.tau } else { 0.0 },
+            tau: if options.intercept { estimates.tau.min(loose) } else { 0.0 },
             linear_tau: pseudo_entries * estimates.curvature / estimates.entries,
             curvature: estimates.curvature,
             null_loss: estimates.null_loss,

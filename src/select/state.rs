@@ -48,6 +48,10 @@ pub(super) struct Progress {
     /// Where the path starts, for U V' and for the additive term.
     pub starts: [f64; 2],
     pub steps: Vec<PathStep>,
+    /// Whether the path has gone back to try a lower rank.
+    pub lowered: bool,
+    /// Until that trial is judged: the rank and the steps that it set aside.
+    pub set_aside: Option<(usize, Vec<PathStep>)>,
     pub chosen: Choice,
     /// μ for the final fit, as a share of the start.
     pub share: f64,

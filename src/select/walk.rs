@@ -18,6 +18,8 @@ const REFIT_EFFORT: Effort = Effort::new(0.2, 8);
 /// A step is solved again if a feature outside the working set is this far over its threshold.
 const PATH_SLACK: f64 = 1.2;
 const ROUNDS_FOR_A_STEP: usize = 8;
+/// A direction this much weaker than the one before it marks a rank worth trying.
+const RANK_GAP: f64 = 3.0;
 /// The default rank grows no further.
 const LARGEST_DEFAULT_RANK: usize = 127;
 
@@ -92,12 +94,23 @@ impl Fit<'_> {
         ));
         let gaining =
             progress.steps.last().is_some_and(|last| step.plain.loss < 0.97 * last.plain.loss);
-        if self.options.rank.is_none() && gaining && first.rank() == progress.rank {
+        if self.options.rank.is_none()
+            && !progress.lowered
+            && gaining
+            && first.rank() == progress.rank
+        {
             progress.rank = (progress.rank + LANE).min(LARGEST_DEFAULT_RANK).max(progress.rank);
         }
         progress.steps.push(step);
-        if path::best(&progress.steps).step + 1 == progress.steps.len() {
+        let is_best = path::best(&progress.steps).step + 1 == progress.steps.len();
+        if is_best {
             state.best = Arc::clone(&state.current);
+        }
+        if let Some((rank, later)) = progress.set_aside.take().filter(|_| !is_best) {
+            progress.steps.pop();
+            progress.steps.extend(later);
+            (progress.rank, progress.stage) = (rank, Stage::Settle);
+            return Ok(());
         }
         let most = path::most_steps(self.options.steps);
         problem.job.progress("penalty path", progress.steps.len() as u64, most as u64);
@@ -105,6 +118,30 @@ impl Fit<'_> {
             || progress.starts == [0.0; 2]
             || path::has_turned(&progress.steps);
         (progress.stage, progress.rounds) = (if ended { Stage::Settle } else { Stage::Path }, 0);
+        if ended && !progress.lowered { self.try_lower_rank(state, most) } else { Ok(()) }
+    }
+
+    /// Directions far weaker than the first few often only patch single entries, and keep the
+    /// strong ones from learning them. So the path goes on from its best step without them.
+    fn try_lower_rank(&self, state: &mut State, most_steps: usize) -> Result<()> {
+        let (best, task) = (path::best(&state.progress.steps).step, self.task(state, 0, 1.0));
+        let strengths = task.strengths(&state.best[0])?;
+        let gap = strengths.windows(2).position(|pair| pair[0] > RANK_GAP * pair[1]);
+        let Some(rank) = gap.map(|gap| gap + 1).filter(|_| best + 1 < most_steps) else {
+            return Ok(());
+        };
+        state.current = Arc::new(
+            state
+                .best
+                .iter()
+                .map(|factors| task.truncated(factors, rank))
+                .collect::<Result<_>>()?,
+        );
+        let progress = &mut state.progress;
+        progress.set_aside =
+            Some((std::mem::replace(&mut progress.rank, rank), progress.steps.split_off(best + 1)));
+        (progress.lowered, progress.stage, progress.screened_to) = (true, Stage::Path, 1.0);
+        self.setup.input.job.log(format!("trying rank {rank} from step {}", best + 1));
         Ok(())
     }
 

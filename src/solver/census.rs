@@ -22,6 +22,9 @@ pub(crate) struct Weighing {
     pub automatic: bool,
     /// Whether a constant feature is of use, as it is without an intercept.
     pub keep_constant: bool,
+    /// Whether measurements that most lines have are fitted as differences from their mean, so that
+    /// their origin matters as little as their unit.
+    pub centre: bool,
     pub merge_twins: bool,
     /// Multiples of p_f. A zero takes the feature out of U.
     pub multiples: HashMap<u32, f32>,
@@ -53,10 +56,16 @@ impl Tally {
         }
     }
 
+    /// Whether the feature is more than present or absent.
+    fn is_measurement(&self) -> bool {
+        let [sum, squares] = self.moments;
+        squares - sum * sum / self.marks[0] as f64 > 1e-11 * squares
+    }
+
     /// The standard deviation over `rows`, and a p_f that makes the feature's unit irrelevant.
     fn spread_and_factor(&self, rows: f64) -> (f64, f64) {
         let ([sum, squares], count) = (self.moments, self.marks[0] as f64);
-        if squares - sum * sum / count > 1e-11 * squares {
+        if self.is_measurement() {
             let spread = (squares / rows - (sum / rows).powi(2)).sqrt();
             return (spread, spread);
         }
@@ -78,6 +87,10 @@ pub(crate) struct Census<'a> {
     /// Sorted pairs of the first of some identical columns and another of them.
     twins: Array<[u32; 2]>,
     pub groups: HashMap<u32, u32>,
+    /// The centred features, in order, with their means. They are dense, so there are few.
+    pub centres: Vec<(u32, f32)>,
+    /// The most standard deviations that a measurement which is not centred lies from zero.
+    pub farthest: f64,
     /// How many features are constant and not zero on the training rows, and how many are zero.
     pub constant: usize,
     pub empty: usize,
@@ -101,6 +114,7 @@ impl<'a> Census<'a> {
         let (mut factors, mut spreads) = (Array::<f32>::cold(count)?, Array::<f32>::cold(count)?);
         let mut carriers = Array::<u32>::cold(count)?;
         let (mut constant, mut empty, mut candidates, mut by_hash) = (0, 0, 0, Sorter::new());
+        let (mut centres, mut farthest) = (Vec::new(), 0.0f64);
         let seen: Vec<_> = (0..matrix.rows.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         let add_tile = |block: &Block, tile: Tile<'_>, tallies: &mut [Tally]| {
             tally_tile(block, tile, in_use, &seen, tallies)
@@ -124,6 +138,13 @@ impl<'a> Census<'a> {
                 let multiple = weighing.multiples.get(&(feature as u32)).copied().unwrap_or(1.0);
                 let factor = multiple * if weighing.automatic { factor as f32 } else { 1.0 };
                 factors[feature] = factor;
+                if factor > 0.0 && tally.is_measurement() && 2.0 * tally.marks[0] as f64 > rows {
+                    let mean = tally.moments[0] / rows;
+                    match weighing.centre {
+                        true => centres.push((feature as u32, mean as f32)),
+                        false => farthest = farthest.max(mean.abs() / spread),
+                    }
+                }
                 candidates += usize::from(factor > 0.0);
                 if factor > 0.0
                     && weighing.merge_twins
@@ -147,6 +168,8 @@ impl<'a> Census<'a> {
             spreads,
             twins,
             groups,
+            centres,
+            farthest,
             constant,
             empty,
             bare_rows,
@@ -167,6 +190,13 @@ impl<'a> Census<'a> {
     pub fn spread(&self, feature: u32) -> f32 {
         self.spreads.pace_jump();
         self.spreads[feature as usize]
+    }
+
+    /// What working sets subtract from the feature.
+    pub fn centre(&self, feature: u32) -> f32 {
+        self.centres
+            .binary_search_by_key(&feature, |centre| centre.0)
+            .map_or(0.0, |at| self.centres[at].1)
     }
 
     pub fn group(&self, feature: u32) -> Option<u32> {

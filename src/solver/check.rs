@@ -97,6 +97,14 @@ pub(crate) fn check(
     };
     // For each of the user's groups: a member, Σ p², and each fold's Σ excess².
     let mut groups: HashMap<u32, (u32, f32, Vec<f32>)> = HashMap::new();
+    let mut totals = vec![0.0; gradients.width];
+    if !census.centres.is_empty() {
+        gradients.lines().for_each(|row| {
+            totals.iter_mut().zip(row).for_each(|(total, &term)| *total += f64::from(term))
+        });
+        problem.job.cluster().sum_f64(&mut totals);
+    }
+    let mut centres = census.centres.iter().peekable();
     let (mut ratios, mut probe_sizes) = (Vec::new(), Vec::new());
     scatter(
         census.matrix,
@@ -106,6 +114,14 @@ pub(crate) fn check(
         &mut |features, sums| {
             problem.job.check()?;
             problem.job.cluster().sum_f32(sums);
+            while let Some(&(feature, centre)) =
+                centres.next_if(|centre| (centre.0 as usize) < features.end)
+            {
+                let sums = &mut sums[(feature as usize - features.start) * totals.len()..];
+                sums.iter_mut()
+                    .zip(&totals)
+                    .for_each(|(sum, &total)| *sum -= centre * total as f32);
+            }
             let factors = &census.factors[features.clone()];
             measure(&judges, sums, factors, &mut ratios, &mut probe_sizes);
             let measures = ratios.chunks_exact(judges.len()).zip(&probe_sizes);

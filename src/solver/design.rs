@@ -85,9 +85,18 @@ impl Design {
                     groups.push((rows, squares.sqrt()));
                 }
                 let in_use = &*axis.in_use;
-                extract(census.matrix, census.blocks.clone(), &picker, block_rows, &|row| {
-                    in_use[row] != 0
-                })?
+                let centres = (0..)
+                    .zip(features.iter())
+                    .map(|(place, &feature)| (place, census.centre(feature)));
+                let centres: Vec<_> = centres.filter(|centre| centre.1 != 0.0).collect();
+                extract(
+                    census.matrix,
+                    census.blocks.clone(),
+                    &picker,
+                    &centres,
+                    block_rows,
+                    &|row| in_use[row] != 0,
+                )?
             }
         };
         let own =

@@ -87,6 +87,27 @@ impl Task<'_> {
         self.rebalance(factors, None, NEGLIGIBLE)
     }
 
+    /// Each direction's share of the penalty, the strongest first.
+    pub fn strengths(&self, factors: &Factors) -> Result<Vec<f64>> {
+        let mut tidied = factors.try_clone()?;
+        self.tidy(&mut tidied)?;
+        Ok(self
+            .bound(&tidied, Term::Main, ROWS, self.penalties(&tidied))?
+            .diagonal()
+            .iter()
+            .copied()
+            .collect())
+    }
+
+    /// The factors with only their `rank` strongest directions.
+    pub fn truncated(&self, factors: &Factors, rank: usize) -> Result<Factors> {
+        let mut kept = factors.try_clone()?;
+        self.tidy(&mut kept)?;
+        let first = DMatrix::identity(kept.rank(), rank.min(kept.rank()));
+        kept.transform(Term::Main, self.problem.layout.start(Term::Main), [&first; 2]);
+        Ok(kept)
+    }
+
     /// The S for which ½ tr(A' S A), plus a constant, bounds the penalty of U A and equals it at
     /// A = I. With an L1 penalty that holds for diagonal A only.
     fn bound(

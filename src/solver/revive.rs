@@ -11,6 +11,7 @@ use super::{COLUMNS, Factors, ROWS, Task, Term};
 use crate::error::Result;
 use crate::kernel::{Dense, zip};
 use crate::model::Status;
+use crate::objective::Regulariser;
 
 /// Alternations before a trial, so that it is not credited with what the others would gain anyway.
 const BEFORE_A_TRIAL: usize = 2;
@@ -20,6 +21,15 @@ const WEAK: f32 = 0.3;
 
 /// A direction this much weaker than the strongest gives up its place to a trial.
 const DYING: f64 = 1e-3;
+
+/// The directions that a trial adds.
+#[derive(Clone, Copy)]
+enum Attempt {
+    /// So many leading singular vectors of the gradient.
+    Leading(usize),
+    /// One for the strongest feature of a side.
+    Feature(usize),
+}
 
 impl Task<'_> {
     /// Lowers the objective, and tries the unused directions on the way.
@@ -68,15 +78,23 @@ impl Task<'_> {
         let selecting = [ROWS, COLUMNS].into_iter().find(|&side| search.selects(side));
         let target =
             outcome.objective * (1.0 - (10.0 * RESOLUTION).max(0.01 * tolerance * tolerance));
-        for single in [None].into_iter().chain(selecting.map(Some)) {
-            let directions = match single {
-                None => sharpened(&search, search.leading(&pruned, room, 2)?),
-                Some(side) => search.strongest_feature(&pruned, side, pruned.rank() == 0)?,
+        let attempts =
+            [Attempt::Leading(room), Attempt::Leading(if room >= 8 { room / 4 } else { 0 })];
+        for attempt in attempts.into_iter().chain(selecting.map(Attempt::Feature)) {
+            let directions = match attempt {
+                Attempt::Leading(0) => continue,
+                Attempt::Leading(count) => sharpened(&search, search.leading(&pruned, count, 2)?),
+                Attempt::Feature(side) => {
+                    search.strongest_feature(&pruned, side, pruned.rank() == 0)?
+                }
             };
+            let asked = directions.count;
             if directions.count == 0 {
                 continue;
             }
-            let mut trial = self.with_directions(&search, &pruned, directions)?;
+            let Some(mut trial) = self.with_directions(&search, &pruned, directions)? else {
+                return Ok(false);
+            };
             let mut tried =
                 self.descend(&mut trial, Effort { tolerance, alternations: IN_A_TRIAL, target })?;
             self.rebalance(&mut trial, None, super::gauge::NEGLIGIBLE)?;
@@ -86,21 +104,32 @@ impl Task<'_> {
                 (tried.history, tried.alternations) = (vec![tried.objective], 0);
                 outcome.continue_with(tried);
                 *factors = trial;
-                return Ok(gained > 0 && (single.is_some() || gained >= room));
+                return Ok(gained >= asked);
             }
         }
         Ok(false)
     }
 
     /// `factors` with the directions added, each at half the size that least squares would give.
+    /// Under ridge alone it is known which can gain, and there may be none.
     fn with_directions(
         &self,
         search: &Search,
         factors: &Factors,
         directions: Directions,
-    ) -> Result<Factors> {
+    ) -> Result<Option<Factors>> {
         let (problem, Directions { sides: [left, right], count, .. }) = (self.problem, directions);
         let slopes = left.cross(&search.apply(ROWS, &right)?, 0..left.rows(), &|_| 1.0).diagonal();
+        let ridge = match (search.term, self.penalties(factors), self.regulariser) {
+            (Term::Additive, ..) => self.additive_ridge,
+            _ if search.selects(ROWS) || search.selects(COLUMNS) => 0.0,
+            (_, _, Regulariser::Product { mu, .. }) => mu,
+            (_, [u, v], _) => (u.ridge * v.ridge).sqrt(),
+        };
+        let slopes = slopes.map(|slope| (slope.abs() - ridge).max(0.0).copysign(slope));
+        if slopes.amax() == 0.0 {
+            return Ok(None);
+        }
         let new = [search.scaled(ROWS, left), search.scaled(COLUMNS, right)];
         let mean_squares = |side: usize| -> Result<Vec<f64>> {
             let vectors = search.gradient.expand(side, &new[side])?;
@@ -132,7 +161,7 @@ impl Task<'_> {
             }
         }
         grown.live[search.term as usize] += count;
-        Ok(grown)
+        Ok(Some(grown))
     }
 }
 
