@@ -1,7 +1,7 @@
 //! Any input to a store or a Parquet file that appears whole or not at all.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::build::{Builder, Checkpoints, Frequencies};
 use super::staging::Staging;
@@ -76,10 +76,15 @@ pub fn convert_with(
             .in_file(output)
             .advise("end the name in .parquet or .store"));
     }
-    let mut staging = Staging::claim(output)?;
+    let (mut staging, started) = (Staging::claim(output)?, Instant::now());
+    let had_spool = staging.has_spool();
     let conversion = Conversion { inputs, output, options, frequencies, staging: &staging, job };
     match conversion.run(read.clone()) {
-        Err(error) if error.kind() == ErrorKind::Interrupted => {
+        // Before the first checkpoint there is nothing worth leaving behind.
+        Err(error)
+            if error.kind() == ErrorKind::Interrupted
+                && (had_spool || started.elapsed() >= options.checkpoint_every) =>
+        {
             staging.keep_spool();
             Err(error.advise("run the same command with --resume to go on from here"))
         }
@@ -165,10 +170,8 @@ impl Conversion<'_> {
             .in_file(self.output)
             .advise("append to an unfiltered store, and filter a copy of it"));
         }
-        if read.mutations != ReadOptions::default().mutations {
-            self.job.note("new rows are read with the store's options for mutations");
-        }
-        read.mutations = store.manifest.read_options.mutations.clone();
+        read.mutations = store.manifest.read_options.mutations.for_new_input(&read.mutations);
+        self.job.log("any mutations are read with the options that the store was made with");
         Ok(store)
     }
 }

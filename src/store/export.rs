@@ -23,13 +23,14 @@ use crate::stream::{Array, Names, Output};
 /// The key under which the file's metadata keeps the [`ReadOptions`].
 const OPTIONS_KEY: &str = "sgimc_stream.read_options";
 /// A row group ends once its names take about this many bytes before compression.
-const GROUP_BYTES: usize = 6 << 20;
+const GROUP_BYTES: usize = 4 << 20;
 /// Records are handed to the encoder in pieces of about this many bytes.
 const PIECE_BYTES: usize = 256 << 10;
 
 /// The records of one row group.
 enum Group {
-    Blocks(Range<usize>),
+    /// Blocks, and which of their records, since one block can be too much for a group.
+    Blocks(Range<usize>, Range<usize>),
     UnusedFeatures(Range<usize>),
 }
 
@@ -81,7 +82,12 @@ fn plan_groups(store: &Store, records: usize) -> Vec<Group> {
     for (number, block) in blocks.iter().enumerate() {
         held += block.cells + block.rows.len();
         if held >= records || number + 1 == blocks.len() {
-            groups.push(Group::Blocks(first..number + 1));
+            // Only an empty row adds a record to the cells, so the last share is left open.
+            let cells: usize = blocks[first..=number].iter().map(|block| block.cells).sum();
+            let shares = (cells / records).max(1);
+            let start = |share| if share == shares { usize::MAX } else { share * cells / shares };
+            let share = |share| Group::Blocks(first..number + 1, start(share)..start(share + 1));
+            groups.extend((0..shares).map(share));
             (first, held) = (number + 1, 0);
         }
     }
@@ -107,19 +113,26 @@ fn for_each_record(
         Group::UnusedFeatures(features) => (features.clone()).try_for_each(|feature| {
             visit(Record { row: None, feature: Some(feature), value: None })
         }),
-        Group::Blocks(blocks) => blocks.clone().try_for_each(|block| {
-            let chunk = RowChunk::of_block(&store.matrix, block)?;
-            for (row, cells) in store.matrix.blocks[block].rows.clone().map(Some).zip(chunk.iter())
-            {
-                if cells.features.is_empty() {
-                    visit(Record { row, feature: None, value: None })?;
-                }
-                for (feature, value) in cells.cells() {
-                    visit(Record { row, feature: Some(feature as usize), value: Some(value) })?;
+        Group::Blocks(blocks, share) => {
+            let mut numbers = 0..;
+            let mut offer = |record| match numbers.next() {
+                Some(number) if share.contains(&number) => visit(record),
+                _ => Ok(()),
+            };
+            for block in blocks.clone() {
+                let chunk = RowChunk::of_block(&store.matrix, block)?;
+                let rows = store.matrix.blocks[block].rows.clone().map(Some);
+                for (row, cells) in rows.zip(chunk.iter()) {
+                    if cells.features.is_empty() {
+                        offer(Record { row, feature: None, value: None })?;
+                    }
+                    for (feature, value) in cells.cells() {
+                        offer(Record { row, feature: Some(feature as usize), value: Some(value) })?;
+                    }
                 }
             }
             Ok(())
-        }),
+        }
     }
 }
 

@@ -19,6 +19,12 @@ pub(super) fn of_input(paths: &[PathBuf], options: &ReadOptions) -> Option<Strin
     hash.update(format!("{version:?}{options}").as_bytes());
     for path in paths {
         add_files(&path.canonicalize().ok()?, 0, &mut hash)?;
+        // PLINK keeps its names beside the file that the user gives.
+        for companion in ["bim", "fam"].map(|end| path.with_extension(end)) {
+            if companion.is_file() {
+                add_files(&companion, 0, &mut hash)?;
+            }
+        }
     }
     add_named_files(&options, &mut hash)?;
     Some(format!("{:032x}", hash.digest128()))

@@ -8,6 +8,7 @@ use sprs::{CsMatViewI, SpIndex};
 use super::Store;
 use super::rows::RowChunk;
 use crate::error::{Error, Result};
+use crate::input::mutations::MutationOptions;
 use crate::input::{self, Batch, Code, Key, ReadOptions, Repeats, Source};
 use crate::job::Job;
 use crate::stream::{NameIndex, Names};
@@ -22,8 +23,21 @@ pub(super) fn open(paths: &[PathBuf], options: &ReadOptions, job: &Job) -> Resul
     if !others.is_empty() {
         chain.0.push(input::open(&others, options, job)?);
     }
+    let mut earlier = MutationOptions::default();
     for path in stores {
-        chain.0.push(Box::new(StoreSource::new(Store::open_folder(&path)?)?));
+        let store = Store::open_folder(&path)?;
+        if let Some(own) = store.mutation_options() {
+            let is_first = earlier == MutationOptions::default();
+            if let Some(difference) = earlier.difference(own).filter(|_| !is_first) {
+                let cause =
+                    format!("it was converted with {difference}, unlike the store before it");
+                return Err(Error::input(cause)
+                    .in_file(&path)
+                    .advise("convert the mutation files together, or add them with --append"));
+            }
+            earlier = own.clone();
+        }
+        chain.0.push(Box::new(StoreSource::new(store)?));
     }
     Ok(chain)
 }
@@ -108,6 +122,13 @@ impl Source for NewRows {
     }
 }
 
+impl Store {
+    /// Its options for mutations, unless they are the defaults, as those of a table are.
+    fn mutation_options(&self) -> Option<&MutationOptions> {
+        Some(&self.manifest.read_options.mutations).filter(|own| **own != Default::default())
+    }
+}
+
 /// A part for each block, and a last one that declares the features without cells.
 struct StoreSource {
     store: Store,
@@ -145,7 +166,9 @@ impl Source for StoreSource {
     fn summarise(&self, _: &Job) {}
 
     fn remember(&self, options: &mut ReadOptions) {
-        options.mutations = self.store.manifest.read_options.mutations.clone();
+        if let Some(own) = self.store.mutation_options() {
+            options.mutations.clone_from(own);
+        }
     }
 }
 

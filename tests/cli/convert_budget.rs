@@ -90,6 +90,23 @@ fn unsorted_cells_with_names_of_eight_times_the_budget() {
     assert_same_store(&sandbox, "x.store", "roomy.store");
 }
 
+#[test]
+fn a_block_whose_names_outgrow_the_budget_is_split_between_row_groups() {
+    let sandbox = Sandbox::new();
+    // These names do not compress, and all 100,000 cells lie in one block.
+    let name = |cell: u64| -> String {
+        let word = |part: u64| xxhash_rust::xxh3::xxh3_64_with_seed(&cell.to_le_bytes(), part);
+        (0..40).map(|part| format!("{:x}", word(part))).collect()
+    };
+    let line = |cell| format!("s{},{},{}", cell % 51, name(cell), u8::from(cell % 51 != 7));
+    write_large(&sandbox, "x.csv", "row,feature,value", (0..100_000).map(line));
+    within_budget(&sandbox, "convert x.csv -o x.parquet");
+    let run = sandbox.ok("convert x.parquet -o through.store");
+    assert!(!run.stderr.contains("repeat"), "{}", run.stderr);
+    sandbox.ok("convert x.csv -o x.store");
+    assert_same_store(&sandbox, "x.store", "through.store");
+}
+
 const VCF_HEADER: &str =
     "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT";
 

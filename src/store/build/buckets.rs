@@ -12,9 +12,10 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
+use super::Gathered;
 use super::dictionary::FIRST_CODE;
+use super::runs::{self, ByRow};
 use super::spool::Segment;
-use super::{Gathered, runs};
 use crate::error::{Error, OnFile, Result};
 use crate::job::Job;
 use crate::stream::{Array, Sorter, budget, pace};
@@ -127,7 +128,7 @@ struct Distribution<'a> {
     positions: &'a [u32],
     buckets: &'a Buckets,
     slab_words: usize,
-    /// How much of the file is spoken for.
+    /// How much of the file is spoken for. What a slab does not use stays a hole.
     end: AtomicU64,
     pieces: Mutex<Array<Piece>>,
     job: &'a Job,
@@ -161,20 +162,23 @@ impl Distribution<'_> {
 
     fn write(&self, slab: &[u32]) -> Result<()> {
         let Buckets { file, first_rows, .. } = self.buckets;
-        let mut offset = self.end.fetch_add(size_of_val(slab) as u64, Relaxed);
+        let (mut sorted, mut unwritten) = (ByRow::new(slab), Vec::new());
+        // Joining runs mostly shortens them, but gives values to binary runs that join others.
+        let most = if runs::iter(slab).any(|run| run.values.is_some()) { 2 } else { 1 };
+        let mut offset = self.end.fetch_add(most * size_of_val(slab) as u64, Relaxed);
         let (mut pieces, mut bucket_end) = (Vec::<Piece>::new(), 0);
-        let mut unwritten = Vec::<u32>::new();
-        let mut sorted = runs::by_row(slab).peekable();
-        while let Some(run) = sorted.next() {
-            if run.row >= bucket_end {
-                let next = first_rows.partition_point(|&first| first <= run.row);
+        while let Some(row) = sorted.next_row() {
+            let start = unwritten.len();
+            if row >= bucket_end {
+                let next = first_rows.partition_point(|&first| first <= row);
                 bucket_end = first_rows[next];
                 pieces.push([next as u64 - 1, offset + size_of_val(&*unwritten) as u64, 0]);
             }
+            sorted.take(row);
+            runs::push(&mut unwritten, row, &sorted.features, &sorted.values);
             let last = pieces.len() - 1;
-            pieces[last][2] += run.words.len() as u64;
-            unwritten.extend_from_slice(run.words);
-            if unwritten.len() >= 1 << 16 || sorted.peek().is_none() {
+            pieces[last][2] += (unwritten.len() - start) as u64;
+            if unwritten.len() >= 1 << 16 || sorted.next_row().is_none() {
                 (file.write_all_at(bytemuck::cast_slice(&unwritten), offset))
                     .on_file(&budget::work_dir())?;
                 offset += size_of_val(&*unwritten) as u64;

@@ -203,7 +203,7 @@ impl<'a> Reader<'a> {
             let row = if row.0 < direct[ROWS] { row.0 } else { self.look_up(ROWS, row, batch)? };
             self.dictionaries[ROWS].count(row, cells.len() as u32);
             let values = &batch.values[cells.clone()];
-            runs::push(&mut self.words, row, features[cells].iter().copied(), values);
+            runs::push(&mut self.words, row, &features[cells], values);
         }
         self.features = features;
         batch.clear();

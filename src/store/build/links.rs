@@ -13,7 +13,7 @@ use crate::stream::{budget, pace};
 type Link = [u32; 2];
 
 /// All lists are written at once, so each has only a small buffer.
-const WRITE_LINKS: usize = 256;
+const WRITE_LINKS: usize = 128;
 const READ_LINKS: usize = 8192;
 
 pub(super) struct Links {

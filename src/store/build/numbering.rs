@@ -9,7 +9,11 @@ use super::links::{LinkWriter, Links};
 use super::spool::{Records, Spool};
 use crate::error::{Error, Result};
 use crate::job::Job;
+use crate::stream::budget::{self, MIB};
 use crate::stream::{Array, NameIndex, Names};
+
+/// A record of names and a buffer of links. The cursors may take half of the budget.
+const BYTES_PER_CURSOR: usize = 3500;
 
 /// The rows or the features. A name's *number* is its position in `names`.
 pub(super) struct Numbering {
@@ -23,6 +27,13 @@ pub(super) struct Numbering {
 
 impl Numbering {
     pub fn merge(spool: &Spool, axis: usize, tally: Array<u32>, job: &Job) -> Result<Self> {
+        let needed = 2
+            * BYTES_PER_CURSOR
+            * spool.segments().filter(|segment| segment.outline.names[axis] > 0).count();
+        if needed > budget::limit() {
+            return Err(Error::usage("the input has too many names to sort within the budget")
+                .advise(format!("pass --memory {}M or more", needed.div_ceil(MIB))));
+        }
         let seen = || tally.iter().enumerate().filter(|(_, slot)| **slot > 0);
         let lengths = spool.segments().map(|segment| segment.outline.names[axis] as usize);
         let links = Links::new(std::iter::once(seen().count()).chain(lengths))?;

@@ -28,16 +28,12 @@ impl<'a> Run<'a> {
     }
 }
 
+/// Adds a run. No `values` means that all are 1.
 #[inline]
-pub(super) fn push(
-    words: &mut Vec<u32>,
-    row: u32,
-    features: impl Iterator<Item = u32>,
-    values: &[f32],
-) {
+pub(super) fn push(words: &mut Vec<u32>, row: u32, features: &[u32], values: &[f32]) {
     let valued = values.iter().fold(false, |valued, &value| valued | (value != 1.0));
-    words.extend([row, (values.len() as u32) << 1 | u32::from(valued)]);
-    words.extend(features);
+    words.extend([row, (features.len() as u32) << 1 | u32::from(valued)]);
+    words.extend_from_slice(features);
     if valued {
         words.extend_from_slice(bytemuck::cast_slice(values));
     }
@@ -51,14 +47,50 @@ pub(super) fn iter(mut words: &[u32]) -> impl Iterator<Item = Run<'_>> {
     })
 }
 
-/// The runs in the order of their rows.
-pub(super) fn by_row(words: &[u32]) -> impl Iterator<Item = Run<'_>> {
-    let mut keys = Vec::with_capacity(iter(words).count());
-    let mut start = 0;
-    for run in iter(words) {
-        keys.push(u64::from(run.row) << 32 | start);
-        start += run.words.len() as u64;
+/// Joins runs into rows, in the order of the rows.
+pub(super) struct ByRow<'a> {
+    words: &'a [u32],
+    /// For each run that is left, its row above its offset.
+    keys: std::vec::IntoIter<u64>,
+    /// The cells of the row that was taken last. There are no values if all are 1.
+    pub features: Vec<u32>,
+    pub values: Vec<f32>,
+}
+
+impl<'a> ByRow<'a> {
+    pub fn new(words: &'a [u32]) -> Self {
+        let mut keys = Vec::with_capacity(iter(words).count());
+        let mut start = 0;
+        for run in iter(words) {
+            keys.push(u64::from(run.row) << 32 | start);
+            start += run.words.len() as u64;
+        }
+        // The order within a row does not matter, and equal keys sort much faster.
+        keys.sort_unstable_by_key(|key| key >> 32);
+        Self { words, keys: keys.into_iter(), features: Vec::new(), values: Vec::new() }
     }
-    keys.sort_unstable();
-    keys.into_iter().map(|key| Run::first(&words[key as u32 as usize..]))
+
+    /// The first row that has runs left.
+    pub fn next_row(&self) -> Option<u32> {
+        self.keys.as_slice().first().map(|key| (key >> 32) as u32)
+    }
+
+    /// Collects the cells of `row`, which must not lie after [`ByRow::next_row`].
+    pub fn take(&mut self, row: u32) {
+        self.features.clear();
+        self.values.clear();
+        while self.next_row() == Some(row)
+            && let Some(key) = self.keys.next()
+        {
+            let run = Run::first(&self.words[key as u32 as usize..]);
+            if let Some(values) = run.values {
+                self.values.resize(self.features.len(), 1.0);
+                self.values.extend_from_slice(values);
+            }
+            self.features.extend_from_slice(run.features);
+        }
+        if !self.values.is_empty() {
+            self.values.resize(self.features.len(), 1.0);
+        }
+    }
 }

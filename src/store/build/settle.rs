@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::runs;
+use super::runs::{self, ByRow};
 use crate::input::Repeats;
 use crate::store::rows::{Row, RowChunk};
 
@@ -31,24 +31,16 @@ impl Settled {
     ) -> Result<Self, Conflict> {
         let chunk = RowChunk::with_capacity(runs::iter(words).map(|run| run.features.len()).sum());
         let mut settled = Self { rows: chunk, repeats: 0, overcounted: Vec::new() };
-        let mut sorted = runs::by_row(words).peekable();
-        let (mut features, mut values) = (Vec::new(), Vec::new());
+        let mut sorted = ByRow::new(words);
         for row in rows {
-            features.clear();
-            values.clear();
-            while let Some(run) = sorted.next_if(|run| run.row == row) {
-                if let Some(own) = run.values {
-                    values.resize(features.len(), 1.0);
-                    values.extend_from_slice(own);
-                }
-                features.extend_from_slice(run.features);
-            }
+            sorted.take(row);
+            let ByRow { features, values, .. } = &mut sorted;
             if values.is_empty() {
                 features.sort_unstable();
             }
             if !values.is_empty() || features.windows(2).any(|pair| pair[0] == pair[1]) {
                 values.resize(features.len(), 1.0);
-                settled.merge_cells(row, &mut features, &mut values, rule)?;
+                settled.merge_cells(row, features, values, rule)?;
             }
             let cells = features.partition_point(|&feature| feature < kept);
             settled.rows.push(Row { features: &features[..cells], values: values.get(..cells) });

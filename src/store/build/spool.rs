@@ -162,6 +162,7 @@ impl Log {
         if end > unread.end || length as usize > MOST_WORDS {
             return Err(damaged());
         }
+        words.reserve_exact((length as usize).saturating_sub(words.len()));
         words.resize(length as usize, 0);
         fill(words, unread.start + HEADER_BYTES)?;
         unread.start = end;
