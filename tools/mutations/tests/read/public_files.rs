@@ -41,10 +41,12 @@ fn normalised(contig: &str, position: &str, old: &str, new: &str) -> Option<Stri
     }
     let mut new = new.to_uppercase();
     while old.len().min(new.len()) > 1 && old.chars().last() == new.chars().last() {
-        (old.pop(), new.pop());
+        old.pop();
+        new.pop();
     }
     while old.len().min(new.len()) > 1 && old[..1] == new[..1] {
-        (old.remove(0), new.remove(0));
+        old.remove(0);
+        new.remove(0);
         position += 1;
     }
     (old != new).then(|| format!("{contig}:{position}:{old}:{new}"))
