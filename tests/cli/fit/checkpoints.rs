@@ -119,7 +119,7 @@ fn a_fit_on_working_sets_resumes() {
 #[test]
 fn the_model_is_the_same_for_any_threads_and_memory() {
     let sandbox = wide();
-    for flags in ["--folds 2 --steps 4", "--ridge 30 --max-alternations 3"] {
+    for flags in ["--folds 1 --no-refit", "--ridge 30 --max-alternations 3"] {
         let [least, rest @ ..] =
             RESOURCES.map(|resources| unbroken(&sandbox, &format!("{WIDE} {flags} {resources}")).0);
         assert!(rest.iter().all(|model| *model == least), "{flags}");
