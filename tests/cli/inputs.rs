@@ -1,6 +1,8 @@
 //! The flags for reading tables, and what bad input does to a whole command.
 
-use crate::support::Sandbox;
+use std::process::Command;
+
+use crate::support::{Run, Sandbox, project};
 
 #[test]
 fn the_layout_is_logged_and_can_be_overridden() {
@@ -33,4 +35,96 @@ fn bad_input_fails_and_leaves_no_output() {
         }
     }
     sandbox.fails("convert absent.csv -o out", 1, &["absent.csv"]);
+}
+
+/// A sandbox with one matrix and one set of entries in every format.
+fn every_format() -> Sandbox {
+    let sandbox = Sandbox::new();
+    let mut python = Command::new("python3");
+    python.arg(project().join("tests/write_formats.py")).arg(sandbox.path(""));
+    let run = Run::of(&mut python);
+    assert_eq!(run.code, 0, "{}", run.stderr);
+    sandbox
+}
+
+/// The exported factors of a small fit.
+fn factors(sandbox: &Sandbox, inputs: &str) -> [String; 3] {
+    sandbox.ok(&format!("fit {inputs} --rank 2 --lambda 0.1 --ridge 0.1 --tolerance 0.05 -o model"));
+    let _ = std::fs::remove_dir_all(sandbox.path("factors"));
+    sandbox.ok("export --model model -o factors");
+    ["u", "v", "intercepts"].map(|name| sandbox.read(&format!("factors/{name}.csv")))
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn every_format_gives_the_same_store_and_model() {
+    let sandbox = every_format();
+    let contents = |input: &str| {
+        sandbox.ok(&format!("convert {input} -o out.parquet"));
+        sandbox.bytes("out.parquet")
+    };
+    let clean = contents("clean-x.csv");
+    let model = factors(&sandbox, "--x clean-x.csv --entries clean-entries.csv");
+    assert!(model[0].lines().count() > 2, "the model selects nothing");
+    let (features, entries) = (sandbox.read("x.txt"), sandbox.read("entries.txt"));
+    assert!(features.lines().count() > 90 && entries.lines().count() > 8);
+    for input in features.lines().chain(["sheets.xlsx --sheet cohort"]) {
+        assert!(contents(input) == clean, "{input} gives another store");
+        let inputs = format!("--x {} --entries clean-entries.csv", input.replace("--", "--x-"));
+        assert_eq!(factors(&sandbox, &inputs), model, "{input}");
+    }
+    for input in entries.lines() {
+        assert_eq!(factors(&sandbox, &format!("--x clean-x.csv --entries {input}")), model, "{input}");
+    }
+    sandbox.ok("convert sheets.xlsx -o pilot").says(&["\"pilot\" was read", "--sheet"]);
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn what_other_programs_write_is_refused_with_its_cause() {
+    let sandbox = every_format();
+    for (input, cause) in [
+        ("bad/objects.npy", "pickles"),
+        ("bad/complex.npy", "complex"),
+        ("bad/cube.npy", "3 dimensions"),
+        ("bad/nan.npy", "]: the value is NaN"),
+        ("bad/two.npz", "\"a.npy\", \"b.npy\""),
+        ("bad/outside.npz", "index 2 is not below 2"),
+        ("bad/table.pickle", "pickle"),
+        ("bad/date.parquet", "column \"day\": it holds dates"),
+        ("bad/date.xlsx", "row 3, column \"f\": \"2024-03-01\" is not a number"),
+        ("bad/formula.xlsx", "row 3: a formula has never been calculated"),
+        ("sheets.xlsx --sheet other", "no sheet \"other\""),
+        ("csr.npz --row-names features.txt", "12 names for 24 rows"),
+    ] {
+        sandbox.fails(&format!("convert {input} -o out"), 1, &[cause]);
+    }
+    for file in ["csr.npz", "c.npy", "openpyxl.xlsx", "map-lz4.arrow", "map-None.arrows"] {
+        let whole = sandbox.bytes(file);
+        sandbox.write("cut", &whole[..whole.len() - 8]);
+        sandbox.fails("convert cut -o out", 1, &["cut: ", "truncated"]);
+    }
+}
+
+#[test]
+fn names_that_look_like_formulas_come_back_from_an_output() {
+    let sandbox = Sandbox::new();
+    sandbox.write("x.csv", "id,f,g,label\n=1+1,1,0,R\n@a,0,1,S\n-3,1,1,R\n''+x,0,0,S\n");
+    sandbox.ok("fit --x x.csv --rank 1 --ridge 1 -o model");
+    sandbox.ok("predict --model model --x x.csv -o first.csv");
+    assert!(sandbox.read("first.csv").contains("\n'=1+1,label,"));
+    sandbox.ok("predict --model model --x x.csv --entries first.csv -o second.csv");
+    assert_eq!(sandbox.read("first.csv"), sandbox.read("second.csv"));
+}
+
+#[test]
+fn each_input_of_a_fit_has_its_own_flags() {
+    let sandbox = Sandbox::new();
+    sandbox.write("x.csv", "u,v,w\n1,2,3\n4,5,6\n");
+    sandbox.write("e.txt", "FID IID sick\n1 a case\n4 b control\n");
+    let fit = "fit --x x.csv --x-layout long --entries e.txt --rank 1 --ridge 1 -o model";
+    sandbox.fails(fit, 1, &["no row identifier is shared", "\"IID\"", "--entries-row-key"]);
+    sandbox.fails(&format!("{fit} --entries-row-key FID"), 2, &["--positive"]);
+    let run = sandbox.ok(&format!("{fit} --entries-row-key FID --positive case"));
+    run.says(&["x.csv: read as a long table", "case is positive"]);
 }

@@ -1,0 +1,118 @@
+//! Every public test file that is not a mutation format is read correctly or refused with its cause.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value as Json;
+
+use crate::input::Purpose;
+use crate::input::testing::{Desk, Read, fails, shared};
+
+fn files(folder: &str) -> Vec<(String, PathBuf)> {
+    let paths = std::fs::read_dir(shared("formats").join(folder)).unwrap();
+    let named = |path: PathBuf| (path.file_name().unwrap().to_str().unwrap().to_owned(), path);
+    paths.map(|entry| named(entry.unwrap().path())).collect()
+}
+
+/// What SciPy and pyarrow read in each file, by its name.
+fn reference(paths: impl IntoIterator<Item = PathBuf>) -> Json {
+    let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/read_reference.py");
+    let output = Command::new("python3").arg(script).args(paths).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+fn cells(reference: &Json) -> BTreeMap<(String, String), f32> {
+    let cells: Vec<(String, String, f64)> = serde_json::from_value(reference.clone()).unwrap();
+    cells.into_iter().map(|(row, feature, value)| ((row, feature), value as f32)).collect()
+}
+
+fn cause<'a>(causes: &[(&str, &'a str)], name: &str) -> Option<&'a str> {
+    causes.iter().find(|(part, _)| name.contains(part)).map(|&(_, cause)| cause)
+}
+
+#[test]
+#[ignore = "reads ../shared and needs Python"]
+fn valid_matrix_market_files_agree_with_scipy() {
+    let causes = [("complex", "complex"), (".bz2", "bzip2")];
+    let (desk, files) = (Desk::new(), files("matrix-market/valid"));
+    let readable = files.iter().filter(|(name, _)| cause(&causes, name).is_none());
+    let reference = reference(readable.map(|file| file.1.clone()));
+    assert_eq!(files.len(), 30);
+    for (name, path) in &files {
+        match cause(&causes, name) {
+            Some(cause) => fails(desk.features(path), &[cause]),
+            None => assert_eq!(desk.features(path).unwrap().cells, cells(&reference[name]), "{name}"),
+        }
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn irregular_matrix_market_files_are_read_and_invalid_ones_refused() {
+    let desk = Desk::new();
+    let nist = desk.features(&shared("formats/matrix-market/valid/nist_ex1.mtx")).unwrap().show();
+    let identity = "1: 1=1; 2: 2=1; 3: 3=1";
+    let contents = [("nist", &*nist), ("indented", "1: 1=1"), ("", identity)];
+    for (name, path) in files("matrix-market/lenient") {
+        assert_eq!(Some(&*desk.features(&path).unwrap().show()), cause(&contents, &name), "{name}");
+    }
+    let causes = [
+        ("bad_banner", "banner's first word"),
+        ("bad_field", "banner's field"),
+        ("bad_format", "banner's format"),
+        ("bad_object", "banner's object"),
+        ("bad_symmetry", "banner's symmetry"),
+        ("bad_value_4", "\"ffsafdsafas\" is not between 1 and 4"),
+        ("bad_value", "is not a number"),
+        ("dimensions", "none negative"),
+        ("indices", "is not between 1 and 7"),
+        ("too_long", "more cells than the 3 declared"),
+        ("header_1", "truncated before its size line"),
+        ("header_2", "ends before its symmetry"),
+        ("truncated_lines", "2 of its 12 cells"),
+        ("truncated_line", "line 5: the line is cut short"),
+    ];
+    for (name, path) in files("matrix-market/invalid") {
+        fails(desk.features(&path), &[&name, cause(&causes, &name).unwrap()]);
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn libsvm_data_sets_agree_with_their_tables() {
+    let desk = Desk::new();
+    for set in ["mushrooms", "segment", "covtype"] {
+        let table = shared(&format!("data/{set}/x.csv.gz"));
+        let mut lines = crate::input::lines::Lines::open(&table).unwrap();
+        let header = lines.next().unwrap().unwrap().strip_prefix("id,").unwrap().replace(',', "\n");
+        let mut named = Desk::new();
+        named.options.column_names = Some(named.write("names", header));
+        let libsvm: Read = named.features(&shared(&format!("data/{set}/x.libsvm"))).unwrap();
+        assert!(libsvm == desk.features(&table).unwrap(), "{set}");
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn phenotype_and_covariate_files_are_read() {
+    let mut desk = Desk::new();
+    let entries = |desk: &Desk, name| desk.entries(&shared("formats").join(name), Purpose::Entries);
+    for (name, start) in [
+        ("pyseer/example.pheno", "sample_1 continuous 1; sample_1 binary 0; sample_2 continuous 2"),
+        ("pyseer/subset.pheno", "sample_1 continuous 1; sample_1 binary 0; sample_2 continuous 2"),
+        ("pyseer/subset_int.pheno", "1 continuous 1; 1 binary 0; 2 continuous 2"),
+        ("pyseer/subset.cont.pheno", "6259_5#1 phenotype 1; 6259_5#2 phenotype 2"),
+        ("pyseer/covariates.txt", "sample_1 quantitative 1; sample_1 categorical 1"),
+        ("pyseer/covariates_missing.txt", "sample_10 quantitative 10; sample_10 categorical 1"),
+        ("mutation-tables/PHENOTYPES.csv", "ERR9993146 LZD R; ERR9993146 BDQ S"),
+    ] {
+        assert!(entries(&desk, name).unwrap().starts_with(start), "{name}");
+    }
+    let chars = shared("formats/pyseer/chars.pheno");
+    let outcome = crate::Entries::open(chars, None, None, &Default::default(), &desk.job);
+    fails(outcome, &["line ", "is neither a number"]);
+    desk.options.row_key = Some("UNIQUEID".into());
+    assert!(entries(&desk, "mutation-tables/PHENOTYPES.csv").unwrap().starts_with("site.10."));
+}
