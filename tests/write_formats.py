@@ -24,7 +24,11 @@ from sklearn.datasets import dump_svmlight_file
 
 ROWS, FEATURES, COLUMNS = 24, 12, 4
 random = np.random.default_rng(1)
-X = random.integers(-8, 9, (ROWS, FEATURES)) / 4 * (random.random((ROWS, FEATURES)) < 0.4)
+X = (
+    random.integers(-8, 9, (ROWS, FEATURES))
+    / 4
+    * (random.random((ROWS, FEATURES)) < 0.4)
+)
 X[3], X[5] = 1.5, 0
 M = np.where(random.random((ROWS, COLUMNS)) < 0.8, 1.0 * (X[:, :COLUMNS] > 0), np.nan)
 IDS = np.arange(101, 101 + ROWS)
@@ -45,25 +49,42 @@ def ipc(table: pa.Table, name: str) -> Iterator[str]:
 
 def long_forms() -> Iterator[str]:
     rows, features = np.nonzero((X != 0) | (np.arange(FEATURES) == 0))
-    long = pd.DataFrame({"row": IDS[rows], "feature": features, "value": X[rows, features]})
+    long = pd.DataFrame(
+        {"row": IDS[rows], "feature": features, "value": X[rows, features]}
+    )
     long.to_csv("clean-x.csv", index=False)
     table = pa.Table.from_pandas(long, preserve_index=False)
     for codec in ("none", "snappy", "gzip", "brotli", "zstd", "lz4"):
-        pq.write_table(table, f"long-{codec}.parquet", compression=codec, row_group_size=50)
+        pq.write_table(
+            table, f"long-{codec}.parquet", compression=codec, row_group_size=50
+        )
         yield f"long-{codec}.parquet"
-    categories = long.astype({"row": str, "feature": str}).astype({"feature": "category"})
+    categories = long.astype({"row": str, "feature": str}).astype(
+        {"feature": "category"}
+    )
     categories.sample(frac=1, random_state=0).to_parquet("shuffled.parquet")
-    long.set_index(["row", "feature"]).rename_axis(["a", "b"]).to_parquet("multi-index.parquet")
+    long.set_index(["row", "feature"]).rename_axis(["a", "b"]).to_parquet(
+        "multi-index.parquet"
+    )
     long.set_axis(["c", "a", "b"], axis=1)[["a", "b", "c"]].to_parquet("keys.parquet")
     long.astype({"row": "uint64", "feature": "uint8", "value": "float16"}).to_parquet(
         "narrow.parquet"
     )
     decimals = table.set_column(2, "VALUE", table["value"].cast(pa.decimal128(9, 2)))
-    pq.write_table(decimals, "decimal.parquet", data_page_version="2.0", write_page_checksum=True)
-    yield from ("shuffled.parquet", "multi-index.parquet", "narrow.parquet", "decimal.parquet")
+    pq.write_table(
+        decimals, "decimal.parquet", data_page_version="2.0", write_page_checksum=True
+    )
+    yield from (
+        "shuffled.parquet",
+        "multi-index.parquet",
+        "narrow.parquet",
+        "decimal.parquet",
+    )
     yield "keys.parquet --row-key c --feature-key a --value-key b"
     for key in ("feature", "batch"):
-        long.assign(batch=rows % 3).to_parquet(f"by-{key}", partition_cols=[key], index=False)
+        long.assign(batch=rows % 3).to_parquet(
+            f"by-{key}", partition_cols=[key], index=False
+        )
         for name in ("_SUCCESS", ".part-0.crc", "empty-part"):
             Path(f"by-{key}", name).touch()
         yield f"by-{key}"
@@ -78,12 +99,20 @@ def nested_forms() -> Iterator[str]:
     spark = [
         {"type": 1, "size": None, "indices": None, "values": X[row].tolist()}
         if row % 3 == 0
-        else {"type": 0, "size": FEATURES, "indices": on.as_py(), "values": values[row].as_py()}
+        else {
+            "type": 0,
+            "size": FEATURES,
+            "indices": on.as_py(),
+            "values": values[row].as_py(),
+        }
         for row, on in enumerate(indices)
     ]
     for name, columns in {
         "lists": {"indices": indices, "values": values},
-        "large": {"Indices": indices.cast(pa.large_list(pa.large_string())), "Values": values},
+        "large": {
+            "Indices": indices.cast(pa.large_list(pa.large_string())),
+            "Values": values,
+        },
         "structs": {"features": pa.ListArray.from_arrays(CSR.indptr, pairs)},
         "map": {"features": pa.MapArray.from_arrays(CSR.indptr, CSR.indices, CSR.data)},
         "text-map": {"counts": pa.MapArray.from_arrays(CSR.indptr, texts, CSR.data)},
@@ -100,8 +129,12 @@ def wide_forms() -> Iterator[str]:
     WIDE.to_parquet("index.parquet")
     WIDE.set_axis(IDS.astype(str)).to_parquet("unnamed-index.parquet")
     WIDE.set_axis(pd.RangeIndex(101, 101 + ROWS)).to_parquet("range-index.parquet")
-    WIDE.reset_index().sample(frac=1, random_state=0).to_parquet("leftover-index.parquet")
-    yield from (f"{kind}index.parquet" for kind in ("", "unnamed-", "range-", "leftover-"))
+    WIDE.reset_index().sample(frac=1, random_state=0).to_parquet(
+        "leftover-index.parquet"
+    )
+    yield from (
+        f"{kind}index.parquet" for kind in ("", "unnamed-", "range-", "leftover-")
+    )
     WIDE.reset_index().to_feather("wide.feather")
     WIDE.to_csv("wide.csv.gz")
     WIDE.to_csv("wide.tsv", sep="\t", encoding="utf-16")
@@ -111,7 +144,10 @@ def wide_forms() -> Iterator[str]:
     WIDE.to_excel("xlsxwriter.xlsx", engine="xlsxwriter", startrow=2, startcol=1)
     yield from ("wide.feather", "wide.csv.gz", "wide.tsv", "wide-comma.csv")
     yield from ("openpyxl.xlsx", "xlsxwriter.xlsx", "transposed.csv --transpose")
-    with zipfile.ZipFile("xlsxwriter.xlsx") as packed, zipfile.ZipFile("stored.xlsx", "w") as plain:
+    with (
+        zipfile.ZipFile("xlsxwriter.xlsx") as packed,
+        zipfile.ZipFile("stored.xlsx", "w") as plain,
+    ):
         for member in packed.namelist():
             plain.writestr(member, packed.read(member))
     yield "stored.xlsx"
@@ -120,7 +156,10 @@ def wide_forms() -> Iterator[str]:
 def matrices() -> Iterator[str]:
     Path("rows.txt").write_text("".join(f"{row}\n" for row in IDS))
     Path("features.txt").write_text("\n".join(NAMES))
-    rows, both = "--row-names rows.txt", "--row-names rows.txt --feature-names features.txt"
+    rows, both = (
+        "--row-names rows.txt",
+        "--row-names rows.txt --feature-names features.txt",
+    )
     for kind in ("csr", "csc", "coo", "dia"):
         sp.save_npz(f"{kind}.npz", CSR.asformat(kind), compressed=kind == "csc")
     sp.save_npz("bsr.npz", CSR.tobsr((3, 2)), compressed=False)
@@ -128,7 +167,10 @@ def matrices() -> Iterator[str]:
     twice = (np.tile(halves.data, 2), (np.tile(halves.row, 2), np.tile(halves.col, 2)))
     sp.save_npz("repeats.npz", sp.coo_matrix(twice, X.shape))
     np.savez_compressed("dense.npz", X)
-    yield from (f"{k}.npz {rows}" for k in ("csr", "csc", "coo", "dia", "bsr", "repeats", "dense"))
+    yield from (
+        f"{k}.npz {rows}"
+        for k in ("csr", "csc", "coo", "dia", "bsr", "repeats", "dense")
+    )
     for name, array in (
         ("c", X),
         ("fortran", np.asfortranarray(X, ">f4")),
@@ -139,17 +181,34 @@ def matrices() -> Iterator[str]:
     scipy.io.mmwrite("sparse.mtx", CSR)
     scipy.io.mmwrite("dense.mtx", X)
     scipy.io.mmwrite("transposed.mtx", CSR.T)
-    yield from (f"sparse.mtx {both}", f"dense.mtx {both}", f"transposed.mtx {both} --transpose")
+    yield from (
+        f"sparse.mtx {both}",
+        f"dense.mtx {both}",
+        f"transposed.mtx {both} --transpose",
+    )
     dump_svmlight_file(X, IDS % 2, "zero.svm", comment="about", query_id=IDS)
     dump_svmlight_file(X, IDS % 2, "one.svm", zero_based=False)
     dump_svmlight_file(X, sp.csr_matrix(M == 1), "multi.svm", multilabel=True)
-    Path("extreme.txt").write_text(f"{ROWS} {FEATURES} 4\n" + Path("multi.svm").read_text())
-    yield from (f"zero.svm {rows}", f"one.svm {both}", f"multi.svm {rows}", f"extreme.txt {both}")
+    Path("extreme.txt").write_text(
+        f"{ROWS} {FEATURES} 4\n" + Path("multi.svm").read_text()
+    )
+    yield from (
+        f"zero.svm {rows}",
+        f"one.svm {both}",
+        f"multi.svm {rows}",
+        f"extreme.txt {both}",
+    )
 
 
 def entries() -> Iterator[str]:
     wide = pd.DataFrame(M, WIDE.index, DRUGS)
-    long = wide.stack().dropna().rename_axis(["row", "column"]).rename("value").reset_index()
+    long = (
+        wide.stack()
+        .dropna()
+        .rename_axis(["row", "column"])
+        .rename("value")
+        .reset_index()
+    )
     long.to_csv("clean-entries.csv", index=False)
     wide.to_parquet("m.parquet")
     wide.to_csv("m.csv", sep=";", decimal=",", na_rep="NA", encoding="cp1252")
@@ -163,8 +222,12 @@ def entries() -> Iterator[str]:
     np.save("m.npy", M)
     sp.save_npz("m.npz", sparse.tocsc())
     scipy.io.mmwrite("m.mtx", sparse)
-    lines = (" ".join(f"{j}:{v}" for j, v in enumerate(row) if not np.isnan(v)) for row in M)
-    Path("m.txt").write_text(f"{ROWS} {COLUMNS}\n" + "".join(f"{line}\n" for line in lines))
+    lines = (
+        " ".join(f"{j}:{v}" for j, v in enumerate(row) if not np.isnan(v)) for row in M
+    )
+    Path("m.txt").write_text(
+        f"{ROWS} {COLUMNS}\n" + "".join(f"{line}\n" for line in lines)
+    )
     for kind in ("npy", "npz", "mtx", "txt"):
         yield f"m.{kind} --entries-row-names rows.txt --entries-column-names drugs.txt"
 
@@ -176,7 +239,9 @@ def bad_files() -> None:
     np.save("bad/cube.npy", np.zeros((2, 2, 2)))
     np.save("bad/nan.npy", M)
     np.savez("bad/two.npz", a=X, b=X)
-    np.savez("bad/outside.npz", format="coo", shape=[2, 2], row=[0], col=[2], data=[1.0])
+    np.savez(
+        "bad/outside.npz", format="coo", shape=[2, 2], row=[0], col=[2], data=[1.0]
+    )
     WIDE.to_pickle("bad/table.pickle")
     WIDE.assign(day=pd.Timestamp(2024, 3, 1)).to_parquet("bad/date.parquet")
     for name, cell in (("date", datetime.date(2024, 3, 1)), ("formula", "=1+1")):

@@ -63,7 +63,7 @@ pub(crate) trait Source: Sync {
 /// Opens files and folders of any supported format, other than stores, as one source.
 pub(crate) fn open(paths: &[PathBuf], options: &ReadOptions, job: &Job) -> Result<Box<dyn Source>> {
     let files = files::expand(paths)?;
-    if any_mutations(&files)? {
+    if any_mutations(&files, &options.table)? {
         let paths: Vec<_> = files.into_iter().map(|file| file.path).collect();
         return mutations::open(&paths, &options.mutations, job);
     }
@@ -71,14 +71,21 @@ pub(crate) fn open(paths: &[PathBuf], options: &ReadOptions, job: &Job) -> Resul
 }
 
 /// Whether `path` is a mutation file, or a folder with one.
-pub(crate) fn holds_mutations(path: &Path) -> Result<bool> {
-    any_mutations(&files::expand(&[path.to_owned()])?)
+pub(crate) fn holds_mutations(path: &Path, options: &TableOptions) -> Result<bool> {
+    any_mutations(&files::expand(&[path.to_owned()])?, options)
 }
 
-fn any_mutations(files: &[files::InputFile]) -> Result<bool> {
+fn any_mutations(files: &[files::InputFile], options: &TableOptions) -> Result<bool> {
+    use sgimc_mutations::Format::{LongTable, Rtab};
+    // These two are ordinary tables as well, so a layout from the user overrules the guess.
+    let overruled = |path| {
+        options.layout.is_some()
+            && matches!(sgimc_mutations::Format::detect(path), Ok(Some(LongTable | Rtab)))
+    };
     for file in files {
         if format::Format::of(&file.path)? == format::Format::Other
             && mutations::recognises(&file.path)?
+            && !overruled(&file.path)
         {
             return Ok(true);
         }

@@ -288,9 +288,7 @@ fn check_names(header: &Header<'_>, columns: &[usize], has_labels: bool) -> Resu
             "the table has no column of values, only {}",
             header.list(0..header.names.len())
         ))
-        .advise(
-            "it needs a column of names, then values, separated by commas, semicolons or tabs",
-        ));
+        .advise("give a column of names and at least one of values"));
     }
     let mut seen = HashSet::new();
     for &column in columns {

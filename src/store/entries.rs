@@ -74,7 +74,7 @@ impl Entries {
         job: &Job,
     ) -> Result<Self> {
         let path = path.as_ref();
-        if Store::is_store(path) || input::holds_mutations(path)? {
+        if Store::is_store(path) || input::holds_mutations(path, &options.table)? {
             return Err(Error::usage("there are no entries: this input holds no labels")
                 .in_file(path)
                 .advise("give the observed entries with --entries"));

@@ -33,7 +33,13 @@ pub(super) fn decode<T, E: Display>(path: &Path, run: impl FnOnce() -> Result<T,
     let outcome = panic::catch_unwind(AssertUnwindSafe(run));
     DECODING.set(outer);
     match outcome {
-        Ok(result) => result.map_err(|error| damaged(path, error)),
+        Ok(result) => result.map_err(|error| {
+            Error::input(format!(
+                "the file is damaged, or does not follow its specification ({error})"
+            ))
+            .in_file(path)
+            .advise("copy it again, or write it again with another program")
+        }),
         Err(_) => Err(damaged(path, "its contents contradict each other")),
     }
 }

@@ -143,9 +143,9 @@ impl Libsvm {
         loop {
             let place = Place::Line(lines.number + 1);
             let Some(line) = lines.next()? else { break };
-            // Under a count of rows a blank line is an empty row. Elsewhere that takes a space.
+            // Under a count of rows a blank line is an empty row. Elsewhere that is one space.
             let is_filler =
-                declared.map_or(line.is_empty(), |rows| row == rows && line.trim().is_empty());
+                line.trim().is_empty() && declared.map_or(line != " ", |rows| row == rows);
             if is_filler || line.trim_start().starts_with('#') {
                 continue;
             }

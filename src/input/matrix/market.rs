@@ -47,7 +47,9 @@ impl Market {
         let banner = lines.next()?.unwrap_or_default().to_lowercase();
         let mut words = banner.trim_start().trim_start_matches('%').split_whitespace();
         let mut choose = |what: &str, known: &[&'static str]| {
-            let word = words.next().ok_or_else(|| Error::input(format!("the banner ends before its {what}")))?;
+            let word = words
+                .next()
+                .ok_or_else(|| Error::input(format!("the banner ends before its {what}")))?;
             known.iter().copied().find(|&known| known == word).ok_or_else(|| {
                 Error::input(format!("the banner's {what} is {}", quoted(word)))
                     .advise(format!("expected {}, as in {BANNER}", known.join(" or ")))

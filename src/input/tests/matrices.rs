@@ -7,7 +7,7 @@ use crate::input::testing::{Desk, fails, seeded};
 fn libsvm_indices_are_names_as_written() {
     let desk = Desk::new();
     for (file, entries) in [
-        ("+1 1:1 7:2.5\n-1\n\n-1 7:-1\n", "1 label 1; 2 label -1; 3 label -1"),
+        ("+1 1:1 7:2.5\n-1\n\n   \n-1 7:-1\n", "1 label 1; 2 label -1; 3 label -1"),
         (
             "# about\n3 qid:1 1:1 7:2.5 # a\n2 qid:1\n1 qid:2 7:-1",
             "1 label 3; 2 label 2; 3 label 1",

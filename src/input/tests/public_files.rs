@@ -43,7 +43,9 @@ fn valid_matrix_market_files_agree_with_scipy() {
     for (name, path) in &files {
         match cause(&causes, name) {
             Some(cause) => fails(desk.features(path), &[cause]),
-            None => assert_eq!(desk.features(path).unwrap().cells, cells(&reference[name]), "{name}"),
+            None => {
+                assert_eq!(desk.features(path).unwrap().cells, cells(&reference[name]), "{name}")
+            }
         }
     }
 }
@@ -87,7 +89,12 @@ fn libsvm_data_sets_agree_with_their_tables() {
         let table = shared(&format!("data/{set}/x.csv.gz"));
         let mut lines = crate::input::lines::Lines::open(&table).unwrap();
         let header = lines.next().unwrap().unwrap().strip_prefix("id,").unwrap().replace(',', "\n");
+        let mut rows = String::new();
+        while let Some(line) = lines.next().unwrap() {
+            rows.extend([line.split(',').next().unwrap(), "\n"]);
+        }
         let mut named = Desk::new();
+        named.options.row_names = Some(named.write("rows", rows));
         named.options.column_names = Some(named.write("names", header));
         let libsvm: Read = named.features(&shared(&format!("data/{set}/x.libsvm"))).unwrap();
         assert!(libsvm == desk.features(&table).unwrap(), "{set}");
@@ -115,4 +122,63 @@ fn phenotype_and_covariate_files_are_read() {
     fails(outcome, &["line ", "is neither a number"]);
     desk.options.row_key = Some("UNIQUEID".into());
     assert!(entries(&desk, "mutation-tables/PHENOTYPES.csv").unwrap().starts_with("site.10."));
+}
+
+#[test]
+#[ignore = "reads ../shared and needs Python"]
+fn parquet_files_agree_with_pyarrow_or_are_no_matrix() {
+    let causes = [
+        ("alltypes", "\"timestamp_col\": it holds dates"),
+        ("binary_truncated", "not UTF-8"),
+        ("split_extended", "FixedSizeBinary"),
+        ("column_chunk", ""),
+        ("datapage_v1", "names repeat"),
+        ("datapage_v2.snappy", ""),
+        ("null_list", ""),
+        ("delta_byte_array", "\"Sir\" is not a number"),
+        ("delta_encoding", "\"AAAAAAAA"),
+        ("dict-page-offset-zero", "does not follow its specification"),
+        ("floating_orders", "NaN"),
+        ("incorrect_map", "is not a number"),
+        ("nested_lists", "holds lists where"),
+        ("old_list", "holds lists where"),
+        ("nested_maps", "holds maps where"),
+        ("nulls.snappy", "structs of \"b_c_int\""),
+        ("repeated_no_annotation", "structs of \"phone\""),
+        ("list_columns", "may be in any of"),
+        ("map_no_value", "may be in any of"),
+        ("nested_structs", "may be in any of"),
+        ("impala", "may be in any of"),
+        ("repeated_primitive", "may be in any of"),
+    ];
+    let matrices = "byte_stream_split.zstd delta_binary_packed hadoop_lz4_compressed \
+        non_hadoop_lz4_compressed lz4_raw_compressed plain-dict-uncompressed-checksum \
+        rle-dict-snappy-checksum sort_columns unknown-logical-type";
+    let file = |stem: &str| shared(&format!("formats/parquet/{stem}.parquet"));
+    let (mut desk, reference) = (Desk::new(), reference(matrices.split(' ').map(file)));
+    let files = files("parquet");
+    assert_eq!(files.len(), 63);
+    for (name, path) in files.iter().filter(|(name, _)| name != "INDEX.tsv") {
+        let twin = name.replace("_expect.csv", ".parquet");
+        match (reference.get(&twin), cause(&causes, name)) {
+            (Some(expected), _) => {
+                assert!(desk.features(path).unwrap().cells == cells(expected), "{name}")
+            }
+            // These are checked below.
+            (None, Some("")) => {}
+            (None, cause) => {
+                fails(desk.features(path), &[name, cause.unwrap_or("no column of values")])
+            }
+        }
+    }
+    for (stem, key, contents) in [
+        ("column_chunk_key_value_metadata", None, ""),
+        ("null_list", None, "0:"),
+        ("datapage_v2.snappy", None, "1: 1=1 2=1 3=1; 2:; 3:; 4: 1=1 2=1 3=1; 5: 1=1 2=1"),
+        ("nonnullable.impala", Some("Int_Map"), "8: k1=-1"),
+        ("map_no_value", Some("my_map_no_v"), "0: 1=1 2=1 3=1; 1: 4=1 5=1 6=1; 2: 7=1 8=1 9=1"),
+    ] {
+        desk.options.column_key = key.map(str::to_owned);
+        assert_eq!(desk.features(&file(stem)).unwrap().show(), contents, "{stem}");
+    }
 }

@@ -70,7 +70,7 @@ fn what_is_ambiguous_names_its_cause() {
     desk.refuses("id;f\na;1,234\n", &["line 2", "may be 1234 or 1.234", "--decimal"]);
     desk.refuses(b"id,f\n\xc7\xf3\xed\xee,1\n", &["line 2", "neither all UTF-8 nor Windows-1252"]);
     desk.refuses(b"id,f\n\xc3\xa9,1\n\xe9,1\n", &["line 3", "neither all UTF-8"]);
-    desk.refuses(&encoded("id,f\na,1\n", 2)[..19], &["UTF-16", "truncated"]);
+    desk.refuses(&encoded("id,f\na,1\n", 2)[..19], &["UTF-16", "damaged"]);
     desk.refuses(b"\xd0\xcf\x11\xe0\xa1\xb1", &["old or encrypted workbook", ".xlsx"]);
     desk.options.decimal = Some(Decimal::Comma);
     assert_eq!(desk.features_of("id;f\na;1,234\n"), "a: f=1.234");

@@ -1,8 +1,11 @@
 //! Explains why names that look alike did not match.
 
+use std::collections::HashMap;
+
 use crate::input::cell::quoted;
 
 const STRANGERS_TRIED: usize = 20;
+const NAMES_COMPARED: usize = 10_000;
 const MEMBERS_TRIED: usize = 200_000;
 
 /// Shows a name from each side that is nearly the same, and how to make them equal.
@@ -18,6 +21,15 @@ pub(super) fn near_miss<'a>(
             let [member, stranger] = [member, stranger].map(quoted);
             Some(format!("{letter} has {member} where the entries have {stranger}: {fix}"))
         })
+    })
+}
+
+/// Two of the first names that differ only in case or a final full stop, quoted.
+pub(super) fn look_alikes<'a>(names: impl Iterator<Item = &'a str>) -> Option<[String; 2]> {
+    let mut seen = HashMap::new();
+    names.take(NAMES_COMPARED).find_map(|name| {
+        let earlier = seen.insert(name.trim_end_matches('.').to_lowercase(), name)?;
+        Some([earlier, name].map(quoted))
     })
 }
 

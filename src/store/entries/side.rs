@@ -1,6 +1,6 @@
 //! One side of the entries: its names, and their match with the rows of a store.
 
-use super::mismatch::near_miss;
+use super::mismatch::{look_alikes, near_miss};
 use crate::error::{Error, Result};
 use crate::input::cell::{listed, quoted};
 use crate::job::Job;
@@ -82,6 +82,26 @@ impl Side {
         self.index.names().iter().take(self.stored.unwrap_or(0))
     }
 
+    fn is_member(&self, name: &str) -> bool {
+        self.index.find(name).is_some_and(|number| Some(number as usize) < self.stored)
+    }
+
+    /// Numbers from 0 on one side and from 1 on the other match nearly everywhere, and wrongly.
+    fn shift(&self) -> Option<String> {
+        let (mut strangers, count) = (self.strangers(), self.stored?);
+        let stranger =
+            strangers.next().filter(|_| strangers.next().is_none())?.parse::<usize>().ok()?;
+        let first = [0, count].iter().rposition(|&end| end == stranger).map(|end| 1 - end)?;
+        [first, first + count - 1].iter().all(|end| self.is_member(&end.to_string())).then(|| {
+            format!(
+                "{} counts from {first} and the entries seem to count from {}, in which case every \
+                 entry is matched to its neighbour: renumber one side",
+                self.letter,
+                1 - first
+            )
+        })
+    }
+
     /// Fails if none of the `observed` entries found its name in the store.
     pub fn require_overlap(&self, observed: u64, other: &Self, key: Option<&str>) -> Result<()> {
         if self.lost < observed {
@@ -95,12 +115,10 @@ impl Side {
             listed(self.members()),
             listed(self.strangers()),
         );
-        let is_member = |name: &str| {
-            self.index.find(name).is_some_and(|number| Some(number as usize) < self.stored)
-        };
+
         let advice = match near_miss(self.members(), self.strangers(), letter) {
             Some(hint) => hint,
-            None if other.first.as_deref().is_some_and(is_member) => {
+            None if other.first.as_deref().is_some_and(|name| self.is_member(name)) => {
                 "rows and columns seem to be swapped; try --entries-transpose".to_owned()
             }
             None => format!(
@@ -113,9 +131,16 @@ impl Side {
     /// Says what each side lost. `used` is the number of the store's rows that have an entry.
     pub fn report(&self, used: usize, job: &Job) {
         let Self { noun, letter, lost, .. } = self;
-        let Some(stored) = self.stored else { return };
+        let Some(stored) = self.stored else {
+            if let Some([one, other]) = look_alikes(self.index.names().iter()) {
+                job.note(format!(
+                    "{one} and {other} are two {noun}s; if they are one, spell them alike"
+                ));
+            }
+            return;
+        };
         if *lost > 0 {
-            let hint = near_miss(self.members(), self.strangers(), letter);
+            let hint = self.shift().or_else(|| near_miss(self.members(), self.strangers(), letter));
             job.note(format!(
                 "{lost} entries were left out because {} of their {noun}s are not in {letter}: {}{}",
                 self.index.names().len() - stored,

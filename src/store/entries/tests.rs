@@ -125,6 +125,25 @@ fn no_overlap_shows_both_spellings_and_the_fix() {
 }
 
 #[test]
+fn numbers_that_are_shifted_by_one_are_pointed_out() {
+    for (rows, table, note) in [
+        (["1", "2"], "id,p\n0,1\n1,0\n", "X counts from 1 and the entries seem to count from 0"),
+        (["0", "1"], "id,p\n1,1\n2,0\n", "X counts from 0 and the entries seem to count from 1"),
+    ] {
+        let desk = Desk::new();
+        open(&desk, table, Some(&store(&desk, &rows)), &Default::default()).unwrap();
+        desk.noted(note);
+    }
+}
+
+#[test]
+fn columns_that_differ_only_in_case_are_pointed_out() {
+    let desk = Desk::new();
+    open(&desk, "row,column,value\na,RIF,1\nb,rif.,0\n", None, &Default::default()).unwrap();
+    desk.noted("\"RIF\" and \"rif.\" are two columns");
+}
+
+#[test]
 fn the_family_can_be_the_key() {
     let (desk, mut options) = (Desk::new(), EntryOptions::default());
     options.table.row_key = Some("FID".into());
