@@ -6,6 +6,7 @@ mod demo;
 mod evaluate;
 mod export;
 mod fit;
+mod inputs;
 mod manual;
 mod model_file;
 mod mutations;
