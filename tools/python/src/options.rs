@@ -36,6 +36,7 @@ pub struct Fitting {
     identity_penalty: f64,
     penalty_factors: Vec<(String, f64)>,
     feature_groups: Vec<(String, String)>,
+    solver: String,
     tolerance: Option<f64>,
     max_alternations: Option<usize>,
     seed: u64,
@@ -69,6 +70,7 @@ impl Fitting {
         options.identity_penalty = self.identity_penalty;
         options.penalty_factors = self.penalty_factors;
         options.feature_groups = self.feature_groups;
+        options.solver = choice("solver", &self.solver)?;
         options.tolerance = self.tolerance.unwrap_or(options.tolerance);
         options.max_alternations = self.max_alternations.unwrap_or(options.max_alternations);
         options.seed = self.seed;

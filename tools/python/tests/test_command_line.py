@@ -54,6 +54,7 @@ def assert_same_scores(model, X, inputs, **more):
         ({"lam": (2, 1), "l1": (0.5, 0)}, "--lambda-u 2 --lambda-v 1 --l1-u 0.5"),
         ({"ridge": 2, "fit_intercept": False}, "--ridge 2 --no-intercept"),
         ({"loss": "huber", "huber_threshold": 0.3}, "--loss huber --huber-threshold 0.3"),
+        ({"solver": "admm"}, "--solver admm"),
         ({"missing": "zero"}, "--missing zero"),
         ({"additive_rank": 2, "additive_ridge": 3}, "--additive-rank 2 --additive-ridge 3"),
         (

@@ -62,7 +62,8 @@ def test_zeros_of_a_dense_target_are_gaps():
 
 def test_given_factors_predict_without_a_fit():
     X, Y, full, _ = problem()
-    W, H, model = np.eye(14)[:, [3, 11]], np.eye(11)[:, [10, 2]], SparseGroupIMCRegressor(2)
+    W, H = np.eye(14)[:, [3, 11]], np.eye(11)[:, [10, 2]]
+    model = SparseGroupIMCRegressor(2, C_group=20.0)
     assert_allclose(model.predict(X, Y, W, H), full)
     with pytest.raises(NotFittedError):
         model.predict(X, Y, W)

@@ -109,7 +109,7 @@ def test_labels_in_the_file_of_features():
         lambda M: long(pd.DataFrame(M)),
         lambda M: pa.Table.from_pandas(long(pd.DataFrame(M))),
         lambda M: pa.Table.from_pandas(pd.DataFrame(M)),
-        lambda M: pd.DataFrame(M, ROWS, list("abcde")),
+        lambda M: pd.DataFrame(M, columns=list("abcde")),
     ],
 )
 def test_any_kind_of_entries_with_observed_zeros(kind):
@@ -215,7 +215,11 @@ def test_inputs_that_do_not_fit_are_refused():
         (X * 1e300, M, "too large for 32 bits"),
         (X, M * np.inf, "infinite"),
         (X, M * np.nan, "no observed entries"),
-        (X, np.where(M > 9, "high", M.astype(str)), "neither a number nor one of the two classes"),
+        (
+            X,
+            np.where(M == np.nanmax(M), "high", M.astype(str)),
+            "neither a number nor one of the two classes",
+        ),
         (saved(named, "x.parquet"), M, "the rows of M have no names"),
         (named, pd.DataFrame(M, ROWS), "^no row identifier is shared"),
         (named, long(pd.DataFrame(M, ROWS)), "^M: no row identifier is shared"),

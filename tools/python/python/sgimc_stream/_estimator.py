@@ -53,8 +53,8 @@ class SGIMC(Parameters):
         A further term that uses no features.
     append_identity, identity_penalty
         Give each row or column a feature of its own as well.
-    tolerance, max_alternations
-        When the solver stops.
+    solver, tolerance, max_alternations
+        How each half-step is solved, and when the fit stops.
     random_state
         Decides the folds and the first guesses. None is 0, so that fits repeat.
     checkpoint, checkpoint_every, resume

@@ -46,6 +46,7 @@ class Parameters(BaseEstimator):
         additive_ridge: float | None = None,
         append_identity: Literal["x", "y", "both"] | None = None,
         identity_penalty: float = 1.0,
+        solver: Literal["auto", "admm", "cd"] = "auto",
         tolerance: float | None = None,
         max_alternations: int | None = None,
         random_state: int | np.random.RandomState | None = None,
@@ -79,6 +80,7 @@ class Parameters(BaseEstimator):
         self.additive_ridge = additive_ridge
         self.append_identity = append_identity
         self.identity_penalty = identity_penalty
+        self.solver = solver
         self.tolerance = tolerance
         self.max_alternations = max_alternations
         self.random_state = random_state
@@ -100,7 +102,7 @@ class Parameters(BaseEstimator):
         _require_among("append_identity", self.append_identity, [None, "x", "y", "both"])
         counts = ["rank", "folds", "steps", "additive_rank", "max_alternations"]
         same = ["loss", "huber_threshold", "penalty", "hold_out", "additive_ridge"]
-        same += ["identity_penalty", "tolerance", "checkpoint", "checkpoint_every"]
+        same += ["identity_penalty", "solver", "tolerance", "checkpoint", "checkpoint_every"]
         options: dict[str, object] = {
             **{name: _count(name, getattr(self, name)) for name in counts},
             **{name: getattr(self, name) for name in same},
