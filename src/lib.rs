@@ -1,5 +1,4 @@
 //! Sparse group inductive matrix completion on data larger than memory.
-#![allow(dead_code)]
 
 mod cluster;
 mod error;

@@ -79,8 +79,17 @@ fn assert_close(found: &[f32], expected: &[f64]) {
 
 #[test]
 fn every_instruction_set_matches_the_scalar_product() {
-    for (per_row, binary) in [(30.0, true), (30.0, false), (2.0, true), (0.003, false)] {
-        let cells = random_cells(1500, 300, per_row, binary, 1);
+    for (per_row, binary) in
+        [(30.0, true), (30.0, false), (2.0, true), (0.003, false), (31.0, false)]
+    {
+        let mut cells = random_cells(1500, 300, per_row, binary, 1);
+        if per_row == 31.0 {
+            // Dense rows among sparse ones.
+            for row in (0..1500).filter(|row| row % 11 != 0) {
+                cells[row] =
+                    (0..40).map(|feature| (feature, (row as f32 + feature as f32).sin())).collect();
+            }
+        }
         let matrix = encode(&cells, 300, 4096);
         let tile = matrix.shards[0].tile(0, 0);
         assert!(!tile.columns.is_empty() && tile.is_sound(1500, 300));

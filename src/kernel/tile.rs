@@ -117,9 +117,18 @@ impl Product<'_> {
             }
             return;
         };
-        let mut start = 0;
-        for (row, &count) in counts.iter().enumerate() {
-            let cells = start..start + usize::from(count);
+        let (mut row, mut start) = (0, 0);
+        while let Some(&count) = counts.get(row) {
+            let count = usize::from(count);
+            if VALUED && rows_are_alike(&counts[row..], &columns[start..]) {
+                let values: [&[f32]; ALIKE] =
+                    std::array::from_fn(|at| &values[start + at * count..][..count]);
+                let alike = Alike { first: row, columns: &columns[start..][..count], values };
+                alike.multiply(simd, lanes, self.transposed, source, target);
+                (row, start) = (row + ALIKE, start + ALIKE * count);
+                continue;
+            }
+            let cells = start..start + count;
             start = cells.end;
             let values = if VALUED { &values[cells.clone()] } else { values };
             let columns = &columns[cells];
@@ -133,6 +142,64 @@ impl Product<'_> {
                 let sums = sum_rows::<S, GROUP, VALUED>(simd, lanes, source, columns, values);
                 lanes.add(simd, target, row, sums);
             }
+            row += 1;
+        }
+    }
+}
+
+/// Rows of dense measurements have the same columns. This many then share each load and store.
+const ALIKE: usize = 4;
+
+#[inline(always)]
+fn rows_are_alike(counts: &[u16], columns: &[u16]) -> bool {
+    let count = usize::from(counts[0]);
+    counts.first_chunk() == Some(&[counts[0]; ALIKE])
+        && columns[..(ALIKE - 1) * count] == columns[count..ALIKE * count]
+}
+
+struct Alike<'a> {
+    first: usize,
+    columns: &'a [u16],
+    values: [&'a [f32]; ALIKE],
+}
+
+impl Alike<'_> {
+    #[inline(always)]
+    fn multiply<S: Simd, const GROUP: usize>(
+        &self,
+        simd: S,
+        lanes: Lanes<GROUP>,
+        transposed: bool,
+        source: &[Lane],
+        target: &mut [Lane],
+    ) {
+        let zeros = [f32x16::splat(simd, 0.0); GROUP];
+        let mut rows = [zeros; ALIKE];
+        if transposed {
+            for (at, row) in rows.iter_mut().enumerate() {
+                *row = lanes.load(simd, source, self.first + at);
+            }
+            for (cell, &column) in self.columns.iter().enumerate() {
+                let mut sums = zeros;
+                for (row, values) in rows.iter().zip(self.values) {
+                    for lane in 0..GROUP {
+                        sums[lane] = row[lane].mul_add(values[cell], sums[lane]);
+                    }
+                }
+                lanes.add(simd, target, column.into(), sums);
+            }
+            return;
+        }
+        for (cell, &column) in self.columns.iter().enumerate() {
+            let factors = lanes.load(simd, source, column.into());
+            for (row, values) in rows.iter_mut().zip(self.values) {
+                for lane in 0..GROUP {
+                    row[lane] = factors[lane].mul_add(values[cell], row[lane]);
+                }
+            }
+        }
+        for (at, row) in rows.into_iter().enumerate() {
+            lanes.add(simd, target, self.first + at, row);
         }
     }
 }

@@ -98,7 +98,9 @@ pub(super) fn has_turned(steps: &[PathStep]) -> bool {
         .map_or(last, |(choice, _)| &steps[choice.step]);
     let only_noise_enters =
         level.mu / last.mu >= 2.0 && last.selected_x >= 2 * level.selected_x + 10;
-    let flat = last.plain.loss <= enough + best.standard_error
+    let still_falling = last.plain.loss < 0.998 * steps[steps.len() - 2].plain.loss;
+    let flat = !still_falling
+        && last.plain.loss <= enough + best.standard_error
         && (only_noise_enters || (level.mu / last.mu >= 30.0 && share < 1e-3));
     (risen && grown(lowest_plain)) || flat || share < 1e-6
 }

@@ -22,8 +22,8 @@ pub(crate) struct Weighing {
     pub automatic: bool,
     /// Whether a constant feature is of use, as it is without an intercept.
     pub keep_constant: bool,
-    /// Whether measurements that most lines have are fitted as differences from their mean, so that
-    /// their origin matters as little as their unit.
+    /// Whether measurements that lie away from zero are fitted as differences from their mean, so
+    /// that their origin matters as little as their unit.
     pub centre: bool,
     pub merge_twins: bool,
     /// Multiples of p_f. A zero takes the feature out of U.
@@ -141,7 +141,10 @@ impl<'a> Census<'a> {
                 if factor > 0.0 && tally.is_measurement() && 2.0 * tally.marks[0] as f64 > rows {
                     let mean = tally.moments[0] / rows;
                     match weighing.centre {
-                        true => centres.push((feature as u32, mean as f32)),
+                        true if mean.abs() > spread / 2.0 => {
+                            centres.push((feature as u32, mean as f32))
+                        }
+                        true => {}
                         false => farthest = farthest.max(mean.abs() / spread),
                     }
                 }

@@ -155,7 +155,9 @@ impl Archive {
         let noun = format.noun;
         if length == 0 || path.is_dir() || read(0, length.min(8))? != format.magic {
             let what = if length == 0 { "the file is empty, and is" } else { "this is" };
-            return Err(Error::input(format!("{what} not a {noun}")).in_file(path));
+            return Err(Error::input(format!("{what} not a {noun}"))
+                .in_file(path)
+                .advise(format!("check the path, or {}", format.remedy)));
         }
         let cut_short = || format.damaged(path, "it is cut short, or its end was changed");
         let room = length.checked_sub(PREFIX + SUFFIX).ok_or_else(cut_short)?;

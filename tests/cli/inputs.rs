@@ -49,7 +49,8 @@ fn every_format() -> Sandbox {
 
 /// The exported factors of a small fit.
 fn factors(sandbox: &Sandbox, inputs: &str) -> [String; 3] {
-    sandbox.ok(&format!("fit {inputs} --rank 2 --lambda 0.1 --ridge 0.1 --tolerance 0.05 -o model"));
+    sandbox
+        .ok(&format!("fit {inputs} --rank 2 --lambda 0.1 --ridge 0.1 --tolerance 0.05 -o model"));
     let _ = std::fs::remove_dir_all(sandbox.path("factors"));
     sandbox.ok("export --model model -o factors");
     ["u", "v", "intercepts"].map(|name| sandbox.read(&format!("factors/{name}.csv")))
@@ -74,7 +75,11 @@ fn every_format_gives_the_same_store_and_model() {
         assert_eq!(factors(&sandbox, &inputs), model, "{input}");
     }
     for input in entries.lines() {
-        assert_eq!(factors(&sandbox, &format!("--x clean-x.csv --entries {input}")), model, "{input}");
+        assert_eq!(
+            factors(&sandbox, &format!("--x clean-x.csv --entries {input}")),
+            model,
+            "{input}"
+        );
     }
     sandbox.ok("convert sheets.xlsx -o pilot").says(&["\"pilot\" was read", "--sheet"]);
 }
