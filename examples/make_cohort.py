@@ -15,7 +15,9 @@ CODONS = 200
 ISOLATES = 400
 LINEAGES = 5
 STOPS = ("TAA", "TAG", "TGA")
-SENSE = [a + b + c for a in "ACGT" for b in "ACGT" for c in "ACGT" if a + b + c not in STOPS]
+SENSE = [
+    a + b + c for a in "ACGT" for b in "ACGT" for c in "ACGT" if a + b + c not in STOPS
+]
 
 # A variant is its position, from 1, and its new base.
 Variant = tuple[int, str]
@@ -52,16 +54,22 @@ def make_genome(dice: random.Random) -> str:
 
 def harmless(dice: random.Random, genome: str, count: int) -> list[Variant]:
     places = dice.sample(range(1, len(genome) + 1), count)
-    return [(place, dice.choice("ACGT".replace(genome[place - 1], ""))) for place in places]
+    return [
+        (place, dice.choice("ACGT".replace(genome[place - 1], ""))) for place in places
+    ]
 
 
 def write_vcf(path: Path, genome: str, variants: list[Variant]) -> None:
     with gzip.open(path, "wt") as vcf:
-        vcf.write(f"##fileformat=VCFv4.2\n##contig=<ID={CONTIG},length={len(genome)}>\n")
+        vcf.write(
+            f"##fileformat=VCFv4.2\n##contig=<ID={CONTIG},length={len(genome)}>\n"
+        )
         sample = path.name.removesuffix(".vcf.gz")
         vcf.write(f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{sample}\n")
         for place, base in sorted(dict(variants).items()):
-            vcf.write(f"{CONTIG}\t{place}\t.\t{genome[place - 1]}\t{base}\t.\tPASS\t.\tGT\t1/1\n")
+            vcf.write(
+                f"{CONTIG}\t{place}\t.\t{genome[place - 1]}\t{base}\t.\tPASS\t.\tGT\t1/1\n"
+            )
 
 
 def write_annotation(folder: Path, genome: str) -> None:
@@ -72,8 +80,13 @@ def write_annotation(folder: Path, genome: str) -> None:
         lines.append(f"{CONTIG}\t.\tgene\t{span}\t.\tID=g{gene};Name=gene{gene}")
         lines.append(f"{CONTIG}\t.\tCDS\t{span}\t0\tID=c{gene};Parent=g{gene}")
     (folder / "genes.gff3").write_text("\n".join(lines) + "\n")
-    known = [f"{place},C,{base},alphacillin,resistant" for place, base in CAUSES["alphacillin"]]
-    (folder / "known.csv").write_text("\n".join(["position,ref,alt,drug,grade", *known]) + "\n")
+    known = [
+        f"{place},C,{base},alphacillin,resistant"
+        for place, base in CAUSES["alphacillin"]
+    ]
+    (folder / "known.csv").write_text(
+        "\n".join(["position,ref,alt,drug,grade", *known]) + "\n"
+    )
 
 
 def main(folder: Path) -> None:
@@ -82,9 +95,14 @@ def main(folder: Path) -> None:
     (folder / "vcf").mkdir(parents=True, exist_ok=True)
     write_annotation(folder, genome)
     lineages = [harmless(dice, genome, 25) for _ in range(LINEAGES)]
-    tables = {name: [",".join(["isolate", *CAUSES])] for name in ("train.csv", "test.csv")}
+    tables = {
+        name: [",".join(["isolate", *CAUSES])] for name in ("train.csv", "test.csv")
+    }
     for number in range(ISOLATES):
-        name, variants = f"isolate{number:03}", dice.choice(lineages) + harmless(dice, genome, 6)
+        name, variants = (
+            f"isolate{number:03}",
+            dice.choice(lineages) + harmless(dice, genome, 6),
+        )
         results = []
         for causes in CAUSES.values():
             resists = dice.random() < 0.3
@@ -93,7 +111,9 @@ def main(folder: Path) -> None:
             is_wrong, is_untested = dice.random() < 0.03, dice.random() < 0.15
             results.append("" if is_untested else "SR"[resists != is_wrong])
         write_vcf(folder / "vcf" / f"{name}.vcf.gz", genome, variants)
-        tables["test.csv" if number % 4 == 0 else "train.csv"].append(",".join([name, *results]))
+        tables["test.csv" if number % 4 == 0 else "train.csv"].append(
+            ",".join([name, *results])
+        )
     for name, lines in tables.items():
         (folder / name).write_text("\n".join(lines) + "\n")
     new = [*lineages[0], CAUSES["alphacillin"][0], CAUSES["gammazid"][3]]

@@ -140,13 +140,19 @@ impl<'a> Ranking<'a> {
             best.truncate(most);
             best.last().filter(|_| best.len() == most).map_or(0.0, |last| last.importance)
         };
-        let mut bar = 0.0;
-        for mut class in self.overall(Axis::Rows) {
-            let effect = self.effect(&class, column);
-            class.effect = Some(effect);
-            class.importance = effect.abs() * class.spread();
-            if class.importance > bar {
-                best.push(class);
+        let (side, width) = (&self.model.rows, self.model.shape.width());
+        let (loading, mut bar, mut end) = (self.loading(column), 0.0, 0);
+        // In the order of the lines, since that of importance would jump about in memory.
+        for members in side.facts.chunk_by(|a, b| a.class == b.class).filter(|_| !side.identity) {
+            let start = end;
+            end += members.len() as u32;
+            pace(width * size_of::<f32>());
+            let line = &side.selected.values[start as usize * width..][..loading.len()];
+            let effect = dot(line, loading) * members.len() as f32;
+            let importance = effect.abs() * members[0].spread;
+            if importance > bar {
+                let class = Class { inverted_importance: !importance.to_bits(), start, end };
+                best.push(Ranked { effect: Some(effect), ..self.ranked(Axis::Rows, 0, &class) });
             }
             if best.len() > most.saturating_mul(2) {
                 bar = prune(&mut best);
@@ -161,7 +167,20 @@ impl<'a> Ranking<'a> {
     pub(crate) fn effect(&self, class: &Ranked<'_>, column: usize) -> f32 {
         let (rank, width) = (self.model.shape.rank, self.model.shape.width());
         let line = &class.side.selected.line(class.lines.start, width)[..rank];
-        dot(line, &self.loadings[column * rank..][..rank]) * class.lines.len() as f32
+        dot(line, self.loading(column)) * class.lines.len() as f32
+    }
+
+    /// The largest effect of a class of row features, with the position of its column.
+    pub(crate) fn largest_effect(&self, class: &Ranked<'_>) -> Option<(f32, usize)> {
+        let (rank, width) = (self.model.shape.rank, self.model.shape.width());
+        let line = &class.side.selected.line(class.lines.start, width)[..rank];
+        let effects = self.loadings.chunks_exact(rank).map(|loading| dot(line, loading)).zip(0..);
+        let (effect, column) = effects.max_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))?;
+        Some((effect * class.lines.len() as f32, column))
+    }
+
+    fn loading(&self, column: usize) -> &[f32] {
+        &self.loadings[column * self.model.shape.rank..][..self.model.shape.rank]
     }
 
     /// Writes a line for each feature: all of them overall, then each column's `per_column` best

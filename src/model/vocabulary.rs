@@ -131,10 +131,9 @@ impl<'a> Overlap<'a> {
             && self.converted_otherwise.is_some()
             && self.sites.has_gene_names != self.vocabulary.has_gene_names
         {
-            let (theirs, ours) =
-                if self.sites.has_gene_names { ("with", "without") } else { ("without", "with") };
+            let how = if self.sites.has_gene_names { "with" } else { "without" };
             return Err(Error::input(format!(
-                "{input} was converted {theirs} --genes, and the model's features {ours}"
+                "{input} was converted {how} --genes, unlike the model's features"
             ))
             .advise("give the mutation files themselves, which are then read as in training"));
         }

@@ -11,6 +11,8 @@ use crate::readable::{count, counted, signed, significant};
 /// Further columns are folded away.
 const OPEN_COLUMNS: usize = 20;
 const FEATURES_PER_COLUMN: usize = 3;
+/// A feature with less than this share of the first one's importance would only mislead.
+const NOTABLE: f32 = 0.15;
 
 pub(super) fn write(report: &Report, page: &mut Page) -> Result<()> {
     write!(page, "<section id=\"answer\">");
@@ -208,9 +210,9 @@ fn write_column(report: &Report, accuracy: &Accuracy, column: &Column, page: &mu
         None => write!(page, "<small>its entries are all alike</small>"),
     }
     write!(page, "<small>{}</small><span>", describe_entries(report, accuracy, column));
-    for class in
-        column.trained.iter().flat_map(|&at| report.ranking.for_column(at, FEATURES_PER_COLUMN))
-    {
+    let best = column.trained.map(|at| report.ranking.for_column(at, FEATURES_PER_COLUMN));
+    let best = best.unwrap_or_default();
+    for class in best.iter().filter(|class| class.importance >= NOTABLE * best[0].importance) {
         let (effect, name) = (class.effect.unwrap_or(0.0), Text(class.label(32)));
         let (direction, arrow) = if effect > 0.0 { ("up", '▲') } else { ("down", '▼') };
         write!(

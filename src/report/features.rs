@@ -117,10 +117,7 @@ fn write_table(report: &Report, axis: Axis, page: &mut Page) -> Result<()> {
     let first = |class: &Ranked| class.members().next().unwrap_or_default().to_owned();
     let gene = |class: &Ranked| report.locator.locate(&first(class)).and_then(|locus| locus.gene);
     let strongest = |class: &Ranked| {
-        let effects =
-            (0..ranking.columns().len()).map(|column| (ranking.effect(class, column), column));
-        let (effect, column) =
-            effects.max_by(|a, b| a.0.abs().total_cmp(&b.0.abs())).unwrap_or_default();
+        let Some((effect, column)) = ranking.largest_effect(class) else { return String::new() };
         format!("{} ({})", report.model.columns.own.names.get(column), signed(effect))
     };
     let marks = |class: &Ranked| {

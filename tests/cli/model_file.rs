@@ -1,6 +1,7 @@
 //! The model's file: damage is detected, equal fits give equal bytes, and old files still load.
 
 use crate::problem::{Dice, planted};
+use crate::support::{Sandbox, project};
 
 #[test]
 fn a_damaged_model_is_refused_by_every_command() {
@@ -49,4 +50,15 @@ fn resources_and_the_target_leave_no_trace_in_a_model() {
     sandbox.ok(&format!("{fit} --threads 1 -o first"));
     sandbox.ok(&format!("{fit} --threads 2 --memory 100M --work-dir scratch -o second"));
     assert!(sandbox.bytes("first") == sandbox.bytes("second"));
+}
+
+/// The fixture is the tutorial's model, with its genes, as the first version wrote it.
+#[test]
+fn a_model_of_version_1_gives_the_same_calls() {
+    let sandbox = Sandbox::new();
+    sandbox.link("old", project().join("tests/fixtures/model-1"));
+    let calls = sandbox.ok("predict --model old/cohort.model --x old/isolate.vcf --explain").stdout;
+    assert_eq!(calls, sandbox.read("old/calls.csv"));
+    assert_eq!(sandbox.ok("info old/cohort.model --json").json()["training_entries"], 767);
+    sandbox.ok("report --model old/cohort.model -o report.html");
 }
