@@ -63,4 +63,4 @@ def run(arguments, check=True):
 
 def read_predictions(path):
     kinds = {"row": str, "column": str, "score": np.float32}
-    return pd.read_csv(path, dtype=kinds, float_precision="round_trip")
+    return pd.read_csv(path, dtype=kinds)

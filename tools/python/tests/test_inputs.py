@@ -217,7 +217,7 @@ def test_inputs_that_do_not_fit_are_refused():
         (X, M * np.nan, "no observed entries"),
         (
             X,
-            np.where(M == np.nanmax(M), "high", M.astype(str)),
+            np.where(np.nanmax(M) == M, "high", M.astype(str)),
             "neither a number nor one of the two classes",
         ),
         (saved(named, "x.parquet"), M, "the rows of M have no names"),
