@@ -11,6 +11,8 @@ use crate::stream::{Array, NameIndex, Names, pace_jump};
 const SAMPLE: f64 = 200_000.0;
 /// With fewer of either class, a threshold would fit the noise.
 const LEAST_OF_A_CLASS: usize = 15;
+/// Even odds are hard to beat on accuracy, so that takes many more.
+const LEAST_TO_SHARE: usize = 1000;
 
 /// The held-out entries of evenly spaced rows, ordered by column and falling score, with the fold
 /// of each. `line_of` gives each column's line in the model.
@@ -67,14 +69,22 @@ pub(super) fn held_out_scores(
     Ok(sample)
 }
 
-/// A threshold for each of `columns`: the one of the best F1, or else `default`.
-pub(super) fn thresholds(sample: &[HeldOut], columns: usize, default: f32) -> Result<Array<f32>> {
-    let mut thresholds = Array::new();
-    thresholds.resize(columns, default)?;
+/// A threshold for each of `columns`, and one for columns that training never saw. A column gets
+/// the threshold of its best F1. Those with too few entries share the most accurate one.
+pub(super) fn thresholds(sample: &[HeldOut], columns: usize, even_odds: f32) -> Result<(Array<f32>, f32)> {
+    let (mut own, mut rest) = (Vec::new(), Vec::new());
     for column in sample.chunk_by(|a, b| a.column == b.column) {
-        thresholds[column[0].column as usize] = best_threshold(column).unwrap_or(default);
+        match best_cut(column, LEAST_OF_A_CLASS, |right, called, positives| right / (called + positives)) {
+            Some(threshold) => own.push((column[0].column, threshold)),
+            None => rest.extend_from_slice(column),
+        }
     }
-    Ok(thresholds)
+    rest.sort_by(|a, b| b.score.total_cmp(&a.score));
+    let shared = best_cut(&rest, LEAST_TO_SHARE, |right, called, _| 2.0 * right - called).unwrap_or(even_odds);
+    let mut thresholds = Array::new();
+    thresholds.resize(columns, shared)?;
+    own.into_iter().for_each(|(column, threshold)| thresholds[column as usize] = threshold);
+    Ok((thresholds, shared))
 }
 
 /// Takes over the thresholds of an earlier model's columns.
@@ -123,10 +133,11 @@ pub(super) fn fold_auc(
     aucs
 }
 
-/// `entries` are in order of falling score.
-fn best_threshold(entries: &[HeldOut]) -> Option<f32> {
+/// The cut through `entries`, in order of falling score, with the most `merit`. That is given the
+/// weights of the right calls, of all calls and of all positives.
+fn best_cut(entries: &[HeldOut], least: usize, merit: fn(f64, f64, f64) -> f64) -> Option<f32> {
     let positives = entries.iter().filter(|entry| entry.value > 0.0).count();
-    if positives.min(entries.len() - positives) < LEAST_OF_A_CLASS {
+    if positives.min(entries.len() - positives) < least {
         return None;
     }
     let all_positive: f64 = entries.iter().map(|entry| f64::from(entry.weight * entry.value)).sum();
@@ -135,7 +146,7 @@ fn best_threshold(entries: &[HeldOut]) -> Option<f32> {
         called += f64::from(pair[0].weight);
         right += f64::from(pair[0].weight * pair[0].value);
         (pair[0].score > pair[1].score)
-            .then(|| (2.0 * right / (called + all_positive), (pair[0].score + pair[1].score) / 2.0))
+            .then(|| (merit(right, called, all_positive), (pair[0].score + pair[1].score) / 2.0))
     });
     cuts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, threshold)| threshold)
 }
@@ -155,6 +166,8 @@ mod tests {
             })
         };
         let sample: Vec<_> = column(0, 30).chain(column(2, 3)).collect();
-        assert_eq!(*thresholds(&sample, 3, 0.25).unwrap(), [-29.5, 0.25, 0.25]);
+        assert_eq!(*thresholds(&sample, 3, 0.25).unwrap().0, [-29.5, 0.25, 0.25]);
+        let sparse: Vec<_> = (0..400).flat_map(|number| column(number, 3)).collect();
+        assert_eq!(thresholds(&sparse, 400, 0.25).unwrap().1, -2.5);
     }
 }

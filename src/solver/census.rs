@@ -273,7 +273,7 @@ fn tally_tile(
     seen: &[AtomicU64],
     tallies: &mut [Tally],
 ) {
-    tile.for_each_run(|row, cells| {
+    tile.for_each_run(#[inline(always)] |row, cells| {
         let row = block.rows.start + row;
         if in_use[row] == 0 || cells.is_empty() {
             return;
