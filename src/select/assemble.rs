@@ -46,7 +46,8 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
     let mut default_threshold = setup.labels.even_odds();
     let (mut thresholds, mut fold_auc) = (Array::new(), Vec::new());
     if setup.labels.classes.is_some() {
-        (thresholds, default_threshold) = thresholds::thresholds(&validation, lines as usize, default_threshold)?;
+        (thresholds, default_threshold) =
+            thresholds::thresholds(&validation, lines as usize, default_threshold)?;
         fold_auc = thresholds::fold_auc(fit, &sample, &columns.own.names)?;
         if let Some(earlier) = setup
             .earlier

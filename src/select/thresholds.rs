@@ -71,16 +71,23 @@ pub(super) fn held_out_scores(
 
 /// A threshold for each of `columns`, and one for columns that training never saw. A column gets
 /// the threshold of its best F1. Those with too few entries share the most accurate one.
-pub(super) fn thresholds(sample: &[HeldOut], columns: usize, even_odds: f32) -> Result<(Array<f32>, f32)> {
+pub(super) fn thresholds(
+    sample: &[HeldOut],
+    columns: usize,
+    even_odds: f32,
+) -> Result<(Array<f32>, f32)> {
     let (mut own, mut rest) = (Vec::new(), Vec::new());
     for column in sample.chunk_by(|a, b| a.column == b.column) {
-        match best_cut(column, LEAST_OF_A_CLASS, |right, called, positives| right / (called + positives)) {
+        match best_cut(column, LEAST_OF_A_CLASS, |right, called, positives| {
+            right / (called + positives)
+        }) {
             Some(threshold) => own.push((column[0].column, threshold)),
             None => rest.extend_from_slice(column),
         }
     }
     rest.sort_by(|a, b| b.score.total_cmp(&a.score));
-    let shared = best_cut(&rest, LEAST_TO_SHARE, |right, called, _| 2.0 * right - called).unwrap_or(even_odds);
+    let shared = best_cut(&rest, LEAST_TO_SHARE, |right, called, _| 2.0 * right - called)
+        .unwrap_or(even_odds);
     let mut thresholds = Array::new();
     thresholds.resize(columns, shared)?;
     own.into_iter().for_each(|(column, threshold)| thresholds[column as usize] = threshold);

@@ -273,25 +273,28 @@ fn tally_tile(
     seen: &[AtomicU64],
     tallies: &mut [Tally],
 ) {
-    tile.for_each_run(#[inline(always)] |row, cells| {
-        let row = block.rows.start + row;
-        if in_use[row] == 0 || cells.is_empty() {
-            return;
-        }
-        if seen[row / 64].load(Relaxed) & (1 << (row % 64)) == 0 {
-            seen[row / 64].fetch_or(1 << (row % 64), Relaxed);
-        }
-        let columns = tile.columns[cells.clone()].iter().map(|&column| usize::from(column));
-        match tile.values {
-            None => {
-                let term = Tally::of_cell(row, 1.0);
-                columns.for_each(|column| tallies[column].add(&term));
+    tile.for_each_run(
+        #[inline(always)]
+        |row, cells| {
+            let row = block.rows.start + row;
+            if in_use[row] == 0 || cells.is_empty() {
+                return;
             }
-            Some(values) => columns
-                .zip(&values[cells])
-                .for_each(|(column, &value)| tallies[column].add(&Tally::of_cell(row, value))),
-        }
-    });
+            if seen[row / 64].load(Relaxed) & (1 << (row % 64)) == 0 {
+                seen[row / 64].fetch_or(1 << (row % 64), Relaxed);
+            }
+            let columns = tile.columns[cells.clone()].iter().map(|&column| usize::from(column));
+            match tile.values {
+                None => {
+                    let term = Tally::of_cell(row, 1.0);
+                    columns.for_each(|column| tallies[column].add(&term));
+                }
+                Some(values) => columns
+                    .zip(&values[cells])
+                    .for_each(|(column, &value)| tallies[column].add(&Tally::of_cell(row, value))),
+            }
+        },
+    );
 }
 
 fn sum_over(cluster: &dyn Cluster, tallies: &mut [Tally]) {

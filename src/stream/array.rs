@@ -48,7 +48,8 @@ impl<T: Pod> Array<T> {
         let bytes = capacity.saturating_mul(size_of::<T>());
         let claim = match bytes {
             ..NEVER_SPILLED => Some(Claim::force(bytes)),
-            _ if bytes > budget::heap_left() => None,
+            // Large arrays leave room for the small ones, which come and go in the inner loops.
+            _ if bytes + (bytes / 2).min(16 * MIB) > budget::heap_left() => None,
             _ => Claim::try_new(bytes),
         };
         claim.map_or_else(|| Self::spilled(bytes), |claim| Self::on_heap(bytes, claim))
