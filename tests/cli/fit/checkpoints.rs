@@ -9,7 +9,7 @@ use libc::{SIGINT, SIGKILL, SIGTERM};
 use super::INPUTS;
 use super::data::{Planted, ROWS, Response, feature, write_entries, write_features};
 use crate::problem::Dice;
-use crate::support::Sandbox;
+use crate::support::{Sandbox, project};
 
 const CHECKPOINT: &str = "m.checkpoint";
 const RESOURCES: [&str; 3] = ["--threads 1 --memory 48M", "--threads 2", "--threads 3 --memory 1G"];
@@ -186,4 +186,21 @@ fn a_damaged_checkpoint_gives_an_error_or_the_right_model() {
             }
         }
     }
+}
+
+#[test]
+fn the_frozen_checkpoint_of_format_1_still_resumes() {
+    let (sandbox, frozen) = (Sandbox::new(), project().join("tests/fixtures/checkpoint-1"));
+    for name in ["x.csv", "entries.csv", CHECKPOINT] {
+        sandbox.write(name, std::fs::read(frozen.join(name)).unwrap());
+    }
+    let line = "fit --x x.csv --entries entries.csv --folds 2";
+    sandbox.ok(&format!("{line} --resume -o m")).says(&["resuming from"]);
+    sandbox.ok("features --model m -o features.csv");
+    // The entries were made from these two features alone.
+    let ranked = sandbox.csv("features.csv");
+    let at = ranked[0].iter().position(|name| name == "feature").unwrap();
+    let mut first = [&ranked[1][at], &ranked[2][at]];
+    first.sort();
+    assert_eq!(first, ["f0", "f1"]);
 }
