@@ -60,7 +60,7 @@ fn flatten(array: &ArrayRef) -> Result<(OffsetBuffer<i32>, ArrayRef)> {
     Ok((list.as_list::<i32>().offsets().clone(), list.as_list::<i32>().values().clone()))
 }
 
-fn member<'a>(members: &'a StructArray, usual: Usual) -> Option<&'a ArrayRef> {
+fn member(members: &StructArray, usual: Usual) -> Option<&ArrayRef> {
     let place = members.fields().iter().position(|field| is_usual(field.name(), usual));
     place.map(|place| members.column(place))
 }

@@ -30,8 +30,8 @@ pub(super) fn delimiter(path: &Path) -> Result<u8> {
     }
     let mut row = Row::default();
     let mut agreeing = |delimiter| {
-        let widths = sample.iter().filter_map(|line| row.split(line, delimiter).then(|| row.len()));
-        commonest(widths).1
+        commonest(sample.iter().map(|line| if row.split(line, delimiter) { row.len() } else { 0 }))
+            .1
     };
     let [tabs, semicolons, mut commas, bars] = [b'\t', b';', b',', b'|'].map(&mut agreeing);
     if 2 * tabs.max(semicolons) > sample.len() && sample.last().is_some_and(|l| decimal_commas(l)) {
