@@ -33,7 +33,7 @@ fn follow(sandbox: &Sandbox, first: &str, page: &str) -> Run {
 #[ignore = "needs Python"]
 fn the_readme_runs() {
     let sandbox = Sandbox::new();
-    let run = follow(&sandbox, "python3 examples/make_cohort.py .", &page("README.md"));
+    let run = follow(&sandbox, "python3 docs/make_cohort.py .", &page("README.md"));
     assert!(run.stdout.contains("Recovered") && run.stdout.contains("isolate,alphacillin,"));
     assert!(sandbox.read("report.html").contains("test entries"));
 }

@@ -1,6 +1,6 @@
 """Writes the tutorial's made-up cohort into a folder: a genome, its genes, VCFs and drug results.
 
-Usage: python3 examples/make_cohort.py FOLDER
+Usage: python3 docs/make_cohort.py FOLDER
 """
 
 import gzip
