@@ -20,7 +20,7 @@ fn follow(sandbox: &Sandbox, first: &str, page: &str) -> Run {
     let cargo = r#"cargo() { if [ "$1" = run ]; then shift 3; sgimc-stream "$@"; fi; }"#;
     let binary = std::path::Path::new(env!("CARGO_BIN_EXE_sgimc-stream"));
     let path = format!("{}:{}", binary.parent().unwrap().display(), std::env::var("PATH").unwrap());
-    sandbox.link("examples", project().join("examples"));
+    sandbox.link("docs", project().join("docs"));
     let script = [cargo, first, &blocks(page, "sh").concat()].join("\n");
     let mut shell = Command::new("bash");
     let run =
