@@ -99,7 +99,8 @@ pub(crate) struct Record {
     /// Full passes over X.
     pub passes: u64,
     pub alternations: u64,
-    /// J after each alternation of the last fit.
+    /// J after each alternation of the last fit. After a path it is the product form, raised by
+    /// the constant that makes it end at `objective`.
     pub history: Vec<f64>,
     pub penalty_u: Penalty,
     pub penalty_v: Penalty,
@@ -108,6 +109,8 @@ pub(crate) struct Record {
     /// Which penalty μ multiplies, and whether the selected features were then refitted.
     pub penalty_kind: PenaltyKind,
     pub refit: bool,
+    /// The rank that validation kept the model to, if it lowered it.
+    pub lowered_rank: Option<usize>,
     /// The weight of the columns' offsets in J.
     pub tau: f64,
     /// The same for their offsets to the coefficients of standardised covariates.

@@ -97,6 +97,14 @@ impl Regulariser {
         })
     }
 
+    /// With μ multiplied by `share`. Penalties that the user gave stay as they are.
+    pub fn scaled(self, share: f64) -> Self {
+        match self {
+            Self::Sum(_) => self,
+            Self::Product { mu, kinds } => Self::Product { mu: share * mu, kinds },
+        }
+    }
+
     /// The kind of penalty that decides which features of a side enter.
     pub fn kind(&self, side: usize) -> PenaltyKind {
         match self {

@@ -1,6 +1,6 @@
 //! Turns the solver's last state into a model with names.
 
-use super::path::{self, REFIT_SHARE};
+use super::path;
 use super::state::{Fit, State};
 use super::thresholds;
 use crate::error::Result;
@@ -14,14 +14,15 @@ use crate::stream::{Array, Names, Sorter, pace_jump};
 
 pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
     let (setup, problem, progress) = (fit.setup, &fit.setup.problem, &state.progress);
-    let share = progress.share * if progress.chosen.refit { REFIT_SHARE } else { 1.0 };
-    let task = Task {
-        regulariser: fit.task(state, ALL, share).regulariser,
-        ..fit.task(state, ALL, progress.share)
-    };
+    let mut task = fit.task(state, ALL, progress.share);
+    if progress.chosen.refit {
+        task.regulariser =
+            task.regulariser.scaled(fit.refit_of(progress.steps.get(progress.chosen.step)).share());
+    }
     let mut factors = state.current[0].try_clone()?;
     task.tidy(&mut factors)?;
     let objective = task.loss(&factors)? + task.penalties_in_full(&factors);
+    let beyond_product = task.penalties_in_full(&factors) - task.penalty(&factors);
     restore_origins(&task, &mut factors);
     let shape = Shape {
         rank: fit.options.rank.unwrap_or(factors.rank().max(1)),
@@ -66,13 +67,14 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
         status: progress.status,
         passes: progress.passes.ceil() as u64,
         alternations: progress.alternations as u64,
-        history: progress.history.clone(),
+        history: progress.history.iter().map(|value| value + beyond_product).collect(),
         penalty_u,
         penalty_v,
         mu: matches!(task.regulariser, Regulariser::Product { .. })
             .then_some(progress.share * progress.starts[0]),
         penalty_kind: task.regulariser.kind(usize::from(x.is_none())),
         refit: progress.chosen.refit,
+        lowered_rank: progress.lowered.then_some(progress.rank),
         tau: problem.tau,
         covariate_tau: if shape.row_linear > 0 { problem.linear_tau } else { 0.0 },
         additive_ridge: if shape.additive_rank > 0 { task.additive_ridge } else { 0.0 },

@@ -56,8 +56,13 @@ impl Fit<'_> {
             self.options.tolerance,
             ALTERNATIONS_FOR_A_ROUND.min(self.options.max_alternations),
         );
-        let (factors, outcome) =
-            self.refit(state, ALL, state.progress.share, &state.current[0], effort)?;
+        let refit = self.refit_of(state.progress.steps.get(state.progress.chosen.step));
+        let (factors, outcome) = self.refit(
+            refit,
+            self.task(state, ALL, state.progress.share),
+            &state.current[0],
+            effort,
+        )?;
         state.current = Arc::new(vec![factors]);
         let progress = &mut state.progress;
         if progress.rounds == 0 {

@@ -6,8 +6,25 @@ use crate::model::{PathStep, Validation};
 const RATIO: f64 = 0.7;
 /// Enough to fall a millionfold, beyond which `f32` cannot tell the penalty from none.
 const MOST_STEPS: usize = 40;
-/// A refit has this share of the penalty.
-pub(super) const REFIT_SHARE: f64 = 0.1;
+
+/// A second solve that undoes some of the penalty's shrinkage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Refit {
+    /// Of U and V, on the selected features.
+    Selected,
+    /// Of V alone. When most features are selected, freeing them all would only overfit.
+    Loadings,
+}
+
+impl Refit {
+    /// Its share of the penalty.
+    pub fn share(self) -> f64 {
+        match self {
+            Self::Selected => 0.1,
+            Self::Loadings => 0.5,
+        }
+    }
+}
 
 /// A step of the path, plain or refitted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::held_out::RowLosses;
-use super::path::{self, Choice, REFIT_SHARE};
+use super::path::{self, Choice, Refit};
 use super::state::{Fit, Stage, State};
 use crate::error::Result;
 use crate::kernel::LANE;
@@ -18,6 +18,8 @@ const REFIT_EFFORT: Effort = Effort::new(0.2, 8);
 /// A step is solved again if a feature outside the working set is this far over its threshold.
 const PATH_SLACK: f64 = 1.2;
 const ROUNDS_FOR_A_STEP: usize = 8;
+/// Fewer selected features than this can always be refitted freely.
+const MANY: usize = 100;
 /// A direction this much weaker than the one before it marks a rank worth trying.
 const RANK_GAP: f64 = 3.0;
 /// The default rank grows no further.
@@ -70,16 +72,17 @@ impl Fit<'_> {
             selected_x: task.selected_count(first, ROWS),
             selected_y: task.selected_count(first, COLUMNS),
             rank: first.live.iter().sum(),
-            plain: self.held_out(state, share, false)?.summary(problem),
+            plain: self.held_out(state, share, None)?.summary(problem),
             refit: None,
             status,
         };
-        if self.options.refit
-            && selects
-            && first.rank() > 0
-            && path::worth_refitting(&state.progress.steps, &step)
-        {
-            step.refit = Some(self.held_out(state, share, true)?.summary(problem));
+        let (steps, refit) = (&state.progress.steps, self.refit_of(Some(&step)));
+        let promising = match refit {
+            Refit::Selected => path::worth_refitting(steps, &step),
+            Refit::Loadings => steps.last().is_some_and(|last| step.plain.loss < last.plain.loss),
+        };
+        if self.options.refit && selects && first.rank() > 0 && promising {
+            step.refit = Some(self.held_out(state, share, Some(refit))?.summary(problem));
         }
         let progress = &mut state.progress;
         let refit =
@@ -109,7 +112,7 @@ impl Fit<'_> {
         if let Some((rank, later)) = progress.set_aside.take().filter(|_| !is_best) {
             progress.steps.pop();
             progress.steps.extend(later);
-            (progress.rank, progress.stage) = (rank, Stage::Settle);
+            (progress.rank, progress.lowered, progress.stage) = (rank, false, Stage::Settle);
             return Ok(());
         }
         let most = path::most_steps(self.options.steps);
@@ -146,11 +149,12 @@ impl Fit<'_> {
     }
 
     /// The held-out loss of the current models, or of their refits.
-    fn held_out(&self, state: &State, share: f64, refit: bool) -> Result<RowLosses> {
+    fn held_out(&self, state: &State, share: f64, refit: Option<Refit>) -> Result<RowLosses> {
         let losses = self.each_fold(|fold| {
             let plain = &state.current[usize::from(fold)];
-            let refitted =
-                refit.then(|| self.refit(state, fold, share, plain, REFIT_EFFORT)).transpose()?;
+            let refitted = refit
+                .map(|refit| self.refit(refit, self.task(state, fold, share), plain, REFIT_EFFORT))
+                .transpose()?;
             RowLosses::of(
                 &self.task(state, fold, share),
                 refitted.as_ref().map_or(plain, |(factors, _)| factors),
@@ -159,22 +163,33 @@ impl Fit<'_> {
         Ok(losses.into_iter().reduce(RowLosses::plus).expect("a path has a fold"))
     }
 
-    /// Fits the features that `plain` selected again, under a weaker penalty.
+    /// The refit that suits a step of the path.
+    pub fn refit_of(&self, step: Option<&PathStep>) -> Refit {
+        let [rows, columns] = self.setup.problem.axes.each_ref().map(|axis| axis.census.as_ref());
+        let most = rows
+            .zip(step)
+            .is_some_and(|(census, step)| step.selected_x > MANY.max(census.candidates / 2));
+        if most && columns.is_none() { Refit::Loadings } else { Refit::Selected }
+    }
+
+    /// Solves `task` again from its solution `plain`, under a weaker penalty.
     pub fn refit(
         &self,
-        state: &State,
-        fold: u8,
-        share: f64,
+        refit: Refit,
+        task: Task,
         plain: &Factors,
         effort: Effort,
     ) -> Result<(Factors, Outcome)> {
-        let task = self.task(state, fold, share);
-        let [rows, columns] =
-            [ROWS, COLUMNS].map(|side| Array::collect(task.selected(plain, side).map(u8::from)));
+        let [rows, columns] = [ROWS, COLUMNS].map(|side| {
+            Array::collect(
+                task.selected(plain, side)
+                    .map(|selected| u8::from(selected && refit == Refit::Selected)),
+            )
+        });
         let support = [rows?, columns?];
         let task = Task {
             support: Some(&support),
-            regulariser: self.task(state, fold, share * REFIT_SHARE).regulariser,
+            regulariser: task.regulariser.scaled(refit.share()),
             ..task
         };
         let mut factors = plain.try_clone()?;
@@ -198,7 +213,9 @@ impl Fit<'_> {
                 task.minimise(&mut plain, STEP_EFFORT)?;
             }
             let judged = match chosen.refit {
-                true => self.refit(state, fold, share, &plain, REFIT_EFFORT)?.0,
+                true => {
+                    self.refit(self.refit_of(steps.get(chosen.step)), task, &plain, REFIT_EFFORT)?.0
+                }
                 false => plain.try_clone()?,
             };
             let null = self.null_model(state, fold)?.0;

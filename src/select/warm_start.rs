@@ -27,6 +27,10 @@ impl Fit<'_> {
         self.adopt(state, sets)?;
         let progress = &mut state.progress;
         progress.rank = self.options.rank.unwrap_or(progress.rank.max(earlier.shape.rank));
+        if let Some(rank) = earlier.record.lowered_rank.filter(|_| self.options.penalties.is_none())
+        {
+            (progress.rank, progress.lowered) = (progress.rank.min(rank), true);
+        }
         let (start, rank) = (layout.start(Term::Main), earlier.shape.rank.min(progress.rank));
         let mut factors = state.current[0].map(|_, side| side.with_width(padded(start + rank)))?;
         factors.live[Term::Main as usize] = rank;

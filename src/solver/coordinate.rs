@@ -5,12 +5,12 @@
 
 use std::ops::Range;
 
-use fearless_simd::Simd;
+use fearless_simd::prelude::*;
 
 use super::admm::Smooth;
 use super::{Design, Problem};
 use crate::error::Result;
-use crate::kernel::{Dense, Vectors, vectorised};
+use crate::kernel::{Dense, LANE, Vectors, vectorised};
 use crate::objective::Penalty;
 use crate::objective::proximal::{Thresholds, shrink};
 use crate::random::Random;
@@ -152,7 +152,6 @@ impl Descent<'_> {
         lines: &[u32],
         values: &[f32],
     ) -> f32 {
-        use fearless_simd::prelude::*;
         let (start, ridge) = (self.point.row(row), self.smooth.ridge.row(row));
         let shift = self.smooth.shift.filter(|_| row == self.design.shared());
         let (now, metric) = (v.row_mut(at.parameters, row), v.row_mut(at.metric, row));
@@ -220,8 +219,18 @@ impl Descent<'_> {
         lines: &[u32],
         values: &[f32],
     ) -> f32 {
-        use fearless_simd::prelude::*;
         let matrices = self.smooth.hessian.line_matrices();
+        if L == 1 {
+            let narrow = Narrow { matrices, step, length, lines, values };
+            return match self.places.len() {
+                ..=2 => narrow.bend::<S, L, 2>(v, self.places.start, bent),
+                3..=4 => narrow.bend::<S, L, 4>(v, self.places.start, bent),
+                5..=7 => narrow.bend::<S, L, 7>(v, self.places.start, bent),
+                8..=10 => narrow.bend::<S, L, 10>(v, self.places.start, bent),
+                11..=13 => narrow.bend::<S, L, 13>(v, self.places.start, bent),
+                _ => narrow.bend::<S, L, LANE>(v, self.places.start, bent),
+            };
+        }
         let (weights, mut curvature) = (&step[self.places.clone()], 0.0);
         for lane in 0..v.lanes() {
             let mut total = v.splat(0.0);
@@ -240,5 +249,42 @@ impl Descent<'_> {
             curvature += (total * v.load(step, lane)).reduce_sum();
         }
         curvature
+    }
+}
+
+/// [`Descent::bend`] for vectors of one lane, where the step can stay in registers.
+struct Narrow<'a> {
+    matrices: &'a [f32],
+    step: &'a [f32],
+    length: f32,
+    lines: &'a [u32],
+    values: &'a [f32],
+}
+
+impl Narrow<'_> {
+    /// The step must be zero outside `PLACES` places from `first`.
+    #[inline(always)]
+    fn bend<S: Simd, const L: usize, const PLACES: usize>(
+        &self,
+        v: Vectors<S, L>,
+        first: usize,
+        bent: &mut [f32],
+    ) -> f32 {
+        let (first, mut weights, mut total) =
+            (first.min(LANE - PLACES), [v.splat(0.0); PLACES], v.splat(0.0));
+        for (weight, &step) in weights.iter_mut().zip(&self.step[first..]) {
+            *weight = v.splat(step);
+        }
+        for (&line, &value) in self.lines.iter().zip(self.values) {
+            let rows = &self.matrices[(line as usize * LANE + first) * LANE..][..PLACES * LANE];
+            let mut sums = [v.splat(0.0); 2];
+            for (place, &weight) in weights.iter().enumerate() {
+                sums[place % 2] = v.load(rows, place).mul_add(weight, sums[place % 2]);
+            }
+            let (product, bent) = ((sums[0] + sums[1]) * value, v.row_mut(bent, line as usize));
+            v.store(bent, 0, product.mul_add(self.length, v.load(bent, 0)));
+            total = product.mul_add(value, total);
+        }
+        (total * v.load(self.step, 0)).reduce_sum()
     }
 }

@@ -46,6 +46,8 @@ struct Conditions {
     /// 1 where a parameter may move in this step.
     free: Dense,
     distance: f64,
+    /// About what a step could gain.
+    gain: f64,
 }
 
 impl HalfStep<'_> {
@@ -142,6 +144,9 @@ impl HalfStep<'_> {
                 shift.hand_to_offsets(factors);
             }
             (stepped.loss, stepped.moved) = (loss, true);
+        } else if conditions.gain <= 30.0 * noise {
+            // Terms that cancel, as implicit zeros do, round more coarsely than most.
+            stepped.distance = 0.0;
         }
         Ok(Some(stepped))
     }
@@ -252,10 +257,11 @@ impl HalfStep<'_> {
         });
         let relative =
             |part: f64, whole: f64| if part > 0.0 { (part / whole).sqrt().min(1.0) } else { 0.0 };
-        let distance = match gain(&subgradient, &free) <= noise {
+        let gain = gain(&subgradient, &free);
+        let distance = match gain <= noise {
             true => 0.0,
             false => relative(residuals, pulls).max(relative(side_gain - noise / 2.0, penalties)),
         };
-        Ok(Conditions { subgradient, free, distance })
+        Ok(Conditions { subgradient, free, distance, gain })
     }
 }

@@ -21,7 +21,7 @@ pub(crate) struct Task<'a> {
     pub additive_ridge: f64,
     /// The most directions of U V'.
     pub rank: usize,
-    /// For a refit: whether each feature of each working set may be used.
+    /// For a refit: whether each feature of each working set may change.
     pub support: Option<&'a [Array<u8>; 2]>,
 }
 

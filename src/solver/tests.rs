@@ -306,7 +306,7 @@ fn both_solvers_reach_the_optimum_of_a_half_step() {
                     Case { solver, ..case },
                     Regulariser::Sum([penalty; 2]),
                     |task, reference| {
-                        let mut factors = random_factors(task, 0.4, 30);
+                        let mut factors = random_factors(task, 0.25, 30);
                         for _ in 0..200 {
                             let other = task.vectors(&factors, 1 - side).unwrap();
                             let step = HalfStep {
