@@ -52,7 +52,7 @@ fn assert_ranks_agree(folder: &Path, line: &str, counts: &[usize]) {
     run(folder, 1, &format!("{line} -o alone"));
     for &ranks in counts {
         let output = run(folder, ranks, &format!("{line} -o shared"));
-        assert_eq!(String::from_utf8_lossy(&output.stdout).matches("passes over X").count(), 1);
+        assert_eq!(String::from_utf8_lossy(&output.stdout).matches("trained on").count(), 1);
         let (alone, shared) = (objective(folder, "alone"), objective(folder, "shared"));
         assert!((shared / alone - 1.0).abs() < 1e-3, "{line} on {ranks}: {shared}, alone {alone}");
     }

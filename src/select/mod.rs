@@ -9,6 +9,7 @@ mod hold_out;
 mod linear;
 mod options;
 mod path;
+mod ranking;
 mod setup;
 mod state;
 mod thresholds;

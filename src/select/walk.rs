@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::kernel::LANE;
 use crate::model::{PathStep, Status};
 use crate::objective::PenaltyKind;
-use crate::solver::{ALL, COLUMNS, Effort, Factors, Outcome, ROWS, Task};
+use crate::solver::{ALL, COLUMNS, Effort, Factors, Outcome, ROWS, Task, Unit};
 use crate::stream::Array;
 
 /// Validation losses settle long before the coefficients do, so the folds are solved roughly.
@@ -197,6 +197,18 @@ impl Fit<'_> {
         Ok((factors, outcome))
     }
 
+    /// Shrinkage favours the popular columns, which costs a ranking more than it costs the loss.
+    fn refit_ranks_better(&self, state: &State, step: &PathStep, share: f64) -> Result<bool> {
+        let gains = self.each_fold(|fold| {
+            let (task, plain) = (self.task(state, fold, share), &state.best[usize::from(fold)]);
+            let refitted = self.refit(self.refit_of(Some(step)), task, plain, REFIT_EFFORT)?.0;
+            Ok(self.top_hits(state, fold, &refitted)? - self.top_hits(state, fold, plain)?)
+        })?;
+        let gain: f64 = gains.iter().sum();
+        Ok(gain > 0.0
+            || (gain == 0.0 && step.refit.is_some_and(|refit| refit.loss < step.plain.loss)))
+    }
+
     pub fn settle(&self, state: &mut State) -> Result<()> {
         let (steps, problem) = (&state.progress.steps, &self.setup.problem);
         let best = path::best(steps);
@@ -206,6 +218,13 @@ impl Fit<'_> {
             best
         };
         let share = path::share_of_start(steps, chosen.step);
+        if self.options.missing_zero
+            && problem.folds.unit == Unit::Side(ROWS)
+            && chosen == best
+            && steps[best.step].refit.is_some()
+        {
+            chosen.refit = self.refit_ranks_better(state, &steps[best.step], share)?;
+        }
         let solved = self.each_fold(|fold| {
             let task = self.task(state, fold, share);
             let mut plain = state.best[usize::from(fold)].try_clone()?;
