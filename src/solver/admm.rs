@@ -231,7 +231,7 @@ impl Admm<'_> {
         Ok(())
     }
 
-    /// One proximal gradient step, scaled by the diagonal.
+    /// One short proximal gradient step, scaled by the diagonal.
     pub fn proximal_gradient_step(&self) -> Result<Dense> {
         let (mut shrunk, mut metric) = (self.point.zeroed_like()?, self.point.zeroed_like()?);
         let read = [self.point, self.smooth.gradient, &self.metric.coupling, &self.metric.inverse]
@@ -241,7 +241,8 @@ impl Admm<'_> {
             [&mut shrunk, &mut metric],
             |[point, gradient, coupling, inverse], [shrunk, metric]| {
                 if coupling > 0.0 && inverse > 0.0 {
-                    (*shrunk, *metric) = (point / inverse - gradient, 1.0 / inverse);
+                    *metric = 1.0 / inverse + 8.0 * coupling;
+                    *shrunk = point * *metric - gradient;
                 }
                 0.0
             },

@@ -99,11 +99,16 @@ impl HalfStep<'_> {
                 + task.own_penalty(side, trial)
                 + shift.as_ref().map_or(0.0, |shift| shift.penalty(trial))
         };
+        let zeros = |values: &Dense| zip([values], [], |[value], []| f32::from(value == 0.0));
         let before = loss + rest_of_objective(point);
         let search = |mut trial: Dense, halvings: usize| -> Result<Option<(Dense, f64)>> {
             for _ in 0..halvings {
                 let loss = slice.evaluate(&trial, Outputs::default())?;
-                if loss + rest_of_objective(&trial) < before {
+                let after = loss + rest_of_objective(&trial);
+                // Clearing a tiny coefficient gains less than rounding shows, yet optimality needs it.
+                if after < before
+                    || (after <= before + 10.0 * noise && zeros(&trial) > zeros(point))
+                {
                     return Ok(Some((trial, loss)));
                 }
                 zip([point], [&mut trial], |[point], [trial]| {
