@@ -76,6 +76,7 @@ def score_gdsc(bench: Bench, task: Task, model: Path) -> list[Figure]:
     error = tasks.rmse(scored["score"] - scored["value"])
     return [
         Figure("RMSE", error),
+        Figure("RMSE of the drug means", baseline),
         Figure("% below the drug means", 100 * (1 - error / baseline), "≥ 9"),
     ]
 
@@ -127,6 +128,9 @@ ROWS = {
     "mushrooms": clustering_row("mushrooms", 0.001, "≥ 0.997"),
     "covtype": clustering_row("covtype", 0.0015, "> 0.857"),
     "gdsc": Row("GDSC, a fifth of the cell lines unseen", tasks.gdsc, score_gdsc),
+    "gdsc-lot": Row(
+        "GDSC, another fifth", partial(tasks.gdsc, by_lot=True), score_gdsc
+    ),
     "bibtex": Row(
         "Bibtex", bibtex, score_bibtex, "--missing zero --loss squared --rank 128"
     ),

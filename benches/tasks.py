@@ -180,14 +180,25 @@ def clustering(bench: Bench, name: str, share: float, noise: int = 0) -> Task:
     )
 
 
-def gdsc(bench: Bench) -> Task:
-    """A seeded fifth of the cell lines is kept out of training; the drugs have no features."""
-    entries = read_entries(SHARED / "gdsc/entries.csv.gz")
-    lines = np.random.default_rng(0).permutation(sorted(set(entries["row"])))
-    unseen = entries["row"].isin(lines[: len(lines) // 5])
+def gdsc(bench: Bench, by_lot: bool = False) -> Task:
+    """A seeded fifth of the cell lines is kept out of training; the drugs have no features.
+
+    The fifth is the start of a shuffle, or `by_lot` each line has that chance.
+    """
+    entries, random = (
+        read_entries(SHARED / "gdsc/entries.csv.gz"),
+        np.random.default_rng(0),
+    )
+    if by_lot:
+        lines = pd.read_csv(SHARED / "gdsc/x.csv.gz", usecols=["id"], dtype=str)["id"]
+        unseen = entries["row"].isin(lines[random.random(len(lines)) < 0.2])
+    else:
+        shuffled = random.permutation(sorted(set(entries["row"])))
+        unseen = entries["row"].isin(shuffled[: len(shuffled) // 5])
+    name = "gdsc-lot" if by_lot else "gdsc"
     return Task(
-        bench.table("gdsc-train.csv", lambda: entries[~unseen]),
-        bench.table("gdsc-test.csv", lambda: entries[unseen]),
+        bench.table(f"{name}-train.csv", lambda: entries[~unseen]),
+        bench.table(f"{name}-test.csv", lambda: entries[unseen]),
         SHARED / "gdsc/x.csv.gz",
     )
 
