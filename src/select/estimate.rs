@@ -114,6 +114,8 @@ pub(super) struct Estimates {
     /// The loss's second derivative there, summed over the entries.
     pub curvature: f64,
     pub tau: f64,
+    /// The most that τ may be when features have means, which the offsets must then cancel.
+    pub tau_cap: f64,
     pub entries: f64,
     pub entries_per_column: f64,
 }
@@ -185,7 +187,8 @@ impl Estimates {
         let entries_per_column = count / column_count;
         // Equal means do not imply equal offsets, since features are not centred. Columns with many
         // entries can afford their own.
-        let most = unit * (3000.0 / entries_per_column).max(1.0);
+        let cap = unit * (3000.0 / entries_per_column).max(1.0);
+        let most = cap.max(unit * 100.0 * entries_per_column);
         let pseudo_entries = if variance > 0.0 && variance.is_finite() {
             (noise / variance).clamp(1e-3 * unit, most)
         } else {
@@ -205,6 +208,7 @@ impl Estimates {
             null_loss,
             curvature: bend * weight,
             tau: bend * pseudo_entries,
+            tau_cap: bend * cap,
             entries: count,
             entries_per_column,
         })

@@ -214,6 +214,8 @@ impl<'a> Setup<'a> {
         } else {
             f64::MAX
         };
+        let balanced = row_axis.census.as_ref().is_some_and(|census| census.balanced);
+        let loose = if balanced { loose } else { loose.min(estimates.tau_cap) };
         let problem = Problem {
             job,
             loss: labels.loss,

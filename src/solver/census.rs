@@ -91,6 +91,8 @@ pub(crate) struct Census<'a> {
     pub centres: Vec<(u32, f32)>,
     /// The most standard deviations that a measurement which is not centred lies from zero.
     pub farthest: f64,
+    /// Whether every feature that can be selected has a mean close to zero.
+    pub balanced: bool,
     /// How many features are constant and not zero on the training rows, and how many are zero.
     pub constant: usize,
     pub empty: usize,
@@ -114,7 +116,7 @@ impl<'a> Census<'a> {
         let (mut factors, mut spreads) = (Array::<f32>::cold(count)?, Array::<f32>::cold(count)?);
         let mut carriers = Array::<u32>::cold(count)?;
         let (mut constant, mut empty, mut candidates, mut by_hash) = (0, 0, 0, Sorter::new());
-        let (mut centres, mut farthest) = (Vec::new(), 0.0f64);
+        let (mut centres, mut farthest, mut balanced) = (Vec::new(), 0.0f64, true);
         let seen: Vec<_> = (0..matrix.rows.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         let add_tile = |block: &Block, tile: Tile<'_>, tallies: &mut [Tally]| {
             tally_tile(block, tile, in_use, &seen, tallies)
@@ -138,6 +140,8 @@ impl<'a> Census<'a> {
                 let multiple = weighing.multiples.get(&(feature as u32)).copied().unwrap_or(1.0);
                 let factor = multiple * if weighing.automatic { factor as f32 } else { 1.0 };
                 factors[feature] = factor;
+                balanced &= factor == 0.0
+                    || (tally.is_measurement() && tally.moments[0].abs() < 0.2 * rows * spread);
                 if factor > 0.0 && tally.is_measurement() && 2.0 * tally.marks[0] as f64 > rows {
                     let mean = tally.moments[0] / rows;
                     match weighing.centre {
@@ -173,6 +177,7 @@ impl<'a> Census<'a> {
             groups,
             centres,
             farthest,
+            balanced,
             constant,
             empty,
             bare_rows,
