@@ -11,6 +11,7 @@ const ROWS: usize = 100_000;
 const NONZEROS: u64 = 500 * ROWS as u64;
 /// The factors and their sums then take 512 KiB together.
 const IN_L2: usize = 4096;
+const ROUNDS: usize = 9;
 
 fn job(threads: usize) -> Result<Job> {
     let mut resources = Resources::default();
@@ -36,13 +37,16 @@ fn main() -> Result<()> {
         ];
         for threads in [1, 2] {
             let job = job(threads)?;
-            for (kernel, which, gather, scatter) in kernels {
-                let mut best = f64::MAX;
-                for _ in 0..5 {
+            // The kernels take turns, so that a slow spell of the machine hits them alike.
+            let mut fastest = kernels.map(|_| f64::MAX);
+            for _ in 0..ROUNDS {
+                for (best, (_, which, gather, scatter)) in fastest.iter_mut().zip(kernels) {
                     let start = Instant::now();
                     products[which].run(gather, scatter, &job)?;
-                    best = best.min(start.elapsed().as_secs_f64());
+                    *best = best.min(start.elapsed().as_secs_f64());
                 }
+            }
+            for (best, (kernel, ..)) in fastest.into_iter().zip(kernels) {
                 let ns = 1e9 * best / store.summary().nonzeros as f64;
                 match json {
                     true => println!(

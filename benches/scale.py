@@ -5,9 +5,9 @@
     benches/scale.py --dir /big/disk                 every row, at full size (about 25 GB of disk)
     benches/scale.py --size 0.01 billion kills       two rows, at a hundredth of the size
 
-It prints a Markdown table, and exits with 1 if a target is missed. A budget is enforced by
-`prlimit --data` and checked against peak resident memory, which includes mapped pages. Neither
-limits the page cache, so every time is a warm one, except in the row `cold`.
+It runs 2 threads, prints a Markdown table, and exits with 1 if a target is missed. A budget is
+enforced by `prlimit --data` and checked against peak resident memory, which includes mapped pages.
+Neither limits the page cache, so every time is a warm one, except in the row `cold`.
 """
 
 import argparse
@@ -211,6 +211,9 @@ def billion(bench: Bench) -> Iterator[Line]:
     )
     yield within("`fit` of that store", bench.fit("large"))
     yield bench.recovered("large")
+    scoring = "--model large/model --x large/x.store --entries large/train.csv"
+    for line in [f"predict {scoring} -o large/scores.csv", f"evaluate {scoring}"]:
+        yield within(f"`{line.split()[0]}` of its entries", bench.run(line, BUDGET))
 
 
 def size(bench: Bench) -> Iterator[Line]:
@@ -394,15 +397,15 @@ ROWS: dict[str, Callable[[Bench], Iterator[Line]]] = {
 }
 
 
-def main() -> int:
+def main(description: str, rows: dict[str, Callable[[Bench], Iterator[Line]]]) -> int:
     target = Path(
         os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[1] / "target")
     )
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument(
-        "rows", nargs="*", help=f"any of {', '.join(ROWS)} (default: all)"
+        "rows", nargs="*", help=f"any of {', '.join(rows)} (default: all)"
     )
     parser.add_argument(
         "--size", type=float, default=1.0, help="a factor on every size and count"
@@ -415,19 +418,19 @@ def main() -> int:
         "--fit", default="--folds 1", help="flags for fit (default: %(default)s)"
     )
     args = parser.parse_args()
-    if unknown := set(args.rows) - set(ROWS):
+    if unknown := set(args.rows) - set(rows):
         parser.error(f"no such row: {', '.join(sorted(unknown))}")
 
     missed = False
-    print(f"Size factor {args.size:g}, {THREADS} threads, `fit {args.fit}`.\n")
+    print(f"Size factor {args.size:g}, `fit {args.fit}`.\n")
     print(
         "| Row | What | Measured | Target | Met |\n| --- | --- | --- | --- | --- |",
         flush=True,
     )
     with tempfile.TemporaryDirectory(prefix="sgimc-scale-", dir=args.dir) as folder:
         bench = Bench(args.binary.resolve(), Path(folder), args.size, args.fit)
-        for name in args.rows or ROWS:
-            for line in ROWS[name](bench):
+        for name in args.rows or rows:
+            for line in rows[name](bench):
                 verdict = {True: "yes", False: "NO", None: ""}[line.met]
                 cells = [name, line.what, line.measured, line.target, verdict]
                 print(f"| {' | '.join(cells)} |", flush=True)
@@ -436,4 +439,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(__doc__, ROWS))

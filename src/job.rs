@@ -85,7 +85,8 @@ impl Job {
     }
 
     /// Joins the MPI job that started this process. Every rank must then call
-    /// [`fit`](crate::fit) alike, and each reads only its share of the rows.
+    /// [`fit`](crate::fit) alike, and each reads only its share of the rows. Converting and
+    /// predicting are shared if their options say `across_ranks`.
     #[cfg(feature = "mpi")]
     pub fn across_mpi_ranks(mut self) -> Result<Self> {
         self.cluster = Box::new(crate::cluster::mpi::Mpi::join(self.stop_flag())?);

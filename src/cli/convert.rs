@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use sgimc_stream::{ConvertOptions, Job, MutationOptions, Result, convert_with};
 
-use super::console;
 use super::input::ReadArgs;
+use super::{console, ranks};
 
 /// Turns VCFs, tables and matrices into a Parquet file or a store
 ///
@@ -64,6 +64,10 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     options.min_count = args.min_count;
     options.min_frequency = args.min_frequency;
     options.max_frequency = args.max_frequency;
+    options.across_ranks = true;
     let summary = convert_with(&args.inputs, &args.output, &read, &options, job)?;
+    if !ranks::is_first() {
+        return Ok(());
+    }
     console::print(format_args!("{}: {summary}\n", args.output.display()))
 }

@@ -86,8 +86,9 @@ pub fn main() -> ExitCode {
         Ok(job) => job,
         Err(error) => return fail(&error, &console).into(),
     };
-    // Only a fit is shared between MPI ranks. The first rank does anything else alone.
-    let takes_part = ranks::is_first() || matches!(cli.command, Command::Fit(_));
+    // MPI ranks share these commands. The first rank does any other alone.
+    let takes_part = ranks::is_first()
+        || matches!(cli.command, Command::Convert(_) | Command::Fit(_) | Command::Predict(_));
     let outcome = if takes_part { cli.command.run(&job) } else { Ok(()) };
     console.clear();
     match outcome {

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use sgimc_stream::{Job, Pairs, PredictOptions, Result};
+use sgimc_stream::{Job, Pairs, PredictOptions, Result, Store};
 
-use super::{console, scoring};
+use super::{console, ranks, scoring};
 
 /// Score rows and columns, new or old
 ///
@@ -37,13 +37,21 @@ pub struct Args {
 }
 
 pub fn run(args: Args, job: &Job) -> Result<()> {
+    // Each rank would convert all of an X that is not a store, so the first scores that alone.
+    let mut options = PredictOptions::default();
+    options.across_ranks = args.inputs.x.as_ref().is_some_and(Store::is_store);
+    if !ranks::is_first() && !options.across_ranks {
+        return Ok(());
+    }
     let scoring = args.inputs.open(&args.reading, job)?;
     let pairs = args.entries.map(|path| Pairs::open(path, &args.reading.tables.entries(), job));
     let pairs = pairs.transpose()?;
-    let mut options = PredictOptions::default();
     options.pairs = pairs.as_ref();
     options.top = args.top;
-    options.explain = args.explain;
+    options.explain = args.explain.filter(|_| ranks::is_first());
     let predictions = scoring.model.predict(scoring.features(), &options, job)?;
+    if !ranks::is_first() {
+        return Ok(());
+    }
     console::write_to(args.output.as_deref(), |destination| predictions.write_csv(destination))
 }

@@ -17,7 +17,7 @@ pub struct Args {
     pub model: PathBuf,
     /// Features of the rows: a store, or any file or folder that `convert` reads
     #[arg(long)]
-    x: Option<PathBuf>,
+    pub x: Option<PathBuf>,
     /// Features of the columns, if the model was fitted with some
     #[arg(long)]
     y: Option<PathBuf>,

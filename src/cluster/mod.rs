@@ -3,7 +3,22 @@
 #[cfg(feature = "mpi")]
 pub(crate) mod mpi;
 
-/// What one rank has put into sums so far.
+/// What a sum is for. Traffic is counted by it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Step {
+    Census,
+    Check,
+    /// A product within the half-step of U, and of V.
+    U,
+    V,
+    Other,
+}
+
+impl Step {
+    pub const NAMES: [&str; 5] = ["census", "checks", "U-steps", "V-steps", "other"];
+}
+
+/// What one rank has put into the sums of one [`Step`] so far.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Traffic {
     pub messages: u64,
@@ -14,19 +29,34 @@ pub(crate) struct Traffic {
 pub(crate) trait Cluster: Send + Sync {
     fn rank(&self) -> usize;
     fn size(&self) -> usize;
-    fn sum_f32(&self, values: &mut [f32]);
-    fn sum_f64(&self, values: &mut [f64]);
+    fn sum_f32(&self, values: &mut [f32], step: Step);
+    fn sum_f64(&self, values: &mut [f64], step: Step);
     /// Wraps on overflow.
-    fn sum_u64(&self, values: &mut [u64]);
+    fn sum_u64(&self, values: &mut [u64], step: Step);
 
     fn sum(&self, value: f64) -> f64 {
         let mut values = [value];
-        self.sum_f64(&mut values);
+        self.sum_f64(&mut values, Step::Other);
         values[0]
     }
 
-    fn traffic(&self) -> Traffic {
-        Traffic::default()
+    /// The `text` of every rank.
+    fn exchange(&self, text: &str) -> Vec<String> {
+        let mut lengths = vec![0; self.size()];
+        lengths[self.rank()] = text.len() as u64;
+        self.sum_u64(&mut lengths, Step::Other);
+        let mut words = vec![0; lengths.iter().sum::<u64>().div_ceil(8) as usize];
+        let start = lengths[..self.rank()].iter().sum::<u64>() as usize;
+        bytemuck::cast_slice_mut(&mut words)[start..][..text.len()]
+            .copy_from_slice(text.as_bytes());
+        self.sum_u64(&mut words, Step::Other);
+        let mut bytes: &[u8] = bytemuck::cast_slice(&words);
+        let texts = lengths.iter().filter_map(|&length| bytes.split_off(..length as usize));
+        texts.map(|text| String::from_utf8_lossy(text).into_owned()).collect()
+    }
+
+    fn traffic(&self) -> [Traffic; Step::NAMES.len()] {
+        Default::default()
     }
 
     /// Ends every rank with this exit code, if there are others that could be waiting.
@@ -45,9 +75,9 @@ impl Cluster for Alone {
         1
     }
 
-    fn sum_f32(&self, _: &mut [f32]) {}
+    fn sum_f32(&self, _: &mut [f32], _: Step) {}
 
-    fn sum_f64(&self, _: &mut [f64]) {}
+    fn sum_f64(&self, _: &mut [f64], _: Step) {}
 
-    fn sum_u64(&self, _: &mut [u64]) {}
+    fn sum_u64(&self, _: &mut [u64], _: Step) {}
 }

@@ -1,7 +1,7 @@
 //! Sums over the ranks of an MPI job.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use mpi::Threading;
 use mpi::collective::SystemOperation;
@@ -9,7 +9,7 @@ use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence};
 
-use super::{Cluster, Traffic};
+use super::{Cluster, Step, Traffic};
 use crate::error::{Error, ErrorKind, Result};
 use crate::stream::budget::MIB;
 use crate::stream::pace;
@@ -19,8 +19,7 @@ pub(crate) struct Mpi {
     rank: usize,
     size: usize,
     stop: Arc<AtomicBool>,
-    messages: AtomicU64,
-    bytes: AtomicU64,
+    traffic: Mutex<[Traffic; Step::NAMES.len()]>,
     _universe: Universe,
 }
 
@@ -32,8 +31,7 @@ impl Mpi {
                 rank: universe.world().rank() as usize,
                 size: universe.world().size() as usize,
                 stop,
-                messages: AtomicU64::new(0),
-                bytes: AtomicU64::new(0),
+                traffic: Mutex::default(),
                 _universe: universe,
             }),
             _ => Err(Error::new(
@@ -45,13 +43,15 @@ impl Mpi {
     }
 
     /// In pieces, which bounds both our copy and MPI's own buffers.
-    fn reduce<T: Equivalence + Copy>(&self, values: &mut [T]) {
+    fn reduce<T: Equivalence + Copy>(&self, values: &mut [T], step: Step) {
+        let traffic =
+            &mut self.traffic.lock().unwrap_or_else(PoisonError::into_inner)[step as usize];
         for piece in values.chunks_mut(2 * MIB / size_of::<T>()) {
             pace(size_of_val(piece));
             let own = piece.to_vec();
             SimpleCommunicator::world().all_reduce_into(&own[..], piece, SystemOperation::sum());
-            self.messages.fetch_add(1, Relaxed);
-            self.bytes.fetch_add(size_of_val(piece) as u64, Relaxed);
+            traffic.messages += 1;
+            traffic.bytes += size_of_val(piece) as u64;
         }
     }
 }
@@ -65,19 +65,19 @@ impl Cluster for Mpi {
         self.size
     }
 
-    fn sum_f32(&self, values: &mut [f32]) {
-        self.reduce(values);
+    fn sum_f32(&self, values: &mut [f32], step: Step) {
+        self.reduce(values, step);
     }
 
-    fn sum_f64(&self, values: &mut [f64]) {
-        self.reduce(values);
+    fn sum_f64(&self, values: &mut [f64], step: Step) {
+        self.reduce(values, step);
     }
 
-    fn sum_u64(&self, values: &mut [u64]) {
+    fn sum_u64(&self, values: &mut [u64], step: Step) {
         // Some MPI libraries saturate where C would wrap, so the halves are added apart.
         let mut halves: Vec<u64> =
             values.iter().flat_map(|value| [value >> 32, value & 0xffff_ffff]).collect();
-        self.reduce(&mut halves);
+        self.reduce(&mut halves, step);
         for (value, [high, low]) in values.iter_mut().zip(halves.as_chunks().0) {
             *value = (high << 32u32).wrapping_add(*low);
         }
@@ -86,13 +86,13 @@ impl Cluster for Mpi {
     /// Also carries a request to stop from any rank to the first, which saves the checkpoint.
     fn sum(&self, value: f64) -> f64 {
         let mut values = [value, f64::from(self.stop.load(Relaxed))];
-        self.reduce(&mut values);
+        self.reduce(&mut values, Step::Other);
         self.stop.fetch_or(values[1] > 0.0, Relaxed);
         values[0]
     }
 
-    fn traffic(&self) -> Traffic {
-        Traffic { messages: self.messages.load(Relaxed), bytes: self.bytes.load(Relaxed) }
+    fn traffic(&self) -> [Traffic; Step::NAMES.len()] {
+        *self.traffic.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn abort(&self, code: i32) {

@@ -38,6 +38,10 @@ impl Dense {
         Ok(Self::over(self.values.try_clone()?, self.width))
     }
 
+    pub fn copy_of(&self, rows: Range<usize>) -> Result<Self> {
+        Ok(Self::over(Array::from_slice(self.span(rows))?, self.width))
+    }
+
     pub fn rows(&self) -> usize {
         self.values.len() / self.width
     }

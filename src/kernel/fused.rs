@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::dense::Dense;
-use super::pass::{add_into, gather, scatter_as, verify};
+use super::pass::{add_into, gather, scatter_into};
 use super::simd::best_level;
 use super::tile::{Direction, multiply};
 use crate::error::Result;
@@ -22,8 +22,13 @@ pub(crate) fn split_work(
     work: impl Fn(usize) -> usize,
 ) -> Vec<Range<usize>> {
     let total: usize = blocks.clone().map(&work).sum();
-    let affordable = (1 << 17) / matrix.features.clamp(1, FUSED_FEATURES);
-    let count = 1 << (total / (12 * matrix.features + 16_000)).min(affordable).clamp(1, 64).ilog2();
+    let count = match matrix.features {
+        features @ ..=FUSED_FEATURES => {
+            (total / (12 * features + 16_000)).min((1 << 17) / features.max(1))
+        }
+        _ => total / 16_000,
+    };
+    let count = 1 << count.clamp(1, 64).ilog2();
     let (mut parts, mut start, mut done) = (Vec::new(), blocks.start, 0);
     for block in blocks.clone() {
         done += work(block);
@@ -42,20 +47,20 @@ pub(crate) struct Sweep<'a> {
     pub width: usize,
     /// D. Without it the rows start as zeros.
     pub input: Option<&'a [f32]>,
-    /// Receives X' times the changed rows. It must be zero.
+    /// Receives X' times the changed rows.
     pub output: Option<&'a mut [f32]>,
     /// Whether the output takes the squares of X's values.
     pub squares: bool,
 }
 
-/// Changes the rows of the block with the given number.
+/// Changes the rows of the block with the given number. The blocks of a part come in order.
 type Visit<'a> = dyn Fn(usize, &mut [f32]) + Sync + 'a;
 
 impl Sweep<'_> {
     pub fn run(self, visit: &Visit<'_>) -> Result<()> {
         let blocks = self.parts[0].start..self.parts[self.parts.len() - 1].end;
         let direction = if self.squares { Direction::ScatterSquares } else { Direction::Scatter };
-        verify(self.matrix, blocks.clone())?;
+        self.matrix.verify(blocks.clone())?;
         match self.matrix.features <= FUSED_FEATURES {
             true => self.fused(direction, visit),
             false => self.by_panels(blocks, direction, visit),
@@ -65,6 +70,7 @@ impl Sweep<'_> {
     /// Each block's rows and tiles stay in the cache between the two products.
     fn fused(self, direction: Direction, visit: &Visit<'_>) -> Result<()> {
         let Self { matrix, parts, width, input, mut output, .. } = self;
+        output.iter_mut().for_each(|output| output.fill(0.0));
         let level = best_level();
         let sweep_part = |part: &Range<usize>, mut sums: Option<&mut [f32]>| -> Result<()> {
             let tallest = matrix.blocks[part.clone()].iter().map(|block| block.rows.len()).max();
@@ -114,7 +120,7 @@ impl Sweep<'_> {
         direction: Direction,
         visit: &Visit<'_>,
     ) -> Result<()> {
-        let Self { matrix, width, input, output, .. } = self;
+        let Self { matrix, parts, width, input, output, .. } = self;
         let mut rows = Dense::zeroed(matrix.rows, width)?;
         let mut rest = &mut *rows;
         let mut slices: Vec<&mut [f32]> = (matrix.blocks.iter())
@@ -124,15 +130,16 @@ impl Sweep<'_> {
         if let Some(input) = input {
             gather(matrix, blocks.clone(), input, width, slices);
         }
-        slices.par_iter_mut().enumerate().for_each(|(at, rows)| {
-            pace(size_of_val(*rows));
-            visit(blocks.start + at, rows);
+        let mut rest = slices;
+        let of_parts: Vec<_> =
+            parts.iter().filter_map(|part| rest.split_off_mut(..part.len())).collect();
+        parts.par_iter().zip(of_parts).with_max_len(1).for_each(|(part, slices)| {
+            for (number, rows) in part.clone().zip(slices) {
+                pace(size_of_val(*rows));
+                visit(number, rows);
+            }
         });
-        let Some(output) = output else { return Ok(()) };
-        scatter_as(direction, matrix, blocks, &rows, width, &mut |features, sums| {
-            pace(size_of_val(sums));
-            output[features.start * width..features.end * width].copy_from_slice(sums);
-            Ok(())
-        })
+        output
+            .map_or(Ok(()), |output| scatter_into(direction, matrix, blocks, &rows, width, output))
     }
 }

@@ -15,6 +15,6 @@ mod tile;
 
 pub(crate) use dense::{Dense, zip};
 pub(crate) use fused::{Sweep, split_work};
-pub(crate) use pass::{reduce_panels, scatter};
+pub(crate) use pass::{add_into, reduce_panels, scatter};
 pub(crate) use select::{Picker, extract};
 pub(crate) use simd::{LANE, Vectors, baseline, dispatch, padded, vectorised};

@@ -1,23 +1,24 @@
 //! Passes over a matrix of any size, panel by panel, so that only one panel's factors are in hand.
 
+use std::hint::black_box;
 use std::ops::Range;
 
 use bytemuck::Pod;
 use rayon::prelude::*;
 
 use super::dense::zip;
-use super::simd::best_level;
+use super::simd::{LANE, best_level};
 use super::tile::{Direction, multiply};
 use crate::error::Result;
 use crate::store::matrix::{Block, Matrix};
 use crate::store::shard::Shard;
 use crate::store::tile::Tile;
 use crate::stream::budget::{self, MIB};
-use crate::stream::{Array, pace};
+use crate::stream::{Array, in_order, pace};
 
 /// The bytes of tiles in one task, which are read ahead and released together.
 const TASK_BYTES: usize = 4 * MIB;
-/// The sums that one thread's tasks may hold between two merges.
+/// The sums that one thread's tasks may hold until they are merged.
 const SUM_BYTES: usize = 4 * MIB;
 
 /// Consecutive tiles of one panel.
@@ -29,11 +30,19 @@ struct Task {
 impl Task {
     /// The bytes of each shard that the task reads.
     fn spans<'a>(&self, matrix: &'a Matrix) -> impl Iterator<Item = (&'a Shard, Range<usize>)> {
-        let runs = matrix.blocks[self.blocks.clone()].chunk_by(|a, b| a.shard == b.shard);
         let panel = self.panel;
-        runs.map(move |run| {
-            let shard = &matrix.shards[run[0].shard];
-            (shard, shard.span(panel, run[0].number..run[0].number + run.len()))
+        matrix.runs(self.blocks.clone()).map(move |(shard, blocks)| {
+            (&matrix.shards[shard], matrix.shards[shard].span(panel, blocks))
+        })
+    }
+
+    fn tiles<'a>(&self, matrix: &'a Matrix) -> impl Iterator<Item = (&'a Block, Tile<'a>)> {
+        let panel = self.panel;
+        matrix.blocks[self.blocks.clone()].iter().map(move |block| {
+            let tile = matrix.shards[block.shard].tile(panel, block.number);
+            // The first tile of a shard can bring in a huge page.
+            pace(tile.columns.len() * 6 + if block.number == 0 { MIB } else { 0 });
+            (block, tile)
         })
     }
 }
@@ -60,20 +69,10 @@ fn plan(matrix: &Matrix, blocks: Range<usize>) -> Vec<Task> {
     tasks
 }
 
-pub(super) fn verify(matrix: &Matrix, blocks: Range<usize>) -> Result<()> {
-    match &matrix.blocks[blocks] {
-        [] => Ok(()),
-        all @ [first, ..] => {
-            let shards = &matrix.shards[first.shard..=all[all.len() - 1].shard];
-            shards.par_iter().try_for_each(Shard::verify)
-        }
-    }
-}
-
 /// Adds one tile to the sums of its panel.
 type AddTile<'a, T> = dyn Fn(&Block, Tile<'_>, &mut [T]) + Sync + 'a;
 /// Receives the features of a panel and their finished sums.
-type TakePanel<'a, T> = dyn FnMut(Range<usize>, &mut [T]) -> Result<()> + 'a;
+type TakePanel<'a, T> = dyn FnMut(Range<usize>, &mut [T]) -> Result<()> + Send + 'a;
 
 /// Sums `per_feature` values for each feature over `blocks`, and hands over each panel in order.
 /// A thread of its own reads ahead of the workers, held back by a bounded channel.
@@ -85,27 +84,33 @@ pub(crate) fn reduce_panels<T: Pod + Send + Sync>(
     merge: fn(&mut [T], &[T]),
     take: &mut TakePanel<'_, T>,
 ) -> Result<()> {
-    verify(matrix, blocks.clone())?;
-    let tasks = plan(matrix, blocks);
+    matrix.verify(blocks.clone())?;
+    reduce_tasks(matrix, &plan(matrix, blocks), per_feature, add_tile, merge, take)
+}
+
+fn reduce_tasks<T: Pod + Send + Sync>(
+    matrix: &Matrix,
+    tasks: &[Task],
+    per_feature: usize,
+    add_tile: &AddTile<'_, T>,
+    merge: fn(&mut [T], &[T]),
+    take: &mut TakePanel<'_, T>,
+) -> Result<()> {
     let threads = rayon::current_num_threads();
     let widest = (0..matrix.panels().min(3)).map(|panel| matrix.panel_features(panel).len()).max();
     let most = widest.unwrap_or(0) * per_feature;
-    let wave = (threads * (SUM_BYTES / (most * size_of::<T>()).max(1)).max(1)).min(tasks.len());
-    let mut buffers: Vec<Array<T>> =
-        (0..wave).map(|_| Array::with_capacity(most)).collect::<Result<_>>()?;
+    let each = SUM_BYTES / (most * size_of::<T>()).max(1);
+    let window = (threads * each.clamp(1, 8) + threads.min(2) - 1).min(tasks.len());
+    let buffers = (0..window).map(|_| Array::with_capacity(most)).collect::<Result<_>>()?;
     let mut total = Array::<T>::with_capacity(most)?;
     let stored: u64 = matrix.shards.iter().map(|shard| shard.info.bytes).sum();
     let release = stored as usize > budget::limit() / 2;
 
-    let run = |task: &Task, sums: &mut Array<T>| -> Result<()> {
+    let run = |at: usize, sums: &mut Array<T>| -> Result<()> {
+        let task = &tasks[at];
         sums.clear();
         sums.resize(matrix.panel_features(task.panel).len() * per_feature, T::zeroed())?;
-        for block in &matrix.blocks[task.blocks.clone()] {
-            let tile = matrix.shards[block.shard].tile(task.panel, block.number);
-            // The first tile of a shard can bring in a huge page.
-            pace(tile.columns.len() * 6 + if block.number == 0 { MIB } else { 0 });
-            add_tile(block, tile, sums);
-        }
+        task.tiles(matrix).for_each(|(block, tile)| add_tile(block, tile, sums));
         for (shard, span) in task.spans(matrix).filter(|_| release) {
             if let Some((_, map)) = shard.stored() {
                 map.release(span);
@@ -114,8 +119,7 @@ pub(crate) fn reduce_panels<T: Pod + Send + Sync>(
         Ok(())
     };
     std::thread::scope(|scope| {
-        let (announce, announced) = crossbeam::channel::bounded(2 * wave);
-        let tasks = &tasks;
+        let (announce, announced) = crossbeam::channel::bounded(3 * window);
         let read_ahead = move || {
             for task in tasks {
                 for (shard, span) in task.spans(matrix) {
@@ -130,26 +134,22 @@ pub(crate) fn reduce_panels<T: Pod + Send + Sync>(
         };
         // Without the reader the channel is closed, and the workers fault their own pages in.
         let _ = std::thread::Builder::new().stack_size(128 << 10).spawn_scoped(scope, read_ahead);
-        for first in (0..tasks.len()).step_by(wave.max(1)) {
-            let batch = &tasks[first..tasks.len().min(first + wave)];
-            announced.iter().take(batch.len()).for_each(drop);
-            let work = batch.par_iter().zip(&mut buffers).with_max_len(1);
-            work.try_for_each(|(task, sums)| run(task, sums))?;
-            for ((at, task), sums) in (first..).zip(batch).zip(&mut buffers) {
-                match at.checked_sub(1).is_some_and(|before| tasks[before].panel == task.panel) {
-                    true => merge(&mut total, sums),
-                    false => std::mem::swap(&mut total, sums),
-                }
-                if tasks.get(at + 1).is_none_or(|next| next.panel != task.panel) {
-                    take(matrix.panel_features(task.panel), &mut total)?;
-                }
+        in_order(tasks.len(), buffers, run, |at, sums| {
+            let _ = announced.recv();
+            let panel = tasks[at].panel;
+            match at.checked_sub(1).is_some_and(|before| tasks[before].panel == panel) {
+                true => merge(&mut total, sums),
+                false => std::mem::swap(&mut total, sums),
             }
-        }
-        Ok(())
+            match tasks.get(at + 1).is_none_or(|next| next.panel != panel) {
+                true => take(matrix.panel_features(panel), &mut total),
+                false => Ok(()),
+            }
+        })
     })
 }
 
-pub(super) fn add_into(target: &mut [f32], source: &[f32]) {
+pub(crate) fn add_into(target: &mut [f32], source: &[f32]) {
     zip([source], [target], |[term], [sum]| {
         *sum += term;
         0.0
@@ -164,23 +164,53 @@ pub(crate) fn scatter(
     width: usize,
     take: &mut TakePanel<'_, f32>,
 ) -> Result<()> {
-    scatter_as(Direction::Scatter, matrix, blocks, rows, width, take)
+    let add_tile = scatter_tile(Direction::Scatter, rows, width);
+    reduce_panels(matrix, blocks, width, &add_tile, add_into, take)
 }
 
-pub(super) fn scatter_as(
+fn scatter_tile(
+    direction: Direction,
+    rows: &[f32],
+    width: usize,
+) -> impl Fn(&Block, Tile<'_>, &mut [f32]) + Sync {
+    move |block, tile, sums| {
+        let rows = &rows[block.rows.start * width..block.rows.end * width];
+        pace(size_of_val(rows));
+        multiply(best_level(), tile, direction, width, rows, sums);
+    }
+}
+
+/// Like [`scatter`], but into `output`, which has room for every feature.
+pub(super) fn scatter_into(
     direction: Direction,
     matrix: &Matrix,
     blocks: Range<usize>,
     rows: &[f32],
     width: usize,
-    take: &mut TakePanel<'_, f32>,
+    output: &mut [f32],
 ) -> Result<()> {
-    let add_tile = |block: &Block, tile: Tile<'_>, sums: &mut [f32]| {
-        let rows = &rows[block.rows.start * width..block.rows.end * width];
-        pace(size_of_val(rows));
-        multiply(best_level(), tile, direction, width, rows, sums);
+    let (tasks, add_tile) = (plan(matrix, blocks), scatter_tile(direction, rows, width));
+    // The rare features have one task for each panel, which needs no sums of its own.
+    let shared = tasks.windows(2).rposition(|pair| pair[0].panel == pair[1].panel);
+    let (shared, single) = tasks.split_at(shared.map_or(0, |last| last + 2));
+    let mut rest = output;
+    let mut next = |features: Range<usize>| {
+        rest.split_off_mut(..features.len() * width).expect("the output covers the panels")
     };
-    reduce_panels(matrix, blocks, width, &add_tile, add_into, take)
+    reduce_tasks(matrix, shared, width, &add_tile, add_into, &mut |features, sums| {
+        pace(size_of_val(sums));
+        next(features).copy_from_slice(sums);
+        Ok(())
+    })?;
+    let outputs: Vec<_> =
+        single.iter().map(|task| next(matrix.panel_features(task.panel))).collect();
+    single.par_iter().zip(outputs).with_max_len(8).for_each(|(task, sums)| {
+        pace(size_of_val(sums));
+        sums.fill(0.0);
+
+        task.tiles(matrix).for_each(|(block, tile)| add_tile(block, tile, sums));
+    });
+    Ok(())
 }
 
 /// Adds X · `factors` to `rows`, which holds a slice for each of `blocks`.
@@ -191,14 +221,26 @@ pub(super) fn gather(
     width: usize,
     rows: &mut [&mut [f32]],
 ) {
-    for panel in 0..matrix.panels() {
-        let features = matrix.panel_features(panel);
-        let factors = &factors[features.start * width..features.end * width];
-        pace(size_of_val(factors));
-        matrix.blocks[blocks.clone()].par_iter().zip(&mut *rows).for_each(|(block, rows)| {
-            let tile = matrix.shards[block.shard].tile(panel, block.number);
-            pace(size_of_val(*rows) + tile.columns.len() * 6);
-            multiply(best_level(), tile, Direction::Gather, width, factors, rows);
-        });
-    }
+    let share = blocks.len().div_ceil(rayon::current_num_threads()).max(1);
+    let shares = matrix.blocks[blocks].par_chunks(share).zip(rows.par_chunks_mut(share));
+    shares.for_each(|(blocks, rows)| {
+        for panel in 0..matrix.panels() {
+            let features = matrix.panel_features(panel);
+            let factors = &factors[features.start * width..features.end * width];
+            let tile = |block: &Block| matrix.shards[block.shard].tile(panel, block.number);
+            let bytes = |block: &Block| {
+                matrix.shards[block.shard].span(panel, block.number..block.number + 1).len()
+            };
+            pace(size_of_val(factors));
+            // Memory serves lines four times faster in order, so a well-used panel is read first.
+            // Prefetch hints do not have that effect.
+            if blocks.iter().map(bytes).sum::<usize>() > features.len() {
+                black_box(factors.iter().step_by(LANE).fold(0, |bits, line| bits | line.to_bits()));
+            }
+            for (block, rows) in blocks.iter().zip(&mut *rows) {
+                pace(size_of_val(*rows) + 2 * bytes(block));
+                multiply(best_level(), tile(block), Direction::Gather, width, factors, rows);
+            }
+        }
+    });
 }

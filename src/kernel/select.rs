@@ -2,13 +2,10 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
-use super::pass::verify;
 use crate::error::Result;
 use crate::store::matrix::{Block, Matrix, MatrixBuilder};
 use crate::store::tile::{BlockEncoder, EncodedBlock};
-use crate::stream::{Array, Sorter};
+use crate::stream::{Array, Sorter, in_order};
 
 /// A list of distinct features that can say quickly whether it holds one, and where.
 pub(crate) struct Picker {
@@ -115,7 +112,7 @@ pub(crate) fn extract(
 ) -> Result<(Matrix, f64)> {
     let panels = picker.panels(matrix);
     if !panels.is_empty() {
-        verify(matrix, blocks.clone())?;
+        matrix.verify(blocks.clone())?;
     }
     let cut = |number: usize| -> Result<Vec<EncodedBlock>> {
         let block = &matrix.blocks[number];
@@ -145,12 +142,11 @@ pub(crate) fn extract(
         Ok(encoded)
     };
     let mut builder = MatrixBuilder::new(picker.len());
-    let wave = 4 * rayon::current_num_threads();
-    for first in (0..matrix.blocks.len()).step_by(wave) {
-        let numbers = (first..matrix.blocks.len().min(first + wave)).into_par_iter();
-        for encoded in numbers.with_max_len(1).map(cut).collect::<Result<Vec<_>>>()? {
-            encoded.iter().try_for_each(|block| builder.push(block))?;
-        }
-    }
+    in_order(
+        matrix.blocks.len(),
+        (0..4 * rayon::current_num_threads()).map(|_| Vec::new()).collect(),
+        |number, encoded| cut(number).map(|blocks| *encoded = blocks),
+        |_, encoded| encoded.drain(..).try_for_each(|block| builder.push(&block)),
+    )?;
     Ok((builder.finish()?, matrix.share_of(&panels)))
 }

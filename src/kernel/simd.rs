@@ -85,18 +85,6 @@ pub(super) fn best_level() -> Level {
     Level::new()
 }
 
-/// Asks for the cache line of `value` ahead of its use.
-#[inline(always)]
-pub(super) fn prefetch<T>(value: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is a hint that never faults, whatever the address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(value.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = value;
-}
-
 /// Row operations for one instruction set. `LANES` is the width in lanes, or 0 for any width.
 #[derive(Clone, Copy)]
 pub(crate) struct Vectors<S, const LANES: usize> {
@@ -113,6 +101,12 @@ impl<S: Simd, const LANES: usize> Vectors<S, LANES> {
     #[inline(always)]
     pub fn width(self) -> usize {
         if LANES == 0 { self.width } else { LANES * LANE }
+    }
+
+    /// The same instructions, on rows of one lane.
+    #[inline(always)]
+    pub fn one_lane(self) -> Vectors<S, 1> {
+        Vectors::new(self.simd, LANE)
     }
 
     #[inline(always)]

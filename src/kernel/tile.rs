@@ -5,16 +5,12 @@ use std::cell::RefCell;
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f32x16};
 
-use super::simd::{LANE, dispatch, prefetch};
-use crate::store::tile::{Rows, Tile, decode_steps};
+use super::simd::{LANE, dispatch};
+use crate::store::tile::{Rows, Tile, for_each_step};
 
 type Lane = [f32; LANE];
 
-/// How many cells ahead the loops over thin tiles ask for their factors.
-const AHEAD: usize = 24;
-
 thread_local! {
-    static CELL_ROWS: RefCell<Vec<u16>> = const { RefCell::new(Vec::new()) };
     static SQUARES: RefCell<Vec<f32>> = const { RefCell::new(Vec::new()) };
 }
 
@@ -66,8 +62,6 @@ fn scaled<S: Simd, const GROUP: usize, const VALUED: bool>(
 /// One product of a tile: `target += tile · source`, or with the tile transposed.
 struct Product<'a> {
     tile: Tile<'a>,
-    /// For a thin tile, the row of each cell.
-    cell_rows: &'a [u16],
     transposed: bool,
     source: &'a [Lane],
     target: &'a mut [Lane],
@@ -99,23 +93,27 @@ impl Product<'_> {
     ) {
         let (source, target) = (self.source, &mut *self.target);
         let (columns, values) = (self.tile.columns, self.tile.values.unwrap_or_default());
-        let Rows::Counts(counts) = self.tile.rows else {
-            let rows = &self.cell_rows[..columns.len()];
-            let (from, to) = if self.transposed { (rows, columns) } else { (columns, rows) };
-            for cell in 0..columns.len() {
-                if cell + AHEAD < columns.len() {
-                    prefetch(source.as_ptr().wrapping_add(lanes.start(from[cell + AHEAD].into())));
-                    prefetch(target.as_ptr().wrapping_add(lanes.start(to[cell + AHEAD].into())));
-                }
-                let terms = lanes.load(simd, source, from[cell].into());
-                lanes.add(
-                    simd,
-                    target,
-                    to[cell].into(),
-                    scaled::<S, GROUP, VALUED>(terms, values, cell),
+        let mut add = {
+            #[inline(always)]
+            |cell: usize, from: usize, to: usize| {
+                let terms =
+                    scaled::<S, GROUP, VALUED>(lanes.load(simd, source, from), values, cell);
+                lanes.add(simd, target, to, terms);
+            }
+        };
+        let counts = match self.tile.rows {
+            Rows::Counts(counts) => counts,
+            Rows::Steps(steps) if self.transposed => {
+                return for_each_step(steps, columns, add);
+            }
+            Rows::Steps(steps) => {
+                return for_each_step(
+                    steps,
+                    columns,
+                    #[inline(always)]
+                    |cell, row, column| add(cell, column, row),
                 );
             }
-            return;
         };
         let (mut row, mut start) = (0, 0);
         while let Some(&count) = counts.get(row) {
@@ -274,20 +272,15 @@ pub(super) fn multiply(
             multiply(level, tile, Direction::Scatter, width, source, target);
         });
     }
-    CELL_ROWS.with_borrow_mut(|cell_rows| {
-        if let Rows::Steps(steps) = tile.rows {
-            decode_steps(steps, cell_rows);
-        }
-        let mut product = Product {
-            tile,
-            cell_rows,
-            transposed: direction != Direction::Gather,
-            source: source.as_chunks().0,
-            target: target.as_chunks_mut().0,
-        };
-        match tile.values {
-            Some(_) => dispatch!(level, simd => product.run::<_, true>(simd, width / LANE)),
-            None => dispatch!(level, simd => product.run::<_, false>(simd, width / LANE)),
-        }
-    });
+    let mut product = Product {
+        tile,
+
+        transposed: direction != Direction::Gather,
+        source: source.as_chunks().0,
+        target: target.as_chunks_mut().0,
+    };
+    match tile.values {
+        Some(_) => dispatch!(level, simd => product.run::<_, true>(simd, width / LANE)),
+        None => dispatch!(level, simd => product.run::<_, false>(simd, width / LANE)),
+    }
 }

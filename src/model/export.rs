@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::ops::Range;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
@@ -12,6 +11,8 @@ use super::vectors::dot;
 use super::{Model, Side, Table};
 use crate::error::{Error, OnFile, Result};
 use crate::job::Job;
+use crate::store::staging::Staging;
+use crate::stream::folder_of;
 
 /// Holds the model's facts and lists the tables.
 const INDEX: &str = "model.json";
@@ -24,27 +25,28 @@ impl Model {
         if folder.exists() && !folder.is_dir() {
             return Err(Error::input("this is a file").in_file(folder).advise("name a folder"));
         }
-        let staging = staging_folder(folder)?;
-        let mut export = Export { model: self, folder: staging.path(), files: Vec::new(), job };
+        let staging = claim(folder)?;
+        let staged = staging.new_store();
+        fs::create_dir(&staged).on_file(folder)?;
+        let mut export = Export { model: self, folder: &staged, files: Vec::new(), job };
         export.write_all()?;
         let files = export.files;
         if folder.exists() {
-            replace_export(staging.path(), folder, &files)?;
+            replace_export(&staged, folder, &files)?;
         } else {
-            fs::rename(staging.path(), folder).on_file(folder)?;
+            fs::rename(&staged, folder).on_file(folder)?;
         }
         Ok(files)
     }
 }
 
 /// A hidden folder on the target's own file system.
-fn staging_folder(target: &Path) -> Result<tempfile::TempDir> {
-    let parent = target.parent().filter(|parent| !parent.as_os_str().is_empty());
-    let place = if target.exists() { target } else { parent.unwrap_or(Path::new(".")) };
-    fs::create_dir_all(place).on_file(place)?;
-    let mut builder = tempfile::Builder::new();
-    builder.prefix(".export.").suffix(".partial").permissions(fs::Permissions::from_mode(0o777));
-    builder.tempdir_in(place).on_file(target)
+fn claim(target: &Path) -> Result<Staging> {
+    if target.exists() {
+        return Staging::claim(&target.join(INDEX));
+    }
+    fs::create_dir_all(folder_of(target)).on_file(target)?;
+    Staging::claim(target)
 }
 
 /// Moves `files` in. Tables of an earlier export go, or they would pass for terms of this model.
@@ -169,7 +171,7 @@ impl Export<'_> {
     }
 
     fn penalty_factors(&mut self, name: &str, side: &Side) -> Result<()> {
-        let factors = side.facts.iter().map(|facts| facts.penalty_factor);
+        let factors = side.facts.paced().map(|facts| facts.penalty_factor);
         if factors.clone().all(|factor| factor == 1.0) {
             return Ok(());
         }

@@ -11,6 +11,7 @@ use crate::input::mutations::Catalogue;
 use crate::job::Job;
 use crate::objective::{Loss, Penalty};
 use crate::readable::{count, counted, significant};
+use crate::stream::pace;
 
 /// The facts of a model. It serialises to the JSON that the `info` command prints.
 #[derive(Clone, Debug, Serialize)]
@@ -159,7 +160,11 @@ impl Model {
             additive_rank: self.shape.additive_rank,
             selected_x: rows.selected.names.len(),
             selected_y: columns.selected.names.len(),
-            selected_classes_x: rows.facts.chunk_by(|a, b| a.class == b.class).count(),
+            selected_classes_x: rows
+                .facts
+                .chunk_by(|a, b| a.class == b.class)
+                .inspect(|class| pace(size_of_val(*class)))
+                .count(),
             passes: record.passes,
             alternations: record.alternations,
             loss: self.loss,

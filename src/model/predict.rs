@@ -50,6 +50,8 @@ pub struct PredictOptions<'a> {
     pub top: Option<usize>,
     /// Name up to this many of the row's features that move each score most.
     pub explain: Option<usize>,
+    /// Every rank of the job's MPI cluster makes this call, and reads only its share of X.
+    pub across_ranks: bool,
 }
 
 /// The model's answer for one pair.
@@ -98,6 +100,9 @@ impl Model {
         }
         let vectors = |axis, store: Option<&Store>, listed: Option<&NameIndex>| {
             let members = match (store, listed) {
+                (Some(store), _) if options.across_ranks && axis == Axis::Rows => {
+                    Members::Shared(store)
+                }
                 (Some(store), _) => Members::Described(store),
                 (None, Some(listed)) => Members::Named(Names::collect(listed.names().iter())?),
                 (None, None) => Members::Named(self.side(axis).known_names()?),

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::vectors::ABSENT;
 use super::vocabulary::Overlap;
 use super::{Side, Table};
+use crate::cluster::{Cluster, Step};
 use crate::error::Result;
 use crate::job::Job;
 use crate::store::Store;
@@ -52,14 +53,23 @@ impl<'a> Lines<'a> {
     }
 
     /// For each row of `matrix`, the sum of its values times their lines.
-    pub fn project(&self, matrix: &Matrix, width: usize, job: &Job) -> Result<Array<f32>> {
+    /// The ranks of `cluster` each read a share of the rows.
+    pub fn project(
+        &self,
+        matrix: &Matrix,
+        width: usize,
+        cluster: &dyn Cluster,
+        job: &Job,
+    ) -> Result<Array<f32>> {
         let is_used = |panel: &usize| {
             self.by_feature[matrix.panel_features(*panel)].iter().any(|&line| line != ABSENT)
         };
         let panels: Vec<usize> = (0..matrix.panels()).filter(is_used).collect();
         let mut values = Array::<f32>::zeroed(matrix.rows * width)?;
-        let mut rest = &mut values[..];
-        for batch in matrix.blocks.chunks(16 * job.threads()) {
+        let blocks = matrix.share(cluster)?;
+        job.run(|| matrix.verify(blocks.clone()))?;
+        let mut rest = &mut values[matrix.rows_of(blocks.clone()).start * width..];
+        for batch in matrix.blocks[blocks].chunks(16 * job.threads()) {
             job.check()?;
             job.progress("scoring", batch[0].rows.start as u64, matrix.rows as u64);
             let pieces = batch.iter().map(|block| {
@@ -73,6 +83,7 @@ impl<'a> Lines<'a> {
                 })
             })?;
         }
+        cluster.sum_f32(&mut values, Step::Other);
         job.progress("scoring", matrix.rows as u64, matrix.rows as u64);
         Ok(values)
     }
@@ -87,7 +98,6 @@ impl<'a> Lines<'a> {
         vectors: &mut [f32],
     ) -> Result<()> {
         let shard = &matrix.shards[block.shard];
-        shard.verify()?;
         let mut sums = Array::<f64>::zeroed(vectors.len())?;
         let (sums, mut buffer) = (&mut sums[..], Vec::new());
         for &panel in panels {

@@ -3,6 +3,7 @@
 use super::projection::Lines;
 use super::vocabulary::quote_some;
 use super::{Features, Model, Side, Table};
+use crate::cluster::Alone;
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::store::Store;
@@ -34,6 +35,8 @@ impl Axis {
 pub(super) enum Members<'a> {
     /// The rows of X or Y.
     Described(&'a Store),
+    /// The same, which the job's ranks read in shares.
+    Shared(&'a Store),
     /// Names alone, for a side without features.
     Named(Names),
 }
@@ -126,15 +129,16 @@ impl Model {
     pub(super) fn vectors(&self, axis: Axis, members: Members, job: &Job) -> Result<Vectors> {
         let (side, width) = (self.side(axis), self.shape.width());
         let (noun, input, _) = axis.words();
+        let cluster = if matches!(members, Members::Shared(_)) { job.cluster() } else { &Alone };
         let (store, names) = match members {
-            Members::Described(store) => (Some(store), store.row_names()?),
+            Members::Described(store) | Members::Shared(store) => (Some(store), store.row_names()?),
             Members::Named(names) => (None, names),
         };
         let values = match store {
             Some(store) => {
                 let tables = [&side.selected, &side.free];
                 let lines = Lines::find(store, &tables, side, input, job)?;
-                lines.project(store.matrix(), width, job)?
+                lines.project(store.matrix(), width, cluster, job)?
             }
             None => Array::zeroed(names.len() * width)?,
         };
@@ -190,7 +194,7 @@ impl Model {
         };
         let input = "the table of covariates";
         let lines = Lines::find(store, &[table], &Side::default(), input, job)?;
-        let terms = lines.project(store.matrix(), rows.width, job)?;
+        let terms = lines.project(store.matrix(), rows.width, &Alone, job)?;
         let places = positions_among(&rows.names, &store.row_names()?)?;
         let lacking = || (0..places.len()).filter(|&row| places[row] == ABSENT && needed(row));
         if lacking().next().is_some() {

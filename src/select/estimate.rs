@@ -4,6 +4,7 @@ use super::FitOptions;
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::objective::Loss;
+use crate::solver::Census;
 use crate::store::entries::{Classes, Entries};
 use crate::stream::{Array, pace};
 
@@ -27,7 +28,7 @@ impl Labels {
             .clone()
             .map_or((None, 1.0), |(classes, positive)| (Some(classes), positive));
         let mut negative =
-            entries.values.iter().copied().find(|&value| value != positive).unwrap_or(0.0);
+            entries.values.paced().copied().find(|&value| value != positive).unwrap_or(0.0);
         if options.missing_zero && negative != 0.0 {
             // Zero is a third value, unless the two are the usual ±1.
             if [negative, positive] != [-1.0, 1.0] {
@@ -49,7 +50,7 @@ impl Labels {
             (None, None) => Loss::Squared,
         };
         if let Some(value) =
-            entries.values.iter().find(|&&value| loss == Loss::Poisson && value < 0.0)
+            entries.values.paced().find(|&&value| loss == Loss::Poisson && value < 0.0)
         {
             return Err(Error::input(format!(
                 "the Poisson loss needs counts, and {value} is negative"
@@ -84,9 +85,9 @@ impl Labels {
 }
 
 /// 1.345 robust standard deviations, which loses 5% of efficiency on normal errors.
-fn huber_threshold(values: &[f32]) -> f64 {
+fn huber_threshold(values: &Array<f32>) -> f64 {
     let stride = values.len().div_ceil(100_000).max(1);
-    let mut sample: Vec<f64> = values.iter().step_by(stride).map(|&value| value.into()).collect();
+    let mut sample: Vec<f64> = values.paced().step_by(stride).map(|&value| value.into()).collect();
     let median =
         |sample: &mut [f64]| *sample.select_nth_unstable_by(sample.len() / 2, f64::total_cmp).1;
     let centre = median(&mut sample);
@@ -113,11 +114,11 @@ pub(super) struct Estimates {
     pub null_loss: f64,
     /// The loss's second derivative there, summed over the entries.
     pub curvature: f64,
-    pub tau: f64,
-    /// The most that τ may be when features have means, which the offsets must then cancel.
-    pub tau_cap: f64,
+    /// τ by the labels alone, and the most that it may be when features have means.
+    tau: f64,
+    tau_cap: f64,
     pub entries: f64,
-    pub entries_per_column: f64,
+    entries_per_column: f64,
 }
 
 impl Estimates {
@@ -147,11 +148,11 @@ impl Estimates {
                 squares: column.squares + weight * value * value,
             };
         }
-        for column in columns.iter_mut().filter(|_| missing_zero) {
+        for column in columns.paced_mut().filter(|_| missing_zero) {
             let zeros = (entries.row_count() as f64 - column.count).max(0.0);
             (column.count, column.weight) = (column.count + zeros, column.weight + zeros);
         }
-        let used = || columns.iter().filter(|column| column.weight > 0.0);
+        let used = || columns.paced().filter(|column| column.weight > 0.0);
         let total = |term: &dyn Fn(&Column) -> f64| used().map(term).sum::<f64>();
         let (count, weight, column_count) =
             (total(&|c| c.count), total(&|c| c.weight), total(&|_| 1.0));
@@ -213,10 +214,27 @@ impl Estimates {
             entries_per_column,
         })
     }
+
+    /// The ridge on the offsets, which must stay free to cancel the means of X's features.
+    pub fn tau(&self, x: Option<&Census>) -> f64 {
+        let mut tau = self.tau;
+        if let Some(far) = x.map(|census| census.farthest).filter(|&far| far > 2.0) {
+            tau = tau.min(self.curvature / self.entries / far.powi(2));
+        }
+        if x.is_some_and(|census| census.balanced) { tau } else { tau.min(self.tau_cap) }
+    }
+
+    /// The ridge on the coefficients of `count` covariates. It is next to nothing where a column
+    /// has the entries to fit its own.
+    pub fn linear_tau(&self, count: usize) -> f64 {
+        let pseudo_entries =
+            (10.0 * (count + 1) as f64 / self.entries_per_column).powi(2).max(1e-3);
+        pseudo_entries * self.curvature / self.entries
+    }
 }
 
-fn note_hard_columns(columns: &[Column], labels: &Labels, job: &Job) {
-    let single = columns.iter().filter(|column| column.count == 1.0).count();
+fn note_hard_columns(columns: &Array<Column>, labels: &Labels, job: &Job) {
+    let single = columns.paced().filter(|column| column.count == 1.0).count();
     if single > 0 {
         job.note(format!(
             "{single} column(s) have only one entry, so their scores stay near the overall mean"
@@ -227,7 +245,7 @@ fn note_hard_columns(columns: &[Column], labels: &Labels, job: &Job) {
             && column.squares * column.weight - column.sum.powi(2)
                 <= 1e-12 * column.squares * column.weight
     };
-    let one_class = columns.iter().filter(uniform).count();
+    let one_class = columns.paced().filter(uniform).count();
     if one_class > 0 && labels.classes.is_some() {
         job.note(format!(
             "{one_class} column(s) have only one class, so they have no AUC and predict that class"

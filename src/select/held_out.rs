@@ -69,7 +69,7 @@ impl RowLosses {
     }
 
     pub fn plus(mut self, other: Self) -> Self {
-        for (sum, term) in self.0.iter_mut().zip(other.0.iter()) {
+        for (sum, term) in self.0.paced_mut().zip(other.0.paced()) {
             *sum = [sum[0] + term[0], sum[1] + term[1]];
         }
         self
@@ -77,14 +77,14 @@ impl RowLosses {
 
     /// The loss that `self` has beyond `other`, on the same entries.
     pub fn beyond(mut self, other: &Self) -> Self {
-        self.0.iter_mut().zip(other.0.iter()).for_each(|(row, other)| row[0] -= other[0]);
+        self.0.paced_mut().zip(other.0.paced()).for_each(|(row, other)| row[0] -= other[0]);
         self
     }
 
     pub fn summary(&self, problem: &Problem) -> Validation {
         let cluster = problem.job.cluster();
         let total = |term: &dyn Fn(f64, f64) -> f64| {
-            cluster.sum(self.0.iter().map(|row| term(row[0].into(), row[1].into())).sum())
+            cluster.sum(self.0.paced().map(|row| term(row[0].into(), row[1].into())).sum())
         };
         let weight = total(&|_, weight| weight).max(f64::MIN_POSITIVE);
         let loss = total(&|loss, _| loss) / weight;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::setup::Input;
+use super::input::Input;
 use super::{FitOptions, HoldOut};
 use crate::error::{Error, Result};
 use crate::solver::{COLUMNS, Folds, ROWS};
@@ -62,9 +62,9 @@ pub(super) fn folds(
             ))
             .advise(format!("give {flag}, or use --hold-out entries")));
         }
-        let units = in_use[side].iter().filter(|&&used| used != 0).count();
+        let units = in_use[side].paced().filter(|&&used| used != 0).count();
         if units >= 2 {
-            let used = in_use[side].iter().map(|&used| used != 0);
+            let used = in_use[side].paced().map(|&used| used != 0);
             return Ok((Folds::of_side(side, used, counts(units, noun), options.seed)?, noun));
         }
         input.job.note(format!(

@@ -1,6 +1,6 @@
 //! Covariates and free features: the linear term beside the intercepts.
 
-use super::setup::Input;
+use super::input::Input;
 use crate::error::{Error, Result};
 use crate::kernel::{Picker, extract};
 use crate::solver::{Linear, ROWS};

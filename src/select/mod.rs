@@ -6,12 +6,14 @@ mod estimate;
 mod finish;
 mod held_out;
 mod hold_out;
+mod input;
 mod linear;
 mod options;
 mod path;
 mod ranking;
 mod setup;
 mod state;
+mod tables;
 mod thresholds;
 mod walk;
 mod warm_start;
@@ -19,6 +21,7 @@ mod working_set;
 
 pub use options::{Checkpoints, FitOptions, HoldOut};
 
+use crate::cluster::{Step, Traffic};
 use crate::error::Result;
 use crate::job::Job;
 use crate::model::{Features, Model};
@@ -45,7 +48,7 @@ pub fn fit(
             let mut state = checkpoint::drive(&fit)?;
             if fit.confirm_twins(&mut state)? {
                 let model = assemble::model(&fit, &state)?;
-                log_ranks(&setup, &state);
+                log_ranks(&setup);
                 return Ok(model);
             }
             job.note(
@@ -57,7 +60,7 @@ pub fn fit(
 }
 
 /// Says how the ranks shared the work.
-fn log_ranks(setup: &Setup, state: &state::State) {
+fn log_ranks(setup: &Setup) {
     let (job, cluster) = (setup.input.job, setup.input.job.cluster());
     if cluster.size() == 1 {
         return;
@@ -69,9 +72,9 @@ fn log_ranks(setup: &Setup, state: &state::State) {
             .map(|block| block.cells as u64)
             .sum();
     }
-    cluster.sum_u64(&mut cells);
-    job.log(format!(
-        "{} ranks stream {cells:?} non-zeros of X; each put {} bytes into {} sums over {} alternations",
-        cluster.size(), traffic.bytes, traffic.messages, state.progress.alternations
-    ));
+    cluster.sum_u64(&mut cells, Step::Other);
+    job.log(format!("{} ranks stream {cells:?} non-zeros of X", cluster.size()));
+    for (step, Traffic { messages, bytes }) in Step::NAMES.into_iter().zip(traffic) {
+        job.log(format!("sums for {step}: {bytes} bytes in {messages} messages from each rank"));
+    }
 }

@@ -1,125 +1,25 @@
 //! Turns stores, entries and options into the solver's problem.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use super::estimate::{Estimates, Labels};
+use super::input::Input;
 use super::linear::{self, Covariate};
+use super::tables::Tables;
 use super::{FitOptions, hold_out};
 use crate::cluster::Alone;
 use crate::error::{Error, Result};
 use crate::job::Job;
+use crate::kernel::LANE;
 use crate::model::{Features, Model};
-use crate::objective::Loss;
-use crate::solver::{Axis, COLUMNS, Census, Folds, Layout, Observed, Problem, ROWS, Weighing};
+use crate::objective::{Loss, PenaltyKind};
+use crate::solver::{
+    Axis, CACHED_LINES, COLUMNS, Census, Folds, Layout, Observed, Problem, ROWS, Weighing,
+};
 use crate::store::Store;
 use crate::store::entries::Entries;
+use crate::stream::Array;
 use crate::stream::budget::{self, show_bytes};
-use crate::stream::{Array, pace};
-
-pub(super) struct Input<'a> {
-    pub stores: [Option<&'a Store>; 2],
-    pub covariates: Option<&'a Store>,
-    pub entries: &'a Entries,
-    pub job: &'a Job,
-}
-
-impl Input<'_> {
-    fn count(&self, side: usize) -> usize {
-        [self.entries.row_count(), self.entries.column_count][side]
-    }
-
-    pub fn entries_of(&self, row: usize) -> Range<usize> {
-        let entries = self.entries.offsets[row] as usize..self.entries.offsets[row + 1] as usize;
-        pace(8 + 12 * entries.len());
-        entries
-    }
-
-    /// Calls `visit` with the position and name of each row or column.
-    pub fn for_each_name(
-        &self,
-        side: usize,
-        visit: &mut dyn FnMut(usize, &str) -> Result<()>,
-    ) -> Result<()> {
-        match (self.stores[side], [&self.entries.row_names, &self.entries.column_names][side]) {
-            (Some(store), _) => store.for_each_row(visit),
-            (None, names) => names
-                .iter()
-                .flat_map(|names| names.iter())
-                .enumerate()
-                .try_for_each(|(at, name)| visit(at, name)),
-        }
-    }
-
-    /// Calls `visit` with the column, value and weight of each of a row's entries. With
-    /// `unlisted`, every column comes once: as its first entry, or without a value.
-    pub fn for_each_entry(
-        &self,
-        row: usize,
-        unlisted: bool,
-        mut visit: impl FnMut(u32, Option<f32>, f32) -> Result<()>,
-    ) -> Result<()> {
-        let (entries, mut next) = (self.entries, 0);
-        for entry in self.entries_of(row) {
-            let column = entries.columns[entry];
-            if unlisted {
-                (next..column).try_for_each(|column| visit(column, None, 1.0))?;
-                if std::mem::replace(&mut next, column + 1) > column {
-                    continue;
-                }
-            }
-            visit(
-                column,
-                Some(entries.values[entry]),
-                entries.weights.as_ref().map_or(1.0, |weights| weights[entry]),
-            )?;
-        }
-        (next..if unlisted { entries.column_count as u32 } else { 0 })
-            .try_for_each(|column| visit(column, None, 1.0))
-    }
-
-    fn in_use(&self, missing_zero: bool) -> Result<[Array<u8>; 2]> {
-        let mut rows = Array::collect(
-            (0..self.count(ROWS)).map(|row| u8::from(!self.entries_of(row).is_empty())),
-        )?;
-        let mut columns = Array::<u8>::zeroed(self.count(COLUMNS))?;
-        self.entries.columns.iter().for_each(|&column| columns[column as usize] = 1);
-        if missing_zero {
-            let bare = rows.iter().filter(|&&used| used == 0).count();
-            if bare > 0 {
-                self.job.note(format!(
-                    "{bare} row(s) have no listed entry, and count as zero in every column"
-                ));
-            }
-            rows.fill(1);
-            columns.fill(1);
-        }
-        Ok([rows, columns])
-    }
-
-    /// This rank's rows, and the blocks of X that hold them, balanced by the work they bring.
-    fn share(&self) -> (Range<usize>, Range<usize>) {
-        let cluster = self.job.cluster();
-        let [before, through] = [cluster.rank(), cluster.rank() + 1];
-        let Some(matrix) = self.stores[ROWS].map(Store::matrix) else {
-            let cut = |ranks: usize| self.count(ROWS) * ranks / cluster.size();
-            return (cut(before)..cut(through), 0..0);
-        };
-        let work = |block: &crate::store::matrix::Block| block.cells + block.rows.len();
-        let total: usize = matrix.blocks.iter().map(work).sum();
-        let cut = |ranks: usize| {
-            let mut done = 0;
-            let earlier = matrix.blocks.iter().take_while(|block| {
-                done += work(block);
-                (2 * done - work(block)) * cluster.size() < 2 * total * ranks
-            });
-            earlier.count()
-        };
-        let first_row =
-            |block: usize| matrix.blocks.get(block).map_or(matrix.rows, |block| block.rows.start);
-        (first_row(cut(before))..first_row(cut(through)), cut(before)..cut(through))
-    }
-}
 
 pub(super) struct Setup<'a> {
     pub input: Input<'a>,
@@ -155,12 +55,12 @@ impl<'a> Setup<'a> {
         let implicit_zeros = options.missing_zero && labels.loss == Loss::Squared;
         let stored_entries =
             if implicit_zeros { entries.values.len() as f64 } else { estimates.entries };
-        announce(&input, stored_entries);
+        announce(&input, options, stored_entries);
         let (folds, held_out) = match options.penalties.is_some() || earlier.is_some() {
             true => (Folds::none(), "nothing"),
             false => hold_out::folds(&input, options, &in_use, estimates.entries)?,
         };
-        let (rows, blocks) = input.share();
+        let (rows, blocks) = input.share()?;
         let by_row =
             observe(&input, &labels, &folds, rows.clone(), options.missing_zero, implicit_zeros)?;
         let by_column = by_row.transposed(input.count(COLUMNS), &folds)?;
@@ -204,19 +104,8 @@ impl<'a> Setup<'a> {
         let (column_axis, column_covariates) = axis(COLUMNS, by_column, columns_in_use)?;
         tables.conclude(job)?;
         let linear = [row_covariates.len(), column_covariates.len()];
-        // Next to nothing where a column has the entries to fit its own coefficients.
-        let pseudo_entries =
-            (10.0 * (linear[ROWS] + 1) as f64 / estimates.entries_per_column).powi(2).max(1e-3);
-        // Offsets must be free to cancel the mean of a measurement that lies far from zero.
-        let farthest = row_axis.census.as_ref().map_or(0.0, |census| census.farthest);
-        let loose = if farthest > 2.0 {
-            estimates.curvature / estimates.entries / farthest.powi(2)
-        } else {
-            f64::MAX
-        };
-        let balanced = row_axis.census.as_ref().is_some_and(|census| census.balanced);
-        let loose = if balanced { loose } else { loose.min(estimates.tau_cap) };
-        let problem = Problem {
+        let tau = if options.intercept { estimates.tau(row_axis.census.as_ref()) } else { 0.0 };
+        let mut problem = Problem {
             job,
             loss: labels.loss,
             implicit_zeros,
@@ -228,13 +117,17 @@ impl<'a> Setup<'a> {
                 linear,
                 additive: options.additive_rank,
             },
-            tau: if options.intercept { estimates.tau.min(loose) } else { 0.0 },
-            linear_tau: pseudo_entries * estimates.curvature / estimates.entries,
+            tau,
+            linear_tau: estimates.linear_tau(linear[ROWS]),
             curvature: estimates.curvature,
             null_loss: estimates.null_loss,
             solver: options.solver,
             seed: options.seed,
+            cached_lines: CACHED_LINES,
         };
+        if problem.is_tall(LANE) {
+            problem.axes[COLUMNS].observed.cool()?;
+        }
         Ok(Self {
             input,
             problem,
@@ -272,10 +165,18 @@ fn refuse_mismatches(input: &Input, options: &FitOptions) -> Result<()> {
 }
 
 /// Says what a long fit will take.
-fn announce(input: &Input, entries: f64) {
-    let of_store =
-        |store: &Store| 24 * store.matrix().features + store.matrix().nonzeros as usize / 16;
-    let features: usize = input.stores.into_iter().flatten().map(of_store).sum();
+fn announce(input: &Input, options: &FitOptions, entries: f64) {
+    let of_store = |(side, store): (usize, Option<&Store>)| {
+        let selects = options
+            .penalties
+            .map_or(options.penalty != PenaltyKind::Ridge, |given| given[side].selects());
+        store.map(Store::matrix).map_or(0, |matrix| match selects {
+            true => 24 * matrix.features + matrix.nonzeros as usize / 16,
+            // Every feature is in the working set, with a row in each of the solver's matrices.
+            false => 1024 * matrix.features + 3 * matrix.nonzeros as usize,
+        })
+    };
+    let features: usize = input.stores.into_iter().enumerate().map(of_store).sum();
     let needed =
         (64.0 * entries) as usize + 320 * (input.count(ROWS) + input.count(COLUMNS)) + features;
     if needed > 64 * budget::MIB {
@@ -345,65 +246,4 @@ fn note_census(census: &Census, side: usize, job: &Job) {
         "{name}: {} features are {} distinct columns on the training {noun}s",
         census.matrix.features, census.candidates
     ));
-}
-
-/// The user's tables about single features, and whether each name was found.
-struct Tables<'a> {
-    factors: HashMap<&'a str, (f64, bool)>,
-    groups: HashMap<&'a str, (u32, bool)>,
-}
-
-impl<'a> Tables<'a> {
-    fn new(options: &'a FitOptions) -> Self {
-        let mut numbers = HashMap::new();
-        let groups = options.feature_groups.iter().map(|(feature, group)| {
-            let next = numbers.len() as u32;
-            (feature.as_str(), (*numbers.entry(group).or_insert(next), false))
-        });
-        let factors = options
-            .penalty_factors
-            .iter()
-            .map(|(feature, factor)| (feature.as_str(), (*factor, false)));
-        Self { factors: factors.collect(), groups: groups.collect() }
-    }
-
-    /// Enters the store's features in `weighing`, and returns the free ones.
-    fn apply(&mut self, store: &Store, weighing: &mut Weighing) -> Result<Vec<(u32, String)>> {
-        let mut free = Vec::new();
-        if self.factors.len() + self.groups.len() == 0 {
-            return Ok(free);
-        }
-        store.for_each_feature(&mut |feature, name| {
-            if let Some((factor, found)) = self.factors.get_mut(name) {
-                *found = true;
-                weighing.multiples.insert(feature as u32, *factor as f32);
-                free.extend((*factor == 0.0).then(|| (feature as u32, name.to_owned())));
-            }
-            if let Some((group, found)) = self.groups.get_mut(name) {
-                *found = true;
-                weighing.groups.insert(feature as u32, *group);
-            }
-            Ok(())
-        })?;
-        Ok(free)
-    }
-
-    fn conclude(&self, job: &Job) -> Result<()> {
-        fn report<T>(flag: &str, table: &HashMap<&str, (T, bool)>, job: &Job) -> Result<()> {
-            let unknown = || table.iter().filter(|(_, (_, found))| !found).map(|(name, _)| name);
-            let Some(example) = unknown().min() else { return Ok(()) };
-            let cause = format!(
-                "{} of {} names in {flag}, such as {example:?}, are not features",
-                unknown().count(),
-                table.len()
-            );
-            if unknown().count() == table.len() {
-                return Err(Error::input(cause).advise("use the names that X or Y uses"));
-            }
-            job.note(cause);
-            Ok(())
-        }
-        report("--penalty-factors", &self.factors, job)?;
-        report("--feature-groups", &self.groups, job)
-    }
 }

@@ -1,6 +1,7 @@
 //! Held-out scores at the chosen step, and the threshold that they suggest for each column.
 
 use super::state::{Fit, State};
+use crate::cluster::Step;
 use crate::error::Result;
 use crate::metrics::{Meter, Metric, Observation};
 use crate::model::{HeldOut, Model};
@@ -63,7 +64,7 @@ pub(super) fn held_out_scores(
         }
     }
     let mut scores: Vec<f32> = sample.iter().map(|(entry, _)| entry.score).collect();
-    problem.job.cluster().sum_f32(&mut scores);
+    problem.job.cluster().sum_f32(&mut scores, Step::Other);
     sample.iter_mut().zip(scores).for_each(|((entry, _), score)| entry.score = score);
     sample.sort_by(|(a, _), (b, _)| a.column.cmp(&b.column).then(b.score.total_cmp(&a.score)));
     Ok(sample)
@@ -142,6 +143,9 @@ pub(super) fn fold_auc(
 
 /// The cut through `entries`, in order of falling score, with the most `merit`. That is given the
 /// weights of the right calls, of all calls and of all positives.
+///
+/// Chance could put that cut in the thick of a class. So of the cuts within one standard error of
+/// it, which grows as the root of the entries in between, the one in the widest gap wins.
 fn best_cut(entries: &[HeldOut], least: usize, merit: fn(f64, f64, f64) -> f64) -> Option<f32> {
     let positives = entries.iter().filter(|entry| entry.value > 0.0).count();
     if positives.min(entries.len() - positives) < least {
@@ -152,15 +156,33 @@ fn best_cut(entries: &[HeldOut], least: usize, merit: fn(f64, f64, f64) -> f64) 
     let cuts = entries.windows(2).filter_map(|pair| {
         called += f64::from(pair[0].weight);
         right += f64::from(pair[0].weight * pair[0].value);
-        (pair[0].score > pair[1].score)
-            .then(|| (merit(right, called, all_positive), (pair[0].score + pair[1].score) / 2.0))
+        let gap = pair[0].score - pair[1].score;
+        (gap > 0.0).then(|| (merit(right, called, all_positive), gap, pair[1].score + gap / 2.0))
     });
-    cuts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, threshold)| threshold)
+    let cuts: Vec<_> = cuts.collect();
+    let (place, &(best, ..)) = cuts.iter().enumerate().max_by(|a, b| a.1.0.total_cmp(&b.1.0))?;
+    let error =
+        |at: usize| best.abs() * (at.abs_diff(place) as f64).sqrt() / (2 * positives) as f64;
+    let good =
+        cuts.iter().enumerate().filter(|&(at, cut)| cut.0 >= best - error(at)).map(|at| at.1);
+    good.max_by(|a, b| a.1.total_cmp(&b.1).then(a.0.total_cmp(&b.0))).map(|cut| cut.2)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn one_stray_entry_does_not_pull_a_threshold_out_of_a_wide_gap() {
+        let entry = |at: usize| HeldOut {
+            column: 0,
+            value: f32::from(at < 30 || at == 31 || at == 33),
+            score: if at < 30 { 3.0 } else { -3.0 } - at as f32 / 100.0,
+            weight: 1.0,
+        };
+        let threshold = thresholds(&(0..100).map(entry).collect::<Vec<_>>(), 1, 0.0).unwrap().0[0];
+        assert!(threshold.abs() < 0.5, "{threshold}");
+    }
 
     #[test]
     fn a_threshold_separates_the_classes_where_there_are_enough_of_both() {

@@ -1,5 +1,6 @@
 //! The alternation between U and V on a working set.
 
+use super::fixed::Fixed;
 use super::gauge::NEGLIGIBLE;
 use super::half_step::HalfStep;
 use super::{COLUMNS, Factors, ROWS, Task};
@@ -60,17 +61,16 @@ impl Task<'_> {
             }
             let mut side = ROWS;
             while side <= COLUMNS {
-                let mut other = self.vectors(factors, 1 - side)?;
-                self.decorrelate(side, &mut other, factors, earlier.as_mut());
+                let mut fixed = Fixed::opposite(self, factors, side)?;
+                self.decorrelate(side, &mut fixed, factors, earlier.as_mut());
                 let step = HalfStep {
                     task: self,
                     side,
-                    other: &other,
                     good_enough: effort.tolerance / 4.0,
                     ceiling: if leaping { outcome.objective } else { f64::MAX },
                     other_cost: costs[1 - side],
                 };
-                match (step.run(factors)?, earlier.as_ref().filter(|_| leaping)) {
+                match (step.run(factors, fixed)?, earlier.as_ref().filter(|_| leaping)) {
                     (Some(stepped), _) => {
                         (distance, loss) = (distance.max(stepped.distance), stepped.loss);
                         (moved, costs[side]) = (moved || stepped.moved, stepped.cost);

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, Step};
 use crate::error::Result;
 use crate::kernel::{Picker, reduce_panels};
 use crate::random::mix;
@@ -113,8 +113,9 @@ impl<'a> Census<'a> {
     ) -> Result<Self> {
         let rows = in_use.iter().filter(|&&used| used != 0).count() as f64;
         let count = matrix.features;
-        let (mut factors, mut spreads) = (Array::<f32>::cold(count)?, Array::<f32>::cold(count)?);
-        let mut carriers = Array::<u32>::cold(count)?;
+        let (mut factors, mut spreads) =
+            (Array::<f32>::cold_zeros(count)?, Array::<f32>::cold_zeros(count)?);
+        let mut carriers = Array::<u32>::cold_zeros(count)?;
         let (mut constant, mut empty, mut candidates, mut by_hash) = (0, 0, 0, Sorter::new());
         let (mut centres, mut farthest, mut balanced) = (Vec::new(), 0.0f64, true);
         let seen: Vec<_> = (0..matrix.rows.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
@@ -215,7 +216,7 @@ impl<'a> Census<'a> {
     pub fn candidates(&self) -> Result<Array<u32>> {
         Array::collect(
             (0..)
-                .zip(self.factors.iter())
+                .zip(self.factors.paced())
                 .filter(|(_, factor)| **factor > 0.0)
                 .map(|(feature, _)| feature),
         )
@@ -303,10 +304,13 @@ fn tally_tile(
 }
 
 fn sum_over(cluster: &dyn Cluster, tallies: &mut [Tally]) {
+    if cluster.size() == 1 {
+        return;
+    }
     let (mut marks, mut moments): (Vec<_>, Vec<_>) =
         tallies.iter().map(|tally| (tally.marks, tally.moments)).unzip();
-    cluster.sum_u64(marks.as_flattened_mut());
-    cluster.sum_f64(moments.as_flattened_mut());
+    cluster.sum_u64(marks.as_flattened_mut(), Step::Census);
+    cluster.sum_f64(moments.as_flattened_mut(), Step::Census);
     for (tally, (marks, moments)) in tallies.iter_mut().zip(marks.into_iter().zip(moments)) {
         *tally = Tally { marks, moments };
     }

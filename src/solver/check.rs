@@ -8,6 +8,7 @@ use super::directions::{orthonormalise, remove_span};
 use super::factors::mask;
 use super::slice::{Outputs, Slice};
 use super::{Census, Factors, Task, Term};
+use crate::cluster::Step;
 use crate::error::Result;
 use crate::kernel::{Dense, scatter, vectorised};
 use crate::objective::Penalty;
@@ -102,7 +103,7 @@ pub(crate) fn check(
         gradients.lines().for_each(|row| {
             totals.iter_mut().zip(row).for_each(|(total, &term)| *total += f64::from(term))
         });
-        problem.job.cluster().sum_f64(&mut totals);
+        problem.job.cluster().sum_f64(&mut totals, Step::Other);
     }
     let mut centres = census.centres.iter().peekable();
     let (mut ratios, mut probe_sizes) = (Vec::new(), Vec::new());
@@ -113,7 +114,7 @@ pub(crate) fn check(
         gradients.width,
         &mut |features, sums| {
             problem.job.check()?;
-            problem.job.cluster().sum_f32(sums);
+            problem.job.cluster().sum_f32(sums, Step::Check);
             while let Some(&(feature, centre)) =
                 centres.next_if(|centre| (centre.0 as usize) < features.end)
             {

@@ -1,16 +1,15 @@
 //! Block coordinate descent on the Newton model of a half-step, a feature at a time.
 //!
-//! It pays k² for each non-zero where ADMM pays k, and cannot be shared between threads. But each
-//! update sees the ones before it, so nearly identical features do not slow it as they do ADMM.
-
-use std::ops::Range;
+//! It can pay k² for each non-zero where ADMM pays k, and cannot be shared between threads. But
+//! each update sees the ones before it, so nearly identical features do not slow it as they do ADMM.
 
 use fearless_simd::prelude::*;
 
 use super::admm::Smooth;
+use super::response::{Cells, Response};
 use super::{Design, Problem};
 use crate::error::Result;
-use crate::kernel::{Dense, LANE, Vectors, vectorised};
+use crate::kernel::{Dense, Vectors, vectorised};
 use crate::objective::Penalty;
 use crate::objective::proximal::{Thresholds, shrink};
 use crate::random::Random;
@@ -23,7 +22,6 @@ const REDUCTION: f32 = 0.1;
 
 /// A working set by columns. A last column of ones stands for the shared row.
 pub(super) struct Columns {
-    lines: usize,
     offsets: Array<u64>,
     rows: Array<u32>,
     values: Array<f32>,
@@ -54,7 +52,7 @@ impl Columns {
         (0..matrix.rows)
             .filter(|&row| in_use[row] != 0)
             .for_each(|row| place(row, matrix.features, 1.0));
-        Ok(Self { lines: matrix.rows, offsets, rows, values })
+        Ok(Self { offsets, rows, values })
     }
 }
 
@@ -65,15 +63,12 @@ pub(super) struct Descent<'a> {
     pub point: &'a Dense,
     pub penalty: Penalty,
     pub free: &'a Dense,
-    /// The places that can change.
-    pub places: Range<usize>,
 }
 
 /// What the sweeps change.
-struct Iterate<'a> {
+struct Iterate<'a, R> {
     parameters: &'a mut [f32],
-    /// The Hessian of each line times the change of its vector so far.
-    bent: &'a mut [f32],
+    response: R,
     /// The curvature that each step assumes.
     metric: &'a mut [f32],
     step: Vec<f32>,
@@ -85,6 +80,7 @@ impl Descent<'_> {
     pub fn solve(
         &self,
         problem: &Problem,
+        response: impl Response,
         mut diagonal: Dense,
         extra: &Dense,
         seed: u64,
@@ -104,11 +100,10 @@ impl Descent<'_> {
                 }
             }
         }
-        let (mut parameters, mut bent) =
-            (self.point.try_clone()?, Dense::zeroed(columns.lines, width)?);
+        let mut parameters = self.point.try_clone()?;
         let mut at = Iterate {
             parameters: &mut parameters,
-            bent: &mut bent,
+            response,
             metric: &mut diagonal,
             step: vec![0.0; width],
             product: vec![0.0; width],
@@ -126,13 +121,11 @@ impl Descent<'_> {
                     let cells = columns.offsets[row as usize] as usize
                         ..columns.offsets[row as usize + 1] as usize;
                     pace(cells.len() * width * (width + 2) * 4 / 16);
-                    gain += self.update(
-                        v,
-                        &mut at,
-                        row as usize,
-                        &columns.rows[cells.clone()],
-                        &columns.values[cells],
-                    );
+                    let cells = Cells {
+                        lines: &columns.rows[cells.clone()],
+                        values: &columns.values[cells],
+                    };
+                    gain += self.update(v, &mut at, row as usize, cells);
                 }
             });
             if gain <= REDUCTION * *first.get_or_insert(gain) {
@@ -147,10 +140,9 @@ impl Descent<'_> {
     fn update<S: Simd, const L: usize>(
         &self,
         v: Vectors<S, L>,
-        at: &mut Iterate,
+        at: &mut Iterate<impl Response>,
         row: usize,
-        lines: &[u32],
-        values: &[f32],
+        cells: Cells,
     ) -> f32 {
         let (start, ridge) = (self.point.row(row), self.smooth.ridge.row(row));
         let shift = self.smooth.shift.filter(|_| row == self.design.shared());
@@ -159,14 +151,10 @@ impl Descent<'_> {
         if let Some(shift) = shift {
             shift.add_product(now, &mut at.product);
         }
+        at.response.add_gradient(v, cells, &mut at.product);
         for lane in 0..v.lanes() {
-            let (mut sum, mut spare) = (v.load(&at.product, lane), v.splat(0.0));
-            for (&line, &value) in lines.iter().zip(values) {
-                (sum, spare) =
-                    (spare, v.load(v.row(at.bent, line as usize), lane).mul_add(value, sum));
-            }
-            let gradient =
-                sum + spare + v.load(ridge, lane) * (v.load(now, lane) - v.load(start, lane));
+            let gradient = v.load(&at.product, lane)
+                + v.load(ridge, lane) * (v.load(now, lane) - v.load(start, lane));
             let target = v.load(metric, lane) * v.load(now, lane) - gradient;
             v.store(&mut at.step, lane, target * v.load(self.free.row(row), lane));
         }
@@ -190,8 +178,8 @@ impl Descent<'_> {
         if assumed == 0.0 {
             return 0.0;
         }
-        let mut actual = self.bend(v, at.bent, &at.step, 1.0, lines, values)
-            + v.weighted_squares(&at.step, ridge);
+        let mut actual =
+            at.response.take_step(v, cells, &at.step, 1.0) + v.weighted_squares(&at.step, ridge);
         if let Some(shift) = shift {
             v.clear(&mut at.product);
             shift.add_product(&at.step, &mut at.product);
@@ -201,90 +189,10 @@ impl Descent<'_> {
         let mut length = 1.0;
         if actual > 1.8 * assumed {
             length = assumed / actual;
-            self.bend(v, at.bent, &at.step, length - 1.0, lines, values);
+            at.response.take_step(v, cells, &at.step, length - 1.0);
             metric.iter_mut().for_each(|metric| *metric /= length);
         }
         v.add_scaled(now, length, &at.step);
         length * assumed
-    }
-
-    /// Adds `length · x · H step` to each of `lines`, and returns `Σ x² · step' H step`.
-    #[inline(always)]
-    fn bend<S: Simd, const L: usize>(
-        &self,
-        v: Vectors<S, L>,
-        bent: &mut [f32],
-        step: &[f32],
-        length: f32,
-        lines: &[u32],
-        values: &[f32],
-    ) -> f32 {
-        let matrices = self.smooth.hessian.line_matrices();
-        if L == 1 {
-            let narrow = Narrow { matrices, step, length, lines, values };
-            return match self.places.len() {
-                ..=2 => narrow.bend::<S, L, 2>(v, self.places.start, bent),
-                3..=4 => narrow.bend::<S, L, 4>(v, self.places.start, bent),
-                5..=7 => narrow.bend::<S, L, 7>(v, self.places.start, bent),
-                8..=10 => narrow.bend::<S, L, 10>(v, self.places.start, bent),
-                11..=13 => narrow.bend::<S, L, 13>(v, self.places.start, bent),
-                _ => narrow.bend::<S, L, LANE>(v, self.places.start, bent),
-            };
-        }
-        let (weights, mut curvature) = (&step[self.places.clone()], 0.0);
-        for lane in 0..v.lanes() {
-            let mut total = v.splat(0.0);
-            for (&line, &value) in lines.iter().zip(values) {
-                let first = line as usize * v.width() + self.places.start;
-                let rows = matrices[first * v.width()..(first + weights.len()) * v.width()]
-                    .chunks_exact(v.width());
-                let (mut sum, mut spare) = (v.splat(0.0), v.splat(0.0));
-                for (row, &weight) in rows.zip(weights) {
-                    (sum, spare) = (spare, v.load(row, lane).mul_add(weight, sum));
-                }
-                let (product, bent) = ((sum + spare) * value, v.row_mut(bent, line as usize));
-                v.store(bent, lane, product.mul_add(length, v.load(bent, lane)));
-                total = product.mul_add(value, total);
-            }
-            curvature += (total * v.load(step, lane)).reduce_sum();
-        }
-        curvature
-    }
-}
-
-/// [`Descent::bend`] for vectors of one lane, where the step can stay in registers.
-struct Narrow<'a> {
-    matrices: &'a [f32],
-    step: &'a [f32],
-    length: f32,
-    lines: &'a [u32],
-    values: &'a [f32],
-}
-
-impl Narrow<'_> {
-    /// The step must be zero outside `PLACES` places from `first`.
-    #[inline(always)]
-    fn bend<S: Simd, const L: usize, const PLACES: usize>(
-        &self,
-        v: Vectors<S, L>,
-        first: usize,
-        bent: &mut [f32],
-    ) -> f32 {
-        let (first, mut weights, mut total) =
-            (first.min(LANE - PLACES), [v.splat(0.0); PLACES], v.splat(0.0));
-        for (weight, &step) in weights.iter_mut().zip(&self.step[first..]) {
-            *weight = v.splat(step);
-        }
-        for (&line, &value) in self.lines.iter().zip(self.values) {
-            let rows = &self.matrices[(line as usize * LANE + first) * LANE..][..PLACES * LANE];
-            let mut sums = [v.splat(0.0); 2];
-            for (place, &weight) in weights.iter().enumerate() {
-                sums[place % 2] = v.load(rows, place).mul_add(weight, sums[place % 2]);
-            }
-            let (product, bent) = ((sums[0] + sums[1]) * value, v.row_mut(bent, line as usize));
-            v.store(bent, 0, product.mul_add(self.length, v.load(bent, 0)));
-            total = product.mul_add(value, total);
-        }
-        (total * v.load(self.step, 0)).reduce_sum()
     }
 }

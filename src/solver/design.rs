@@ -9,8 +9,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use super::coordinate::Columns;
 use super::metric::Correlation;
 use super::{Problem, ROWS, Solver, Term};
+use crate::cluster::Step;
 use crate::error::Result;
-use crate::kernel::{Dense, Picker, Sweep, extract, split_work, vectorised};
+use crate::kernel::{Dense, Picker, Sweep, add_into, extract, split_work, vectorised};
 use crate::store::matrix::{Matrix, MatrixBuilder};
 use crate::store::tile::BlockEncoder;
 use crate::stream::{Array, pace};
@@ -50,6 +51,9 @@ pub(super) enum Input<'a> {
 
 /// Changes the vectors of a block, given its number and its lines.
 pub(super) type Visit<'a> = dyn Fn(usize, Range<usize>, &mut [f32]) + Sync + 'a;
+
+/// Adds the vectors of a block, given its number and its lines, to some sums.
+pub(super) type AddBlock<'a> = dyn Fn(usize, Range<usize>, &[f32], &mut [f32]) + Sync + 'a;
 
 /// An array cut into one piece for each block, for threads to write to.
 pub(crate) struct Pieces<'a, T>(Vec<Mutex<&'a mut [T]>>);
@@ -148,8 +152,8 @@ impl Design {
             && match problem.solver {
                 Solver::Admm => false,
                 Solver::Cd => true,
-                // Beyond this the lines' matrices leave the cache, and threads matter more.
-                Solver::Auto => self.matrix.rows <= 1 << 14,
+                // Beyond this its hops through the lines are slow, and threads matter more.
+                Solver::Auto => self.matrix.rows <= problem.cached_lines,
             }
     }
 
@@ -159,6 +163,11 @@ impl Design {
 
     pub fn parameters(&self, width: usize) -> Result<Dense> {
         Dense::zeroed(self.shared() + 1, width)
+    }
+
+    /// Roughly the vector operations in a sweep that spends `of_lines` on the lines themselves.
+    pub(super) fn cost(&self, of_lines: usize) -> usize {
+        2 * self.cells + of_lines + 12 * self.shared() + 2000
     }
 
     /// The rows of parameters that make up a term.
@@ -204,6 +213,8 @@ impl Design {
         length: impl Fn(Range<usize>) -> usize,
     ) -> Pieces<'a, T> {
         let pieces = self.matrix.blocks.iter().map(|block| {
+            // A length may come from the offsets of the entries.
+            pace(8 * block.rows.len());
             Mutex::new(values.split_off_mut(..length(block.rows.clone())).unwrap_or_default())
         });
         Pieces(pieces.collect())
@@ -219,6 +230,34 @@ impl Design {
         })?;
         drop(pieces);
         Ok(vectors)
+    }
+
+    /// The transpose of [`Design::expand`], summed over the ranks.
+    pub(super) fn contract(&self, problem: &Problem, vectors: &Dense) -> Result<Dense> {
+        let mut parameters = self.parameters(vectors.width)?;
+        let copy = |_, lines, rows: &mut [f32]| rows.copy_from_slice(vectors.span(lines));
+        self.sweep(problem, Input::Zeros, vectors.width, Some(&mut parameters), false, &copy)?;
+        Ok(parameters)
+    }
+
+    /// A small matrix of so many rows and columns, to which each block of this rank adds.
+    pub(super) fn sum_blocks(
+        &self,
+        problem: &Problem,
+        input: Input,
+        [count, width]: [usize; 2],
+        add: &AddBlock,
+    ) -> Result<Dense> {
+        let mut sums = Dense::zeroed(self.parts.len() * count, width)?;
+        let of_parts = Pieces(sums.chunks_exact_mut(count * width).map(Mutex::new).collect());
+        self.sweep(problem, input, width, None, false, &|block, lines, rows| {
+            let part = self.parts.partition_point(|part| part.end <= block);
+            add(block, lines, rows, &mut of_parts.get(part));
+        })?;
+        drop(of_parts);
+        let mut total = Dense::zeroed(count, width)?;
+        sums.chunks_exact(count * width).for_each(|part| add_into(&mut total, part));
+        Ok(total)
     }
 
     /// Maps `input` to vectors block by block, lets `visit` change them, and maps the result back
@@ -242,7 +281,7 @@ impl Design {
             Dense::zeroed(if transposing { self.matrix.blocks.len() } else { 0 }, width)?;
         let (of_features, of_lines) = match &mut output {
             Some(output) => {
-                output.lines_mut().for_each(|row| row.fill(0.0));
+                output.lines_mut().skip(self.own.start).for_each(|row| row.fill(0.0));
                 let (features, rest) = output.split_at_mut(self.own.start * width);
                 (Some(features), &mut rest[..self.own.len() * width])
             }
@@ -286,7 +325,7 @@ impl Design {
             for total in totals.lines() {
                 shared.iter_mut().zip(total).for_each(|(sum, term)| *sum += term);
             }
-            problem.job.cluster().sum_f32(output);
+            problem.job.cluster().sum_f32(output, [Step::U, Step::V][self.side]);
         }
         Ok(())
     }

@@ -82,6 +82,33 @@ impl<'a> Search<'a> {
         Ok(probe)
     }
 
+    /// An orthonormal basis of the live directions of a side, and its size.
+    fn live(&self, factors: &Factors, side: usize) -> Result<(Dense, usize)> {
+        let places = factors.places(&self.gradient.task.problem.layout, self.term);
+        let mut live = factors.sides[side].zeroed_like()?;
+        for ((unit, row), &scale) in
+            live.lines_mut().zip(factors.sides[side].lines()).zip(self.scales[side].iter())
+        {
+            for place in places.clone().filter(|_| scale > 0.0) {
+                unit[place] = row[place] / scale;
+            }
+        }
+        let size = orthonormalise(&mut live, 1e-12).0.len();
+        Ok((live, size))
+    }
+
+    /// The most that a feature of `side` pulls outside the live directions of the other side.
+    /// It is exact when at most a lane of directions is left there, and else an estimate.
+    pub fn strongest_pull(&self, factors: &Factors, side: usize) -> Result<f64> {
+        let (live, size) = self.live(factors, 1 - side)?;
+        let all = self.scales[1 - side].iter().filter(|&&scale| scale > 0.0).count();
+        let mut probes = self.random(1 - side, LANE, size as u64)?;
+        let probed = remove_span(&mut probes, &live);
+        let squares = |row: &[f32]| row.iter().map(|value| value * value).sum::<f32>();
+        let most = self.apply(side, &probes)?.lines().map(squares).fold(0.0, f32::max);
+        Ok((f64::from(most) * all.saturating_sub(size) as f64 / probed.max(1) as f64).sqrt())
+    }
+
     /// Up to `count` leading singular pairs of C that are not live in `factors` already.
     pub fn leading(
         &self,
@@ -90,15 +117,7 @@ impl<'a> Search<'a> {
         iterations: usize,
     ) -> Result<Directions> {
         let places = factors.places(&self.gradient.task.problem.layout, self.term);
-        let mut live = factors.sides[COLUMNS].zeroed_like()?;
-        for ((unit, row), &scale) in
-            live.lines_mut().zip(factors.sides[COLUMNS].lines()).zip(self.scales[COLUMNS].iter())
-        {
-            for place in places.clone().filter(|_| scale > 0.0) {
-                unit[place] = row[place] / scale;
-            }
-        }
-        orthonormalise(&mut live, 1e-12);
+        let (live, _) = self.live(factors, COLUMNS)?;
         let mut right = self.random(COLUMNS, count, places.len() as u64)?;
         for iteration in 0.. {
             let kept = remove_span(&mut right, &live);

@@ -5,9 +5,11 @@
 use nalgebra::{DMatrix, DVector, SymmetricEigen};
 
 use super::factors::mask;
+use super::fixed::Fixed;
 use super::{COLUMNS, Factors, ROWS, Task, Term};
+use crate::cluster::Step;
 use crate::error::Result;
-use crate::kernel::{Dense, vectorised};
+use crate::kernel::vectorised;
 use crate::objective::Penalty;
 use crate::stream::Array;
 
@@ -176,12 +178,12 @@ impl Task<'_> {
         }
     }
 
-    /// Rotates each term so that `other`, the vectors of the side opposite `side`, has uncorrelated
-    /// places. The Hessian of the coming half-step is then nearly diagonal within each feature.
+    /// Rotates each term so that the vectors of the side opposite `side` have uncorrelated places.
+    /// The Hessian of the coming half-step is then nearly diagonal within each feature.
     pub(super) fn decorrelate(
         &self,
         side: usize,
-        other: &mut Dense,
+        fixed: &mut Fixed,
         factors: &mut Factors,
         mut earlier: Option<&mut Factors>,
     ) {
@@ -194,14 +196,13 @@ impl Task<'_> {
         if terms.is_empty() {
             return;
         }
-        let lines = problem.axes[1 - side].local.clone();
-        let mut gram = other.gram(lines.clone(), &|line| problem.line_weight(1 - side, line));
-        problem.job.cluster().sum_f64(gram.as_mut_slice());
+        let (mut gram, width) = (fixed.gram(self, 1 - side), factors.width());
+        problem.job.cluster().sum_f64(gram.as_mut_slice(), Step::Other);
         for term in terms {
             let places = factors.places(&problem.layout, term);
             let (_, rotation) =
                 eigen(gram.view((places.start, places.start), (places.len(), places.len())).into());
-            other.transform(lines.clone(), &embed(other.width, places.start, &rotation));
+            fixed.transform(self, 1 - side, &embed(width, places.start, &rotation));
             for factors in [Some(&mut *factors), earlier.as_deref_mut()].into_iter().flatten() {
                 factors.transform(term, places.start, [&rotation; 2]);
             }

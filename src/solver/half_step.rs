@@ -2,10 +2,13 @@
 //! line search on the true objective.
 
 use super::admm::{Admm, Smooth};
-use super::coordinate::Descent;
+use super::coordinate::{Columns, Descent};
+use super::design::Input;
 use super::factors::mask;
+use super::fixed::Fixed;
 use super::hessian::Hessian;
 use super::metric::Metric;
+use super::response::{ByScores, ByVectors};
 use super::shift::Shift;
 use super::slice::{Outputs, Slice};
 use super::{COLUMNS, Factors, ROWS, Solver, Task, Term};
@@ -21,7 +24,6 @@ pub(super) const RESOLUTION: f64 = 3e-8;
 pub(super) struct HalfStep<'a> {
     pub task: &'a Task<'a>,
     pub side: usize,
-    pub other: &'a Dense,
     /// The step is skipped when the side is within this of optimal already.
     pub good_enough: f64,
     /// Nothing is done if the objective at the start is above this.
@@ -39,6 +41,18 @@ pub(super) struct Stepped {
     pub cost: usize,
 }
 
+/// The loss around the point where a half-step starts.
+struct Expansion<'a> {
+    loss: f64,
+    gradient: Dense,
+    hessian: Hessian<'a>,
+    /// For coordinate descent: the working set, and the scores if it is to follow those.
+    descent: Option<(&'a Columns, Option<ByScores>)>,
+    /// The vectors of the other side, if they are at hand.
+    slice: Option<&'a Slice<'a>>,
+    cost: usize,
+}
+
 /// The optimality conditions at a point, place by place.
 struct Conditions {
     /// The penalty's subgradient that comes nearest to balancing the gradient.
@@ -51,10 +65,30 @@ struct Conditions {
 }
 
 impl HalfStep<'_> {
-    pub fn run(&self, factors: &mut Factors) -> Result<Option<Stepped>> {
-        let (task, side) = (self.task, self.side);
-        let slice = Slice::new(task, side, self.other);
-        let point = &factors.sides[side];
+    pub fn run(&self, factors: &mut Factors, fixed: Fixed) -> Result<Option<Stepped>> {
+        let (task, design) = (self.task, &*self.task.designs[self.side]);
+        let (point, penalties) = (&factors.sides[self.side], task.penalty(factors));
+        let too_high = |loss: f64| (loss + penalties).is_nan() || loss + penalties > self.ceiling;
+        let columns = |cheap: bool| {
+            let wanted = cheap || point.width == LANE || task.problem.solver == Solver::Cd;
+            design.columns.as_ref().filter(|_| wanted)
+        };
+        let other = match fixed {
+            Fixed::Vectors(other) => other,
+            Fixed::Moments(moments) if too_high(moments.loss) => return Ok(None),
+            Fixed::Moments(moments) => {
+                let expansion = Expansion {
+                    loss: moments.loss,
+                    gradient: design.contract(task.problem, &moments.gradients)?,
+                    cost: design.cost(moments.hessians.rows()),
+                    hessian: Hessian::of_lines(task.problem, design, moments.hessians),
+                    descent: columns(false).map(|columns| (columns, None)),
+                    slice: None,
+                };
+                return self.step(factors, expansion, penalties).map(Some);
+            }
+        };
+        let slice = Slice::new(task, self.side, &other);
         let (mut gradient, mut curvatures) =
             (point.zeroed_like()?, Array::zeroed(slice.observed.len())?);
         let outputs = Outputs {
@@ -63,15 +97,34 @@ impl HalfStep<'_> {
             ..Outputs::default()
         };
         let loss = slice.evaluate(point, outputs)?;
-        let norms = task.norms(factors);
-        let penalties = task.regulariser.value(&norms) + task.side_terms(factors);
-        if (loss + penalties).is_nan() || loss + penalties > self.ceiling {
+        if too_high(loss) {
             return Ok(None);
         }
-        let penalty = task.regulariser.penalties(&norms)[side];
-        let narrow = point.width == LANE || task.problem.solver == Solver::Cd;
-        let columns = slice.design.columns.as_ref().filter(|_| narrow);
-        let hessian = Hessian::new(&slice, curvatures, columns.is_some())?;
+        let descent = match (columns(ByScores::suits(&other)), ByScores::suits(&other)) {
+            (Some(columns), true) => Some((columns, Some(ByScores::new(&slice, &curvatures)?))),
+            (columns, _) => columns.map(|columns| (columns, None)),
+        };
+        let hessian = Hessian::new(&slice, curvatures, matches!(descent, Some((_, None))))?;
+        let (cost, slice) = (slice.cost(), Some(&slice));
+        self.step(factors, Expansion { loss, gradient, hessian, descent, slice, cost }, penalties)
+            .map(Some)
+    }
+
+    /// The loss if this side had the parameters `trial`.
+    fn loss_at(&self, trial: &Dense, factors: &Factors, slice: Option<&Slice>) -> Result<f64> {
+        if let Some(slice) = slice {
+            return slice.evaluate(trial, Outputs::default());
+        }
+        let design = &self.task.designs[COLUMNS];
+        let columns = design.expand(self.task.problem, Input::Model(trial), trial.width)?;
+        Slice::new(self.task, ROWS, &columns).evaluate(&factors.sides[ROWS], Outputs::default())
+    }
+
+    /// `penalties` is the rest of the objective at the start.
+    fn step(&self, factors: &mut Factors, expansion: Expansion, penalties: f64) -> Result<Stepped> {
+        let Expansion { loss, mut gradient, hessian, descent, slice, cost } = expansion;
+        let (task, side, point) = (self.task, self.side, &factors.sides[self.side]);
+        let penalty = task.penalties(factors)[side];
         let diagonal = hessian.diagonal()?;
         let ridge = self.ridge(factors, penalty)?;
         zip([point, &ridge], [&mut gradient], |[point, ridge], [gradient]| {
@@ -81,12 +134,11 @@ impl HalfStep<'_> {
         let noise = RESOLUTION * (loss + penalties + 1e-5 * task.problem.null_loss);
         let mut conditions =
             self.conditions(factors, penalty, [&gradient, &diagonal, &ridge], [penalties, noise])?;
-        let mut stepped =
-            Stepped { distance: conditions.distance, loss, moved: false, cost: slice.cost() };
+        let mut stepped = Stepped { distance: conditions.distance, loss, moved: false, cost };
         if conditions.distance <= self.good_enough {
-            return Ok(Some(stepped));
+            return Ok(stepped);
         }
-        let shift = Shift::new(task, side, factors, self.other);
+        let shift = slice.and_then(|slice| Shift::new(task, side, factors, slice.other));
         let mut extra = ridge.try_clone()?;
         if let Some(shift) = &shift {
             shift.join(&mut gradient, &mut extra, &mut conditions.free);
@@ -103,7 +155,7 @@ impl HalfStep<'_> {
         let before = loss + rest_of_objective(point);
         let search = |mut trial: Dense, halvings: usize| -> Result<Option<(Dense, f64)>> {
             for _ in 0..halvings {
-                let loss = slice.evaluate(&trial, Outputs::default())?;
+                let loss = self.loss_at(&trial, factors, slice)?;
                 let after = loss + rest_of_objective(&trial);
                 // Clearing a tiny coefficient gains less than rounding shows, yet optimality needs it.
                 if after < before
@@ -118,15 +170,19 @@ impl HalfStep<'_> {
             }
             Ok(None)
         };
-        let (design, free) = (slice.design, &conditions.free);
-        let found = if let Some(columns) = columns {
-            let moving = if task.problem.layout.linear[COLUMNS] > 0 {
-                0..places.end
+        let (design, free) = (&*task.designs[side], &conditions.free);
+        let found = if let Some((columns, scores)) = descent {
+            let descent = Descent { smooth, design, columns, point, penalty, free };
+            let seed = loss.to_bits();
+            let trial = if let Some(scores) = scores {
+                descent.solve(task.problem, scores, diagonal, &extra, seed)?
             } else {
-                places.clone()
+                let first = if task.problem.layout.linear[COLUMNS] > 0 { 0 } else { places.start };
+                let vectors =
+                    ByVectors::new(hessian.line_matrices(), point.width, first..places.end)?;
+                descent.solve(task.problem, vectors, diagonal, &extra, seed)?
             };
-            let descent = Descent { smooth, design, columns, point, penalty, free, places: moving };
-            search(descent.solve(task.problem, diagonal, &extra, loss.to_bits())?, 16)?
+            search(trial, 16)?
         } else {
             let metric = Metric::new(
                 design,
@@ -153,7 +209,7 @@ impl HalfStep<'_> {
             // Terms that cancel, as implicit zeros do, round more coarsely than most.
             stepped.distance = 0.0;
         }
-        Ok(Some(stepped))
+        Ok(stepped)
     }
 
     /// The ridge on each parameter.

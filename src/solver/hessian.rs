@@ -7,37 +7,44 @@ use rayon::prelude::*;
 
 use super::design::Input;
 use super::slice::Slice;
+use super::{Design, Problem};
 use crate::error::Result;
 use crate::kernel::{Dense, Vectors, vectorised};
 use crate::stream::{Array, pace};
 
 /// The second derivatives of the loss by each line's vector.
-enum Curvature {
+enum Curvature<'a> {
     /// A number for each entry.
-    Entries(Array<f32>),
+    Entries(&'a Slice<'a>, Array<f32>),
     /// A matrix for each line, which is cheaper when lines have many entries.
-    Lines(Array<f32>),
+    Lines(Dense),
     /// Listed entries bend the loss exactly as the implicit zeros that they replace.
     OnlyZeros,
 }
 
 /// The Hessian of the loss at a point.
 pub(super) struct Hessian<'a> {
-    slice: &'a Slice<'a>,
-    curvature: Curvature,
+    problem: &'a Problem<'a>,
+    design: &'a Design,
+    width: usize,
+    curvature: Curvature<'a>,
+    /// The slice, if it has implicit zeros.
+    zeros: Option<&'a Slice<'a>>,
 }
 
 impl<'a> Hessian<'a> {
     /// From the `curvatures` of an evaluation. `by_lines` insists on a matrix for each line.
     pub fn new(slice: &'a Slice<'a>, curvatures: Array<f32>, by_lines: bool) -> Result<Self> {
         let (design, observed, width) = (slice.design, slice.observed, slice.other.width);
-        if slice.zeros.is_some() && observed.weights.is_empty() {
-            return Ok(Self { slice, curvature: Curvature::OnlyZeros });
+        let (problem, zeros) = (slice.task.problem, slice.zeros.is_some().then_some(slice));
+        let with = |curvature| Ok(Self { problem, design, width, curvature, zeros });
+        if zeros.is_some() && observed.weights.is_empty() {
+            return with(Curvature::OnlyZeros);
         }
         if !by_lines && !slice.has_long_lines() {
-            return Ok(Self { slice, curvature: Curvature::Entries(curvatures) });
+            return with(Curvature::Entries(slice, curvatures));
         }
-        let mut matrices = Array::<f32>::zeroed(design.matrix.rows * width * width)?;
+        let mut matrices = Dense::zeroed(design.matrix.rows * width, width)?;
         let least = (4096 * design.matrix.rows).div_ceil(observed.len().max(1)).max(1);
         matrices.par_chunks_mut(width * width).enumerate().with_min_len(least).for_each(
             |(line, matrix)| {
@@ -56,14 +63,19 @@ impl<'a> Hessian<'a> {
                 });
             },
         );
-        Ok(Self { slice, curvature: Curvature::Lines(matrices) })
+        with(Curvature::Lines(matrices))
+    }
+
+    /// From the matrices of all lines.
+    pub fn of_lines(problem: &'a Problem<'a>, design: &'a Design, matrices: Dense) -> Self {
+        let (width, curvature) = (matrices.width, Curvature::Lines(matrices));
+        Self { problem, design, width, curvature, zeros: None }
     }
 
     /// `product` = Hessian · `change`.
     pub fn apply(&self, change: &Dense, product: &mut Dense) -> Result<()> {
-        let Slice { task, design, .. } = self.slice;
-        design.sweep(
-            task.problem,
+        self.design.sweep(
+            self.problem,
             Input::Change(change),
             change.width,
             Some(product),
@@ -84,9 +96,8 @@ impl<'a> Hessian<'a> {
         changes: &[f32],
         rows: &mut [f32],
     ) {
-        let Slice { observed, other, .. } = self.slice;
-        let (owners, others, table) = (&*observed.lines, &*observed.others, &***other);
-        if let Curvature::Entries(curvatures) = &self.curvature {
+        if let Curvature::Entries(Slice { observed, other, .. }, curvatures) = &self.curvature {
+            let (owners, others, table) = (&*observed.lines, &*observed.others, &***other);
             let curvatures = &**curvatures;
             for window in observed.windows(lines.clone(), other) {
                 let pairs = owners[window.clone()].iter().zip(&others[window.clone()]);
@@ -115,12 +126,12 @@ impl<'a> Hessian<'a> {
     }
 
     fn has_matrices(&self) -> bool {
-        self.slice.zeros.is_some() || matches!(self.curvature, Curvature::Lines(_))
+        self.zeros.is_some() || matches!(self.curvature, Curvature::Lines(_))
     }
 
     #[inline(always)]
     fn matrices(&self, line: usize) -> [Option<&[f32]>; 2] {
-        let size = self.slice.other.width.pow(2);
+        let size = self.width * self.width;
         let own = match &self.curvature {
             Curvature::Lines(matrices) => {
                 pace(4 * size);
@@ -128,17 +139,17 @@ impl<'a> Hessian<'a> {
             }
             _ => None,
         };
-        [own, self.slice.zeros_of(line)]
+        [own, self.zeros.and_then(|slice| slice.zeros_of(line))]
     }
 
     pub fn diagonal(&self) -> Result<Dense> {
-        let Slice { task, design, observed, other, .. } = self.slice;
-        let mut diagonal = design.parameters(other.width)?;
+        let Self { problem, design, width, .. } = *self;
+        let mut diagonal = design.parameters(width)?;
         let visit = |_: usize, lines: Range<usize>, rows: &mut [f32]| {
-            if let Curvature::Entries(curvatures) = &self.curvature {
+            if let Curvature::Entries(Slice { observed, other, .. }, curvatures) = &self.curvature {
                 let (owners, others, table) = (&*observed.lines, &*observed.others, &***other);
                 let curvatures = &**curvatures;
-                vectorised!(other.width, |v| {
+                vectorised!(width, |v| {
                     for entry in observed.windows(lines.clone(), other).flatten() {
                         let row = v.row_mut(rows, owners[entry] as usize - lines.start);
                         v.add_squares(row, curvatures[entry], v.row(table, others[entry] as usize));
@@ -146,15 +157,15 @@ impl<'a> Hessian<'a> {
                 });
             }
             for (row, line) in
-                rows.chunks_exact_mut(other.width).zip(lines).filter(|_| self.has_matrices())
+                rows.chunks_exact_mut(width).zip(lines).filter(|_| self.has_matrices())
             {
                 for matrix in self.matrices(line).into_iter().flatten() {
-                    let diagonal = matrix.iter().step_by(other.width + 1);
+                    let diagonal = matrix.iter().step_by(width + 1);
                     row.iter_mut().zip(diagonal).for_each(|(sum, term)| *sum += term);
                 }
             }
         };
-        design.sweep(task.problem, Input::Zeros, other.width, Some(&mut diagonal), true, &visit)?;
+        design.sweep(problem, Input::Zeros, width, Some(&mut diagonal), true, &visit)?;
         Ok(diagonal)
     }
 }

@@ -94,6 +94,15 @@ impl Observed {
         })
     }
 
+    /// Leaves a tight heap to hotter data.
+    pub fn cool(&mut self) -> Result<()> {
+        self.lines.cool()?;
+        self.others.cool()?;
+        self.targets.cool()?;
+        self.weights.cool()?;
+        self.folds.cool()
+    }
+
     pub fn len(&self) -> usize {
         self.lines.len()
     }

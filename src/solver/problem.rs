@@ -7,6 +7,9 @@ use crate::job::Job;
 use crate::objective::Loss;
 use crate::stream::Array;
 
+/// Up to this many lines, their vectors stay in the cache.
+pub(crate) const CACHED_LINES: usize = 1 << 14;
+
 /// How a half-step minimises its Newton model. Both reach the same optimum.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, clap::ValueEnum)]
 #[non_exhaustive]
@@ -63,6 +66,8 @@ pub(crate) struct Problem<'a> {
     pub null_loss: f64,
     pub solver: Solver,
     pub seed: u64,
+    /// [`CACHED_LINES`], unless a test wants a small problem solved like a large one.
+    pub cached_lines: usize,
 }
 
 impl Problem<'_> {

@@ -3,13 +3,17 @@
 //! Under a group or L1 penalty a direction that is zero on both sides is a local minimum, so no
 //! small step finds it. It is tried at full size instead, and kept if the objective ends lower.
 
+use std::ops::Range;
+
 use super::alternate::{Effort, Outcome};
+use super::design::Input;
 use super::directions::{Directions, Search};
 use super::gradient::Gradient;
 use super::half_step::RESOLUTION;
 use super::{COLUMNS, Factors, ROWS, Task, Term};
+use crate::cluster::Step;
 use crate::error::Result;
-use crate::kernel::{Dense, zip};
+use crate::kernel::{Dense, vectorised, zip};
 use crate::model::Status;
 use crate::objective::Regulariser;
 
@@ -21,6 +25,11 @@ const WEAK: f32 = 0.3;
 
 /// A direction this much weaker than the strongest gives up its place to a trial.
 const DYING: f64 = 1e-3;
+
+/// In product form a new direction cannot gain unless some feature pulls along it harder than μ:
+/// the loss is convex, and the penalty grows by at least μ times the direction's own product.
+/// Trials are skipped below this share of μ, which leaves room for a pull that is only estimated.
+const HOPELESS: f64 = 0.7;
 
 /// The directions that a trial adds.
 #[derive(Clone, Copy)]
@@ -78,9 +87,18 @@ impl Task<'_> {
         let selecting = [ROWS, COLUMNS].into_iter().find(|&side| search.selects(side));
         let target =
             outcome.objective * (1.0 - (10.0 * RESOLUTION).max(0.01 * tolerance * tolerance));
-        let attempts =
-            [Attempt::Leading(room), Attempt::Leading(if room >= 8 { room / 4 } else { 0 })];
-        for attempt in attempts.into_iter().chain(selecting.map(Attempt::Feature)) {
+        let hopeless = match self.regulariser {
+            Regulariser::Product { mu, .. } if selecting.is_some() => HOPELESS * mu,
+            _ => 0.0,
+        };
+        let promising = match selecting.filter(|_| hopeless > 0.0) {
+            Some(side) => search.strongest_pull(&pruned, side)? >= hopeless,
+            None => true,
+        };
+        let counts = if promising { [room, if room >= 8 { room / 4 } else { 0 }] } else { [0; 2] };
+        for attempt in
+            counts.map(Attempt::Leading).into_iter().chain(selecting.map(Attempt::Feature))
+        {
             let directions = match attempt {
                 Attempt::Leading(0) => continue,
                 Attempt::Leading(count) => sharpened(&search, search.leading(&pruned, count, 2)?),
@@ -89,7 +107,9 @@ impl Task<'_> {
                 }
             };
             let asked = directions.count;
-            if directions.count == 0 {
+            if asked == 0
+                || (matches!(attempt, Attempt::Feature(_)) && directions.strength < hopeless)
+            {
                 continue;
             }
             let Some(mut trial) = self.with_directions(&search, &pruned, directions)? else {
@@ -132,12 +152,21 @@ impl Task<'_> {
         }
         let new = [search.scaled(ROWS, left), search.scaled(COLUMNS, right)];
         let mean_squares = |side: usize| -> Result<Vec<f64>> {
-            let vectors = search.gradient.expand(side, &new[side])?;
-            let lines = problem.axes[side].local.clone();
-            let gram = vectors.gram(lines.clone(), &|line| problem.line_weight(side, line));
-            let total = lines.map(|line| f64::from(problem.line_weight(side, line))).sum();
-            let mut sums: Vec<f64> = gram.diagonal().iter().copied().chain([total]).collect();
-            problem.job.cluster().sum_f64(&mut sums);
+            let width = new[side].width;
+            let add = |_, lines: Range<usize>, rows: &[f32], sums: &mut [f32]| {
+                let (squares, total) = sums.split_at_mut(width);
+                vectorised!(width, |v| {
+                    for (row, line) in rows.chunks_exact(v.width()).zip(lines) {
+                        let weight = problem.line_weight(side, line);
+                        v.add_squares(squares, weight, row);
+                        total[0] += weight;
+                    }
+                });
+            };
+            let input = Input::Change(&new[side]);
+            let sums = self.designs[side].sum_blocks(problem, input, [2, width], &add)?;
+            let mut sums: Vec<f64> = sums[..=width].iter().map(|&sum| sum.into()).collect();
+            problem.job.cluster().sum_f64(&mut sums, Step::Other);
             Ok(sums.iter().map(|sum| sum / sums[sums.len() - 1]).collect())
         };
         let (of_rows, of_columns) = (mean_squares(ROWS)?, mean_squares(COLUMNS)?);

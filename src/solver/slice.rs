@@ -56,11 +56,10 @@ impl<'a> Slice<'a> {
 
     /// Roughly the vector operations in one Hessian product. Every rank gets the same number.
     pub fn cost(&self) -> usize {
-        let of_lines = match self.has_long_lines() || self.zeros.is_some() {
+        self.design.cost(match self.has_long_lines() || self.zeros.is_some() {
             true => self.design.matrix.rows * self.other.width,
             false => 4 * self.task.problem.entries,
-        };
-        2 * self.design.cells + of_lines + 12 * self.design.shared() + 2000
+        })
     }
 
     /// The matrix of this line's implicit zeros.
@@ -100,7 +99,7 @@ impl<'a> Slice<'a> {
     }
 
     #[inline(always)]
-    fn evaluate_block<S: Simd, const L: usize>(
+    pub fn evaluate_block<S: Simd, const L: usize>(
         &self,
         v: Vectors<S, L>,
         lines: Range<usize>,

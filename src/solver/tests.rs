@@ -4,6 +4,9 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
+use super::directions::Search;
+use super::fixed::Fixed;
+use super::gradient::Gradient;
 use super::half_step::HalfStep;
 use super::hessian::Hessian;
 use super::slice::{Outputs, Slice};
@@ -29,6 +32,7 @@ struct Case {
     implicit_zeros: bool,
     solver: Solver,
     block_rows: usize,
+    tall: bool,
 }
 
 fn cases() -> impl Iterator<Item = Case> {
@@ -39,13 +43,17 @@ fn cases() -> impl Iterator<Item = Case> {
         (Loss::Squared, true),
     ];
     losses.into_iter().flat_map(|(loss, implicit_zeros)| {
-        [false, true].map(|with_y| Case {
-            loss,
-            with_y,
-            implicit_zeros,
-            solver: Solver::Admm,
-            block_rows: 32,
-        })
+        let shapes = [(false, false), (true, false), (false, true), (true, true)];
+        shapes.into_iter().filter(move |(_, tall)| !(*tall && implicit_zeros)).map(
+            move |(with_y, tall)| Case {
+                loss,
+                with_y,
+                implicit_zeros,
+                solver: Solver::Admm,
+                block_rows: 32,
+                tall,
+            },
+        )
     })
 }
 
@@ -204,6 +212,7 @@ fn with_task<T: Send>(
         null_loss: 1.0,
         solver: case.solver,
         seed: 0,
+        cached_lines: if case.tall { 0 } else { CACHED_LINES },
     };
     job.run(|| {
         let designs = [ROWS, COLUMNS].map(|side| {
@@ -300,30 +309,32 @@ fn gradients_and_hessian_products_match_finite_differences() {
 #[test]
 fn both_solvers_reach_the_optimum_of_a_half_step() {
     for (case, penalty) in cases().flat_map(|case| penalties().map(|penalty| (case, penalty))) {
-        for side in [ROWS, COLUMNS] {
+        for (side, size) in [(ROWS, 0.25), (COLUMNS, 0.25), (ROWS, 0.4), (COLUMNS, 0.4)] {
+            // A step stops where its gain, residual² / curvature, is lost in the rounding of J.
+            // Both J and the curvature grow as the square of the fixed side.
+            let bound = 0.1 * f64::from(size / 0.25f32).powi(2);
             let [admm, cd] = [Solver::Admm, Solver::Cd].map(|solver| {
                 with_task(
                     Case { solver, ..case },
                     Regulariser::Sum([penalty; 2]),
                     |task, reference| {
-                        let mut factors = random_factors(task, 0.25, 30);
+                        let mut factors = random_factors(task, size, 30);
                         for _ in 0..200 {
-                            let other = task.vectors(&factors, 1 - side).unwrap();
+                            let fixed = Fixed::opposite(task, &factors, side).unwrap();
                             let step = HalfStep {
                                 task,
                                 side,
-                                other: &other,
                                 good_enough: 1e-4,
                                 ceiling: f64::MAX,
                                 other_cost: 0,
                             };
-                            if !step.run(&mut factors).unwrap().unwrap().moved {
+                            if !step.run(&mut factors, fixed).unwrap().unwrap().moved {
                                 break;
                             }
                         }
                         let residual = reference.residual(task, &factors, side, penalty);
                         assert!(
-                            residual < 0.1,
+                            residual < bound,
                             "{case:?} {solver:?} {penalty:?} side {side}: {residual}"
                         );
                         reference.loss(task, &factors).0 + task.penalty(&factors)
@@ -406,6 +417,27 @@ fn the_path_starts_where_the_first_feature_enters() {
                 assert!(above == 0 && below > 0, "{case:?} {kinds:?}: {above} and {below}");
             });
         }
+    }
+}
+
+#[test]
+fn the_pull_outside_the_live_directions_matches_the_dense_gradient() {
+    let regulariser =
+        Regulariser::Product { mu: 1.0, kinds: [PenaltyKind::Group, PenaltyKind::Ridge] };
+    for case in cases() {
+        with_task(case, regulariser, |task, reference| {
+            let factors = random_factors(task, 0.15, 40);
+            let gradient = reference.features[0].transpose()
+                * reference.loss(task, &factors).1
+                * &reference.features[1];
+            let live = reference.factor(task, &factors, COLUMNS).qr().q();
+            let outside = &gradient - &gradient * &live * live.transpose();
+            let exact = outside.row_iter().map(|row| row.norm()).fold(0.0, f64::max);
+            let gradient = Gradient::at(task, &factors).unwrap();
+            let pull =
+                Search::new(&gradient, Term::Main).unwrap().strongest_pull(&factors, ROWS).unwrap();
+            assert!((pull / exact - 1.0).abs() < 1e-3, "{case:?}: {pull} for {exact}");
+        });
     }
 }
 

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::build::{Builder, Checkpoints, Frequencies};
+use super::sources::Chain;
 use super::staging::Staging;
 use super::writer::Destination;
 use super::{Store, Summary, export, identity, sources};
@@ -29,6 +30,9 @@ pub struct ConvertOptions {
     pub resume: bool,
     /// How often to record the finished files and row groups, for `resume`.
     pub checkpoint_every: Duration,
+    /// Every rank of the job's MPI cluster makes this call, and reads a share of the files and row
+    /// groups. The first writes the output, and the others return a summary of zeros.
+    pub across_ranks: bool,
 }
 
 impl Default for ConvertOptions {
@@ -40,6 +44,7 @@ impl Default for ConvertOptions {
             append: false,
             resume: false,
             checkpoint_every: Duration::from_secs(10),
+            across_ranks: false,
         }
     }
 }
@@ -76,10 +81,18 @@ pub fn convert_with(
             .in_file(output)
             .advise("end the name in .parquet or .store"));
     }
+    // A pipe reaches only the first rank.
+    let shared = options.across_ranks
+        && job.cluster().size() > 1
+        && inputs.iter().all(|input| input.is_file() || input.is_dir());
+    let conversion = Conversion { inputs, output, options, frequencies, shared, job };
+    if options.across_ranks && job.cluster().rank() > 0 {
+        conversion.help(read.clone())?;
+        return Ok(Summary { rows: 0, features: 0, nonzeros: 0, bytes: 0 });
+    }
     let (mut staging, started) = (Staging::claim(output)?, Instant::now());
     let had_spool = staging.has_spool();
-    let conversion = Conversion { inputs, output, options, frequencies, staging: &staging, job };
-    match conversion.run(read.clone()) {
+    match conversion.run(read.clone(), &staging) {
         // Before the first checkpoint there is nothing worth leaving behind.
         Err(error)
             if error.kind() == ErrorKind::Interrupted
@@ -102,40 +115,57 @@ struct Conversion<'a> {
     output: &'a Path,
     options: &'a ConvertOptions,
     frequencies: Frequencies,
-    staging: &'a Staging,
+    /// Whether other ranks help to read.
+    shared: bool,
     job: &'a Job,
 }
 
 impl Conversion<'_> {
-    fn run(&self, read: ReadOptions) -> Result<Summary> {
+    fn run(&self, read: ReadOptions, staging: &Staging) -> Result<Summary> {
         if !is_parquet(self.output) {
-            self.staging.check_replaceable()?;
-            let store = self.build(read, Destination::Folder(&self.staging.new_store()))?;
-            self.staging.commit()?;
+            staging.check_replaceable()?;
+            let store = self.build(read, staging, Destination::Folder(&staging.new_store()))?;
+            staging.commit()?;
             return Ok(store.summary());
         }
         let file = Output::create(self.output)?;
-        let store = match self.inputs {
-            [only] if Store::is_store(only) && self.frequencies == Frequencies::ALL => {
-                Store::open_folder(only)?
-            }
-            _ => self.build(read, Destination::Scratch)?,
+        let store = match self.store_to_copy() {
+            Some(store) => Store::open_folder(store)?,
+            None => self.build(read, staging, Destination::Scratch)?,
         };
         export::write_long_form(&store, file, self.output, self.job)
     }
 
-    fn build(&self, mut read: ReadOptions, destination: Destination<'_>) -> Result<Store> {
-        let mut all_inputs = self.inputs.to_vec();
-        let existing = self.options.append.then(|| self.existing_store(&mut read)).transpose()?;
-        let mut source = sources::open(self.inputs, &read, self.job)?;
-        if let Some(store) = existing {
-            source = source.appended_to(store)?;
-            all_inputs.push(self.output.to_owned());
+    /// The input, if it is a store that only has to be written out as Parquet.
+    fn store_to_copy(&self) -> Option<&PathBuf> {
+        let unchanged = is_parquet(self.output) && self.frequencies == Frequencies::ALL;
+        let only = self.inputs.first().filter(|_| unchanged && self.inputs.len() == 1);
+        only.filter(|input| Store::is_store(input))
+    }
+
+    /// The work of a rank other than the first.
+    fn help(&self, mut read: ReadOptions) -> Result<()> {
+        if !self.shared || self.store_to_copy().is_some() {
+            return Ok(());
         }
-        let (identity, had_spool) =
-            (identity::of_input(&all_inputs, &read), self.staging.has_spool());
+        let source = self.source(&mut read)?;
+        let helped = self.builder(&source, Staging::spool_of(self.output)?).help();
+        helped.map_err(|error| self.with_input(error))
+    }
+
+    fn build(
+        &self,
+        mut read: ReadOptions,
+        staging: &Staging,
+        destination: Destination<'_>,
+    ) -> Result<Store> {
+        let (source, mut all_inputs) = (self.source(&mut read)?, self.inputs.to_vec());
+        all_inputs.extend(self.options.append.then(|| self.output.to_owned()));
+        let (identity, had_spool) = (identity::of_input(&all_inputs, &read), staging.has_spool());
         let resume = self.options.resume && identity.is_some();
-        let (folder, resumed) = self.staging.spool(&identity.unwrap_or_default(), resume)?;
+        // The work folder may be a node's own, and every rank must reach the spool.
+        let work_dir = budget::chosen_work_dir().filter(|_| !self.shared);
+        let (folder, resumed) = staging.spool(&identity.unwrap_or_default(), resume, work_dir)?;
         if self.options.resume && had_spool && !resumed {
             self.job.note("the input or options changed since the last run, so it starts afresh");
         }
@@ -143,15 +173,31 @@ impl Conversion<'_> {
             "converting within {} of memory, with 8 to 32 bytes of scratch disk for each non-zero",
             show_bytes(budget::limit() as u64)
         ));
-        let builder = Builder {
+        self.builder(&source, folder)
+            .build(read, destination)
+            .map_err(|error| self.with_input(error))
+    }
+
+    fn source(&self, read: &mut ReadOptions) -> Result<Chain> {
+        let existing = self.options.append.then(|| self.existing_store(read)).transpose()?;
+        let source = sources::open(self.inputs, read, self.job)?;
+        existing.into_iter().try_fold(source, Chain::appended_to)
+    }
+
+    fn builder<'a>(&'a self, source: &'a Chain, folder: PathBuf) -> Builder<'a> {
+        let (every, shared) = (self.options.checkpoint_every, self.shared);
+        Builder {
             frequencies: self.frequencies,
-            checkpoints: Some(Checkpoints { folder, every: self.options.checkpoint_every }),
-            ..Builder::new(&source, self.job)
-        };
-        builder.build(read, destination).map_err(|error| match self.inputs {
+            checkpoints: Some(Checkpoints { folder, every, shared }),
+            ..Builder::new(source, self.job)
+        }
+    }
+
+    fn with_input(&self, error: Error) -> Error {
+        match self.inputs {
             [only] if error.kind() == ErrorKind::Input => error.in_file(only),
             _ => error,
-        })
+        }
     }
 
     /// Opens the store to append to, and makes `read` treat mutations as it did.

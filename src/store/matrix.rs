@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use super::shard::{Shard, ShardBuilder};
 use super::tile::{EncodedBlock, panel_count, panel_features};
 use crate::error::Result;
@@ -46,6 +48,19 @@ impl Matrix {
         panel_features(panel, self.features)
     }
 
+    /// Each shard that holds some of `blocks`, with their numbers in it.
+    pub fn runs(&self, blocks: Range<usize>) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let runs = self.blocks[blocks].chunk_by(|a, b| a.shard == b.shard);
+        runs.map(|run| (run[0].shard, run[0].number..run[0].number + run.len()))
+    }
+
+    /// Verifies the shards of `blocks`, on all threads.
+    pub fn verify(&self, blocks: Range<usize>) -> Result<()> {
+        let runs: Vec<_> = self.runs(blocks).collect();
+        let check = |(shard, blocks): (usize, _)| self.shards[shard].verify_blocks(blocks).err();
+        runs.into_par_iter().with_max_len(1).find_map_first(check).map_or(Ok(()), Err)
+    }
+
     /// The share of the tiles' bytes that lie in `panels`.
     pub fn share_of(&self, panels: &[usize]) -> f64 {
         let bytes = |panel: usize| -> usize {
@@ -64,7 +79,7 @@ impl Matrix {
         let mut buffer = Vec::new();
         for block in &self.blocks[blocks] {
             let shard = &self.shards[block.shard];
-            shard.verify()?;
+            shard.verify_blocks(block.number..block.number + 1)?;
             for panel in 0..self.panels() {
                 let first = self.panel_features(panel).start;
                 shard.fetch(panel, block.number, &mut buffer)?.for_each_cell(|row, column, x| {

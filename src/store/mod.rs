@@ -12,6 +12,7 @@ mod name_file;
 pub(crate) mod parquet_file;
 pub(crate) mod rows;
 pub(crate) mod shard;
+mod share;
 mod sources;
 pub(crate) mod staging;
 pub(crate) mod tile;

@@ -9,6 +9,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+use crc32fast::Hasher;
 use serde::{Deserialize, Serialize};
 
 use super::tile::{BLOCK_ROWS, EncodedBlock, Tile, panel_count, panel_features};
@@ -74,7 +75,7 @@ impl ShardBuilder {
             offset += tile.len();
         }
         table.push(offset as u32);
-        let mut checksum = crc32fast::Hasher::new();
+        let mut checksum = Hasher::new();
         let mut emit = |bytes: &[u8]| {
             pace(bytes.len());
             checksum.update(bytes);
@@ -104,7 +105,14 @@ impl ShardBuilder {
         let info = self.finish(&mut |piece| bytes.extend_from_slice(piece))?;
         let table = Array::from_slice(bytemuck::cast_slice(&bytes[..table_bytes]))?;
         let verdict = OnceLock::from(Ok(()));
-        Ok(Shard { info, features, table, bytes: Bytes::Temporary(bytes), verdict })
+        Ok(Shard {
+            info,
+            features,
+            table,
+            bytes: Bytes::Temporary(bytes),
+            verdict,
+            accepted: OnceLock::new(),
+        })
     }
 }
 
@@ -120,6 +128,8 @@ pub(crate) struct Shard {
     table: Array<u32>,
     bytes: Bytes,
     verdict: OnceLock<Result<()>>,
+    /// Blocks that were verified together with other ranks.
+    accepted: OnceLock<Range<usize>>,
 }
 
 fn damaged(path: &Path, cause: impl std::fmt::Display) -> Error {
@@ -153,25 +163,63 @@ impl Shard {
         }
         let map = Mapping::read_only(&file).on_file(path)?;
         let bytes = Bytes::Stored { map, file, path: path.to_owned() };
-        Ok(Self { info, features, table, bytes, verdict: OnceLock::new() })
+        Ok(Self {
+            info,
+            features,
+            table,
+            bytes,
+            verdict: OnceLock::new(),
+            accepted: OnceLock::new(),
+        })
     }
 
     /// Checks the checksum and every index, on the first call. No tile is used before it.
     pub fn verify(&self) -> Result<()> {
-        self.verdict.get_or_init(|| self.check_tiles()).clone()
+        let check = || self.compare_checksum(self.check_blocks(0..self.info.blocks)?);
+        self.verdict.get_or_init(check).clone()
     }
 
-    fn check_tiles(&self) -> Result<()> {
-        let Bytes::Stored { map, path, .. } = &self.bytes else { return Ok(()) };
-        let mut checksum = crc32fast::Hasher::new();
-        checksum.update(bytemuck::cast_slice(&self.table));
-        let mut released = 0;
+    /// Like [`Shard::verify`], for a reader of `blocks` alone.
+    pub fn verify_blocks(&self, blocks: Range<usize>) -> Result<()> {
+        match self.accepted.get() {
+            Some(sound) if sound.start <= blocks.start && blocks.end <= sound.end => Ok(()),
+            _ => self.verify(),
+        }
+    }
+
+    /// Trusts `blocks`, which were checked, if the terms of all blocks gave the right `checksum`.
+    pub fn accept_blocks(&self, blocks: Range<usize>, checksum: u32) -> Result<()> {
+        self.compare_checksum(checksum)?;
+        self.accepted.get_or_init(|| blocks);
+        Ok(())
+    }
+
+    fn compare_checksum(&self, checksum: u32) -> Result<()> {
+        match &self.bytes {
+            Bytes::Stored { path, .. } if checksum != self.info.crc32 => {
+                Err(damaged(path, "its checksum is wrong"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Checks every index of `blocks`, and returns their term of the checksum. A CRC is linear,
+    /// so the shard's is the exclusive or of such terms. The table goes with the first block.
+    pub fn check_blocks(&self, blocks: Range<usize>) -> Result<u32> {
+        let Bytes::Stored { map, path, .. } = &self.bytes else { return Ok(0) };
+        let term = |mut piece: Hasher, end: usize| {
+            piece.combine(&Hasher::new_with_initial_len(0, (map.len() - end) as u64));
+            piece.finalize()
+        };
+        let (mut table, mut released) = (Hasher::new(), 0);
+        table.update(bytemuck::cast_slice(&self.table));
+        let mut checksum = if blocks.start == 0 { term(table, 4 * self.table.len()) } else { 0 };
         for panel in 0..panel_count(self.features) {
-            let columns = panel_features(panel, self.features).len();
-            for block in 0..self.info.blocks {
+            let (columns, mut piece) = (panel_features(panel, self.features).len(), Hasher::new());
+            for block in blocks.clone() {
                 let (span, rows) = (self.span(panel, block..block + 1), self.block_rows(block));
                 pace(span.len());
-                checksum.update(&map[span.clone()]);
+                piece.update(&map[span.clone()]);
                 let tile = Tile::parse(&map[span.clone()], rows);
                 if !tile.is_some_and(|tile| tile.is_sound(rows, columns)) {
                     return Err(damaged(path, format!("bad tile at byte {}", span.start)));
@@ -180,12 +228,10 @@ impl Shard {
                     map.release(std::mem::replace(&mut released, span.end)..span.end);
                 }
             }
+            checksum ^= term(piece, self.span(panel, blocks.clone()).end);
         }
         map.release(released..map.len());
-        if checksum.finalize() != self.info.crc32 {
-            return Err(damaged(path, "its checksum is wrong"));
-        }
-        Ok(())
+        Ok(checksum)
     }
 
     pub fn block_rows(&self, block: usize) -> usize {

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Store, manifest};
 use crate::error::{Error, ErrorKind, OnFile, Result};
-use crate::stream::{budget, folder_of};
+use crate::stream::folder_of;
 
 pub(crate) struct Staging {
     target: PathBuf,
@@ -22,11 +22,7 @@ pub(crate) struct Staging {
 impl Staging {
     /// Becomes the only writer of `target`, or fails if another job is.
     pub fn claim(target: &Path) -> Result<Self> {
-        // Through a link, it is the store behind it that is replaced.
-        let target =
-            target.canonicalize().or_else(|_| std::path::absolute(target)).on_file(target)?;
-        let name = target.file_name().unwrap_or_default().to_string_lossy();
-        let folder = folder_of(&target).join(format!(".{name}.partial"));
+        let (target, folder) = locate(target)?;
         let Some(lock) = lock(&folder).on_file(&target)? else {
             return Err(Error::new(ErrorKind::System, "another job is writing this output")
                 .in_file(&target)
@@ -51,15 +47,20 @@ impl Staging {
     }
 
     /// The spool's folder, and whether it holds earlier work on the input called `identity`.
-    /// Any other spool is removed.
-    pub(super) fn spool(&self, identity: &str, resume: bool) -> Result<(PathBuf, bool)> {
+    /// Any other spool is removed. A new one lies in `work_dir`, if there is one.
+    pub(super) fn spool(
+        &self,
+        identity: &str,
+        resume: bool,
+        work_dir: Option<PathBuf>,
+    ) -> Result<(PathBuf, bool)> {
         let spool = self.folder.join("spool");
         let label = spool.join("input");
         if resume && fs::read(&label).is_ok_and(|earlier| earlier == identity.as_bytes()) {
             return Ok((spool, true));
         }
         self.remove_spool()?;
-        match budget::chosen_work_dir() {
+        match work_dir {
             None => fs::create_dir(&spool).on_file(&spool)?,
             Some(work_dir) => {
                 let distant = work_dir.canonicalize().on_file(&work_dir)?.join(self.spool_name());
@@ -70,6 +71,11 @@ impl Staging {
         }
         fs::write(&label, identity).on_file(&label)?;
         Ok((spool, false))
+    }
+
+    /// The spool of the job that is writing `target`.
+    pub(super) fn spool_of(target: &Path) -> Result<PathBuf> {
+        Ok(locate(target)?.1.join("spool"))
     }
 
     /// Whether an earlier writer left a spool.
@@ -152,6 +158,14 @@ impl Drop for Staging {
             let _ = fs::remove_dir(&self.folder);
         }
     }
+}
+
+/// The target, and its staging folder. Through a link, it is the store behind it that is replaced.
+fn locate(target: &Path) -> Result<(PathBuf, PathBuf)> {
+    let target = target.canonicalize().or_else(|_| std::path::absolute(target)).on_file(target)?;
+    let name = target.file_name().unwrap_or_default().to_string_lossy();
+    let folder = folder_of(&target).join(format!(".{name}.partial"));
+    Ok((target, folder))
 }
 
 /// The system releases the lock when its process ends, however it ends.

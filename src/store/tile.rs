@@ -126,17 +126,28 @@ impl<'a> Tile<'a> {
     }
 }
 
-/// Writes the row of each cell of a stepped tile to the front of `rows`.
+/// Calls `visit` with the position, row and column of each cell of a stepped tile.
 #[inline(always)]
-pub(crate) fn decode_steps(steps: &[u8], rows: &mut Vec<u16>) {
-    if rows.len() <= steps.len() {
-        rows.resize(steps.len() + 1, 0);
+pub(crate) fn for_each_step(
+    steps: &[u8],
+    columns: &[u16],
+    mut visit: impl FnMut(usize, usize, usize),
+) {
+    let mut row = 0;
+    if memchr::memchr(SKIP, &steps[..columns.len()]).is_none() {
+        for (cell, (&step, &column)) in steps.iter().zip(columns).enumerate() {
+            row += usize::from(step);
+            visit(cell, row, column.into());
+        }
+        return;
     }
-    let (mut row, mut cell) = (0u16, 0);
+    let mut cell = 0;
     for &step in steps {
-        row = row.wrapping_add(step.into());
-        rows[cell] = row;
-        cell += usize::from(step != SKIP);
+        row += usize::from(step);
+        if step != SKIP {
+            visit(cell, row, columns[cell].into());
+            cell += 1;
+        }
     }
 }
 

@@ -15,6 +15,8 @@ use crate::error::{OnFile, Result};
 const NEVER_SPILLED: usize = 32 << 10;
 /// From this size an array has pages of its own, which go back to the system when it is dropped.
 const OWN_PAGES: usize = MIB;
+/// The values that a paced scan takes at a time.
+const PACED: usize = 4096;
 
 /// The unit of small allocations, aligned for the widest vector.
 #[derive(Clone, Copy, Pod, bytemuck::Zeroable)]
@@ -85,13 +87,27 @@ impl<T: Pod> Array<T> {
         Ok(array)
     }
 
-    /// Zeros for data that is read seldom and in order, which leave a tight heap to hotter data.
-    pub fn cold(len: usize) -> Result<Self> {
-        let bytes = len.saturating_mul(size_of::<T>());
-        if bytes < OWN_PAGES || bytes < budget::heap_left() / 16 {
-            return Self::zeroed(len);
+    /// Room for data that is read seldom and in order, which leaves a tight heap to hotter data.
+    pub fn cold(capacity: usize) -> Result<Self> {
+        let bytes = capacity.saturating_mul(size_of::<T>());
+        match bytes < OWN_PAGES || bytes < budget::heap_left() / 32 {
+            true => Self::with_capacity(capacity),
+            false => Self::spilled(bytes),
         }
-        Ok(Self { len, ..Self::spilled(bytes)? })
+    }
+
+    pub fn cold_zeros(len: usize) -> Result<Self> {
+        Ok(Self { len, ..Self::cold(len)? })
+    }
+
+    /// Moves the values to where [`Array::cold`] would put them.
+    pub fn cool(&mut self) -> Result<()> {
+        if !self.is_spilled() && size_of_val(&**self) >= budget::heap_left() / 32 {
+            let mut cold = Self::cold(self.len)?;
+            cold.extend_from_slice(self)?;
+            *self = cold;
+        }
+        Ok(())
     }
 
     pub fn from_slice(values: &[T]) -> Result<Self> {
@@ -115,6 +131,15 @@ impl<T: Pod> Array<T> {
 
     pub fn is_spilled(&self) -> bool {
         matches!(self.backing, Backing::Scratch(..))
+    }
+
+    /// The values in order, within the budget.
+    pub fn paced(&self) -> impl Iterator<Item = &T> + Clone {
+        self.chunks(PACED).inspect(|piece| pace(size_of_val(*piece))).flatten()
+    }
+
+    pub fn paced_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.chunks_mut(PACED).inspect(|piece| pace(size_of_val(*piece))).flatten()
     }
 
     /// Call this before an access at a random place.

@@ -9,11 +9,13 @@ mod array;
 pub(crate) mod budget;
 mod names;
 mod output;
+mod pipeline;
 pub(crate) mod residency;
 mod sorter;
 
 pub(crate) use array::Array;
 pub(crate) use names::{NameIndex, Names};
 pub(crate) use output::{Output, folder_of};
+pub(crate) use pipeline::in_order;
 pub(crate) use residency::{pace, pace_jump};
 pub(crate) use sorter::Sorter;

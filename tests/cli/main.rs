@@ -1,5 +1,6 @@
 //! Tests of the binary as its users run it. They share one executable, so that it links once.
 
+mod budget;
 mod convert;
 mod convert_budget;
 mod demo;

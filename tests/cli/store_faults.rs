@@ -36,7 +36,7 @@ fn signal(child: &Child, name: &str) {
 /// Starts `line`, which converts to `x.store`, and freezes it once it has spooled some parts.
 fn frozen_midway(sandbox: &Sandbox, line: &str) -> Child {
     let spooled =
-        || sandbox.path(".x.store.partial/spool/0.log").metadata().map_or(0, |log| log.len());
+        || sandbox.path(".x.store.partial/spool/0-0-0.log").metadata().map_or(0, |log| log.len());
     for _ in 0..100 {
         let mut child = spawn(sandbox, &format!("{line} --checkpoint-every 0 --threads 1"));
         while child.try_wait().unwrap().is_none() {

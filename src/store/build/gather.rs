@@ -1,6 +1,6 @@
 //! Reads the parts of a source on all threads, into the spool.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, Once, PoisonError};
 use std::time::{Duration, Instant};
@@ -11,7 +11,7 @@ use super::dictionary::Dictionary;
 use super::spool::{Log, Spool};
 use super::tally::Tally;
 use super::{Builder, FEATURES, ROWS, Room, WORTH_A_FORECAST, runs};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, OnFile, Result};
 use crate::input::{Batch, Code, Key};
 use crate::stream::Array;
 use crate::stream::budget::{self, show_bytes};
@@ -25,15 +25,13 @@ const NAME_BYTES: usize = 1 << 20;
 pub(crate) struct Checkpoints {
     pub folder: PathBuf,
     pub every: Duration,
-}
-
-fn log_path(folder: &Path, number: usize) -> PathBuf {
-    folder.join(format!("{number}.log"))
+    /// Whether all ranks of the job add to this spool.
+    pub shared: bool,
 }
 
 /// What the reading threads share.
-struct Work {
-    parts: Vec<u32>,
+struct Work<'a> {
+    parts: &'a [u32],
     next: AtomicUsize,
     finished: AtomicU64,
     /// Later parts are abandoned and earlier ones go on, so the error is that of the first.
@@ -45,24 +43,60 @@ struct Work {
 impl Builder<'_> {
     /// Returns the spool, and the tally's slots for rows and features.
     pub(super) fn gather(&self) -> Result<(Spool, [Array<u32>; 2])> {
-        let mut tally = Tally::new(self.room.direct);
-        let (mut spool, parts) = self.recover(&mut tally)?;
-        let (all, left) = (self.source.parts(), parts.len());
-        if left < all {
+        let (mut spool, mut tally) = (Spool::default(), Tally::new(self.room.direct));
+        let all = self.source.parts();
+        let mut left: Vec<u32> = (0..all as u32).collect();
+        self.recover(&mut spool, &mut left, &mut tally)?;
+        if left.len() < all {
             self.job.note(format!(
                 "resumed: {} of the {all} parts of the input were read earlier, and any counts of \
                  records kept and dropped leave them out",
-                all - left
+                all - left.len()
             ));
         }
-        let numbers = spool.0.len()..spool.0.len() + self.job.threads().min(left);
-        let path = |number| self.checkpoints.as_ref().map(|kept| log_path(&kept.folder, number));
-        let mut logs =
-            numbers.map(|number| Log::create(path(number))).collect::<Result<Vec<_>>>()?;
+        let (shared, run) = (self.checkpoints.as_ref().filter(|kept| kept.shared), spool.0.len());
+        let own = if shared.is_some() { self.deal(&left, run)?.0 } else { left.clone() };
+        let (mut logs, mut tally) = self.read(&own, run, tally)?;
+        spool.0.append(&mut logs);
+        if shared.is_some() {
+            let ranks = self.job.cluster().size();
+            self.job
+                .log(format!("{ranks} ranks read {} parts, and each counts its own", left.len()));
+        }
+        if !own.is_empty() || all == 0 {
+            self.source.summarise(self.job);
+        }
+        if let Some(Checkpoints { folder, .. }) = shared {
+            self.meet(&[]);
+            left.retain(|part| own.binary_search(part).is_err());
+            self.recover(&mut spool, &mut left, &mut tally)?;
+            if !left.is_empty() {
+                return Err(Error::new(ErrorKind::System, "what the other ranks read is missing")
+                    .in_file(folder)
+                    .advise("write the output to a disk that all ranks share"));
+            }
+        }
+        Ok((spool, tally.slots))
+    }
+
+    /// Reads `parts` into a log for each thread. `run` tells these logs from those of earlier runs.
+    pub(super) fn read(
+        &self,
+        parts: &[u32],
+        run: usize,
+        tally: Tally,
+    ) -> Result<(Vec<Log>, Tally)> {
+        let rank = self.job.cluster().rank();
+        let create = |thread: usize| {
+            let name = format!("{run}-{rank}-{thread}.log");
+            Log::create(self.checkpoints.as_ref().map(|kept| kept.folder.join(name)))
+        };
+        let threads = self.job.threads().min(parts.len());
+        let mut logs = (0..threads).map(create).collect::<Result<Vec<_>>>()?;
         let work = Work {
             parts,
             next: AtomicUsize::new(0),
-            finished: AtomicU64::new((all - left) as u64),
+            finished: AtomicU64::new(0),
             first_failed: AtomicUsize::new(usize::MAX),
             tally: Mutex::new(tally),
             forecast: Once::new(),
@@ -71,31 +105,32 @@ impl Builder<'_> {
         if let Some((_, error)) = failures.min_by_key(|failure| failure.0) {
             return Err(error);
         }
-        if left > 0 || all == 0 {
-            self.source.summarise(self.job);
-        }
-        spool.0.append(&mut logs);
-        Ok((spool, work.tally.into_inner().unwrap_or_else(PoisonError::into_inner).slots))
+        Ok((logs, work.tally.into_inner().unwrap_or_else(PoisonError::into_inner)))
     }
 
-    /// The logs of earlier runs, and the parts that they lack.
-    fn recover(&self, tally: &mut Tally) -> Result<(Spool, Vec<u32>)> {
-        let mut spool = Spool::default();
-        let mut parts: Vec<u32> = (0..self.source.parts() as u32).collect();
-        let Some(Checkpoints { folder, .. }) = &self.checkpoints else { return Ok((spool, parts)) };
-        for path in (0..).map(|number| log_path(folder, number)).take_while(|path| path.exists()) {
-            let (log, mut held) = Log::recover(&path, self.job)?;
-            held.sort_unstable();
-            parts.retain(|part| held.binary_search(part).is_err());
-            spool.0.push(log);
+    /// Adds the logs of earlier runs or of other ranks to `spool`, and takes their parts off `left`.
+    fn recover(&self, spool: &mut Spool, left: &mut Vec<u32>, tally: &mut Tally) -> Result<()> {
+        let Some(Checkpoints { folder, .. }) = &self.checkpoints else { return Ok(()) };
+        let (mut found, mut held) = (Spool::default(), Vec::new());
+        for entry in folder.read_dir().on_file(folder)? {
+            let path = entry.on_file(folder)?.path();
+            let is_new = spool.0.iter().all(|log| log.path != path);
+            if is_new && path.extension().is_some_and(|end| end == "log") {
+                let (log, mut parts) = Log::recover(&path, self.job)?;
+                held.append(&mut parts);
+                found.0.push(log);
+            }
         }
-        for mut cells in spool.segments().map(|segment| segment.cells()) {
+        held.sort_unstable();
+        left.retain(|part| held.binary_search(part).is_err());
+        for mut cells in found.segments().map(|segment| segment.cells()) {
             while cells.advance()? {
                 self.job.check()?;
                 tally.add(&cells.words)?;
             }
         }
-        Ok((spool, parts))
+        spool.0.append(&mut found.0);
+        Ok(())
     }
 
     /// Says what a spool of this size means for the disk. Sorting copies it, and a store is smaller.
@@ -137,7 +172,7 @@ impl Builder<'_> {
             go_on().and_then(|()| self.source.read(number, &mut take)).map_err(failed)?;
             uncommitted.push(part);
             let finished = work.finished.fetch_add(1, Relaxed) + 1;
-            self.job.progress("reading", finished, self.source.parts() as u64);
+            self.job.progress("reading", finished, work.parts.len() as u64);
             own_parts += 1;
             if reader.log.end() >= WORTH_A_FORECAST {
                 let expected = reader.log.end() / own_parts * self.source.parts() as u64;

@@ -14,6 +14,7 @@ mod gather;
 mod links;
 mod numbering;
 mod ranking;
+mod ranks;
 mod runs;
 mod settle;
 mod spool;

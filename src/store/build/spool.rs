@@ -40,7 +40,7 @@ pub(super) struct Outline {
 
 pub(super) struct Log {
     file: File,
-    path: PathBuf,
+    pub path: PathBuf,
     /// The bytes in the file, and those that are still to be written to it.
     written: u64,
     unwritten: Vec<u8>,
@@ -87,6 +87,11 @@ impl Log {
         }
         log.file.set_len(log.written).on_file(path)?;
         Ok((log, parts))
+    }
+
+    /// Makes the log whole on the disk, for a rank on another machine.
+    pub fn close(self) -> Result<()> {
+        self.file.sync_data().on_file(&self.path)
     }
 
     pub fn end(&self) -> u64 {

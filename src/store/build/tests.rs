@@ -204,11 +204,15 @@ fn a_build_resumes_from_a_spool_that_was_cut_or_damaged_anywhere() {
         let folder = tempfile::tempdir().unwrap();
         let attempt = |batches, direct| {
             source.batches_left.store(batches, Relaxed);
-            let kept = Checkpoints { folder: folder.path().to_owned(), every: Duration::ZERO };
+            let kept = Checkpoints {
+                folder: folder.path().to_owned(),
+                every: Duration::ZERO,
+                shared: false,
+            };
             build(&Builder { checkpoints: Some(kept), ..cramped(&source, &job, 2000, direct) })
         };
         assert!(attempt(random.below(70), 100).is_err());
-        let log = folder.path().join("0.log");
+        let log = folder.path().join("0-0-0.log");
         let mut bytes = std::fs::read(&log).unwrap();
         match random.below(bytes.len()) {
             at if seed % 2 == 0 || bytes.is_empty() => bytes.truncate(at),

@@ -163,11 +163,11 @@ impl<'a> Join<'a> {
             }
         }
         let mut entries = Entries {
-            offsets: Array::with_capacity(rows.count + 1)?,
-            columns: Array::with_capacity(count)?,
+            offsets: Array::cold(rows.count + 1)?,
+            columns: Array::cold(count)?,
             column_count: columns.count,
-            values: Array::with_capacity(count)?,
-            weights: self.weighted.then(|| Array::with_capacity(count)).transpose()?,
+            values: Array::cold(count)?,
+            weights: self.weighted.then(|| Array::cold(count)).transpose()?,
             classes: coding.classes,
             positives_only: self.labels.positives_only,
             row_names: rows.names,

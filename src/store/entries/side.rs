@@ -57,7 +57,10 @@ impl Side {
         if let Some(number) = self.last.1.filter(|_| self.last.0 == name) {
             return Ok(number);
         }
-        let number = self.index.intern(name)?;
+        // Entries often follow the order of the store, and a look at the next name saves a search.
+        let (names, next) = (self.index.names(), self.last.1.map_or(0, |last| last + 1));
+        let is_next = (next as usize) < names.len() && names.get(next as usize) == name;
+        let number = if is_next { next } else { self.index.intern(name)? };
         self.last.0.replace_range(.., name);
         self.last.1 = Some(number);
         Ok(number)

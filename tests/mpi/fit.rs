@@ -1,51 +1,10 @@
-//! Fits on real MPI ranks on this machine, against the single process.
+//! `fit` and `predict` on several ranks.
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, Stdio};
 
-const PROGRAM: &str = env!("CARGO_BIN_EXE_sgimc-stream");
-/// Shared memory and loopback only. The timeout turns a hang into exit code 110.
-const LAUNCH: &str = "--allow-run-as-root --oversubscribe --bind-to none --timeout 240 \
-    --mca mpi_yield_when_idle 1 --mca plm isolated --mca pml ob1 --mca btl self,vader \
-    --mca oob_tcp_if_include lo";
-const ZIPF: &str =
-    "simulate zipf -o . --store --rows 3000 --features 50000 --nonzeros 900000 --columns 6";
-const FIT: &str = "fit --x x.store --entries train.csv --solver admm --threads 1";
-
-fn command(folder: &Path, ranks: usize, line: &str) -> Command {
-    let mut command = Command::new(if ranks == 1 { PROGRAM } else { "mpirun" });
-    if ranks > 1 {
-        command.args(LAUNCH.split_whitespace()).args(["-np", &ranks.to_string(), PROGRAM]);
-    }
-    command
-        .args(line.split_whitespace())
-        .env("HWLOC_COMPONENTS", "-gl")
-        .current_dir(folder)
-        .stdin(Stdio::null());
-    command
-}
-
-fn run(folder: &Path, ranks: usize, line: &str) -> Output {
-    let output = command(folder, ranks, line).output().unwrap();
-    assert!(
-        output.status.success(),
-        "{line} on {ranks}: {}",
-        String::from_utf8_lossy(&output.stderr)
-    );
-    output
-}
-
-fn prepared(line: &str) -> tempfile::TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    run(folder.path(), 1, line);
-    folder
-}
-
-fn objective(folder: &Path, model: &str) -> f64 {
-    let info = run(folder, 1, &format!("info {model} --json")).stdout;
-    serde_json::from_slice::<serde_json::Value>(&info).unwrap()["objective"].as_f64().unwrap()
-}
+use crate::{FIT, ZIPF, bytes, command, failure, log, objective, prepared, run};
 
 #[track_caller]
 fn assert_ranks_agree(folder: &Path, line: &str, counts: &[usize]) {
@@ -64,10 +23,8 @@ fn ranks_share_the_rows_and_repeat_their_result() {
     let folder = prepared(ZIPF);
     let line = format!("{FIT} --rank 4 --lambda 40 --ridge 1");
     assert_ranks_agree(folder.path(), &line, &[2, 4, 3]);
-    let log = String::from_utf8(run(folder.path(), 3, &format!("{line} -o again")).stderr).unwrap();
-    let [first, again] =
-        ["shared", "again"].map(|name| std::fs::read(folder.path().join(name)).unwrap());
-    assert!(first == again);
+    let log = log(folder.path(), 3, &format!("{line} -o again"));
+    assert!(bytes(folder.path(), "shared") == bytes(folder.path(), "again"));
     let shares = log.split_once("3 ranks stream [").unwrap().1.split_once(']').unwrap().0;
     for share in shares.split(", ") {
         assert!((200_000..420_000).contains(&share.parse().unwrap()), "{shares}");
@@ -121,9 +78,7 @@ fn more_ranks_than_rows_work() {
 fn an_error_on_one_rank_ends_the_job_with_its_cause() {
     let folder = prepared(ZIPF);
     // Only the first rank writes, so only it fails.
-    let output = command(folder.path(), 2, &format!("{FIT} -o no-folder/model")).output().unwrap();
-    assert_eq!(output.status.code(), Some(1));
-    assert!(String::from_utf8_lossy(&output.stderr).contains("no-folder"));
+    assert!(failure(folder.path(), 2, &format!("{FIT} -o no-folder/model")).contains("no-folder"));
 }
 
 #[test]
@@ -154,5 +109,58 @@ fn a_killed_or_stopped_rank_ends_the_job_and_other_ranks_resume_it() {
             (objective(folder.path(), "model") / objective(folder.path(), "alone") - 1.0).abs()
                 < 1e-3
         );
+    }
+}
+
+#[test]
+#[ignore = "needs Open MPI"]
+fn many_rows_of_few_columns_work_across_ranks() {
+    let folder =
+        prepared("simulate zipf -o . --store --rows 20000 --features 5000 --nonzeros 400000");
+    assert_ranks_agree(folder.path(), &format!("{FIT} --rank 4 --lambda 100 --ridge 1"), &[3]);
+}
+
+#[test]
+#[ignore = "needs Open MPI, and reads ../shared"]
+fn the_cohort_is_fitted_alike_on_one_to_four_ranks() {
+    let folder = tempfile::tempdir().unwrap();
+    let cohort = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/tb-cryptic");
+    std::os::unix::fs::symlink(cohort, folder.path().join("tb")).unwrap();
+    assert!(
+        String::from_utf8(run(folder.path(), 3, "convert tb/vcf -o x.store").stdout)
+            .unwrap()
+            .contains("2109 rows, 139871 features, 3003141 non-zeros")
+    );
+    let line = "fit --x x.store --entries tb/train.csv --solver admm --threads 1 --rank 10 --lambda 10 --ridge 1 --no-intercept";
+    assert_ranks_agree(folder.path(), line, &[2, 3, 4]);
+}
+
+#[test]
+#[ignore = "needs Open MPI"]
+fn ranks_predict_what_one_process_does() {
+    let folder = prepared(ZIPF);
+    let folder = folder.path();
+    run(folder, 1, &format!("{FIT} --rank 4 --lambda 40 -o m"));
+    run(folder, 1, "convert x.store -o x.parquet");
+    for options in
+        ["--x x.store", "--x x.store --entries test.csv --explain", "--x x.parquet --top 2"]
+    {
+        let line = format!("predict --model m {options} --work-dir work");
+        assert!(run(folder, 3, &line).stdout == run(folder, 1, &line).stdout, "{options}");
+    }
+}
+
+#[test]
+#[ignore = "needs Open MPI"]
+fn damage_is_found_in_any_share_of_a_shard() {
+    let folder = prepared(ZIPF);
+    let (folder, shard) = (folder.path(), "x.store/000000.shard");
+    let sound = bytes(folder, shard);
+    for tenth in [1, 4, 7, 9] {
+        let mut damaged = sound.clone();
+        damaged[sound.len() / 20 * 2 * tenth] ^= 1;
+        std::fs::write(folder.join(shard), damaged).unwrap();
+        let said = failure(folder, 3, &format!("{FIT} --lambda 40 -o m"));
+        assert!(said.contains("000000.shard") && said.contains("damaged"), "{said}");
     }
 }

@@ -1,0 +1,161 @@
+#!/usr/bin/env python3
+"""Measure `fit` on 1 to 4 MPI ranks of this machine, each with one thread.
+
+    cargo build --release --features mpi
+    benches/ranks.py                    the tuberculosis cohort and a large simulated set
+    benches/ranks.py --size 0.03 large  the simulated set alone, with 30 million non-zeros
+
+It prints a Markdown table, and exits with 1 if a target is missed. Files are warm.
+"""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from scale import BILLION, Bench, Line, main
+
+COHORT = Path(__file__).resolve().parents[2] / "shared/data/tb-cryptic"
+# Shared memory and loopback only.
+LAUNCH = (
+    "mpirun --allow-run-as-root --oversubscribe --bind-to none --mca mpi_yield_when_idle 1 "
+    "--mca plm isolated --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo"
+)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    seconds: float
+    objective: float
+    model: bytes
+    log: str
+
+
+def start(bench: Bench, line: str, ranks: int, threads: int = 1) -> subprocess.Popen:
+    launcher = [*LAUNCH.split(), "-np", str(ranks)] if ranks > 1 else []
+    words = f"{line} --solver admm --threads {threads} -o model".split()
+    return subprocess.Popen(
+        [*launcher, bench.binary, *words],
+        cwd=bench.folder,
+        env={**os.environ, "HWLOC_COMPONENTS": "-gl"},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def finish(bench: Bench, job: subprocess.Popen) -> Fitted:
+    started = time.perf_counter()
+    log = job.communicate()[1]
+    seconds = time.perf_counter() - started
+    if job.returncode:
+        sys.exit(f"`{job.args!r}` ended with {job.returncode}:\n{log}")
+    return Fitted(
+        seconds, bench.info("model", "objective"), bench.contents("model")[0], log
+    )
+
+
+def ranks_of(job: subprocess.Popen) -> list[int]:
+    found = subprocess.run(
+        ["pgrep", "-P", str(job.pid)], capture_output=True, text=True, check=False
+    )
+    return [int(word) for word in found.stdout.split()]
+
+
+def shard_bytes_touched(job: subprocess.Popen) -> list[int]:
+    """By the kernel's count of mapped pages. Without a tight budget, none is handed back."""
+    most: dict[int, int] = {}
+    while job.poll() is None:
+        for rank in ranks_of(job):
+            try:
+                maps = Path(f"/proc/{rank}/smaps").read_text()
+            except OSError:
+                continue
+            sizes = re.findall(r"\.shard\n.*?Rss: +(\d+)", maps, re.DOTALL)
+            most[rank] = max(most.get(rank, 0), 1024 * sum(map(int, sizes)))
+        time.sleep(0.5)
+    return list(most.values())
+
+
+def near(what: str, run: Fitted, alone: Fitted) -> Line:
+    gap = abs(run.objective / alone.objective - 1)
+    return Line(
+        f"{what}: objective against one process", f"{gap:.1e}", "1e-3", gap <= 1e-3
+    )
+
+
+def same(ranks: int, first: Fitted, second: Fitted) -> Line:
+    equal = first.model == second.model
+    measured = "the same bytes" if equal else "other bytes"
+    return Line(f"{ranks} ranks: a second run", measured, "the same bytes", equal)
+
+
+def cohort(bench: Bench) -> Iterator[Line]:
+    bench.run(f"convert {COHORT}/vcf -o tb.store")
+    for name, flags in [
+        ("Given penalty", "--rank 10 --lambda 10 --ridge 1 --no-intercept"),
+        ("Path", "--folds 1"),
+    ]:
+        line = f"fit --x tb.store --entries {COHORT}/train.csv {flags}"
+        alone = finish(bench, start(bench, line, 1))
+        for ranks in [2, 3, 4]:
+            first, second = (finish(bench, start(bench, line, ranks)) for _ in range(2))
+            yield near(f"{name}, {ranks} ranks", first, alone)
+            yield same(ranks, first, second)
+
+
+def large(bench: Bench) -> Iterator[Line]:
+    bench.simulate("large", BILLION.scaled(bench.size), "--store")
+    line = f"fit --x large/x.store --entries large/train.csv {bench.fit_flags}"
+    threaded = finish(bench, start(bench, line, 1, threads=2))
+    alone = finish(bench, start(bench, line, 1))
+    for ranks in [2, 3, 4]:
+        first = finish(bench, start(bench, line, ranks))
+        if ranks == 2:
+            for what, run, least in [("ranks", first, 1.7), ("threads", threaded, 1.8)]:
+                ratio = alone.seconds / run.seconds
+                measured = (
+                    f"{ratio:.2f} times ({alone.seconds:.1f} s, {run.seconds:.1f} s)"
+                )
+                yield Line(f"2 {what} against 1", measured, str(least), ratio >= least)
+        job = start(bench, line, ranks)
+        shares = [
+            size / bench.shard_bytes("large") for size in shard_bytes_touched(job)
+        ]
+        yield near(f"{ranks} ranks", first, alone)
+        yield same(ranks, first, finish(bench, job))
+        yield Line(
+            f"{ranks} ranks: share of the shards that each reads",
+            ", ".join(f"{share:.2f}" for share in shares),
+            f"about {1 / ranks:.2f}",
+            len(shares) == ranks and max(shares) <= 1.2 / ranks,
+        )
+    for step, traffic in re.findall(r"sums for (.*): (.*) from each", first.log):
+        yield Line(f"4 ranks: sums for {step}", traffic)
+    yield from killed(bench, line, alone)
+
+
+def killed(bench: Bench, line: str, alone: Fitted) -> Iterator[Line]:
+    job = start(bench, f"{line} --checkpoint-every 0", 2)
+    next(said for said in job.stderr or [] if said.startswith("step 4"))
+    os.kill(ranks_of(job)[-1], signal.SIGKILL)
+    started = time.perf_counter()
+    job.communicate()
+    seconds = time.perf_counter() - started
+    measured = f"after {seconds:.1f} s, with code {job.returncode}"
+    met = seconds < 10 and job.returncode != 0
+    yield Line("The job ends when a rank is killed", measured, "within seconds", met)
+    resumed = finish(bench, start(bench, f"{line} --resume", 3))
+    yield near("Resumed on 3 ranks", resumed, alone)
+
+
+ROWS: dict[str, Callable[[Bench], Iterator[Line]]] = {"cohort": cohort, "large": large}
+
+if __name__ == "__main__":
+    sys.exit(main(__doc__, ROWS))

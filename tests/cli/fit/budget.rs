@@ -1,0 +1,72 @@
+//! `fit`, `predict` and `evaluate` keep to `--memory` when each dimension in turn is far larger,
+//! and give what they give without a budget.
+
+use std::collections::BTreeSet;
+
+use super::{number, selected};
+use crate::budget::{BUDGET, within_budget};
+use crate::support::Sandbox;
+
+/// Leaves the model `m`, and returns the mebibytes of working data that the fit announced.
+#[track_caller]
+fn fits_and_scores(sandbox: &Sandbox, inputs: &str, options: &str) -> f64 {
+    within_budget(sandbox, &format!("fit {inputs} {options} -o m"));
+    let log = sandbox.read("stderr");
+    sandbox.ok(&format!("fit {inputs} {options} -o roomy"));
+    assert!(sandbox.bytes("m") == sandbox.bytes("roomy"), "the budget changed the model");
+    within_budget(sandbox, &format!("predict --model m {inputs} -o tight.csv"));
+    sandbox.ok(&format!("predict --model m {inputs} -o roomy.csv"));
+    assert!(sandbox.bytes("tight.csv") == sandbox.bytes("roomy.csv"));
+    let evaluate = format!("evaluate --model m {inputs}");
+    assert_eq!(within_budget(sandbox, &evaluate), sandbox.ok(&evaluate).stdout);
+    let forecast = log.split_once("fit: about ").and_then(|(_, rest)| rest.split_once("M of work"));
+    forecast.unwrap_or_else(|| panic!("no forecast in: {log}")).0.parse().unwrap()
+}
+
+fn zipf(sizes: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.ok(&format!("simulate zipf -o . --store {sizes}"));
+    sandbox
+}
+
+const INPUTS: &str = "--x x.store --entries train.csv";
+const BRIEFLY: &str = "--rank 2 --max-alternations 1";
+
+#[test]
+fn a_path_over_a_store_of_eight_times_the_budget_finds_the_planted_features() {
+    let sandbox = zipf("--rows 40000 --features 2000000 --nonzeros 195000000");
+    assert!(
+        number(&sandbox.ok("info x.store --json").json()["bytes"]) >= ((8 * BUDGET) << 20) as f64
+    );
+    fits_and_scores(&sandbox, INPUTS, "--folds 1 --steps 6");
+    let planted: BTreeSet<_> =
+        sandbox.csv("truth.csv")[1..].iter().map(|line| line[0].clone()).collect();
+    assert_eq!(selected(&sandbox), planted);
+}
+
+#[test]
+fn rows_and_entries_can_outgrow_the_budget() {
+    let sandbox = zipf("--rows 700000 --features 20000 --nonzeros 7000000 --entries 2800000");
+    let needed = fits_and_scores(&sandbox, INPUTS, &format!("--lambda 1500 {BRIEFLY}"));
+    assert!(needed >= (8 * BUDGET) as f64 && !selected(&sandbox).is_empty(), "{needed}");
+}
+
+#[test]
+fn columns_with_features_can_outgrow_the_budget() {
+    let sandbox = zipf("--rows 900000 --features 20000 --nonzeros 4500000");
+    let train = sandbox.read("train.csv");
+    sandbox.write("turned.csv", train.replacen("row,column", "column,row", 1));
+    let inputs = "--y x.store --entries turned.csv";
+    let needed = fits_and_scores(&sandbox, inputs, &format!("--lambda 1500 {BRIEFLY}"));
+    assert!(needed >= (8 * BUDGET) as f64, "{needed}");
+    assert!(number(&sandbox.ok("info m --json").json()["selected_y"]) > 0.0);
+}
+
+#[test]
+fn factors_can_outgrow_the_budget_when_ridge_keeps_every_feature() {
+    // A half-step holds over a dozen matrices of 32 MiB.
+    let sandbox = zipf("--rows 20000 --features 500000 --nonzeros 5000000");
+    let needed = fits_and_scores(&sandbox, INPUTS, &format!("--ridge 300 {BRIEFLY}"));
+    assert!(needed >= (8 * BUDGET) as f64, "{needed}");
+    assert!(number(&sandbox.ok("info m --json").json()["selected_x"]) > 499_000.0);
+}
