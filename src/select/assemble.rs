@@ -286,13 +286,17 @@ impl Assembly<'_> {
         // Names come in the order of the features, and are wanted in the order of the lines.
         let (mut members, mut names, mut by_line) = (Array::new(), Names::default(), Sorter::new());
         by_feature.drain(|member| members.push(member))?;
-        store.for_each_feature(&mut |feature, name| match members.get(names.len()) {
-            Some(&[member, line]) if member as usize == feature => {
-                by_line.push([line, names.len() as u32])?;
-                names.push(name)
-            }
-            _ => Ok(()),
-        })?;
+        let count = members.last().map_or(0, |&[member, _]| member as usize + 1);
+        store.for_each_of_first_features(
+            count,
+            &mut |feature, name| match members.get(names.len()) {
+                Some(&[member, line]) if member as usize == feature => {
+                    by_line.push([line, names.len() as u32])?;
+                    names.push(name)
+                }
+                _ => Ok(()),
+            },
+        )?;
         by_line.drain(|[_, name]| half.selected.names.push(names.get(name as usize)))
     }
 

@@ -116,7 +116,8 @@ impl<'a> Census<'a> {
         let (mut factors, mut spreads) =
             (Array::<f32>::cold_zeros(count)?, Array::<f32>::cold_zeros(count)?);
         let mut carriers = Array::<u32>::cold_zeros(count)?;
-        let (mut constant, mut empty, mut candidates, mut by_hash) = (0, 0, 0, Sorter::new());
+        let (mut constant, mut empty, mut candidates) = (0, 0, 0);
+        let mut by_hash = Sorter::with_capacity(count)?;
         let (mut centres, mut farthest, mut balanced) = (Vec::new(), 0.0f64, true);
         let seen: Vec<_> = (0..matrix.rows.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         let add_tile = |block: &Block, tile: Tile<'_>, tallies: &mut [Tally]| {

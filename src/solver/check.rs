@@ -43,13 +43,17 @@ impl Leaders {
         Self { most, floor: 0.0, found: Array::new() }
     }
 
+    #[inline]
     fn offer(&mut self, score: f32, feature: u32) -> Result<()> {
-        if score > self.floor {
-            self.found.push([!score.to_bits(), feature])?;
-            if self.found.len() > 2 * self.most {
-                self.floor = f32::from_bits(!self.found.select_nth_unstable(self.most).1[0]);
-                self.found.truncate(self.most + 1);
-            }
+        if score > self.floor { self.add(score, feature) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn add(&mut self, score: f32, feature: u32) -> Result<()> {
+        self.found.push([!score.to_bits(), feature])?;
+        if self.found.len() > 2 * self.most {
+            self.floor = f32::from_bits(!self.found.select_nth_unstable(self.most).1[0]);
+            self.found.truncate(self.most + 1);
         }
         Ok(())
     }
@@ -86,6 +90,9 @@ pub(crate) fn check(
         (Leaders::new((2 * active).max(4096)), Leaders::new(probed_count));
     let mut worst = 0.0f32;
     let mut judge = |score: f32, feature: u32| {
+        if score <= worst.min(scored.floor) {
+            return Ok(());
+        }
         let place = design.picker.place(feature as usize);
         if place.is_none() {
             worst = worst.max(score);

@@ -191,6 +191,15 @@ impl Store {
         self.features.for_each(visit)
     }
 
+    /// Like [`Store::for_each_feature`], for the `count` most frequent.
+    pub(crate) fn for_each_of_first_features(
+        &self,
+        count: usize,
+        visit: &mut dyn FnMut(usize, &str) -> Result<()>,
+    ) -> Result<()> {
+        self.features.for_each_of_first(count, visit)
+    }
+
     /// A hash of the cells and names.
     pub(crate) fn fingerprint(&self) -> u64 {
         self.manifest.fingerprint()

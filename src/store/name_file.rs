@@ -72,7 +72,7 @@ impl NameFile {
             self.for_each_window(|window| {
                 lines += memchr::memchr_iter(b'\n', window).count();
                 checksum.update(window);
-                Ok(())
+                Ok(true)
             })?;
             if (lines, checksum.finalize()) != (self.info.count, self.info.crc32) {
                 return Err(damaged(&self.path, "its checksum is wrong"));
@@ -83,6 +83,14 @@ impl NameFile {
     }
 
     pub fn for_each(&self, visit: &mut dyn FnMut(usize, &str) -> Result<()>) -> Result<()> {
+        self.for_each_of_first(self.info.count, visit)
+    }
+
+    pub fn for_each_of_first(
+        &self,
+        count: usize,
+        visit: &mut dyn FnMut(usize, &str) -> Result<()>,
+    ) -> Result<()> {
         self.verify()?;
         let (mut position, mut unread) = (0, Vec::new());
         self.for_each_window(|window| {
@@ -91,7 +99,9 @@ impl NameFile {
             let text = std::str::from_utf8(&unread[..whole])
                 .map_err(|_| damaged(&self.path, "a name is not UTF-8"))?;
             let escaped = text.contains('\\');
-            for line in text.split_terminator('\n') {
+            let mut start = 0;
+            for end in memchr::memchr_iter(b'\n', text.as_bytes()).take(count - position) {
+                let line = &text[std::mem::replace(&mut start, end + 1)..end];
                 match escaped {
                     true => visit(position, &unescape(line))?,
                     false => visit(position, line)?,
@@ -99,7 +109,7 @@ impl NameFile {
                 position += 1;
             }
             unread.drain(..whole);
-            Ok(())
+            Ok(position < count)
         })
     }
 
@@ -109,12 +119,15 @@ impl NameFile {
         Ok(names)
     }
 
-    fn for_each_window(&self, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    /// `visit` returns whether to go on.
+    fn for_each_window(&self, mut visit: impl FnMut(&[u8]) -> Result<bool>) -> Result<()> {
         let mut buffer = vec![0; WINDOW.min(self.info.bytes as usize)];
         for start in (0..self.info.bytes).step_by(WINDOW) {
             let window = &mut buffer[..WINDOW.min((self.info.bytes - start) as usize)];
             self.file.read_exact_at(window, start).on_file(&self.path)?;
-            visit(window)?;
+            if !visit(window)? {
+                break;
+            }
         }
         Ok(())
     }

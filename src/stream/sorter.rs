@@ -27,6 +27,13 @@ impl<T: Pod + Ord + Send> Sorter<T> {
         Self::with_run_length((budget::heap_left() / 4).clamp(MIB, 1024 * MIB) / size_of::<T>())
     }
 
+    /// For at most `count` values, which then need not be moved as they come.
+    pub fn with_capacity(count: usize) -> Result<Self> {
+        let mut sorter = Self::new();
+        sorter.run.reserve(count.min(sorter.run_length))?;
+        Ok(sorter)
+    }
+
     fn with_run_length(run_length: usize) -> Self {
         Self { run: Array::new(), run_length, spilled: None, spilled_runs: 0 }
     }

@@ -36,6 +36,10 @@ impl<'a> Locator<'a> {
 
     /// Where the feature with this name lies, if its name says so.
     pub fn locate(&self, name: &str) -> Option<Locus> {
+        // Millions of names that are plain numbers come through here.
+        if !name.bytes().any(|byte| byte == b':' || byte == b' ') {
+            return None;
+        }
         if let Some((contig, position)) = site_of(name) {
             let known = self.genome.and_then(|genome| genome.contig(contig));
             let gene = known.and_then(|contig| contig.genes_within(position, position).next());
