@@ -113,17 +113,23 @@ def cohort(bench: Bench) -> Iterator[Line]:
 def large(bench: Bench) -> Iterator[Line]:
     bench.simulate("large", BILLION.scaled(bench.size), "--store")
     line = f"fit --x large/x.store --entries large/train.csv {bench.fit_flags}"
-    threaded = finish(bench, start(bench, line, 1, threads=2))
-    alone = finish(bench, start(bench, line, 1))
+    # The three take turns, because a machine's speed drifts.
+    rounds = [
+        [finish(bench, start(bench, line, *size)) for size in [(2, 1), (1, 1), (1, 2)]]
+        for _ in range(3)
+    ]
+    for what, place, least in [("ranks", 0, 1.7), ("threads", 2, 1.8)]:
+        ratios = sorted(runs[1].seconds / runs[place].seconds for runs in rounds)
+        measured = f"{ratios[1]:.2f} times, from {ratios[0]:.2f} to {ratios[2]:.2f}"
+        yield Line(f"2 {what} against 1", measured, str(least), ratios[1] >= least)
+    yield Line(
+        "One process of one thread",
+        ", ".join(f"{runs[1].seconds:.1f} s" for runs in rounds),
+    )
+    first, alone, _ = rounds[0]
     for ranks in [2, 3, 4]:
-        first = finish(bench, start(bench, line, ranks))
-        if ranks == 2:
-            for what, run, least in [("ranks", first, 1.7), ("threads", threaded, 1.8)]:
-                ratio = alone.seconds / run.seconds
-                measured = (
-                    f"{ratio:.2f} times ({alone.seconds:.1f} s, {run.seconds:.1f} s)"
-                )
-                yield Line(f"2 {what} against 1", measured, str(least), ratio >= least)
+        if ranks > 2:
+            first = finish(bench, start(bench, line, ranks))
         job = start(bench, line, ranks)
         shares = [
             size / bench.shard_bytes("large") for size in shard_bytes_touched(job)

@@ -3,6 +3,8 @@
 #[cfg(feature = "mpi")]
 pub(crate) mod mpi;
 
+use crate::error::{Error, Result};
+
 /// What a sum is for. Traffic is counted by it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Step {
@@ -38,6 +40,21 @@ pub(crate) trait Cluster: Send + Sync {
         let mut values = [value];
         self.sum_f64(&mut values, Step::Other);
         values[0]
+    }
+
+    /// Fails on every rank unless all give the same `mark` of `what`. Ranks that went on with
+    /// different files would make different sums, and could wait for each other for ever.
+    fn agree(&self, mark: u64, what: &str) -> Result<()> {
+        let mut marks = vec![0; self.size()];
+        marks[self.rank()] = mark;
+        self.sum_u64(&mut marks, Step::Other);
+        match marks.iter().position(|&other| other != marks[0]) {
+            None => Ok(()),
+            Some(rank) => {
+                Err(Error::input(format!("ranks 0 and {rank} do not see the same {what}"))
+                    .advise("put the inputs and the output on a disk that all ranks share"))
+            }
+        }
     }
 
     /// The `text` of every rank.

@@ -207,7 +207,6 @@ pub(super) fn scatter_into(
     single.par_iter().zip(outputs).with_max_len(8).for_each(|(task, sums)| {
         pace(size_of_val(sums));
         sums.fill(0.0);
-
         task.tiles(matrix).for_each(|(block, tile)| add_tile(block, tile, sums));
     });
     Ok(())

@@ -274,7 +274,6 @@ pub(super) fn multiply(
     }
     let mut product = Product {
         tile,
-
         transposed: direction != Direction::Gather,
         source: source.as_chunks().0,
         target: target.as_chunks_mut().0,

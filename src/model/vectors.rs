@@ -136,6 +136,7 @@ impl Model {
         };
         let values = match store {
             Some(store) => {
+                cluster.agree(store.fingerprint(), "store")?;
                 let tables = [&side.selected, &side.free];
                 let lines = Lines::find(store, &tables, side, input, job)?;
                 lines.project(store.matrix(), width, cluster, job)?

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::Xxh3;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::state::{Fit, Progress, Stage, State};
 use crate::error::{Error, ErrorKind, Result};
@@ -38,6 +38,8 @@ pub(super) fn drive(fit: &Fit) -> Result<State> {
     let resumable =
         checkpoints.filter(|checkpoints| checkpoints.resume && checkpoints.path.exists());
     let restored = resumable.map(|checkpoints| load(fit, &checkpoints.path)).transpose()?.flatten();
+    let progress = restored.as_ref().map(|state| &state.progress);
+    job.cluster().agree(xxh3_64(format!("{progress:?}").as_bytes()), "checkpoint")?;
     let mut state = restored.map_or_else(|| fit.first_state(), Ok)?;
     let writing = checkpoints.filter(|_| job.cluster().rank() == 0);
     if let Some(checkpoints) = writing {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::job::Job;
+use crate::random::mix;
 use crate::solver::{COLUMNS, ROWS};
 use crate::store::Store;
 use crate::store::entries::Entries;
@@ -19,6 +20,14 @@ pub(super) struct Input<'a> {
 impl Input<'_> {
     pub fn count(&self, side: usize) -> usize {
         [self.entries.row_count(), self.entries.column_count][side]
+    }
+
+    /// A quick hash of the stores and of the entries' shape.
+    pub fn outline(&self) -> u64 {
+        let stores =
+            self.stores.into_iter().chain([self.covariates]).flatten().map(Store::fingerprint);
+        let sizes = [self.count(ROWS), self.count(COLUMNS), self.entries.values.len()];
+        stores.chain(sizes.map(|size| size as u64)).fold(0, |hash, word| mix(hash ^ word))
     }
 
     pub fn entries_of(&self, row: usize) -> Range<usize> {

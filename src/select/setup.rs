@@ -48,6 +48,7 @@ impl<'a> Setup<'a> {
             job,
         };
         refuse_mismatches(&input, options)?;
+        job.cluster().agree(input.outline(), "features and entries")?;
         let earlier = options.start_from.as_ref().map(Model::load).transpose()?;
         let labels = Labels::of(entries, options)?;
         let estimates = Estimates::of(entries, &labels, options.missing_zero, job)?;

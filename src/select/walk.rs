@@ -210,6 +210,7 @@ impl Fit<'_> {
     }
 
     pub fn settle(&self, state: &mut State) -> Result<()> {
+        self.return_to_best(state)?;
         let (steps, problem) = (&state.progress.steps, &self.setup.problem);
         let best = path::best(steps);
         let mut chosen = if self.options.one_standard_error {

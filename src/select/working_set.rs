@@ -5,8 +5,11 @@ use std::sync::Arc;
 use super::state::{Fit, Stage, State};
 use crate::error::Result;
 use crate::objective::PenaltyKind;
-use crate::solver::{ALL, Design, ROWS, check};
+use crate::solver::{ALL, Design, ROWS, arrange, check};
 use crate::stream::Array;
+
+/// Fewer spare non-zeros than this in a working set cost less than cutting a new one.
+const WORTH_CUTTING: usize = 1 << 20;
 
 impl Fit<'_> {
     /// Checks all features of `sides` against the current models. Returns the largest ratio of
@@ -31,19 +34,43 @@ impl Fit<'_> {
             if task.regulariser.kind(side) == PenaltyKind::Ridge {
                 continue;
             }
-            let mut keep = Array::<u8>::zeroed(state.designs[side].features.len())?;
-            for factors in state.current.iter().chain(state.best.iter()) {
-                keep.iter_mut()
-                    .zip(task.selected(factors, side))
-                    .for_each(|(keep, selected)| *keep |= u8::from(selected));
-            }
-            let verdict = check(&models, side, census, &keep)?;
+            let verdict = check(&models, side, census, &self.selected_by_any(state, side)?)?;
             (worst, left_out) = (worst.max(verdict.worst), left_out.max(verdict.worst_left_out));
             sets[side] = Some(verdict.next);
         }
         state.progress.worst = worst.min(f64::MAX);
         state.progress.passes += f64::from(sets[ROWS].is_some());
         Ok((left_out, sets))
+    }
+
+    /// Marks the features of a working set that a current or a best model has.
+    fn selected_by_any(&self, state: &State, side: usize) -> Result<Array<u8>> {
+        let task = self.task(state, ALL, 1.0);
+        let mut marks = Array::<u8>::zeroed(state.designs[side].features.len())?;
+        for factors in state.current.iter().chain(state.best.iter()) {
+            let pairs = marks.iter_mut().zip(task.selected(factors, side));
+            pairs.for_each(|(mark, selected)| *mark |= u8::from(selected));
+        }
+        Ok(marks)
+    }
+
+    /// Goes back to the best models. The steps past them may have let in far more features than
+    /// they have, which would slow every product from here on.
+    pub fn return_to_best(&self, state: &mut State) -> Result<()> {
+        state.current = Arc::clone(&state.best);
+        let mut sets = [None, None];
+        for (side, axis) in self.setup.problem.axes.iter().enumerate() {
+            let selects = self.regulariser(1.0).kind(side) != PenaltyKind::Ridge;
+            let Some(census) = axis.census.as_ref().filter(|_| selects) else { continue };
+            let (design, marks) = (&state.designs[side], self.selected_by_any(state, side)?);
+            let kept = design.features.iter().zip(marks.iter()).filter(|(_, mark)| **mark != 0);
+            let kept = Array::collect(kept.map(|(&feature, _)| feature))?;
+            let cells: usize = kept.iter().map(|&feature| census.carriers(feature) as usize).sum();
+            if cells > 0 && design.cells > 3 * cells + WORTH_CUTTING {
+                sets[side] = Some(arrange(census, &kept)?);
+            }
+        }
+        self.adopt(state, sets)
     }
 
     /// Moves every model to new working sets.

@@ -81,10 +81,11 @@ pub fn convert_with(
             .in_file(output)
             .advise("end the name in .parquet or .store"));
     }
-    // A pipe reaches only the first rank.
+    // The first rank reads alone if another cannot reach an input, as with a pipe.
+    let unreachable = inputs.iter().filter(|input| !input.is_file() && !input.is_dir()).count();
     let shared = options.across_ranks
         && job.cluster().size() > 1
-        && inputs.iter().all(|input| input.is_file() || input.is_dir());
+        && job.cluster().sum(unreachable as f64) == 0.0;
     let conversion = Conversion { inputs, output, options, frequencies, shared, job };
     if options.across_ranks && job.cluster().rank() > 0 {
         conversion.help(read.clone())?;

@@ -1,6 +1,7 @@
 //! Real MPI ranks on this machine, against the single process.
 
 mod convert;
+mod disks;
 mod fit;
 mod traffic;
 

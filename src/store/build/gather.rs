@@ -29,6 +29,14 @@ pub(crate) struct Checkpoints {
     pub shared: bool,
 }
 
+impl Checkpoints {
+    pub(super) fn not_shared(&self) -> Error {
+        Error::new(ErrorKind::System, "the ranks do not all see this scratch folder")
+            .in_file(&self.folder)
+            .advise("write the output to a disk that all ranks share")
+    }
+}
+
 /// What the reading threads share.
 struct Work<'a> {
     parts: &'a [u32],
@@ -66,14 +74,12 @@ impl Builder<'_> {
         if !own.is_empty() || all == 0 {
             self.source.summarise(self.job);
         }
-        if let Some(Checkpoints { folder, .. }) = shared {
+        if let Some(kept) = shared {
             self.meet(&[]);
             left.retain(|part| own.binary_search(part).is_err());
             self.recover(&mut spool, &mut left, &mut tally)?;
             if !left.is_empty() {
-                return Err(Error::new(ErrorKind::System, "what the other ranks read is missing")
-                    .in_file(folder)
-                    .advise("write the output to a disk that all ranks share"));
+                return Err(kept.not_shared());
             }
         }
         Ok((spool, tally.slots))
