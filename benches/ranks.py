@@ -110,26 +110,37 @@ def cohort(bench: Bench) -> Iterator[Line]:
             yield same(ranks, first, second)
 
 
-def large(bench: Bench) -> Iterator[Line]:
-    bench.simulate("large", BILLION.scaled(bench.size), "--store")
-    line = f"fit --x large/x.store --entries large/train.csv {bench.fit_flags}"
+def simulated(bench: Bench) -> str:
+    """The command line that fits the large set."""
+    if not (bench.folder / "large").exists():
+        bench.simulate("large", BILLION.scaled(bench.size), "--store")
+    return f"fit --x large/x.store --entries large/train.csv {bench.fit_flags}"
+
+
+def speed(bench: Bench) -> Iterator[Line]:
+    line = simulated(bench)
     # The three take turns, because a machine's speed drifts.
     rounds = [
-        [finish(bench, start(bench, line, *size)) for size in [(2, 1), (1, 1), (1, 2)]]
+        [
+            finish(bench, start(bench, line, *size)).seconds
+            for size in [(2, 1), (1, 1), (1, 2)]
+        ]
         for _ in range(3)
     ]
+    yield Line(
+        "One process of one thread", ", ".join(f"{times[1]:.1f} s" for times in rounds)
+    )
     for what, place, least in [("ranks", 0, 1.7), ("threads", 2, 1.8)]:
-        ratios = sorted(runs[1].seconds / runs[place].seconds for runs in rounds)
+        ratios = sorted(times[1] / times[place] for times in rounds)
         measured = f"{ratios[1]:.2f} times, from {ratios[0]:.2f} to {ratios[2]:.2f}"
         yield Line(f"2 {what} against 1", measured, str(least), ratios[1] >= least)
-    yield Line(
-        "One process of one thread",
-        ", ".join(f"{runs[1].seconds:.1f} s" for runs in rounds),
-    )
-    first, alone, _ = rounds[0]
+
+
+def large(bench: Bench) -> Iterator[Line]:
+    line = simulated(bench)
+    alone = finish(bench, start(bench, line, 1, threads=2))
     for ranks in [2, 3, 4]:
-        if ranks > 2:
-            first = finish(bench, start(bench, line, ranks))
+        first = finish(bench, start(bench, line, ranks))
         job = start(bench, line, ranks)
         shares = [
             size / bench.shard_bytes("large") for size in shard_bytes_touched(job)
@@ -161,7 +172,9 @@ def killed(bench: Bench, line: str, alone: Fitted) -> Iterator[Line]:
     yield near("Resumed on 3 ranks", resumed, alone)
 
 
-ROWS: dict[str, Callable[[Bench], Iterator[Line]]] = {"cohort": cohort, "large": large}
+ROWS: dict[str, Callable[[Bench], Iterator[Line]]] = {
+    row.__name__: row for row in [cohort, speed, large]
+}
 
 if __name__ == "__main__":
     sys.exit(main(__doc__, ROWS))

@@ -43,6 +43,8 @@ class Run:
     peak_mib: float
     stdout: str
     stderr: str
+    user_seconds: float
+    disk_read_mib: float
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.peak_mib:.0f} MiB"
@@ -127,7 +129,15 @@ class Bench:
             stdout.seek(0)
             stderr.seek(0)
             peak = usage.ru_maxrss / 1024
-            return Run(child.returncode, seconds, peak, stdout.read(), stderr.read())
+            return Run(
+                child.returncode,
+                seconds,
+                peak,
+                stdout.read(),
+                stderr.read(),
+                usage.ru_utime,
+                usage.ru_inblock / 2048,
+            )
 
     def run(self, line: str, budget: int | None = None) -> Run:
         run = self.attempt(line, budget)
@@ -280,6 +290,7 @@ def cold(bench: Bench) -> Iterator[Line]:
     yield within(
         "The same with the shards dropped from the cache as it runs", run, budget
     )
+    yield Line("What it read from the disk", f"{run.disk_read_mib:,.0f} MiB")
 
 
 def tenfold(bench: Bench) -> Iterator[Line]:
@@ -298,9 +309,15 @@ def tenfold(bench: Bench) -> Iterator[Line]:
         after = measure(replace(base, **{name: 10 * getattr(base, name)}))
         for command, old, new in zip(["convert", "fit"], before, after, strict=True):
             ratio = new.seconds / old.seconds
+            user = new.user_seconds / old.user_seconds
             met = ratio <= 12 and new.peak_mib <= BUDGET
             what = f"`{command}` with ten times the `--{name}`"
-            yield Line(what, f"{ratio:.1f} times ({new})", f"12, {BUDGET} MiB", met)
+            yield Line(
+                what,
+                f"{ratio:.1f} times ({new}); {user:.1f} times outside the kernel",
+                f"12, {BUDGET} MiB",
+                met,
+            )
 
 
 def beyond32(bench: Bench) -> Iterator[Line]:

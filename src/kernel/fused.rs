@@ -10,7 +10,7 @@ use super::simd::best_level;
 use super::tile::{Direction, multiply};
 use crate::error::Result;
 use crate::store::matrix::Matrix;
-use crate::stream::pace;
+use crate::stream::{in_order, pace};
 
 /// Up to this many features, each part of a sweep keeps sums for all of them.
 const FUSED_FEATURES: usize = 32768;
@@ -100,17 +100,16 @@ impl Sweep<'_> {
             return sweep_part(only, output);
         }
         let features = if output.is_some() { matrix.features } else { 0 };
-        let sums = parts.par_iter().with_max_len(1).map(|part| {
-            let mut sums = Dense::zeroed(features, width)?;
-            sweep_part(part, (features > 0).then_some(&mut sums))?;
-            Ok(sums)
-        });
-        for sums in sums.collect::<Result<Vec<_>>>()? {
-            if let Some(output) = &mut output {
-                add_into(output, &sums);
-            }
-        }
-        Ok(())
+        let slots = parts.len().min(4 * rayon::current_num_threads());
+        let slots = (0..slots).map(|_| Dense::zeroed(features, width)).collect::<Result<_>>()?;
+        let sum_part = |part: usize, sums: &mut Dense| {
+            sums.fill(0.0);
+            sweep_part(&parts[part], (features > 0).then_some(sums))
+        };
+        in_order(parts.len(), slots, sum_part, |_, sums| {
+            output.iter_mut().for_each(|output| add_into(output, sums));
+            Ok(())
+        })
     }
 
     /// With many features it is the factors that must stay in the cache, so the rows are stored.

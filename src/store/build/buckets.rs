@@ -3,6 +3,7 @@
 //!
 //! A thread fills a slab with runs, sorts it by row and writes it out. The slab then holds one
 //! piece of each bucket that it touches, so input that is nearly in order gives few pieces.
+//! Records whose rows lie together already, and whose features are indices, are not copied at all.
 
 use std::fs::File;
 use std::ops::Range;
@@ -12,16 +13,20 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::Gathered;
 use super::dictionary::FIRST_CODE;
 use super::runs::{self, ByRow};
 use super::spool::Segment;
+use super::{FEATURES, Gathered, ROWS};
 use crate::error::{Error, OnFile, Result};
 use crate::job::Job;
 use crate::stream::{Array, Sorter, budget, pace};
 
-/// A bucket, and the offset in bytes and the length in words of some of its runs.
-type Piece = [u64; 3];
+/// A bucket, and the place, offset and length in bytes of some of its runs.
+type Piece = [u64; 4];
+/// The place of runs that were copied. Any other is the number of a segment of the spool.
+const COPIED: u64 = u64::MAX;
+/// A segment's table of rows is read again for each bucket that has records in it.
+const MOST_ROW_NAMES: u64 = 1 << 18;
 
 pub(super) struct Buckets {
     file: File,
@@ -103,7 +108,7 @@ impl Buckets {
     }
 
     /// The runs of a bucket, in no particular order.
-    pub fn read(&self, bucket: usize) -> Result<Vec<u32>> {
+    pub fn read(&self, bucket: usize, gathered: &Gathered) -> Result<Vec<u32>> {
         let start = |bucket| {
             self.pieces.partition_point(|piece| {
                 self.pieces.pace_jump();
@@ -111,15 +116,69 @@ impl Buckets {
             })
         };
         let pieces = &self.pieces[start(bucket)..start(bucket + 1)];
-        let mut words = vec![0u32; pieces.iter().map(|piece| piece[2] as usize).sum()];
-        let mut rest = &mut words[..];
-        for &[_, offset, length] in pieces {
-            let piece;
-            (piece, rest) = rest.split_at_mut(length as usize);
-            (self.file.read_exact_at(bytemuck::cast_slice_mut(piece), offset))
+        let mut words = Vec::with_capacity(pieces.iter().map(|piece| piece[3] as usize / 4).sum());
+        for of_place in pieces.chunk_by(|one, other| one[1] == other[1]) {
+            let spans = of_place.iter().map(|&[_, _, offset, length]| offset..offset + length);
+            if of_place[0][1] != COPIED {
+                gathered.read_in_place(
+                    of_place[0][1] as usize,
+                    spans,
+                    self.rows(bucket),
+                    &mut words,
+                )?;
+                continue;
+            }
+            for span in spans {
+                let start = words.len();
+                words.resize(start + (span.end - span.start) as usize / 4, 0);
+                (self
+                    .file
+                    .read_exact_at(bytemuck::cast_slice_mut(&mut words[start..]), span.start))
                 .map_err(|error| Error::io(&budget::work_dir(), error))?;
+            }
         }
         Ok(words)
+    }
+}
+
+impl Gathered {
+    /// Adds the runs of `rows` to `words`, from the records at `spans` of a segment.
+    fn read_in_place(
+        &self,
+        number: usize,
+        spans: impl Iterator<Item = Range<u64>>,
+        rows: Range<u32>,
+        words: &mut Vec<u32>,
+    ) -> Result<()> {
+        let segment = self.spool.segments().nth(number).expect("a piece names a segment");
+        let row_table = self.rows.segment_table(number, |number| number)?;
+        for mut records in spans.map(|span| segment.at(span)) {
+            while records.advance()? {
+                self.add_translated(&records.words, [&row_table, &[]], rows.clone(), words);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the runs of `rows` in `spooled` to `words`, with their final rows and features.
+    fn add_translated(
+        &self,
+        spooled: &[u32],
+        tables: [&[u32]; 2],
+        rows: Range<u32>,
+        words: &mut Vec<u32>,
+    ) {
+        let (direct_rows, direct_features) = (&*self.rows.direct, &*self.features.direct);
+        for run in runs::iter(spooled).filter(|run| !run.features.is_empty()) {
+            let (start, row) = (words.len(), translate(run.row, direct_rows, tables[ROWS]));
+            if rows.contains(&row) {
+                words.extend_from_slice(run.words);
+                words[start] = row;
+                for feature in &mut words[start + 2..][..run.features.len()] {
+                    *feature = translate(*feature, direct_features, tables[FEATURES]);
+                }
+            }
+        }
     }
 }
 
@@ -140,24 +199,46 @@ impl Distribution<'_> {
         let row_table = rows.segment_table(number, |number| number)?;
         let feature_table =
             features.segment_table(number, |number| self.positions[number as usize])?;
-        let (direct_rows, direct_features) = (&*rows.direct, &*features.direct);
+        let may_stay = feature_table.is_empty() && segment.outline.names[ROWS] <= MOST_ROW_NAMES;
         let (mut slab, mut records) = (Vec::with_capacity(self.slab_words), segment.cells());
+        let (mut staying, mut next) = (Vec::new(), records.position());
         while records.advance()? {
             self.job.check()?;
+            let offset = std::mem::replace(&mut next, records.position());
+            if let Some(buckets) =
+                may_stay.then(|| self.neighbours(&records.words, &row_table)).flatten()
+            {
+                staying
+                    .extend(buckets.map(|bucket| [bucket, number as u64, offset, next - offset]));
+                continue;
+            }
             if slab.len() + records.words.len() > self.slab_words {
                 self.write(&slab)?;
                 slab.clear();
             }
-            for run in runs::iter(&records.words).filter(|run| !run.features.is_empty()) {
-                let start = slab.len();
-                slab.extend_from_slice(run.words);
-                slab[start] = translate(run.row, direct_rows, &row_table);
-                for feature in &mut slab[start + 2..][..run.features.len()] {
-                    *feature = translate(*feature, direct_features, &feature_table);
-                }
-            }
+            self.gathered.add_translated(
+                &records.words,
+                [&row_table, &feature_table],
+                0..u32::MAX,
+                &mut slab,
+            );
         }
-        self.write(&slab)
+        self.write(&slab)?;
+        self.pieces.lock().unwrap_or_else(PoisonError::into_inner).extend_from_slice(&staying)
+    }
+
+    /// The buckets of a record's rows, if they are one or two in a row.
+    fn neighbours(&self, record: &[u32], row_table: &[u32]) -> Option<Range<u64>> {
+        let direct = &*self.gathered.rows.direct;
+        let rows = runs::iter(record)
+            .filter(|run| !run.features.is_empty())
+            .map(|run| translate(run.row, direct, row_table));
+        let ends = rows
+            .map(|row| [row, row])
+            .reduce(|[low, high], [row, _]| [low.min(row), high.max(row)])?;
+        let [first, last] = ends
+            .map(|row| self.buckets.first_rows.partition_point(|&first| first <= row) as u64 - 1);
+        (last - first <= 1).then_some(first..last + 1)
     }
 
     fn write(&self, slab: &[u32]) -> Result<()> {
@@ -172,12 +253,12 @@ impl Distribution<'_> {
             if row >= bucket_end {
                 let next = first_rows.partition_point(|&first| first <= row);
                 bucket_end = first_rows[next];
-                pieces.push([next as u64 - 1, offset + size_of_val(&*unwritten) as u64, 0]);
+                pieces.push([next as u64 - 1, COPIED, offset + size_of_val(&*unwritten) as u64, 0]);
             }
             sorted.take(row);
             runs::push(&mut unwritten, row, &sorted.features, &sorted.values);
             let last = pieces.len() - 1;
-            pieces[last][2] += (unwritten.len() - start) as u64;
+            pieces[last][3] += size_of_val(&unwritten[start..]) as u64;
             if unwritten.len() >= 1 << 16 || sorted.next_row().is_none() {
                 (file.write_all_at(bytemuck::cast_slice(&unwritten), offset))
                     .on_file(&budget::work_dir())?;

@@ -158,8 +158,9 @@ impl<'a> Builder<'a> {
         let (rule, kept, mut repeats) = (self.source.repeats(), ranking.kept().len() as u32, 0);
         for wave in buckets.waves(self.job.threads()) {
             self.job.check()?;
-            let settle =
-                |bucket| Ok(Settled::new(&buckets.read(bucket)?, buckets.rows(bucket), rule, kept));
+            let settle = |bucket| {
+                Ok(Settled::new(&buckets.read(bucket, gathered)?, buckets.rows(bucket), rule, kept))
+            };
             let settled: Result<Vec<_>> = wave.clone().into_par_iter().map(settle).collect();
             for settled in settled? {
                 let settled = settled.map_err(|conflict| gathered.explain(conflict, &ranking))?;

@@ -210,14 +210,18 @@ impl<'a> Segment<'a> {
         self.section(0)
     }
 
+    /// The records that lie at `bytes` of the log.
+    pub fn at(self, bytes: Range<u64>) -> Records<'a> {
+        Records { log: self.log, unread: bytes, words: Vec::new() }
+    }
+
     /// Records that hold the entries of a dictionary, in order.
     pub fn names(self, axis: usize) -> Records<'a> {
         self.section(1 + axis)
     }
 
     fn section(self, number: usize) -> Records<'a> {
-        let unread = self.outline.bounds[number]..self.outline.bounds[number + 1];
-        Records { log: self.log, unread, words: Vec::new() }
+        self.at(self.outline.bounds[number]..self.outline.bounds[number + 1])
     }
 }
 
@@ -229,6 +233,11 @@ pub(super) struct Records<'a> {
 }
 
 impl Records<'_> {
+    /// Where the next record starts.
+    pub fn position(&self) -> u64 {
+        self.unread.start
+    }
+
     /// Moves to the next record, if there is one.
     pub fn advance(&mut self) -> Result<bool> {
         Ok(self.log.read(&mut self.unread, &mut self.words)?.is_some())
