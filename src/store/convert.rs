@@ -171,7 +171,7 @@ impl Conversion<'_> {
             self.job.note("the input or options changed since the last run, so it starts afresh");
         }
         self.job.log(format!(
-            "converting within {} of memory, with 8 to 32 bytes of scratch disk for each non-zero",
+            "converting within {} of memory, with 4 to 32 bytes of scratch disk for each non-zero",
             show_bytes(budget::limit() as u64)
         ));
         self.builder(&source, folder)

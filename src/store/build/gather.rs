@@ -144,7 +144,7 @@ impl Builder<'_> {
         let (folder, needed) = (budget::work_dir(), 2 * spool);
         let free = rustix::fs::statvfs(&folder).map(|disk| disk.f_bavail * disk.f_frsize);
         let text = format!(
-            "expect about {} of scratch disk and {} of store, within {} of memory",
+            "expect about {} of scratch disk, or half that for rows in order, and {} of store, within {} of memory",
             show_bytes(needed),
             show_bytes(spool / 5 * 3),
             show_bytes(budget::limit() as u64),
