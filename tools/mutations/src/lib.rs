@@ -39,8 +39,10 @@ mod genes;
 mod options;
 mod sink;
 mod summary;
-mod table;
-mod text;
+#[doc(hidden)]
+pub mod table;
+#[doc(hidden)]
+pub mod text;
 mod variant;
 
 pub use cohort::{Cohort, Input, Settings};
