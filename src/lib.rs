@@ -21,7 +21,8 @@ mod stream;
 pub use error::{Error, ErrorKind, Result};
 pub use input::mutations::{Catalogue, MutationOptions};
 pub use input::{
-    Decimal, EntryOptions, Intermediate, Layout, ReadOptions, TableOptions, read_pairs,
+    Breakpoints, Decimal, EntryOptions, Intermediate, Layout, ReadOptions, Scale, TableOptions,
+    read_pairs,
 };
 pub use job::{Event, Job, Resources};
 #[doc(hidden)]

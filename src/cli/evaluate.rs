@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use sgimc_stream::{EvaluateOptions, Evaluation, Job, Metric, Metrics, Result};
+use sgimc_stream::{Breakpoints, EvaluateOptions, Evaluation, Job, Metric, Metrics, Result};
 
 use super::console;
 use super::scoring::{self, Missing};
@@ -31,6 +31,9 @@ pub struct Args {
     /// Give the precision among each row's N best columns [default: 1,3,5 with --missing zero]
     #[arg(long, value_name = "N", value_delimiter = ',')]
     top: Vec<usize>,
+    /// For a model of MICs, also measure R against S by a table of drug,breakpoint or drug,S,R
+    #[arg(long, value_name = "TABLE")]
+    breakpoints: Option<PathBuf>,
     /// Print JSON with `columns`, `mean` and `pooled`, and null where a metric is undefined
     #[arg(long)]
     json: bool,
@@ -43,6 +46,7 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     let entries = scoring.entries(args.entries.as_deref(), &args.reading, job)?;
     let mut options = EvaluateOptions::default();
     options.missing_zero = args.missing.map(|missing| missing == Missing::Zero);
+    options.breakpoints = args.breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
     options.top = args.top;
     let evaluation = scoring.model.evaluate(scoring.features(), &entries, &options, job)?;
     if args.json { console::print_json(&evaluation) } else { console::print(describe(&evaluation)) }

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::path::PathBuf;
 
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
-use sgimc_stream::{Decimal, EntryOptions, Intermediate, Layout, ReadOptions, TableOptions};
+use sgimc_stream::{Decimal, EntryOptions, Intermediate, Layout, ReadOptions, Scale, TableOptions};
 
 const HEADING: &str = "Reading tables";
 
@@ -15,9 +15,15 @@ pub struct InputArgs {
     /// The label of the positive class [default: R, yes, true or the larger number]
     #[arg(long, value_name = "LABEL", allow_negative_numbers = true)]
     positive: Option<String>,
-    /// What the label I means among R and S
+    /// What the labels I and SDD mean among R and S
     #[arg(long, value_name = "RULE", value_enum, default_value_t, hide_short_help = true)]
     intermediate: Intermediate,
+    /// The scale on which the entries are fitted [default: log2 for MICs, else linear]
+    #[arg(long, value_enum, hide_short_help = true)]
+    scale: Option<Scale>,
+    /// Further spellings of a missing value in every table, such as -9, separated by commas
+    #[arg(long, value_name = "WORDS", value_delimiter = ',', allow_hyphen_values = true)]
+    missing_values: Vec<String>,
     /// The layout of every table; --x-layout, --y-layout and --entries-layout set one
     #[arg(long, value_enum)]
     layout: Option<Layout>,
@@ -53,6 +59,7 @@ impl InputArgs {
     fn entry_options(&self, table: &TableOptions) -> EntryOptions {
         let mut options = EntryOptions::default();
         options.table = self.with_shared(table);
+        options.table.scale = self.scale;
         options.positive.clone_from(&self.positive);
         options.intermediate = self.intermediate;
         options
@@ -62,6 +69,7 @@ impl InputArgs {
         let mut table = own.clone();
         table.layout = own.layout.or(self.layout);
         table.decimal = own.decimal.or(self.decimal);
+        table.missing_values.extend_from_slice(&self.missing_values);
         table
     }
 }

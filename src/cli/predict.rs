@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use sgimc_stream::{Job, Pairs, PredictOptions, Result, Store};
+use sgimc_stream::{Breakpoints, Job, Pairs, PredictOptions, Result, Store};
 
 use super::{console, ranks, scoring};
 
 /// Score rows and columns, new or old
 ///
-/// Writes `row,column,score`, and `probability,label` after it for the logistic loss. Features are
-/// matched by name, and those that the model does not use are ignored and counted. Mutation files
+/// Writes `row,column,score`, and `probability,label` after it for the logistic loss. For MICs the
+/// score is the log2 MIC, and `dilution` follows it. Features are matched by name, and those that the model does not use are ignored and counted. Mutation files
 /// are read as those of training were, so no annotation is needed again.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -29,6 +29,9 @@ pub struct Args {
     /// Add a column `because`, with the N features that move each score most [N: 5]
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "5")]
     explain: Option<usize>,
+    /// For a model of MICs, add R, I or S by a table of drug,breakpoint or drug,S,R
+    #[arg(long, value_name = "TABLE")]
+    breakpoints: Option<PathBuf>,
     /// The CSV file to write [default: standard output]
     #[arg(short, long, value_name = "OUT.csv")]
     output: Option<PathBuf>,
@@ -49,6 +52,8 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     let pairs = args.entries.map(|path| Pairs::open(path, &args.reading.tables.entries(), job));
     let pairs = pairs.transpose()?;
     options.pairs = pairs.as_ref();
+    let breakpoints = args.breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
+    options.breakpoints = breakpoints.as_ref();
     options.top = args.top;
     options.explain = args.explain.filter(|_| ranks::is_first());
     let predictions = scoring.model.predict(scoring.features(), &options, job)?;

@@ -2,21 +2,40 @@
 
 use std::fmt::Write;
 
-use super::Decimal;
+use super::censored::split_sign;
+use super::{Decimal, Measurement};
 use crate::error::{Error, Result};
 
 const MISSING: &[&str] = &[
     "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", "none", "nd", "n.d.", "missing",
     "unknown", ".", "-", "--", "\u{2013}", "\u{2014}", "?",
 ];
+/// These may also stand in square brackets, as in cBioPortal's files.
+const MISSING_PHRASES: &[&str] = &[
+    "not available",
+    "not applicable",
+    "not evaluated",
+    "not tested",
+    "not done",
+    "not determined",
+    "not reported",
+    "not collected",
+    "not provided",
+    "discrepancy",
+    "pending",
+    "unknown",
+];
 
 /// Spellings of one class, in the usual case. Each is paired with its opposite.
-const OPPOSITES: [(Word, [&str; 2]); 5] = [
+const OPPOSITES: [(Word, [&str; 2]); 8] = [
     (Word::Susceptibility, ["S", "R"]),
     (Word::Susceptibility, ["susceptible", "resistant"]),
     (Word::Susceptibility, ["sensitive", "resistant"]),
     (Word::Answer, ["no", "yes"]),
     (Word::Truth, ["false", "true"]),
+    (Word::Reaction, ["-", "+"]),
+    (Word::Reaction, ["negative", "positive"]),
+    (Word::Reaction, ["neg", "pos"]),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +43,7 @@ pub(crate) enum Word {
     Susceptibility,
     Answer,
     Truth,
+    Reaction,
 }
 
 /// A label whose side needs no explaining.
@@ -41,12 +61,58 @@ pub(crate) fn known_class(label: &str) -> Option<KnownClass> {
     })
 }
 
-pub(crate) fn is_intermediate(label: &str) -> bool {
-    label.eq_ignore_ascii_case("i") || label.eq_ignore_ascii_case("intermediate")
+/// The results of a susceptibility test beside R and S.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Category {
+    /// I, and SDD: susceptible, dose-dependent.
+    Intermediate,
+    Nonsusceptible,
+    Undetermined,
+}
+
+impl Category {
+    pub fn of(label: &str) -> Option<Self> {
+        const SPELLINGS: [(Category, &[&str]); 3] = [
+            (
+                Category::Intermediate,
+                &[
+                    "i",
+                    "intermediate",
+                    "sdd",
+                    "susceptibledosedependent",
+                    "susceptibleincreasedexposure",
+                ],
+            ),
+            (Category::Nonsusceptible, &["ns", "nonsusceptible", "notsusceptible"]),
+            (Category::Undetermined, &["u", "undetermined", "indeterminate", "notdefined"]),
+        ];
+        let letters =
+            || label.bytes().filter(|c| !b" -_,".contains(c)).map(|c| c.to_ascii_lowercase());
+        let is_it = |spellings: &[&str]| spellings.iter().any(|word| letters().eq(word.bytes()));
+        SPELLINGS.iter().find(|(_, spellings)| is_it(spellings)).map(|found| found.0)
+    }
 }
 
 pub(crate) fn is_missing(cell: &str) -> bool {
+    let bare = cell.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(cell);
     MISSING.iter().any(|spelling| spelling.eq_ignore_ascii_case(cell))
+        || MISSING_PHRASES.iter().any(|phrase| phrase.eq_ignore_ascii_case(bare))
+}
+
+pub(super) fn is_dash(cell: &str) -> bool {
+    matches!(cell, "-" | "\u{2013}" | "\u{2212}")
+}
+
+/// Whether programs use this number to mark a missing value.
+#[inline]
+pub(crate) fn is_code(number: f32) -> bool {
+    matches!(number, -9.0 | -99.0 | -999.0 | -9999.0)
+}
+
+/// Whether a code cannot be a measurement, beside other values from `low` to `high`.
+pub(crate) fn is_missing_code(code: f32, [low, high]: [f32; 2]) -> bool {
+    low <= high
+        && (low - code > 2.0 * (high - low) && low > code / 2.0 || code <= -99.0 && low >= 0.0)
 }
 
 /// Whether a cell is a number under either decimal mark.
@@ -57,7 +123,17 @@ pub(super) fn is_number(cell: &str) -> bool {
 
 /// Whether a cell could stand in the body of a wide table.
 pub(super) fn is_value(cell: &str) -> bool {
-    is_number(cell) || is_missing(cell) || known_class(cell).is_some() || is_intermediate(cell)
+    is_number(cell) || is_missing(cell) || is_label(cell) || is_measurement(cell)
+}
+
+/// Whether a cell is a class whose meaning is known.
+pub(super) fn is_label(cell: &str) -> bool {
+    known_class(cell).is_some() || Category::of(cell) == Some(Category::Intermediate)
+}
+
+pub(super) fn is_measurement(cell: &str) -> bool {
+    let is = |mark| matches!(Measurement::parse(cell, Numbers::Given(mark)), Ok(Some(_)));
+    !cell.starts_with(char::is_alphabetic) && (is(Decimal::Point) || is(Decimal::Comma))
 }
 
 /// Undoes the two ways of keeping a name as text in a spreadsheet: `'=1+1` and `="007"`.
@@ -123,6 +199,7 @@ impl Numbers {
     pub fn detect<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
         let (mut point, mut comma) = (false, false);
         for cell in cells.filter(|cell| cell.contains(['.', ','])) {
+            let cell = split_sign(cell).1;
             let reads = |mark| plain_form(cell, mark).is_some();
             point |= reads('.') && !reads(',');
             comma |= reads(',') && !reads('.');
@@ -180,7 +257,9 @@ impl Numbers {
 
 fn word_as_feature(cell: &str) -> Result<f32> {
     match known_class(cell) {
-        Some(class) if class.family != Word::Susceptibility => Ok(f32::from(class.positive)),
+        Some(class) if matches!(class.family, Word::Answer | Word::Truth) => {
+            Ok(f32::from(class.positive))
+        }
         _ if is_missing(cell) => {
             Err(Error::input(format!("the value is missing ({})", quoted(cell)))
                 .advise("a feature cannot be unobserved: fill it in, with 0 if it is absent"))

@@ -3,10 +3,10 @@
 use std::fmt::{self, Display};
 use std::path::Path;
 
-use super::cell::{Numbers, is_missing, quoted};
+use super::cell::{Numbers, is_dash, is_missing, quoted};
 use super::cells::Tally;
 use super::request::Request;
-use super::{EntryOptions, Purpose, TableOptions, files, format};
+use super::{EntryOptions, Measurement, Purpose, TableOptions, files, format};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
 
@@ -17,6 +17,8 @@ pub(crate) enum Place {
     Row(u64),
     /// As NumPy indexes it.
     Cell(u32, u32),
+    /// It was not kept.
+    Unknown,
 }
 
 impl Place {
@@ -37,6 +39,7 @@ impl Display for Place {
             Self::Line(number) => write!(f, "line {number}"),
             Self::Row(number) => write!(f, "row {number}"),
             Self::Cell(row, column) => write!(f, "cell [{row}, {column}]"),
+            Self::Unknown => f.write_str("an entry"),
         }
     }
 }
@@ -45,6 +48,10 @@ impl Display for Place {
 pub(crate) enum Value<'a> {
     Number(f32),
     Word(&'a str),
+    /// A cell such as `<=0.25`, and what it says.
+    Measured(&'a str, Measurement),
+    /// The negative class beside `+`, and otherwise missing.
+    Dash,
     /// A cell such as `NA`, or an empty one in a long table.
     Missing,
     /// The file lists pairs and has no values.
@@ -64,8 +71,23 @@ impl<'a> Value<'a> {
     pub(super) fn of_text(cell: &'a str, numbers: Numbers) -> Result<Self> {
         Ok(match numbers.parse(cell)? {
             Some(number) => Self::of_number(number),
+            None if is_dash(cell) => Self::Dash,
             None if is_missing(cell) => Self::Missing,
-            None => Self::Word(cell),
+            None if cell.starts_with(char::is_alphabetic) => Self::Word(cell),
+            None => match Measurement::parse(cell, numbers)? {
+                Some(measurement) => Self::Measured(cell, measurement),
+                None => Self::Word(cell),
+            },
+        })
+    }
+
+    /// Whether the value is written as one of `spellings`.
+    pub fn is_among(self, spellings: &[String]) -> bool {
+        spellings.iter().map(|spelling| spelling.trim()).any(|spelling| match self {
+            Self::Number(number) => spelling.parse() == Ok(number),
+            Self::Word(text) | Self::Measured(text, _) => text.eq_ignore_ascii_case(spelling),
+            Self::Dash => is_dash(spelling),
+            Self::Missing | Self::Listed => false,
         })
     }
 
@@ -73,8 +95,10 @@ impl<'a> Value<'a> {
     pub(super) fn as_weight(self, entry: Value<'_>) -> Result<f32> {
         match self {
             Self::Number(weight) => Ok(weight),
-            _ if entry == Value::Missing => Ok(1.0),
-            Self::Word(word) => Err(Error::input(format!("{} is not a weight", quoted(word)))),
+            _ if matches!(entry, Value::Missing | Value::Dash) => Ok(1.0),
+            Self::Word(word) | Self::Measured(word, _) => {
+                Err(Error::input(format!("{} is not a weight", quoted(word))))
+            }
             _ => Err(Error::input("the weight is missing").advise("give every entry a weight")),
         }
     }
@@ -93,6 +117,11 @@ pub(crate) struct Entry<'a> {
 impl Entry<'_> {
     pub fn locate(&self, error: Error) -> Error {
         self.place.locate(self.file, error)
+    }
+
+    /// Like `locate`, with the entry's column.
+    pub fn locate_cell(&self, error: Error) -> Error {
+        self.locate(self.place.in_column(self.column, error))
     }
 }
 

@@ -1,9 +1,11 @@
 //! Tables, matrices and mutation files in; batches of (row, feature, value) out.
 
 mod archive;
+mod assay;
 mod batch;
 pub(crate) mod cell;
 mod cells;
+mod censored;
 mod columnar;
 mod entry;
 mod files;
@@ -24,11 +26,14 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
+pub(crate) use assay::{Assay, Series, Units};
 pub(crate) use batch::{Batch, Code, Key};
+pub(crate) use censored::{Measurement, Sign};
 pub(crate) use entry::{Entry, Place, Value, for_each_entry, for_each_pair};
-pub use options::{Decimal, EntryOptions, Intermediate, Layout, ReadOptions, TableOptions};
+pub(crate) use options::Classes;
+pub use options::{Decimal, EntryOptions, Intermediate, Layout, ReadOptions, Scale, TableOptions};
 pub(crate) use request::Purpose;
-pub use table::read_pairs;
+pub use table::{Breakpoints, read_pairs};
 
 use crate::error::Result;
 use crate::job::Job;

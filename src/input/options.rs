@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::mutations::MutationOptions;
-use crate::store::entries::Classes;
+use super::{Assay, Units};
 
 /// How to read a file of features. Stores and models keep these.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -16,6 +16,16 @@ pub struct ReadOptions {
     pub table: TableOptions,
     /// For VCF and other mutation files.
     pub mutations: MutationOptions,
+    /// On a model's column side, the scale of its entries.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) assay: Option<Assay>,
+}
+
+/// The user's own spellings of two classes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Classes {
+    pub negative: String,
+    pub positive: String,
 }
 
 /// How to read observed entries.
@@ -26,10 +36,12 @@ pub struct EntryOptions {
     pub table: TableOptions,
     /// The label of the positive class. By default it is R, yes, true or the larger number.
     pub positive: Option<String>,
-    /// What the label `I` means among R and S.
+    /// What the labels `I` and `SDD` mean among R and S.
     pub intermediate: Intermediate,
     /// A model's classes, to which every label must then belong.
     pub(crate) classes: Option<Classes>,
+    /// A model's scale, on which every value must then be put.
+    pub(crate) units: Option<Units>,
 }
 
 /// The shape of a table or matrix. Whatever is left out is detected.
@@ -51,6 +63,10 @@ pub struct TableOptions {
     pub label_key: Option<String>,
     /// Columns of the table to leave out.
     pub ignore: Vec<String>,
+    /// Further spellings of a missing value. With any, no number is guessed to be such a code.
+    pub missing_values: Vec<String>,
+    /// The scale on which entries are fitted. By default it is log2 for MICs.
+    pub scale: Option<Scale>,
     /// The decimal mark of a text table.
     pub decimal: Option<Decimal>,
     /// The sheet of a workbook.
@@ -85,6 +101,17 @@ pub enum Decimal {
     Point,
     /// As in 1.234,5.
     Comma,
+}
+
+/// The scale on which measurements are fitted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Scale {
+    /// The numbers as they are written.
+    Linear,
+    /// Their logarithms, on which a dilution is one step.
+    Log2,
 }
 
 /// What to do with an intermediate result of a susceptibility test.

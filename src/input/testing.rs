@@ -100,8 +100,8 @@ impl Desk {
         super::for_each_entry(path, purpose, &self.options, &self.job, &mut |entry| {
             let value = match entry.value {
                 Value::Number(number) => format!(" {number}"),
-                Value::Word(word) => format!(" {word}"),
-                Value::Missing => " ?".to_owned(),
+                Value::Word(word) | Value::Measured(word, _) => format!(" {word}"),
+                Value::Missing | Value::Dash => " ?".to_owned(),
                 Value::Listed => String::new(),
             };
             let weight = if entry.weight == 1.0 { "".into() } else { format!("*{}", entry.weight) };

@@ -22,7 +22,7 @@ impl Tally {
             Metric::Sensitivity => share_of(self.positive_weight()),
             Metric::Specificity => share_of(self.negative_weight()),
             Metric::Precision => share_of(hits + self.false_positive),
-            Metric::Accuracy => share_of(self.weight),
+            Metric::Accuracy | Metric::WithinOneDilution => share_of(self.weight),
             _ if all < 4.0 => return None,
             Metric::Rmse => self.squared_error_factors(all).map(|factor| value * factor.sqrt()),
             Metric::Mae => {

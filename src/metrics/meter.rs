@@ -81,7 +81,7 @@ impl Meter {
         previous.into_iter().for_each(|last| end_tie(last, true, tied));
         let pooled = tallies[names.len()];
         tallies.truncate(names.len());
-        Ok(Evaluation { names, tallies, pooled, family, precision_at: Vec::new() })
+        Ok(Evaluation { names, tallies, pooled, family, precision_at: Vec::new(), classes: None })
     }
 }
 
@@ -116,6 +116,9 @@ mod tests {
             Metric::Rmse => squared.sqrt(),
             Metric::R2 => 1.0 - squared / variance,
             Metric::Mae => mean(&|e| (e.value - e.predicted).abs()),
+            Metric::WithinOneDilution => {
+                mean(&|e| f64::from(u8::from((e.value - e.predicted).abs() <= 1.5)))
+            }
             Metric::Correlation => {
                 mean(&|e| (e.value - centre[0]) * (e.predicted - centre[1]))
                     / (variance * mean(&|e| (e.predicted - centre[1]).powi(2))).sqrt()
@@ -141,7 +144,7 @@ mod tests {
             };
             let entries: Vec<_> = (0..=seed % 60).map(draw).collect();
             let names = Names::collect(["0", "1", "2"]).unwrap();
-            let mut meter = Meter::new(names, Metric::family(true, true)).unwrap();
+            let mut meter = Meter::new(names, Metric::with_dilutions(true)).unwrap();
             entries.iter().for_each(|entry| meter.add(entry).unwrap());
             let evaluation = meter.finish(&mut |_, _, _| {}, &job).unwrap();
             for (name, metrics) in evaluation.columns().chain([("", evaluation.pooled())]) {

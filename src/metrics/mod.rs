@@ -37,18 +37,37 @@ pub enum Metric {
     Mae,
     /// Pearson's correlation of predicted and observed values.
     Correlation,
+    /// The share of MICs that are predicted to within one dilution.
+    WithinOneDilution,
 }
 
 impl Metric {
-    const ALL: [Self; 10] = {
+    const ALL: [Self; 11] = {
         use Metric::*;
-        [Auc, F1, Sensitivity, Specificity, Precision, Accuracy, Rmse, R2, Mae, Correlation]
+        [
+            Auc,
+            F1,
+            Sensitivity,
+            Specificity,
+            Precision,
+            Accuracy,
+            Rmse,
+            R2,
+            Mae,
+            Correlation,
+            WithinOneDilution,
+        ]
     };
 
     /// The metrics of two classes, of values, or of both.
     pub(crate) fn family(classes: bool, values: bool) -> &'static [Self] {
-        let split = Self::Rmse as usize;
-        &Self::ALL[if classes { 0 } else { split }..if values { Self::ALL.len() } else { split }]
+        let (split, end) = (Self::Rmse as usize, Self::WithinOneDilution as usize);
+        &Self::ALL[if classes { 0 } else { split }..if values { end } else { split }]
+    }
+
+    /// The metrics of log2 MICs, and perhaps of their classes.
+    pub(crate) fn with_dilutions(classes: bool) -> &'static [Self] {
+        &Self::ALL[if classes { 0 } else { Self::Rmse as usize }..]
     }
 
     /// Its name in JSON.
@@ -73,6 +92,7 @@ impl Metric {
             Self::R2 => ("r2", "R²"),
             Self::Mae => ("mae", "MAE"),
             Self::Correlation => ("correlation", "correlation"),
+            Self::WithinOneDilution => ("within_one_dilution", "within one dilution"),
         }
     }
 }
@@ -120,14 +140,16 @@ pub struct Evaluation {
     pub(crate) pooled: Tally,
     pub(crate) family: &'static [Metric],
     pub(crate) precision_at: Vec<(usize, Option<f64>)>,
+    /// The same columns as R and S, if breakpoints made classes of their values.
+    pub(crate) classes: Option<Box<Evaluation>>,
 }
 
 impl Evaluation {
     /// Each column that has an entry, by name.
     pub fn columns(&self) -> impl Iterator<Item = (&str, Metrics)> {
-        let columns = self.names.iter().zip(self.tallies.iter());
-        let columns = columns.inspect(|_| pace(size_of::<Tally>()));
-        columns.filter(|(_, tally)| tally.entries > 0).map(|(name, tally)| (name, self.read(tally)))
+        let columns = self.names.iter().enumerate().inspect(|_| pace(size_of::<Tally>()));
+        let columns = columns.filter(|&(at, _)| self.tallies[at].entries > 0);
+        columns.map(|(at, name)| (name, self.read(|all| &all.tallies[at])))
     }
 
     /// Each metric averaged over the columns in which it is defined.
@@ -144,7 +166,7 @@ impl Evaluation {
 
     /// The metrics of all entries taken together.
     pub fn pooled(&self) -> Metrics {
-        self.read(&self.pooled)
+        self.read(|all| &all.pooled)
     }
 
     /// For each N, the share of positives among a row's N best columns, averaged over rows.
@@ -152,13 +174,17 @@ impl Evaluation {
         &self.precision_at
     }
 
-    fn read(&self, tally: &Tally) -> Metrics {
+    fn read(&self, pick: impl Fn(&Self) -> &Tally) -> Metrics {
+        let (tally, classes) = (pick(self), pick(self.classes.as_deref().unwrap_or(self)));
+        let source =
+            |metric| if (metric as usize) < Metric::Rmse as usize { classes } else { tally };
         let applies = |metric: &Metric| self.family.contains(metric);
         Metrics {
             entries: tally.entries,
-            positives: applies(&Metric::Auc).then_some(tally.positives),
+            positives: applies(&Metric::Auc).then_some(classes.positives),
             family: self.family,
-            values: Metric::ALL.map(|metric| tally.get(metric).filter(|_| applies(&metric))),
+            values: Metric::ALL
+                .map(|metric| source(metric).get(metric).filter(|_| applies(&metric))),
         }
     }
 }

@@ -31,6 +31,7 @@ pub(crate) struct Tally {
     /// The pairs of a positive and a negative entry that are in the right order. Set by `Meter`.
     pub concordant: f64,
     absolute_error: f64,
+    within_one_dilution: f64,
     pub squared_error: f64,
     pub fourth_power_error: f64,
     // Sums about running means, which stay exact where raw sums of squares would cancel.
@@ -60,6 +61,8 @@ impl Tally {
 
         let error = entry.predicted - entry.value;
         self.absolute_error += weight * error.abs();
+        // Such a prediction rounds to the observed dilution or to its neighbour.
+        self.within_one_dilution += if error.abs() <= 1.5 { weight } else { 0.0 };
         self.squared_error += weight * error.powi(2);
         self.fourth_power_error += weight * error.powi(4);
         let value_step = entry.value - self.mean_value;
@@ -93,6 +96,7 @@ impl Tally {
             Metric::Rmse => ratio(self.squared_error, self.weight).map(f64::sqrt),
             Metric::R2 => ratio(self.squared_error, self.value_scatter).map(|rest| 1.0 - rest),
             Metric::Mae => ratio(self.absolute_error, self.weight),
+            Metric::WithinOneDilution => ratio(self.within_one_dilution, self.weight),
             Metric::Correlation => {
                 ratio(self.joint_scatter, (self.value_scatter * self.predicted_scatter).sqrt())
             }

@@ -1,9 +1,10 @@
 //! Compares a model's scores with observed entries.
 
+use super::assay::Interpreter;
 use super::vectors::{Axis, Members, Vectors, dot};
 use super::{Features, Model, PairSample};
 use crate::error::{Error, Result};
-use crate::input::EntryOptions;
+use crate::input::{Breakpoints, EntryOptions, Scale, Units};
 use crate::job::Job;
 use crate::metrics::{Evaluation, Meter, Metric, Observation, TopPrecision};
 use crate::objective::Loss;
@@ -19,6 +20,8 @@ pub struct EvaluateOptions {
     pub missing_zero: Option<bool>,
     /// Each N for precision at N. By default 1, 3 and 5 when unlisted pairs are zeros.
     pub top: Vec<usize>,
+    /// For a model of MICs: also measure R against S, as these tell them apart.
+    pub breakpoints: Option<Breakpoints>,
 }
 
 impl Classes {
@@ -33,6 +36,13 @@ impl Model {
     /// `given`, set to read labels in the model's own two classes. Use it for entries to evaluate.
     pub fn entry_options(&self, given: &EntryOptions) -> Result<EntryOptions> {
         let mut options = given.clone();
+        let is_linear = self.units() == Units::Linear;
+        if given.table.scale.is_some_and(|scale| (scale == Scale::Linear) != is_linear) {
+            return Err(
+                Error::usage("the model was fitted on the other scale").advise("leave out --scale")
+            );
+        }
+        options.units = Some(self.units());
         let Some(classes) = &self.classes else { return Ok(options) };
         if given.positive.as_ref().is_some_and(|word| word.eq_ignore_ascii_case(&classes.negative))
         {
@@ -55,7 +65,10 @@ impl Model {
         options: &EvaluateOptions,
         job: &Job,
     ) -> Result<Evaluation> {
-        let test = Test::new(self, features, entries, options.missing_zero, job)?;
+        let test = Test::new(self, features, entries, options, job)?;
+        if let Some(breakpoints) = &options.breakpoints {
+            return job.run(|| test.by_breakpoints(breakpoints, job));
+        }
         let has_classes = test.family()[0] == Metric::Auc;
         if options.top.contains(&0) || !(options.top.is_empty() || has_classes) {
             return Err(Error::usage("--top needs two classes, and an N of at least 1"));
@@ -95,14 +108,24 @@ enum Labels {
 }
 
 impl Labels {
-    fn of(model: &Model, entries: &Entries) -> Result<Self> {
+    fn of(model: &Model, entries: &Entries, has_breakpoints: bool) -> Result<Self> {
+        let units = entries.assay.as_ref().map_or(Units::Linear, |assay| assay.units);
         let Some(trained) = &model.classes else {
             return match &entries.classes {
+                Some((words, value))
+                    if has_breakpoints && words.positive.parse::<f32>().is_err() =>
+                {
+                    Ok(Self::Positive(*value))
+                }
                 Some((words, _)) if words.positive.parse::<f32>().is_err() => {
                     Err(Error::input(format!(
                         "the entries hold labels such as `{}`, but the model predicts numbers",
                         words.positive
                     )))
+                }
+                _ if units != model.units() => {
+                    Err(Error::usage("the entries were read on another scale than the model's")
+                        .advise("open them with the options that Model::entry_options gives"))
                 }
                 _ => Ok(Self::Values),
             };
@@ -146,17 +169,17 @@ impl<'a> Test<'a> {
         model: &'a Model,
         features: Features<'_>,
         entries: &'a Entries,
-        missing_zero: Option<bool>,
+        options: &EvaluateOptions,
         job: &Job,
     ) -> Result<Self> {
         model.check_sides(features)?;
-        let missing_zero = missing_zero.unwrap_or(model.record.missing_zero);
+        let missing_zero = options.missing_zero.unwrap_or(model.record.missing_zero);
         if entries.positives_only && !missing_zero {
             return Err(Error::input("the entries list pairs but no values").advise(
                 "pass --missing zero if they are the positives and all others are negative",
             ));
         }
-        let labels = Labels::of(model, entries)?;
+        let labels = Labels::of(model, entries, options.breakpoints.is_some())?;
         let rows = members(features.x, &entries.row_names, entries.row_count())?;
         let mut rows = model.vectors(Axis::Rows, rows, job)?;
         let is_listed = |row: usize| entries.offsets[row] < entries.offsets[row + 1];
@@ -192,10 +215,8 @@ impl<'a> Test<'a> {
     }
 
     pub fn family(&self) -> &'static [Metric] {
-        Metric::family(
-            matches!(self.labels, Labels::Positive(_)),
-            self.model.loss != Loss::Logistic,
-        )
+        self.model
+            .metrics(matches!(self.labels, Labels::Positive(_)), self.model.loss != Loss::Logistic)
     }
 
     /// Calls `visit` with the row and the outcome of every entry, row by row.
@@ -204,6 +225,47 @@ impl<'a> Test<'a> {
         job: &Job,
         mut visit: impl FnMut(usize, &Observation) -> Result<()>,
     ) -> Result<()> {
+        self.for_each_with_bounds(job, |row, entry, _| visit(row, entry))
+    }
+
+    /// The metrics of the values, and of the classes that `breakpoints` make of them.
+    fn by_breakpoints(&self, breakpoints: &Breakpoints, job: &Job) -> Result<Evaluation> {
+        let names = self.column_names();
+        let interpreter = Interpreter::new(self.model, breakpoints, names, job)?;
+        let meter = |family| Meter::new(Names::collect(names.iter())?, family);
+        let mut values = meter(self.model.metrics(false, true))?;
+        let (mut classes, mut neither) = (meter(Metric::family(true, false))?, 0u64);
+        self.for_each_with_bounds(job, |_, entry, bounds| {
+            let positive = match self.labels {
+                Labels::Values => interpreter.is_resistant(entry, bounds),
+                Labels::Positive(_) => Some(entry.positive),
+            };
+            let name = names.get(entry.column as usize);
+            match positive.and_then(|positive| interpreter.as_class(entry, name, positive)) {
+                Some(class) => classes.add(&class)?,
+                None => neither += 1,
+            }
+            values.add(entry)
+        })?;
+        if neither > 0 {
+            job.note(format!(
+                "{neither} entries are left out of the figures for R and S: they are I, are \
+                 censored across their breakpoint, or have none"
+            ));
+        }
+        let [values, classes] = [values, classes].map(|it| it.finish(&mut |_, _, _| {}, job));
+        if let Labels::Positive(_) = self.labels {
+            return classes;
+        }
+        let family = self.model.metrics(true, true);
+        Ok(Evaluation { family, classes: Some(Box::new(classes?)), ..values? })
+    }
+
+    fn for_each_with_bounds(
+        &self,
+        job: &Job,
+        mut visit: impl FnMut(usize, &Observation, [f32; 2]) -> Result<()>,
+    ) -> Result<()> {
         let (entries, targets) = (self.entries, self.model.class_targets());
         let unlisted_value = if matches!(self.labels, Labels::Values) { 0.0 } else { targets[0] };
         for (row, vector) in self.rows.iter().enumerate() {
@@ -211,19 +273,30 @@ impl<'a> Test<'a> {
             if row % 4096 == 0 {
                 job.progress("evaluating", row as u64, self.rows.len() as u64);
             }
-            let mut emit = |column: u32, value: f32, weight: f32| {
+            let mut emit = |column: u32, value: f32, weight: f32, bounds: Option<[f32; 2]>| {
                 let score = dot(vector, self.columns.get(column as usize));
                 let own = self.columns.own[column as usize];
+                let bounds = bounds.unwrap_or([value; 2]);
+                let predicted = match self.model.units() {
+                    Units::Dilutions => {
+                        self.model.expected(self.columns.names.get(column as usize), score)
+                    }
+                    // Any prediction beyond the limit of a censored value is right.
+                    _ => match self.model.loss.response(score.into()) {
+                        fit if (bounds[0]..=bounds[1]).contains(&(fit as f32)) => value.into(),
+                        fit => fit,
+                    },
+                };
                 let entry = Observation {
                     column,
                     score,
                     weight,
                     value: value.into(),
-                    predicted: self.model.loss.response(score.into()),
+                    predicted,
                     positive: value == targets[1],
                     called: score > self.model.threshold(own),
                 };
-                visit(row, &entry)
+                visit(row, &entry, bounds)
             };
             let listed = entries.offsets[row] as usize..entries.offsets[row + 1] as usize;
             let fills_gaps = self.missing_zero && !listed.is_empty();
@@ -232,18 +305,19 @@ impl<'a> Test<'a> {
                 pace(3 * size_of::<f32>());
                 let column = entries.columns[at];
                 if fills_gaps {
-                    (next..column).try_for_each(|gap| emit(gap, unlisted_value, 1.0))?;
+                    (next..column).try_for_each(|gap| emit(gap, unlisted_value, 1.0, None))?;
                     next = column + 1;
                 }
                 let value = match self.labels {
                     Labels::Values => entries.values[at],
                     Labels::Positive(value) => targets[usize::from(entries.values[at] == value)],
                 };
-                emit(column, value, entries.weights.as_ref().map_or(1.0, |weights| weights[at]))?;
+                let weight = entries.weights.as_ref().map_or(1.0, |weights| weights[at]);
+                emit(column, value, weight, entries.intervals.as_ref().map(|all| all[at]))?;
             }
             if fills_gaps {
                 (next..self.columns.len() as u32)
-                    .try_for_each(|gap| emit(gap, unlisted_value, 1.0))?;
+                    .try_for_each(|gap| emit(gap, unlisted_value, 1.0, None))?;
             }
         }
         job.progress("evaluating", self.rows.len() as u64, self.rows.len() as u64);

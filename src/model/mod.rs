@@ -3,6 +3,7 @@
 //! Every term of a score is part of one dot product. Each side turns a row or a column into a
 //! vector of [`Shape::width`] numbers by adding up lines of its tables; see [`Side`].
 
+mod assay;
 mod evaluate;
 mod explain;
 mod export;

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
+use super::assay::Interpreter;
 use super::explain::Reasons;
 use super::sheet::{Destination, Sheet};
 use super::vectors::{ABSENT, Axis, Members, Vectors, dot, positions_among};
 use super::vocabulary::quote_some;
 use super::{Features, Model};
 use crate::error::{Error, Result};
-use crate::input::{EntryOptions, for_each_pair};
+use crate::input::{Breakpoints, EntryOptions, Units, for_each_pair};
 use crate::job::Job;
 use crate::metrics::keep_best;
 use crate::objective::Loss;
@@ -52,6 +53,8 @@ pub struct PredictOptions<'a> {
     pub explain: Option<usize>,
     /// Every rank of the job's MPI cluster makes this call, and reads only its share of X.
     pub across_ranks: bool,
+    /// For a model of MICs: label each prediction R, I or S by these.
+    pub breakpoints: Option<&'a Breakpoints>,
 }
 
 /// The model's answer for one pair.
@@ -67,7 +70,10 @@ pub struct Prediction<'a> {
     /// The predicted value, the probability of the positive class, or the mean count.
     pub response: f64,
     /// With two classes, the one that the column's threshold picks, as training spelled it.
+    /// With breakpoints, R, I or S.
     pub label: Option<&'a str>,
+    /// For a model of MICs, the nearest dilution, such as `4` or `>32`.
+    pub dilution: Option<&'a str>,
     /// The features behind the score, each with its share, if they were asked for.
     pub because: Option<&'a str>,
 }
@@ -82,6 +88,7 @@ pub struct Predictions<'a> {
     pairs: Option<Array<[u32; 2]>>,
     top: Option<usize>,
     reasons: Option<Reasons<'a>>,
+    interpreter: Option<Interpreter<'a>>,
 }
 
 impl Model {
@@ -119,7 +126,10 @@ impl Model {
         let pairs = options.pairs.map(|pairs| locate(pairs, &rows, &columns, job)).transpose()?;
         let reasons = options.explain.map(|most| Reasons::gather(self, features.x, most, job));
         let reasons = reasons.transpose()?;
-        Ok(Predictions { model: self, job, rows, columns, pairs, top: options.top, reasons })
+        let interpreter =
+            options.breakpoints.map(|given| Interpreter::new(self, given, &columns.names, job));
+        let (top, interpreter) = (options.top, interpreter.transpose()?);
+        Ok(Predictions { model: self, job, rows, columns, pairs, top, reasons, interpreter })
     }
 }
 
@@ -189,22 +199,29 @@ impl Predictions<'_> {
                 false => classes.negative.as_str(),
             });
             let because = self.reasons.as_ref().map(|all| all.of(row, self.columns.get(column)));
+            let name = self.columns.names.get(column);
+            let label = label.or_else(|| self.interpreter.as_ref()?.label(column, name, score));
+            let dilution = model.series(name).map(|series| series.show(score));
             visit(Prediction {
                 row: self.rows.names.get(row),
-                column: self.columns.names.get(column),
+                column: name,
                 score,
                 response: model.loss.response(score.into()),
                 label,
+                dilution: dilution.as_deref(),
                 because: because.as_deref(),
             })
         })
     }
 
-    /// Writes `row,column,score`; then `probability,label` for the logistic loss; then `because`.
+    /// Writes `row,column,score`; then `probability,label` for the logistic loss, or `dilution`
+    /// for MICs and `label` with breakpoints; then `because`.
     pub fn write_csv(&self, destination: Destination<'_>) -> Result<()> {
         let is_logistic = self.model.loss == Loss::Logistic;
         let mut header = vec!["row", "column", "score"];
         header.extend(["probability", "label"].iter().filter(|_| is_logistic));
+        header.extend((self.model.units() == Units::Dilutions).then_some("dilution"));
+        header.extend(self.interpreter.as_ref().map(|_| "label"));
         header.extend(self.reasons.as_ref().map(|_| "because"));
         let mut sheet = Sheet::create(destination, header)?;
         self.for_each(|prediction| {
@@ -212,8 +229,9 @@ impl Predictions<'_> {
             if is_logistic {
                 sheet.number(prediction.response as f32).text(prediction.label.unwrap_or(""));
             }
-            if let Some(because) = prediction.because {
-                sheet.text(because);
+            let label = self.interpreter.as_ref().map(|_| prediction.label.unwrap_or(""));
+            for text in [prediction.dilution, label, prediction.because].into_iter().flatten() {
+                sheet.text(text);
             }
             sheet.end_line()
         })?;

@@ -5,7 +5,7 @@ use super::chart::Point;
 use crate::error::Result;
 use crate::job::Job;
 use crate::metrics::{Evaluation, Meter, Metric, Observation, Tally};
-use crate::model::{ABSENT, Model, Test, positions_among};
+use crate::model::{ABSENT, EvaluateOptions, Model, Test, positions_among};
 use crate::objective::Loss;
 use crate::random::Random;
 use crate::stream::Names;
@@ -58,7 +58,9 @@ pub(super) struct Accuracy {
 impl Accuracy {
     pub fn measure(model: &Model, options: &ReportOptions<'_>, job: &Job) -> Result<Option<Self>> {
         if let Some((features, entries)) = options.test {
-            let test = Test::new(model, features, entries, options.missing_zero, job)?;
+            let given =
+                EvaluateOptions { missing_zero: options.missing_zero, ..Default::default() };
+            let test = Test::new(model, features, entries, &given, job)?;
             let mut gauge = Gauge::new(test.column_names(), test.family())?;
             test.for_each(job, |_, entry| gauge.add(entry))?;
             return gauge.finish(model, Source::Given(test.trained_share), job).map(Some);
@@ -66,7 +68,7 @@ impl Accuracy {
             return Ok(None);
         }
         let (has_classes, targets) = (model.classes.is_some(), model.class_targets());
-        let family = Metric::family(has_classes, model.loss != Loss::Logistic);
+        let family = model.metrics(has_classes, model.loss != Loss::Logistic);
         let mut gauge = Gauge::new(&model.columns.own.names, family)?;
         for entry in model.validation.iter() {
             let positive = entry.value == 1.0;
@@ -76,7 +78,8 @@ impl Accuracy {
                 weight: entry.weight,
                 value: if has_classes { targets[usize::from(positive)] } else { entry.value }
                     .into(),
-                predicted: model.loss.response(entry.score.into()),
+                predicted: model
+                    .expected(model.columns.own.names.get(entry.column as usize), entry.score),
                 positive,
                 called: entry.score > model.threshold(entry.column),
             })?;

@@ -4,6 +4,7 @@ use super::Report;
 use super::accuracy::{Accuracy, Column, Source};
 use super::page::{Page, Text};
 use crate::error::Result;
+use crate::input::Units;
 use crate::metrics::Metric;
 use crate::model::Status;
 use crate::readable::{count, counted, signed, significant};
@@ -40,7 +41,12 @@ pub(super) fn write(report: &Report, page: &mut Page) -> Result<()> {
 
 fn write_lead(report: &Report, page: &mut Page) {
     let info = &report.info;
-    let what = report.classes().map_or("a value".to_owned(), |[no, yes]| format!("{yes} or {no}"));
+    let value = match report.model.units() {
+        Units::Linear => "a value",
+        Units::Log2 => "the log2 of a value",
+        Units::Dilutions => "the log2 MIC",
+    };
+    let what = report.classes().map_or(value.to_owned(), |[no, yes]| format!("{yes} or {no}"));
     let columns = counted(info.training_columns, "column", "columns");
     let sides = [(info.has_x, info.selected_x), (info.has_y, info.selected_y)];
     let selected: usize = sides.iter().filter(|side| side.0).map(|side| side.1).sum();
@@ -118,7 +124,7 @@ pub(super) fn is_prominent(metric: Metric, accuracy: &Accuracy) -> bool {
     use Metric::*;
     match accuracy.headline {
         Auc => matches!(metric, Auc | Sensitivity | Specificity | Precision),
-        _ => matches!(metric, R2 | Rmse | Correlation),
+        _ => matches!(metric, R2 | Rmse | Correlation | WithinOneDilution),
     }
 }
 
@@ -133,6 +139,7 @@ pub(super) fn meaning(report: &Report, metric: Metric) -> String {
         Metric::R2 => "Variation explained".to_owned(),
         Metric::Rmse => "Typical error".to_owned(),
         Metric::Correlation => "Agreement".to_owned(),
+        Metric::WithinOneDilution => return "Within one dilution".to_owned(),
         other => return other.title().to_owned(),
     };
     format!("{words} ({})", metric.title())

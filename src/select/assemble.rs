@@ -105,7 +105,8 @@ pub(super) fn model(fit: &Fit, state: &State) -> Result<Model> {
         column_loadings: assembly.column_loadings()?,
         validation,
         record,
-    })
+    }
+    .remembering(Features { x, y, covariates: setup.input.covariates }, setup.input.entries))
 }
 
 /// Moves the means of centred features into the offsets, so that the model takes raw values.

@@ -1,7 +1,9 @@
 //! The observed entries, matched by name to the rows of X and of Y.
 
+mod doubtful;
 mod join;
 mod labels;
+mod measurements;
 mod mismatch;
 mod side;
 #[cfg(test)]
@@ -9,21 +11,13 @@ mod tests;
 
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
-
 use super::Store;
 use crate::error::{Error, Result};
-use crate::input::{self, Entry, EntryOptions, Place, Purpose, Value};
+pub(crate) use crate::input::Classes;
+use crate::input::{self, Assay, Entry, EntryOptions, Place, Purpose, Value};
 use crate::job::Job;
 use crate::stream::{Array, Names};
 use join::Join;
-
-/// The user's own spellings of two classes.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Classes {
-    pub negative: String,
-    pub positive: String,
-}
 
 /// Observed entries in CSR form, ordered by row, column, value and weight.
 /// Copies of a pair are separate entries.
@@ -35,6 +29,11 @@ pub struct Entries {
     pub(crate) column_count: usize,
     /// Numbers as they were written; words as 1 for the positive class and 0 for the other.
     pub(crate) values: Array<f32>,
+    /// With censored values or dilutions, the lower and upper bound of each entry on the fitted
+    /// scale. An open end is infinite, and `values` holds a finite stand-in.
+    pub(crate) intervals: Option<Array<[f32; 2]>>,
+    /// The scale of `values`, unless they are plain numbers or classes.
+    pub(crate) assay: Option<Assay>,
     /// Absent when every weight is 1.
     pub(crate) weights: Option<Array<f32>>,
     /// Set when the labels have two values, or one that is a known class such as `R` or `1`.

@@ -1,5 +1,6 @@
 //! Tables of text cells, as people save them.
 
+mod breakpoints;
 mod dialect;
 mod pairs;
 mod reader;
@@ -9,6 +10,7 @@ mod workbook;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
+pub use breakpoints::Breakpoints;
 pub use pairs::read_pairs;
 pub(super) use reader::open;
 pub(super) use workbook::is_workbook;

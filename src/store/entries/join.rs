@@ -5,10 +5,12 @@ use std::path::Path;
 use bytemuck::{Pod, Zeroable};
 
 use super::Entries;
+use super::doubtful::Doubtful;
 use super::labels::{Coding, Labels};
+use super::measurements::Measurements;
 use super::side::{Order, Side};
 use crate::error::{Error, Result};
-use crate::input::{Entry, EntryOptions};
+use crate::input::{Assay, Entry, EntryOptions, Place, Sign, Units, Value};
 use crate::job::Job;
 use crate::store::Store;
 use crate::stream::{Array, Sorter, pace};
@@ -16,24 +18,30 @@ use crate::stream::{Array, Sorter, pace};
 /// An entry whose names are numbered as they came and whose label may still be a word.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Staged {
-    row: u32,
-    column: u32,
-    value: f32,
-    weight: f32,
+pub(super) struct Staged {
+    pub row: u32,
+    pub column: u32,
+    pub value: f32,
+    pub weight: f32,
 }
 
+const SHIFTS: [u32; 4] = [97, 66, 34, 3];
+
 impl Staged {
-    /// A number that sorts by row, column, value and weight.
-    fn key(self) -> u128 {
+    /// A number that sorts by row, column, value, weight and open end. A row and a column take 31
+    /// bits each, and so does a weight, which has no sign.
+    fn key(self, open: Sign) -> u128 {
         let words = [self.row, self.column, ascending(self.value), self.weight.to_bits()];
-        words.into_iter().fold(0, |key, word| key << 32 | u128::from(word))
+        let parts = words.into_iter().zip(SHIFTS).map(|(word, shift)| u128::from(word) << shift);
+        parts.sum::<u128>() | open as u128
     }
 
-    fn from_key(key: u128) -> Self {
-        let [row, column, value, weight] = [96, 64, 32, 0].map(|shift| (key >> shift) as u32);
+    fn from_key(key: u128) -> (Self, Sign) {
+        let [row, column, value, weight] = SHIFTS.map(|shift| (key >> shift) as u32);
+        let (column, weight) = (column & u32::MAX >> 1, weight & u32::MAX >> 1);
         let value = if value >> 31 == 1 { value ^ 1 << 31 } else { !value };
-        Self { row, column, value: f32::from_bits(value), weight: f32::from_bits(weight) }
+        let [value, weight] = [value, weight].map(f32::from_bits);
+        (Self { row, column, value, weight }, Sign::ALL[key as usize & 7])
     }
 }
 
@@ -44,7 +52,10 @@ fn ascending(value: f32) -> u32 {
 pub(super) struct Join<'a> {
     rows: Side,
     columns: Side,
+    options: &'a EntryOptions,
     labels: Labels<'a>,
+    measurements: Measurements,
+    doubtful: Doubtful,
     staged: Array<Staged>,
     /// Entries with a value and a weight, matched or not.
     observed: u64,
@@ -69,7 +80,10 @@ impl<'a> Join<'a> {
         Ok(Self {
             rows: Side::new("row", "X", x)?,
             columns: Side::new("column", "Y", y)?,
+            options,
             labels: Labels::new(options),
+            measurements: Measurements::default(),
+            doubtful: Doubtful::default(),
             staged: Array::new(),
             observed: 0,
             weightless: 0,
@@ -78,7 +92,33 @@ impl<'a> Join<'a> {
         })
     }
 
-    pub fn push(&mut self, entry: Entry<'_>) -> Result<()> {
+    pub fn push(&mut self, mut entry: Entry<'_>) -> Result<()> {
+        let spellings = &self.options.table.missing_values;
+        if entry.value.is_among(spellings) {
+            entry.value = Value::Missing;
+        }
+        if self.doubtful.hold(&entry, spellings.is_empty())? { Ok(()) } else { self.stage(entry) }
+    }
+
+    /// Stages the dashes and codes that the other values show to be observed.
+    fn settle_doubts(&mut self, input: &str, job: &Job) -> Result<()> {
+        let (doubtful, columns) = (std::mem::take(&mut self.doubtful), self.columns.index());
+        let ranges =
+            doubtful.ranges(&self.staged, columns.names().len(), |name| columns.find(name))?;
+        let (file, place) = (Path::new(input), Place::Unknown);
+        doubtful.settle(
+            &ranges,
+            self.labels.has_plus(),
+            input,
+            job,
+            |(row, column, value, weight)| {
+                let entry = Entry { row, column, value, weight, file, place };
+                self.stage(entry).map_err(|error| entry.locate_cell(error))
+            },
+        )
+    }
+
+    fn stage(&mut self, entry: Entry<'_>) -> Result<()> {
         let (Some(value), weight) = (self.labels.read(&entry)?, entry.weight) else {
             return Ok(());
         };
@@ -94,6 +134,7 @@ impl<'a> Join<'a> {
         if self.rows.admits(entry.row)? & self.columns.admits(entry.column)? {
             let (row, column) = (self.rows.number(entry.row)?, self.columns.number(entry.column)?);
             self.weighted |= weight != 1.0;
+            self.measurements.add(&entry, self.staged.len())?;
             self.staged.push(Staged { row, column, value, weight })?;
         }
         Ok(())
@@ -107,14 +148,21 @@ impl<'a> Join<'a> {
         job: &Job,
     ) -> Result<Entries> {
         let input = file.map_or("entries".to_owned(), |file| file.display().to_string());
-        let coding =
+        self.settle_doubts(&input, job)?;
+        let mut coding =
             self.check(row_key).map_err(|e| file.iter().fold(e, |e, file| e.in_file(file)))?;
         self.labels.report(&input, job);
+        let (staged, names) = (&mut self.staged, self.columns.index().names());
+        let assay = match coding.has_words() || self.labels.positives_only {
+            true => None,
+            false => self.measurements.settle(staged, names, self.options, &input, job)?,
+        };
+        coding.classes.take_if(|_| assay.is_some());
         if self.weightless > 0 {
             job.note(format!("{input}: {} entries of weight 0 were left out", self.weightless));
         }
         let (rows, columns) = (self.rows.order()?, self.columns.order()?);
-        let (entries, copies) = job.run(|| self.sort(rows, columns, coding, job))?;
+        let (entries, copies) = job.run(|| self.sort(rows, columns, coding, assay, job))?;
         let [used_rows, used_columns] = entries.used()?;
         self.rows.report(used_rows, job);
         self.columns.report(used_columns, job);
@@ -151,22 +199,31 @@ impl<'a> Join<'a> {
         rows: Order,
         columns: Order,
         coding: Coding,
+        assay: Option<Assay>,
         job: &Job,
     ) -> Result<(Entries, Copies)> {
         let (mut sorter, count) = (Sorter::new(), self.staged.len());
+        let (mut position, mut censored) = (0, false);
         for piece in std::mem::take(&mut self.staged).chunks(1 << 14) {
             job.check()?;
             pace(size_of_val(piece));
             for &Staged { row, column, value, weight } in piece {
                 let (row, column) = (rows.position(row), columns.position(column));
-                sorter.push(Staged { row, column, value: coding.value(value), weight }.key())?;
+                let open = self.measurements.sign(position);
+                sorter
+                    .push(Staged { row, column, value: coding.value(value), weight }.key(open))?;
+                (position, censored) = (position + 1, censored || open != Sign::Equal);
             }
         }
+        let units = assay.as_ref().map_or(Units::Linear, |assay| assay.units);
+        let has_intervals = censored || units == Units::Dilutions;
         let mut entries = Entries {
             offsets: Array::cold(rows.count + 1)?,
             columns: Array::cold(count)?,
             column_count: columns.count,
             values: Array::cold(count)?,
+            intervals: has_intervals.then(|| Array::cold(count)).transpose()?,
+            assay,
             weights: self.weighted.then(|| Array::cold(count)).transpose()?,
             classes: coding.classes,
             positives_only: self.labels.positives_only,
@@ -175,7 +232,7 @@ impl<'a> Join<'a> {
         };
         let (mut copies, mut last) = (Copies::default(), None::<Staged>);
         sorter.drain(|key| {
-            let entry = Staged::from_key(key);
+            let (entry, open) = Staged::from_key(key);
             match last.replace(entry).filter(|l| (l.row, l.column) == (entry.row, entry.column)) {
                 Some(last) if last.value != entry.value => copies.conflicting += 1,
                 Some(_) if self.merge_equal_copies => return Ok(()),
@@ -187,6 +244,9 @@ impl<'a> Join<'a> {
             }
             entries.columns.push(entry.column)?;
             entries.weights.iter_mut().try_for_each(|weights| weights.push(entry.weight))?;
+            if let Some(intervals) = &mut entries.intervals {
+                intervals.push(units.interval(entry.value, open))?;
+            }
             entries.values.push(entry.value)
         })?;
         entries.offsets.resize(rows.count + 1, entries.values.len() as u64)?;

@@ -2,7 +2,7 @@
 
 use super::Classes;
 use crate::error::{Error, Result};
-use crate::input::cell::{Word, is_intermediate, known_class, listed, quoted};
+use crate::input::cell::{Category, Word, known_class, listed, quoted};
 use crate::input::{Entry, EntryOptions, Intermediate, Value};
 use crate::job::Job;
 
@@ -14,6 +14,8 @@ const WORD_BITS: u32 = f32::NAN.to_bits();
 /// One way in which a label was written.
 struct Spelling {
     text: String,
+    /// The column in which it came first.
+    column: String,
     count: u64,
     /// What to say about its first occurrence, should it turn out to be wrong.
     stray: Error,
@@ -26,7 +28,10 @@ pub(super) struct Labels<'a> {
     numbers: Vec<f32>,
     /// The first number, and the count of all.
     any_number: Option<Spelling>,
-    intermediate: Option<Spelling>,
+    /// The results beside R and S, by their [`Category`].
+    categories: [Option<Spelling>; 3],
+    /// Whether any number had a sign or a unit.
+    measured: bool,
     missing: u64,
     pub positives_only: bool,
 }
@@ -38,6 +43,10 @@ pub(super) struct Coding {
 }
 
 impl Coding {
+    pub fn has_words(&self) -> bool {
+        !self.words.is_empty()
+    }
+
     /// The final value of what `Labels::read` returned.
     pub fn value(&self, read: f32) -> f32 {
         if read.is_nan() { self.words[(read.to_bits() - WORD_BITS) as usize] } else { read }
@@ -48,19 +57,30 @@ impl Spelling {
     fn new(text: &str, entry: &Entry<'_>) -> Self {
         let cause =
             format!("the label {} is neither a number nor one of the two classes", quoted(text));
-        Self { text: text.to_owned(), count: 0, stray: entry.locate(Error::input(cause)) }
+        let (text, column) = (text.to_owned(), entry.column.to_owned());
+        Self { text, column, count: 0, stray: entry.locate_cell(Error::input(cause)) }
+    }
+
+    /// The error about this label, with what the `others` are.
+    fn refuse(&self, others: &str) -> Error {
+        self.stray.clone().advise(format!(
+            "{others}; correct this one, name it in --missing-values if it means unknown, or leave \
+             out a whole column of a wide table with --entries-ignore {}",
+            quoted(&self.column)
+        ))
     }
 }
 
 impl<'a> Labels<'a> {
     pub fn new(options: &'a EntryOptions) -> Self {
-        let (words, numbers, any_number, intermediate) = Default::default();
+        let (words, numbers, any_number, categories) = Default::default();
         Self {
             options,
             words,
             numbers,
             any_number,
-            intermediate,
+            categories,
+            measured: false,
             missing: 0,
             positives_only: false,
         }
@@ -69,7 +89,7 @@ impl<'a> Labels<'a> {
     /// The value of an entry until the classes are known, or `None` if it is not observed.
     pub fn read(&mut self, entry: &Entry<'_>) -> Result<Option<f32>> {
         match entry.value {
-            Value::Missing => {
+            Value::Missing | Value::Dash => {
                 self.missing += 1;
                 Ok(None)
             }
@@ -83,6 +103,14 @@ impl<'a> Labels<'a> {
             Value::Number(number) if self.options.classes.is_some() => {
                 self.word(&number.to_string(), entry).map(Some)
             }
+            Value::Measured(text, _) if self.options.classes.is_some() => {
+                self.word(text, entry).map(Some)
+            }
+            Value::Measured(text, measurement) => {
+                self.measured = true;
+                self.any_number.get_or_insert_with(|| Spelling::new(text, entry)).count += 1;
+                Ok(Some(measurement.number))
+            }
             Value::Number(number) => {
                 if self.numbers.len() < 3 && !self.numbers.contains(&number) {
                     self.numbers.push(number + 0.0);
@@ -92,16 +120,28 @@ impl<'a> Labels<'a> {
                 // Adding zero turns -0 into 0.
                 Ok(Some(number + 0.0))
             }
-            Value::Word(word) if is_intermediate(word) && self.expects_susceptibility() => {
-                self.intermediate.get_or_insert_with(|| Spelling::new(word, entry)).count += 1;
-                match self.options.intermediate {
-                    Intermediate::Skip => Ok(None),
-                    Intermediate::Resistant => self.word("R", entry).map(Some),
-                    Intermediate::Susceptible => self.word("S", entry).map(Some),
+            Value::Word(word) => {
+                let category = Category::of(word).filter(|_| self.expects_susceptibility());
+                let Some(category) = category else { return self.word(word, entry).map(Some) };
+                let first = || Spelling::new(word, entry);
+                self.categories[category as usize].get_or_insert_with(first).count += 1;
+                match (category, self.options.intermediate) {
+                    (Category::Undetermined, _) | (Category::Intermediate, Intermediate::Skip) => {
+                        Ok(None)
+                    }
+                    (Category::Intermediate, Intermediate::Susceptible) => {
+                        self.word("S", entry).map(Some)
+                    }
+                    _ => self.word("R", entry).map(Some),
                 }
             }
-            Value::Word(word) => self.word(word, entry).map(Some),
         }
+    }
+
+    /// Whether `+` is a class, so that a dash is the other.
+    pub fn has_plus(&self) -> bool {
+        let known = self.options.classes.iter().flat_map(|it| [&it.negative, &it.positive]);
+        self.words.iter().map(|word| &word.text).chain(known).any(|label| label == "+")
     }
 
     /// `I` is an ordinary label when the user's classes are other words, such as I and II.
@@ -128,13 +168,18 @@ impl<'a> Labels<'a> {
         if self.missing > 0 {
             job.note(format!("{input}: {} entries have no value and are unobserved", self.missing));
         }
-        if let Some(Spelling { count, .. }) = &self.intermediate {
-            let fate = match self.options.intermediate {
-                Intermediate::Skip => "are unobserved; --intermediate can count them as R or S",
-                Intermediate::Resistant => "count as R",
-                Intermediate::Susceptible => "count as S",
-            };
-            job.note(format!("{input}: {count} intermediate results (I) {fate}"));
+        let intermediate = match self.options.intermediate {
+            Intermediate::Skip => "are unobserved; --intermediate can count them as R or S",
+            Intermediate::Resistant => "count as R",
+            Intermediate::Susceptible => "count as S",
+        };
+        let fates = [
+            ("intermediate results (I or SDD)", intermediate),
+            ("non-susceptible results (NS)", "count as R; --missing-values can leave them out"),
+            ("undetermined results (U)", "are unobserved"),
+        ];
+        for (spelling, (what, fate)) in self.categories.iter().zip(fates) {
+            spelling.iter().for_each(|it| job.note(format!("{input}: {} {what} {fate}", it.count)));
         }
     }
 
@@ -145,28 +190,30 @@ impl<'a> Labels<'a> {
             None => self.word_classes()?,
         };
         let advice = format!(
-            "the classes are {} and {}; correct the label, or leave it empty if it is unknown",
+            "the classes are {} and {}",
             quoted(&classes.negative),
             quoted(&classes.positive)
         );
         let resistance =
             known_class(&classes.positive).is_some_and(|c| c.family == Word::Susceptibility);
-        if let Some(stray) = self.intermediate.as_ref().filter(|_| !resistance) {
-            return Err(stray.stray.clone().advise(advice));
+        if let Some(stray) = self.categories.iter().flatten().find(|_| !resistance) {
+            return Err(stray.refuse(&advice));
         }
         let value = |word: &Spelling| match class_of(&word.text, &classes) {
             Some(positive) => Ok(f32::from(positive)),
-            None => Err(word.stray.clone().advise(&advice)),
+            None => Err(word.refuse(&advice)),
         };
         let words = self.words.iter().map(value).collect::<Result<_>>()?;
         Ok(Coding { classes: Some((classes, 1.0)), words })
     }
 
     fn numeric_coding(&self) -> Result<Coding> {
-        if let (Some(stray), Some(_)) = (&self.intermediate, &self.any_number) {
-            return Err(stray.stray.clone().advise(AMONG_NUMBERS));
+        if let (Some(stray), Some(_)) = (self.categories.iter().flatten().next(), &self.any_number)
+        {
+            return Err(stray.refuse(AMONG_NUMBERS));
         }
         let pair = match self.numbers[..] {
+            _ if self.measured => None,
             _ if self.positives_only => Some([0.0, 1.0]),
             [a, b] => Some([a.min(b), a.max(b)]),
             [0.0 | 1.0] => Some([0.0, 1.0]),
@@ -204,11 +251,11 @@ impl<'a> Labels<'a> {
         if let Some(number) = &self.any_number {
             let words: u64 = labels.iter().map(|label| label.1).sum();
             return Err(if number.count >= words || labels.len() > 8 {
-                self.words[0].stray.clone().advise(AMONG_NUMBERS)
+                self.words[0].refuse(AMONG_NUMBERS)
             } else {
                 let cause =
                     format!("the other labels are words: {}", listed(labels.iter().map(|l| l.0)));
-                number.stray.clone().advise(format!("{cause}; write all labels in one way"))
+                number.refuse(&cause)
             });
         }
         let first = labels[0].0;
@@ -248,7 +295,7 @@ impl<'a> Labels<'a> {
     }
 }
 
-const AMONG_NUMBERS: &str = "the other labels are numbers; correct this one, or leave it empty";
+const AMONG_NUMBERS: &str = "the other labels are numbers";
 
 fn not_a_class(given: &str, labels: impl Iterator<Item = impl AsRef<str>>) -> Error {
     Error::usage(format!(

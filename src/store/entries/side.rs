@@ -76,6 +76,11 @@ impl Side {
         Ok(found)
     }
 
+    /// Every name so far, by its number.
+    pub fn index(&self) -> &NameIndex {
+        &self.index
+    }
+
     fn strangers(&self) -> impl Iterator<Item = &str> {
         let names = self.index.names();
         (self.stored.unwrap_or(names.len())..names.len()).map(|position| names.get(position))

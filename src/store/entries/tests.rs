@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::input::testing::{Desk, fails, seeded};
-use crate::input::{Intermediate, ReadOptions};
+use crate::input::{Intermediate, ReadOptions, Scale};
 
 fn store(desk: &Desk, rows: &[&str]) -> Store {
     let lines: String = rows.iter().map(|row| format!("{row},1\n")).collect();
@@ -28,6 +28,37 @@ fn positive(label: &str) -> EntryOptions {
     EntryOptions { positive: Some(label.into()), ..EntryOptions::default() }
 }
 
+fn missing(spellings: &[&str]) -> EntryOptions {
+    let mut options = EntryOptions::default();
+    options.table.missing_values = spellings.iter().map(|&word| word.into()).collect();
+    options
+}
+
+#[test]
+fn censored_values_are_intervals_on_their_scale() {
+    const OPEN: f32 = f32::INFINITY;
+    for (cells, scale, values, intervals) in [
+        (
+            "<=0.25 16/8 >32 <1 >=4",
+            None,
+            &[-2.0, 4.0, 6.0, -1.0, 2.0][..],
+            &[[-OPEN, -1.5], [3.5, 4.5], [5.5, OPEN], [-OPEN, -0.5], [1.5, OPEN]][..],
+        ),
+        ("<=0.5 >8", Some(Scale::Linear), &[0.5, 8.0], &[[-OPEN, 0.5], [8.0, OPEN]]),
+        ("1 2", Some(Scale::Log2), &[0.0, 1.0], &[[-0.5, 0.5], [0.5, 1.5]]),
+        ("<5 7.3 13.9", None, &[5.0, 7.3, 13.9], &[[-OPEN, 5.0], [7.3, 7.3], [13.9, 13.9]]),
+    ] {
+        let (desk, mut options) = (Desk::new(), EntryOptions::default());
+        options.table.scale = scale;
+        let lines = cells.split(' ').enumerate().map(|(row, cell)| format!("{row},c,{cell}\n"));
+        let table = format!("row,column,value\n{}", lines.collect::<String>());
+        let entries = open(&desk, &table, None, &options).unwrap();
+        assert_eq!((&*entries.values, entries.intervals.as_deref()), (values, Some(intervals)));
+        assert!(entries.classes.is_none());
+        desk.noted("read as intervals");
+    }
+}
+
 #[test]
 fn labels_are_numbers_or_two_classes() {
     let default = EntryOptions::default;
@@ -42,6 +73,15 @@ fn labels_are_numbers_or_two_classes() {
         ("0.5 NA \"NA\" nan  - 2 -3", default(), "", &[0.5, 2.0, -3.0]),
         ("case ctrl CASE case", positive("Case"), "ctrl case=1", &[1.0, 0.0, 1.0, 1.0]),
         ("R S", positive("S"), "R S=1", &[0.0, 1.0]),
+        ("+ - + NA", default(), "- +=1", &[1.0, 0.0, 1.0]),
+        ("- - +", default(), "- +=1", &[0.0, 0.0, 1.0]),
+        ("R - S U -9", default(), "S R=1", &[1.0, 0.0]),
+        ("S SDD NS Non-susceptible", default(), "S R=1", &[0.0, 1.0, 1.0]),
+        ("1 -9 2", default(), "1 2=2", &[1.0, 2.0]),
+        ("900 -999 2 30", default(), "", &[900.0, 2.0, 30.0]),
+        ("-7 -9 12", default(), "", &[-7.0, -9.0, 12.0]),
+        ("1 x 0 77", missing(&["X", "77"]), "0 1=1", &[1.0, 0.0]),
+        ("1 -9 2", missing(&["NA"]), "", &[1.0, -9.0, 2.0]),
         ("I II", positive("II"), "I II=1", &[0.0, 1.0]),
     ] {
         assert_eq!(coded(labels, &options).unwrap(), (classes.into(), values.into()), "{labels}");
@@ -53,9 +93,15 @@ fn a_stray_label_is_refused_at_its_line() {
     let default = EntryOptions::default();
     for (labels, phrases) in [
         ("X R S R", ["line 2", "\"X\" is neither"]),
-        ("R R U", ["line 4", "\"U\" is neither"]),
+        ("R R Q", ["line 4, column \"c\"", "\"Q\" is neither"]),
+        ("1 2 U", ["line 4", "--missing-values"]),
         ("R S 0 R", ["line 4", "\"0\" is neither"]),
-        ("1 2 <=0.25 4", ["line 4", "\"<=0.25\" is neither"]),
+        ("R S <=0.25 R", ["line 4", "\"<=0.25\" is neither"]),
+        ("1 2 <LOD 4", ["line 4", "\"<LOD\" is neither"]),
+        ("120/80 135/85 111/70 170/90", ["line 2", "no MIC"]),
+        ("1/16 1/64", ["line 3", "titre"]),
+        ("1mg/L 2ng/mL", ["line 3", "one unit"]),
+        ("<=1 2 4 8 2 4 8 2 4 8 2 0", ["line 13", "no logarithm"]),
         ("1 0 I", ["line 4", "\"I\" is neither"]),
         ("yes I no", ["line 3", "\"I\" is neither"]),
         ("cat dog cat dog eel", ["line 6", "give two classes"]),

@@ -1,0 +1,120 @@
+//! Values as laboratories write them: `<=0.25`, `>32 mg/L`, `16/8`.
+
+use super::cell::Numbers;
+use crate::error::Result;
+
+/// How the true value relates to the number that is written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sign {
+    Equal,
+    AtMost,
+    AtLeast,
+    Below,
+    Above,
+}
+
+impl Sign {
+    pub const ALL: [Self; 5] = [Self::Equal, Self::AtMost, Self::AtLeast, Self::Below, Self::Above];
+}
+
+const SIGNS: [(&str, Sign); 12] = [
+    ("<=", Sign::AtMost),
+    ("=<", Sign::AtMost),
+    ("\u{2264}", Sign::AtMost),
+    ("\u{2a7d}", Sign::AtMost),
+    (">=", Sign::AtLeast),
+    ("=>", Sign::AtLeast),
+    ("\u{2265}", Sign::AtLeast),
+    ("\u{2a7e}", Sign::AtLeast),
+    ("<", Sign::Below),
+    (">", Sign::Above),
+    ("==", Sign::Equal),
+    ("=", Sign::Equal),
+];
+
+/// Each unit, then its other spellings, in lower case and with `u` for micro.
+const UNITS: [&[&str]; 11] = [
+    &["mg/l", "ug/ml", "mcg/ml"],
+    &["ug/l", "ng/ml"],
+    &["g/l", "mg/ml"],
+    &["ng/l", "pg/ml"],
+    &["mg/dl"],
+    &["um", "umol/l"],
+    &["nm", "nmol/l"],
+    &["mm"],
+    &["iu/ml", "u/ml"],
+    &["cfu/ml"],
+    &["copies/ml"],
+];
+
+/// A number with a sign, a unit or the concentration of a second drug.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Measurement {
+    pub sign: Sign,
+    pub number: f32,
+    /// The 8 of `16/8`.
+    pub partner: Option<f32>,
+    pub unit: Option<&'static str>,
+}
+
+impl Measurement {
+    pub(super) fn parse(cell: &str, numbers: Numbers) -> Result<Option<Self>> {
+        let (sign, rest) = split_sign(cell);
+        let (rest, unit) = split_unit(rest);
+        let read = |text: &str| -> Result<_> {
+            Ok(numbers.parse(text.trim())?.filter(|number| number.is_finite()))
+        };
+        let (number, partner) = match rest.split_once('/') {
+            Some((first, second)) => match (read(first)?, read(second)?) {
+                (Some(first), Some(second)) if first > 0.0 && second > 0.0 => (first, Some(second)),
+                _ => return Ok(None),
+            },
+            None => match read(rest)? {
+                Some(number) => (number, None),
+                None => return Ok(None),
+            },
+        };
+        Ok(Some(Self { sign, number, partner, unit }))
+    }
+}
+
+/// The sign with which `text` starts, and what follows it.
+pub(super) fn split_sign(text: &str) -> (Sign, &str) {
+    let found = SIGNS.iter().find_map(|&(mark, sign)| Some((sign, text.strip_prefix(mark)?)));
+    found.map_or((Sign::Equal, text), |(sign, rest)| (sign, rest.trim_start()))
+}
+
+fn split_unit(text: &str) -> (&str, Option<&'static str>) {
+    let Some(start) = text.find(|c: char| c.is_alphabetic() && !"eE".contains(c)) else {
+        return (text, None);
+    };
+    let written = text[start..].to_lowercase().replace(['\u{b5}', '\u{3bc}'], "u").replace(' ', "");
+    match UNITS.iter().find(|spellings| spellings.contains(&written.as_str())) {
+        Some(spellings) => (&text[..start], Some(spellings[0])),
+        None => (text, None),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn signs_units_and_combinations_are_read() {
+        for (cell, sign, number, partner, unit) in [
+            ("<=0.25", Sign::AtMost, 0.25, None, None),
+            ("\u{2264} 0,25", Sign::AtMost, 0.25, None, None),
+            ("> 32 mg/L", Sign::Above, 32.0, None, Some("mg/l")),
+            (">=4\u{b5}g/mL", Sign::AtLeast, 4.0, None, Some("mg/l")),
+            ("<-1e-2", Sign::Below, -0.01, None, None),
+            ("=2", Sign::Equal, 2.0, None, None),
+            ("<=0.5/9.5 ug/ml", Sign::AtMost, 0.5, Some(9.5), Some("mg/l")),
+        ] {
+            let read = Measurement::parse(cell, Numbers::Unknown).unwrap();
+            assert_eq!(read, Some(Measurement { sign, number, partner, unit }), "{cell}");
+        }
+        for cell in ["<LOD", "0/1", "1/2/2024", "4 apples", "<", ">inf", "<<1"] {
+            assert_eq!(Measurement::parse(cell, Numbers::Unknown).unwrap(), None, "{cell}");
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Values that may mean "missing": a dash, and codes such as -9. They wait until the rest is read.
+
+use std::collections::BTreeMap;
+
+use super::join::Staged;
+use crate::error::Result;
+use crate::input::cell::{is_code, is_missing_code, listed};
+use crate::input::{Entry, Value};
+use crate::job::Job;
+use crate::stream::{Array, NameIndex};
+
+#[derive(Default)]
+pub(super) struct Doubtful {
+    rows: NameIndex,
+    columns: NameIndex,
+    /// A dash has the value NaN.
+    entries: Array<Staged>,
+}
+
+/// A row, a column, a value and a weight.
+pub(super) type Settled<'a> = (&'a str, &'a str, Value<'static>, f32);
+
+impl Doubtful {
+    /// Keeps an entry for later if its value is doubtful, and says whether it did.
+    #[inline]
+    pub fn hold(&mut self, entry: &Entry<'_>, guess_codes: bool) -> Result<bool> {
+        let value = match entry.value {
+            Value::Dash => f32::NAN,
+            Value::Number(number) if guess_codes && is_code(number) => number,
+            _ => return Ok(false),
+        };
+        let (row, column) = (self.rows.intern(entry.row)?, self.columns.intern(entry.column)?);
+        self.entries.push(Staged { row, column, value, weight: entry.weight })?;
+        Ok(true)
+    }
+
+    /// For each column with a doubtful entry, the least and the greatest of its other values.
+    /// Words count as 0. `find` gives the number that a column has among the `staged` entries.
+    pub fn ranges(
+        &self,
+        staged: &Array<Staged>,
+        columns: usize,
+        find: impl Fn(&str) -> Option<u32>,
+    ) -> Result<Array<[f32; 2]>> {
+        const EMPTY: [f32; 2] = [f32::INFINITY, f32::NEG_INFINITY];
+        let mut ranges = Array::new();
+        if !self.entries.is_empty() {
+            ranges.resize(columns, EMPTY)?;
+            for entry in staged.paced() {
+                ranges.pace_jump();
+                let value = if entry.value.is_nan() { 0.0 } else { entry.value };
+                let [low, high] = &mut ranges[entry.column as usize];
+                (*low, *high) = (low.min(value), high.max(value));
+            }
+        }
+        // A column that has nothing else is judged by the whole table.
+        let all = ranges.paced().fold(EMPTY, |a, b| [a[0].min(b[0]), a[1].max(b[1])]);
+        let own = |name| find(name).map(|at| ranges[at as usize]).filter(|own| *own != EMPTY);
+        Array::collect(self.columns.names().iter().map(|name| own(name).unwrap_or(all)))
+    }
+
+    /// Passes on each entry with what its value turned out to be, and says what codes became.
+    pub fn settle(
+        &self,
+        ranges: &[[f32; 2]],
+        dash_is_class: bool,
+        input: &str,
+        job: &Job,
+        mut visit: impl FnMut(Settled<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let mut codes = BTreeMap::<_, (u64, Vec<&str>)>::new();
+        for entry in self.entries.paced() {
+            let column = self.columns.names().get(entry.column as usize);
+            let value = match entry.value {
+                dash if dash.is_nan() && dash_is_class => Value::Word("-"),
+                dash if dash.is_nan() => Value::Missing,
+                code => {
+                    let is_missing = is_missing_code(code, ranges[entry.column as usize]);
+                    let (count, columns) = codes.entry((code as i32, is_missing)).or_default();
+                    *count += 1;
+                    if columns.len() < 8 && !columns.contains(&column) {
+                        columns.push(column);
+                    }
+                    if is_missing { Value::Missing } else { Value::Number(code) }
+                }
+            };
+            visit((self.rows.names().get(entry.row as usize), column, value, entry.weight))?;
+        }
+        for ((code, is_missing), (count, mut columns)) in codes {
+            columns.sort_unstable();
+            let fate = match is_missing {
+                true => "far below the other values, and were read as missing; \
+                         --missing-values NA keeps them"
+                    .to_owned(),
+                false => format!(
+                    "and were read as values; if it means missing, give --missing-values={code}"
+                ),
+            };
+            job.note(format!("{input}: {count} entries of {} are {code}, {fate}", listed(columns)));
+        }
+        Ok(())
+    }
+}
