@@ -1,191 +1,161 @@
-"""Measures the accuracy of fits that nobody tuned against the project's targets.
+"""Measures the accuracy of fits that nobody tuned, beside tuned peers, against the targets.
 
-    python benches/accuracy.py                       every row
-    python benches/accuracy.py tb segment -o t.md    the rows that start with these names
+    python benches/accuracy.py --beside OLD_BINARY    every row and every target
+    python benches/accuracy.py tb segment -o t.md     the row `tb`, and those that start with `segment`
+    python benches/accuracy.py rice --no-peers        the product alone
 
-Exits with 1 if a target is missed.
+Figures and times are means over a row's splits. The peers and the other build run once, and
+--data keeps their scores. A target that refers to one that did not run is not judged.
+Exits with 1 if a target is missed, or if the product or a peer fails.
 """
 
 import argparse
 import operator
-import shlex
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
 import tasks
-from sklearn.metrics import roc_auc_score
-from tasks import Bench, Task
+from contest import Contest
+from rows import BESIDE, ROWS, Target
+from scoring import Figures
+from tasks import Bench
 
 COMPARISONS = {"≥": operator.ge, ">": operator.gt, "≤": operator.le, "<": operator.lt}
+PRODUCT = "product"
 
 
-@dataclass(frozen=True)
-class Figure:
-    """A measurement, with a target such as "≥ 0.85" if it has one."""
+@dataclass
+class Result:
+    """The figures of each method on one row."""
 
-    name: str
-    value: float
-    target: str = ""
+    figures: dict[str, Figures] = field(default_factory=dict)
+    failed: list[str] = field(default_factory=list)
 
-    def missed(self) -> bool:
-        if not self.target:
+    def add(self, method: str, measure: Callable[[], Figures]) -> None:
+        """A failure is shown and noted, so that it does not cost the rest of a long run."""
+        try:
+            self.figures[method] = measure()
+        except (RuntimeError, ImportError) as error:
+            print(f"{method}: {error}", file=sys.stderr)
+            self.failed.append(method)
+
+    def bound(self, target: Target) -> float | None:
+        if not target.of:
+            return target.bound
+        other = self.figures.get(target.of)
+        return other[target.figure] + target.bound if other else None
+
+    def missed(self, target: Target) -> bool:
+        value = self.figures.get(PRODUCT, {}).get(target.figure)
+        bound = self.bound(target)
+        if value is None or bound is None:
             return False
-        comparison, bound = self.target.split()
-        return not COMPARISONS[comparison](self.value, float(bound))
+        return not COMPARISONS[target.comparison](value, bound)
+
+    def verdict(self, target: Target) -> str:
+        bound = self.bound(target)
+        source = target.of + (f" {target.bound:+g}" if target.bound else "")
+        if bound is None:
+            return f"target {target.comparison} {source}, not judged"
+        text = f"target {target.comparison} {bound:.4g}" + (
+            f" from {source}" if target.of else ""
+        )
+        return text + (", missed" if self.missed(target) else "")
+
+    def describe(self, method: str, targets: Sequence[Target] = ()) -> str:
+        if method in self.failed:
+            return "failed"
+        parts = []
+        for name, value in self.figures[method].items():
+            verdicts = "; ".join(
+                self.verdict(it) for it in targets if it.figure == name
+            )
+            number = f"{value:.1f}" if name.endswith("seconds") else f"{value:#.4g}"
+            parts.append(f"{name} {number}" + (f" ({verdicts})" if verdicts else ""))
+        return "; ".join(parts)
 
 
-@dataclass(frozen=True)
-class Row:
-    title: str
-    task: Callable[[Bench], Task]
-    score: Callable[[Bench, Task, Path], list[Figure]]
-    flags: str = ""
-    seconds_target: str = ""
+def measure(contest: Contest, name: str, peers: bool) -> Result:
+    row, result = ROWS[name], Result()
+    result.add(PRODUCT, partial(contest.product, name))
+    for other in [target.of for target in row.targets if target.of in ROWS]:
+        result.add(other, partial(contest.product, other))
+    if contest.beside:
+        result.add(BESIDE, partial(contest.build, contest.beside, row))
+    for peer in row.peers if peers else []:
+        result.add(peer, partial(contest.peer, peer, row))
+    return result
 
 
-def score_tuberculosis(bench: Bench, task: Task, model: Path) -> list[Figure]:
-    means = tasks.by_drug(bench.scored(task, model)).mean(skipna=False)
-    return [
-        Figure("mean AUC", means["auc"], "≥ 0.85"),
-        Figure("mean F1", means["f1"], "≥ 0.70"),
-    ]
+def named(word: str) -> list[str]:
+    return [word] if word in ROWS else [name for name in ROWS if name.startswith(word)]
 
 
-def score_synthetic(target: str, bench: Bench, task: Task, model: Path) -> list[Figure]:
-    error = tasks.relative_error(bench.scored(task, model))
-    return [Figure("relative error", error, target)]
-
-
-def score_pairs(target: str, bench: Bench, task: Task, model: Path) -> list[Figure]:
-    scored = bench.scored(task, model)
-    return [
-        Figure("accuracy", tasks.accuracy(scored), target),
-        Figure("accuracy of `label`", (scored["label"] == scored["value"]).mean()),
-        Figure("AUC", roc_auc_score(scored["value"], scored["score"])),
-    ]
-
-
-def score_gdsc(bench: Bench, task: Task, model: Path) -> list[Figure]:
-    scored = bench.scored(task, model)
-    means = tasks.read_entries(task.train).groupby("column")["value"].mean()
-    baseline = tasks.rmse(scored["column"].map(means) - scored["value"])
-    error = tasks.rmse(scored["score"] - scored["value"])
-    return [
-        Figure("RMSE", error),
-        Figure("RMSE of the drug means", baseline),
-        Figure("% below the drug means", 100 * (1 - error / baseline), "≥ 9"),
-    ]
-
-
-def bibtex(_: Bench) -> Task:
-    files = ["tags-train.csv.gz", "tags-test.csv.gz", "x-train.csv.gz"]
-    return Task(*(tasks.SHARED / "bibtex" / name for name in files))
-
-
-def score_bibtex(bench: Bench, task: Task, model: Path) -> list[Figure]:
-    scores = bench.predict(model, "--x", task.test.with_name("x-test.csv.gz"))
-    tags = pd.MultiIndex.from_frame(tasks.read_entries(task.test)[tasks.KEYS])
-    scores["tagged"] = pd.MultiIndex.from_frame(scores[tasks.KEYS]).isin(tags)
-    ranked = scores.sort_values("score", ascending=False).groupby("row")["tagged"]
-    return [
-        Figure(f"precision at {top}", 100 * ranked.head(top).mean(), f"≥ {bound}")
-        for top, bound in [(1, 62.5), (3, 38.4), (5, 28.2)]
-    ]
-
-
-def synthetic_row(features: int, share: float, bound: float) -> Row:
-    return Row(
-        f"Synthetic, d = {features}, {share:.1%} observed",
-        partial(tasks.synthetic, features=features, share=share),
-        partial(score_synthetic, f"≤ {bound}"),
-        "--rank 30",
-    )
-
-
-def clustering_row(name: str, share: float, target: str, noise: int = 0) -> Row:
-    return Row(
-        f"{name.title()}, {100 * share:g}% observed"
-        + (f", {noise} noise features" if noise else ""),
-        partial(tasks.clustering, name=name, share=share, noise=noise),
-        partial(score_pairs, target),
-    )
-
-
-ROWS = {
-    "tb": Row("Tuberculosis", tasks.tuberculosis, score_tuberculosis, "", "< 60"),
-    "synthetic-100-0.002": synthetic_row(100, 0.002, 0.42),
-    "synthetic-100-0.005": synthetic_row(100, 0.005, 0.16),
-    "synthetic-100-0.02": synthetic_row(100, 0.02, 0.075),
-    "synthetic-400-0.2": synthetic_row(400, 0.2, 0.025),
-    **{
-        f"segment-{noise}": clustering_row("segment", 0.008, "≥ 0.90", noise)
-        for noise in (0, 50, 100, 200, 300, 400)
-    },
-    "mushrooms": clustering_row("mushrooms", 0.001, "≥ 0.997"),
-    "covtype": clustering_row("covtype", 0.0015, "> 0.857"),
-    "gdsc": Row("GDSC, a fifth of the cell lines unseen", tasks.gdsc, score_gdsc),
-    "gdsc-lot": Row(
-        "GDSC, another fifth", partial(tasks.gdsc, by_lot=True), score_gdsc
-    ),
-    "bibtex": Row(
-        "Bibtex", bibtex, score_bibtex, "--missing zero --loss squared --rank 128"
-    ),
-}
-
-
-def measure(bench: Bench, name: str, row: Row, refit: bool) -> list[Figure]:
-    task, model = row.task(bench), bench.data / f"{name}.model"
-    if not refit:
-        return row.score(bench, task, model)
-    seconds = bench.fit(task, model, shlex.split(row.flags)).seconds
-    return [
-        *row.score(bench, task, model),
-        Figure("seconds", seconds, row.seconds_target),
-    ]
-
-
-def describe(figure: Figure) -> str:
-    missed = ", missed" if figure.missed() else ""
-    target = f" (target {figure.target}{missed})" if figure.target else ""
-    digits = 3 if figure.name == "seconds" else 4
-    return f"{figure.name} {figure.value:.{digits}g}{target}"
-
-
-def main() -> int:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("rows", nargs="*", help=", ".join(ROWS))
     Bench.add_arguments(parser)
-    parser.add_argument("--flags", default="", help="more for fit: --flags='--folds 1'")
+    parser.add_argument(
+        "--beside",
+        type=Path,
+        metavar="BINARY",
+        help="another build, to be no worse than",
+    )
+    parser.add_argument("--no-peers", action="store_true", help="leave the peers out")
+    parser.add_argument(
+        "--flags", default="", help="more for the product's fit: --flags='--folds 1'"
+    )
     parser.add_argument(
         "--score-only", action="store_true", help="score the models that --data holds"
     )
     parser.add_argument("-o", "--output", type=Path, help="write a Markdown table here")
     arguments = parser.parse_args()
-    for start in arguments.rows:
-        if not any(name.startswith(start) for name in ROWS):
-            parser.error(f"no row starts with {start!r}")
-    bench = Bench.from_arguments(arguments)
+    for word in arguments.rows:
+        if not named(word):
+            parser.error(f"no row starts with {word!r}")
+    if arguments.beside and not arguments.beside.is_file():
+        parser.error(f"{arguments.beside} is missing")
+    return arguments
 
-    lines, missed = [], False
-    for name, row in ROWS.items():
-        if not name.startswith(tuple(arguments.rows or [""])):
-            continue
-        row = replace(row, flags=f"{row.flags} {arguments.flags}".strip())
-        figures = measure(bench, name, row, not arguments.score_only)
-        missed |= any(figure.missed() for figure in figures)
-        results = "; ".join(map(describe, figures))
-        print(f"{name}: {results}", flush=True)
-        lines.append([row.title, f"`{row.flags}`" if row.flags else "none", results])
+
+def main() -> int:
+    arguments = parse_arguments()
+    bench = Bench.from_arguments(arguments)
+    beside = arguments.beside and replace(bench, binary=arguments.beside.resolve())
+    contest = Contest(bench, beside, arguments.flags, not arguments.score_only)
+
+    lines, missed = [], []
+    for name in dict.fromkeys(
+        name for word in arguments.rows or [""] for name in named(word)
+    ):
+        row, result = ROWS[name], measure(contest, name, not arguments.no_peers)
+        # An older build may refuse an input that the product reads.
+        if set(result.failed) - {BESIDE} or any(map(result.missed, row.targets)):
+            missed.append(name)
+        own = result.describe(PRODUCT, row.targets)
+        others = [
+            f"{method}: {result.describe(method)}"
+            for method in [*result.figures, *result.failed]
+            if method != PRODUCT
+        ]
+        print(f"{name}: {own}", *others, sep="\n    ", flush=True)
+        flags = f"{row.flags} {arguments.flags}".strip()
+        lines.append(
+            [row.title, f"`{flags}`" if flags else "none", own, "<br>".join(others)]
+        )
         if arguments.output:
-            table = tasks.markdown_table(["Data", "Flags", "Result"], lines)
+            table = tasks.markdown_table(
+                ["Data", "Flags", "Result", "Beside it"], lines
+            )
             arguments.output.write_text(table)
-    return int(missed)
+    if missed:
+        print("Missed or failed:", ", ".join(missed))
+    return int(bool(missed))
 
 
 if __name__ == "__main__":

@@ -29,12 +29,18 @@ KEYS = ["row", "column"]
 
 Word = str | Path | int | float
 
+GENES: list[Word] = [
+    *("--genes", SHARED / "tb-catalogue/NC_000962.3.gff3.gz"),
+    *("--reference", SHARED / "tb-catalogue/NC_000962.3.fasta.gz"),
+]
+
 
 @dataclass(frozen=True)
 class Run:
     """A finished process."""
 
     seconds: float
+    cpu_seconds: float
     stdout: str
 
 
@@ -52,16 +58,21 @@ class Task:
         return [word for flag, path in sides if path for word in (flag, path)]
 
 
+def children_cpu_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def run(command: Sequence[Word], environment: dict[str, str] | None = None) -> Run:
     """Runs a command to its end. Its log is shown only if it fails."""
     words = [str(word) for word in command]
-    start = time.perf_counter()
+    start, cpu = time.perf_counter(), children_cpu_seconds()
     done = subprocess.run(
         words, capture_output=True, text=True, env=environment, check=False
     )
     if done.returncode:
         raise RuntimeError(f"`{shlex.join(words)}` failed:\n{done.stderr}")
-    return Run(time.perf_counter() - start, done.stdout)
+    return Run(time.perf_counter() - start, children_cpu_seconds() - cpu, done.stdout)
 
 
 @dataclass(frozen=True)
@@ -124,20 +135,27 @@ class Bench:
                 (Path(folder) / name).rename(path)
         return path
 
-    def converted(self, source: Path, name: str) -> Path:
-        return self.prepared(name, lambda path: self.run("convert", source, "-o", path))
+    def converted(self, source: Path, name: str, *flags: Word) -> Path:
+        return self.prepared(
+            name, lambda path: self.run("convert", source, *flags, "-o", path)
+        )
 
     def table(self, name: str, make: Callable[[], pd.DataFrame]) -> Path:
         return self.prepared(name, lambda path: make().to_csv(path, index=False))
 
 
 def read_entries(path: Path) -> pd.DataFrame:
-    names = [*KEYS, "value"]
+    """A list of pairs has no `value`."""
+    names = [*KEYS, "value"][: pd.read_csv(path, nrows=0).shape[1]]
     return pd.read_csv(path, header=0, names=names, dtype=dict.fromkeys(KEYS, str))
 
 
-def tuberculosis(bench: Bench) -> Task:
-    store = bench.converted(COHORT / "vcf", "tb.store")
+def tuberculosis(bench: Bench, genes: bool = False) -> Task:
+    store = bench.converted(
+        COHORT / "vcf",
+        "tb-genes.store" if genes else "tb.store",
+        *(GENES if genes else []),
+    )
     return Task(COHORT / "train.csv", COHORT / "test.csv", store)
 
 
@@ -180,14 +198,14 @@ def clustering(bench: Bench, name: str, share: float, noise: int = 0) -> Task:
     )
 
 
-def gdsc(bench: Bench, by_lot: bool = False) -> Task:
+def gdsc(bench: Bench, by_lot: bool = False, seed: int = 0) -> Task:
     """A seeded fifth of the cell lines is kept out of training; the drugs have no features.
 
     The fifth is the start of a shuffle, or `by_lot` each line has that chance.
     """
     entries, random = (
         read_entries(SHARED / "gdsc/entries.csv.gz"),
-        np.random.default_rng(0),
+        np.random.default_rng(seed),
     )
     if by_lot:
         lines = pd.read_csv(SHARED / "gdsc/x.csv.gz", usecols=["id"], dtype=str)["id"]
@@ -195,7 +213,7 @@ def gdsc(bench: Bench, by_lot: bool = False) -> Task:
     else:
         shuffled = random.permutation(sorted(set(entries["row"])))
         unseen = entries["row"].isin(shuffled[: len(shuffled) // 5])
-    name = "gdsc-lot" if by_lot else "gdsc"
+    name = ("gdsc-lot" if by_lot else "gdsc") + (f"-{seed}" if seed else "")
     return Task(
         bench.table(f"{name}-train.csv", lambda: entries[~unseen]),
         bench.table(f"{name}-test.csv", lambda: entries[unseen]),
