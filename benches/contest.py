@@ -3,19 +3,27 @@
 Scores are kept rather than figures, so that every method always passes through the same metric.
 """
 
+import ast
 import hashlib
+import inspect
 import json
 import shlex
 import tempfile
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
+from types import ModuleType
 
 import pandas as pd
+import peer_columns
+import peer_features
+import peer_ratings
 from rows import FACTORISATION, ROWS, Row
 from scoring import Figures
 from tasks import Bench, Task
+from threadpoolctl import threadpool_limits
 
 CPU = "CPU seconds"
 
@@ -35,6 +43,11 @@ def digest(path: Path | None) -> str:
     return content.hexdigest()
 
 
+def code(module: ModuleType) -> str:
+    """Without comments and layout, which change no result."""
+    return ast.unparse(ast.parse(inspect.getsource(module)))
+
+
 def mean(splits: Iterable[Figures]) -> Figures:
     return pd.DataFrame(splits).mean(skipna=False).to_dict()
 
@@ -44,6 +57,14 @@ def run_build(build: Bench, row: Row, task: Task) -> Outcome:
         model = Path(folder) / "other.model"
         done = build.fit(task, model, shlex.split(row.flags))
         return row.predict(build, task, model), done.cpu_seconds
+
+
+def run_peer(
+    peer: Callable[[Bench, Task], pd.DataFrame], bench: Bench, task: Task
+) -> Outcome:
+    start = time.process_time()
+    with threadpool_limits(1):
+        return peer(bench, task), time.process_time() - start
 
 
 @dataclass
@@ -83,7 +104,9 @@ class Contest:
             plain = replace(row, splits=lambda _: bare, flags="--penalty ridge")
             # The other build, if there is one, stays the same from run to run.
             return self.build(self.beside or self.bench, plain)
-        raise RuntimeError(f"the peer {name!r} is not written yet")
+        [module] = [it for it in (peer_columns, peer_ratings) if name in it.PEERS]
+        key = [name, code(module), code(peer_features)]
+        return self.kept(row, key, partial(run_peer, module.PEERS[name], self.bench))
 
     def kept(
         self, row: Row, key: list[str], method: Callable[[Task], Outcome]
