@@ -1,6 +1,7 @@
 """Peers that fit each column by itself, with its penalty chosen on its training entries."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,8 +10,7 @@ import pandas as pd
 import scoring
 import tasks
 from peer_features import feature_matrix
-from scipy import sparse, special
-from sklearn.linear_model import RidgeCV
+from scipy import linalg, sparse, special, stats
 from sklearn.model_selection import KFold
 from tasks import Bench, Task
 
@@ -19,15 +19,24 @@ PATH = np.geomspace(1, 0.002, 36)
 # A path ends once this many steps have not beaten its best.
 PATIENCE = 4
 
-# From the training features and values, and the test features, to the test scores.
-Regression = Callable[[sparse.csr_matrix, np.ndarray, sparse.csr_matrix], np.ndarray]
+
+@dataclass(frozen=True)
+class Column:
+    """The features and values to learn from, and the features of the rows to score."""
+
+    x: sparse.csr_matrix
+    y: np.ndarray
+    new: sparse.csr_matrix
+
+    def distinct(self) -> "Column":
+        """With one of each set of equal features: a lasso gains nothing from the rest."""
+        fingerprints = self.x.T @ np.random.default_rng(0).normal(size=len(self.y))
+        first = np.unique(fingerprints, return_index=True)[1]
+        kept = np.sort(first[fingerprints[first] != 0])
+        return Column(self.x[:, kept], self.y, self.new[:, kept])
 
 
-def distinct_features(x: sparse.csr_matrix) -> np.ndarray:
-    """One of each set of equal features: a lasso gains nothing from the rest."""
-    fingerprints = x.T @ np.random.default_rng(0).normal(size=x.shape[0])
-    first = np.unique(fingerprints, return_index=True)[1]
-    return np.sort(first[fingerprints[first] != 0])
+Regression = Callable[[Iterable[Column]], Iterable[np.ndarray]]
 
 
 class LassoPath:
@@ -60,38 +69,56 @@ def losses(scores: np.ndarray, y: np.ndarray, binary: bool) -> np.ndarray:
     return np.sum((scores - y[:, None]) ** 2, axis=0)
 
 
-def lasso_scores(
-    x: sparse.csr_matrix, y: np.ndarray, new: sparse.csr_matrix, binary: bool = False
-) -> np.ndarray:
-    kept = distinct_features(x)
-    x, new = x[:, kept], new[:, kept]
-    centre, unit = (0, 1) if binary else (y.mean(), y.std())
-    y = (y - centre) / unit
-    penalties = PATH * np.abs(x.T @ (y - y.mean())).max() / len(y)
+def lasso_scores(columns: Iterable[Column], binary: bool) -> list[np.ndarray]:
+    """One penalty on the summed loss of every column, chosen by cross-validation."""
+    columns = [column.distinct() for column in columns]
+    largest = max(np.abs(it.x.T @ (it.y - it.y.mean())).max() for it in columns)
+    penalties = largest * PATH
     folds = [
-        (LassoPath(x[given], y[given], binary), x[held], y[held])
-        for given, held in KFold(FOLDS, shuffle=True, random_state=0).split(y)
+        (it, held, LassoPath(it.x[given], it.y[given], binary))
+        for it in columns
+        for given, held in KFold(FOLDS, shuffle=True, random_state=0).split(it.y)
     ]
     curve: list[float] = []
     for steps in penalties.reshape(-1, PATIENCE):
         each = [
-            losses(path.scores(steps, held), values, binary)
-            for path, held, values in folds
+            losses(path.scores(steps / len(it.y), it.x[held]), it.y[held], binary)
+            for it, held, path in folds
         ]
         curve.extend(np.sum(each, axis=0))
         if len(curve) - np.argmin(curve) > PATIENCE:
             break
     chosen = penalties[: np.argmin(curve) + 1]
-    return centre + unit * LassoPath(x, y, binary).scores(chosen, new)[:, -1]
+    return [
+        LassoPath(it.x, it.y, binary).scores(chosen / len(it.y), it.new)[:, -1]
+        for it in columns
+    ]
 
 
-def ridge_scores(
-    x: sparse.csr_matrix, y: np.ndarray, new: sparse.csr_matrix
-) -> np.ndarray:
-    """GBLUP, with the penalty that is best when each row is left out in turn."""
-    dense = x.toarray()
-    penalties = dense.var(axis=0).sum() * np.geomspace(1e-3, 1e3, 37)
-    return RidgeCV(penalties).fit(dense, y).predict(new.toarray())
+def own_lassos(columns: Iterable[Column]) -> list[np.ndarray]:
+    """Each column has a penalty of its own, since their units and noise differ."""
+    return [
+        it.y.mean()
+        + it.y.std()
+        * lasso_scores([replace(it, y=stats.zscore(it.y))], binary=False)[0]
+        for it in columns
+    ]
+
+
+def gblup(column: Column) -> np.ndarray:
+    """Ridge regression, with the penalty that has the highest restricted likelihood."""
+    x, y = column.x.toarray(), column.y - column.y.mean()
+    centre = x.mean(axis=0)
+    x -= centre
+    # The likelihood is that of the contrasts, which the intercept does not touch.
+    contrasts = linalg.helmert(len(y))
+    variances, axes = np.linalg.eigh(contrasts @ (x @ x.T) @ contrasts.T)
+    axes = contrasts.T @ axes
+    along = axes.T @ y
+    totals = variances + variances.mean() * np.geomspace(1e-3, 1e3, 121)[:, None]
+    deviances = np.log(np.mean(along**2 / totals, axis=1)) + np.log(totals).mean(axis=1)
+    effects = x.T @ (axes @ (along / totals[np.argmin(deviances)]))
+    return column.y.mean() + column.new @ effects - centre @ effects
 
 
 def each_column(
@@ -103,25 +130,29 @@ def each_column(
     train, test = map(tasks.read_entries, [task.train, task.test])
     rows = pd.Index(pd.concat([train["row"], test["row"]]).unique())
     x = feature_matrix(bench, task.x, rows)
-    for column, wanted in test.groupby("column"):
-        given = train[train["column"] == column]
-        test.loc[wanted.index, "score"] = regression(
-            x[rows.get_indexer(given["row"])],
-            numbers(given["value"]).to_numpy(float),
-            x[rows.get_indexer(wanted["row"])],
+    wanted = dict(list(test.groupby("column")))
+
+    def column(name: str) -> Column:
+        given = train[train["column"] == name]
+        known, new = (
+            x[rows.get_indexer(part["row"])] for part in (given, wanted[name])
         )
-    return test
+        return Column(known, numbers(given["value"]).to_numpy(float), new)
+
+    scores = regression(map(column, wanted))
+    return pd.concat(wanted.values()).assign(score=np.concatenate(list(scores)))
 
 
 def logistic_lasso(bench: Bench, task: Task) -> pd.DataFrame:
+    """The columns share a penalty: one with few positives cannot choose its own."""
     regression = partial(lasso_scores, binary=True)
     scored = each_column(regression, bench, task, lambda labels: labels == "R")
     return scored.assign(probability=special.expit(scored["score"]))
 
 
 PEERS: dict[str, Callable[[Bench, Task], pd.DataFrame]] = {
-    "lasso": partial(each_column, lasso_scores),
-    "ridge": partial(each_column, ridge_scores),
+    "lasso": partial(each_column, own_lassos),
+    "ridge": partial(each_column, lambda columns: map(gblup, columns)),
     "logistic lasso": logistic_lasso,
-    "lasso of log2 MICs": partial(each_column, lasso_scores, numbers=scoring.log2_mics),
+    "lasso of log2 MICs": partial(each_column, own_lassos, numbers=scoring.log2_mics),
 }
