@@ -21,8 +21,8 @@ mod stream;
 pub use error::{Error, ErrorKind, Result};
 pub use input::mutations::{Catalogue, MutationOptions};
 pub use input::{
-    Breakpoints, Decimal, EntryOptions, Intermediate, Layout, ReadOptions, Scale, TableOptions,
-    read_pairs,
+    Breakpoints, Decimal, EntryOptions, Fill, Intermediate, Layout, Preview, ReadOptions, Scale,
+    TableOptions, read_pairs,
 };
 pub use job::{Event, Job, Resources};
 #[doc(hidden)]

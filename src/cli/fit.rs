@@ -77,7 +77,7 @@ struct ModelArgs {
     /// What a pair that is not listed means
     #[arg(long, value_enum, value_name = "MEANING")]
     missing: Option<Missing>,
-    /// A table of numbers for each row that are never penalised, such as age or batch
+    /// A table of numbers or categories for each row that are never penalised, such as age or batch
     #[arg(long, value_name = "TABLE")]
     covariates: Option<PathBuf>,
     /// A table of feature,factor: multiples of the penalty, where 0 frees a feature
@@ -221,7 +221,7 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
         path.as_ref().map(|path| Store::open(path, &reading, job)).transpose()
     };
     let (x, y) = (open(&args.x, args.input.x())?, open(&args.y, args.input.y())?);
-    let covariates = open(&args.model.covariates, ReadOptions::default())?;
+    let covariates = open(&args.model.covariates, args.input.covariates())?;
     let features = Features { x: x.as_ref(), y: y.as_ref(), covariates: covariates.as_ref() };
     let entries = match (&args.entries, &args.x) {
         (Some(path), _) => Entries::open(path, features.x, features.y, &args.input.entries(), job)?,

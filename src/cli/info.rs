@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
-use sgimc_stream::{Job, Model, Result, Selection, Status, Store};
+use sgimc_stream::{
+    Entries, EntryOptions, ErrorKind, Job, Model, Preview, Result, Selection, Status, Store,
+};
 
 use super::console;
 use super::input::ReadArgs;
 use super::table::{Table, count, significant};
 
-/// Describe a store, a file of features or a model
+/// Describe a store or a model, or preview how a table is read
 #[derive(clap::Args)]
 pub struct Args {
     /// A store, a model, or any file or folder that `convert` reads
@@ -33,7 +35,23 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
         console::print(describe(&model))?;
         info.notes.iter().try_for_each(|note| console::print(format_args!("note: {note}\n")))?;
     } else {
-        let store = Store::open(&args.path, &args.reading.options(), job)?;
+        let options = args.reading.options();
+        let preview = (!args.json).then(|| Preview::of(&args.path, &options.table, job));
+        let preview = preview.transpose()?.flatten();
+        preview.iter().try_for_each(|preview| console::print(describe_table(preview)))?;
+        let store = match Store::open(&args.path, &options, job) {
+            Err(error) if error.kind() == ErrorKind::Input && preview.is_some() && !args.verify => {
+                // A table of results need not be a table of features.
+                let mut as_entries = EntryOptions::default();
+                as_entries.table = options.table;
+                Entries::open(&args.path, None, None, &as_entries, job)
+                    .map_err(|_| error.clone())?;
+                return console::print(format_args!(
+                    "It can be entries, but not features: {error}\n"
+                ));
+            }
+            opened => opened?,
+        };
         if args.verify {
             store.verify(job)?;
         }
@@ -49,6 +67,14 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
         console::print(table)?;
     }
     if args.verify { console::print("Every check passed.\n") } else { Ok(()) }
+}
+
+fn describe_table(preview: &Preview) -> String {
+    let mut table = Table::new("<");
+    table.push(["column", "holds", "as features", "as entries"]);
+    preview.columns.iter().for_each(|column| table.push(column));
+    let Preview { as_features, as_entries, .. } = preview;
+    format!("{table}\nAs features: {as_features}\nAs entries: {as_entries}\n\n")
 }
 
 /// The penalty path, if there was one, and the facts of the model.

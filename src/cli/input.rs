@@ -4,7 +4,9 @@ use std::marker::PhantomData;
 use std::path::PathBuf;
 
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
-use sgimc_stream::{Decimal, EntryOptions, Intermediate, Layout, ReadOptions, Scale, TableOptions};
+use sgimc_stream::{
+    Decimal, EntryOptions, Fill, Intermediate, Layout, ReadOptions, Scale, TableOptions,
+};
 
 const HEADING: &str = "Reading tables";
 
@@ -24,6 +26,12 @@ pub struct InputArgs {
     /// Further spellings of a missing value in every table, such as -9, separated by commas
     #[arg(long, value_name = "WORDS", value_delimiter = ',', allow_hyphen_values = true)]
     missing_values: Vec<String>,
+    /// Read -9 and -999 as numbers in every table, whatever the other values suggest
+    #[arg(long, hide_short_help = true)]
+    no_missing_codes: bool,
+    /// What a missing number in X or Y becomes; --x-fill and --y-fill set one
+    #[arg(long, value_enum, value_name = "WITH", hide_short_help = true)]
+    fill: Option<Fill>,
     /// The layout of every table; --x-layout, --y-layout and --entries-layout set one
     #[arg(long, value_enum)]
     layout: Option<Layout>,
@@ -36,6 +44,8 @@ pub struct InputArgs {
     y: TableArgs<Y>,
     #[command(flatten)]
     entries: TableArgs<Entries>,
+    #[command(flatten)]
+    covariates: TableArgs<Covariates>,
 }
 
 impl InputArgs {
@@ -45,6 +55,13 @@ impl InputArgs {
 
     pub fn y(&self) -> ReadOptions {
         read_options(self.with_shared(&self.y.table))
+    }
+
+    /// `--layout` does not reach them, since a table of covariates is seldom laid out as X is.
+    pub fn covariates(&self) -> ReadOptions {
+        let (own, mut table) = (&self.covariates.table, self.with_shared(&self.covariates.table));
+        (table.layout, table.fill) = (own.layout, own.fill.or(Some(Fill::Mean)));
+        read_options(table)
     }
 
     pub fn entries(&self) -> EntryOptions {
@@ -69,6 +86,8 @@ impl InputArgs {
         let mut table = own.clone();
         table.layout = own.layout.or(self.layout);
         table.decimal = own.decimal.or(self.decimal);
+        table.fill = own.fill.or(self.fill);
+        table.no_missing_codes |= self.no_missing_codes;
         table.missing_values.extend_from_slice(&self.missing_values);
         table
     }
@@ -102,6 +121,7 @@ pub struct Only;
 struct X;
 struct Y;
 struct Entries;
+struct Covariates;
 
 impl Side for Only {
     const PREFIX: &str = "";
@@ -113,6 +133,10 @@ impl Side for X {
 
 impl Side for Y {
     const PREFIX: &str = "y-";
+}
+
+impl Side for Covariates {
+    const PREFIX: &str = "covariates-";
 }
 
 impl Side for Entries {
@@ -139,16 +163,26 @@ impl<S: Side> clap::Args for TableArgs<S> {
                 .hide_short_help(!S::PREFIX.is_empty())
         };
         let column = S::COLUMN;
-        command.args([
+        let list = |name: &str, value: &'static str, help: &str| {
+            let help = format!("{help}, separated by commas");
+            flag(name, value, &help).value_delimiter(',').action(ArgAction::Append)
+        };
+        let of_features = [
+            list("categories", "NAMES", "Columns of categories, even if they hold numbers"),
+            list("lists", "NAMES", "Columns whose cells are lists, such as Drama|Comedy"),
+            flag("fill", "WITH", "What a missing number becomes").value_parser(value_parser!(Fill)),
+        ];
+        let command = command.args([
             flag("layout", "LAYOUT", "Whether a line is one cell or one row")
                 .value_parser(value_parser!(Layout)),
             flag("row-key", "NAME", "The column that names the rows"),
             flag(&format!("{column}-key"), "NAME", &format!("The column that names the {column}s")),
             flag("value-key", "NAME", "The column of values"),
             flag(S::EXTRA.0, "NAME", S::EXTRA.1),
-            flag("ignore", "NAMES", "Columns to leave out, separated by commas")
-                .value_delimiter(',')
-                .action(ArgAction::Append),
+            list("ignore", "NAMES", "Columns to leave out"),
+            list("keep", "NAMES", "The only columns to read beside the keys"),
+            list("missing-values", "WORDS", "Further spellings of a missing value")
+                .allow_hyphen_values(true),
             flag("decimal", "MARK", "The decimal mark of a text table")
                 .value_parser(value_parser!(Decimal)),
             flag("sheet", "NAME", "The sheet of a workbook [default: the first with cells]"),
@@ -161,7 +195,14 @@ impl<S: Side> clap::Args for TableArgs<S> {
             flag("transpose", "", &format!("The file's rows are the {column}s"))
                 .value_name(None)
                 .action(ArgAction::SetTrue),
-        ])
+        ]);
+        let codes =
+            flag("no-missing-codes", "", "Read -9 and -999 as numbers, whatever the format")
+                .value_name(None)
+                .action(ArgAction::SetTrue);
+        command
+            .args(of_features.into_iter().filter(|_| column == "feature"))
+            .args(S::PREFIX.is_empty().then_some(codes))
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -179,7 +220,14 @@ impl<S: Side> clap::FromArgMatches for TableArgs<S> {
         table.value_key = given(matches, &id("value-key"));
         table.weight_key = given(matches, &id("weight-key"));
         table.label_key = given(matches, &id("label-key"));
-        table.ignore = matches.get_many(&id("ignore")).into_iter().flatten().cloned().collect();
+        let list = |name: &str| {
+            matches.try_get_many(&id(name)).ok().flatten().into_iter().flatten().cloned().collect()
+        };
+        [table.ignore, table.keep, table.categories, table.lists, table.missing_values] =
+            ["ignore", "keep", "categories", "lists", "missing-values"].map(list);
+        table.fill = given(matches, &id("fill"));
+        table.no_missing_codes = given(matches, &id("no-missing-codes")).unwrap_or_default();
+        table.flag_prefix = Some(S::PREFIX.to_owned());
         table.decimal = given(matches, &id("decimal"));
         table.sheet = given(matches, &id("sheet"));
         table.row_names = given(matches, &id("row-names"));

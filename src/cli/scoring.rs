@@ -70,7 +70,9 @@ impl Args {
             x: open(&self.x, Axis::Rows, reading.tables.x())?,
             y: open(&self.y, Axis::Columns, reading.tables.y())?,
             covariates: covariates
-                .map(|path| Store::open(path, &ReadOptions::default(), job))
+                .map(|path| {
+                    Store::open(path, &model.covariate_options(&reading.tables.covariates()), job)
+                })
                 .transpose()?,
             x_path: self.x.clone(),
             model,

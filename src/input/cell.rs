@@ -103,22 +103,57 @@ pub(super) fn is_dash(cell: &str) -> bool {
     matches!(cell, "-" | "\u{2013}" | "\u{2212}")
 }
 
-/// Whether programs use this number to mark a missing value.
+/// Whether a cell is missing by the usual spellings or by the user's.
+pub(super) fn is_gap(cell: &str, spellings: &[String]) -> bool {
+    let is_it = |spelling: &str| {
+        spelling.eq_ignore_ascii_case(cell)
+            || spelling.parse().is_ok_and(|code: f64| cell.parse() == Ok(code))
+    };
+    is_missing(cell) || spellings.iter().any(|spelling| is_it(spelling.trim()))
+}
+
+/// The numbers with which programs mark a missing value.
+pub(super) const CODES: [f32; 4] = [-9.0, -99.0, -999.0, -9999.0];
+
 #[inline]
 pub(crate) fn is_code(number: f32) -> bool {
-    matches!(number, -9.0 | -99.0 | -999.0 | -9999.0)
+    number <= CODES[0] && CODES.contains(&number)
 }
 
-/// Whether a code cannot be a measurement, beside other values from `low` to `high`.
-pub(crate) fn is_missing_code(code: f32, [low, high]: [f32; 2]) -> bool {
-    low <= high
-        && (low - code > 2.0 * (high - low) && low > code / 2.0 || code <= -99.0 && low >= 0.0)
+/// The range of a column's values, beside any codes.
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Spread {
+    low: f32,
+    high: f32,
+    pub count: u32,
 }
 
-/// Whether a cell is a number under either decimal mark.
+impl Spread {
+    pub fn with(self, value: f32) -> Self {
+        let [low, high] = if self.count == 0 { [value; 2] } else { [self.low, self.high] };
+        Self { low: low.min(value), high: high.max(value), count: self.count.saturating_add(1) }
+    }
+
+    /// Whether a code cannot be one of these values: it is far below them, or the only negative one.
+    pub fn excludes(self, code: f32) -> bool {
+        let Self { low, high, count } = self;
+        let is_far = low - code > 2.0 * (high - low) && low > code / 2.0;
+        count > 0 && (is_far || low >= 0.0 && (code <= -99.0 || count >= 8))
+    }
+}
+
+/// The number in a cell, under either decimal mark.
+pub(super) fn number(cell: &str) -> Option<f64> {
+    let local = || {
+        let has_digit = cell.bytes().any(|byte| byte.is_ascii_digit());
+        has_digit.then(|| plain_form(cell, '.').or_else(|| plain_form(cell, ',')))?
+    };
+    cell.parse().ok().or_else(local).filter(|number| number.is_finite())
+}
+
 pub(super) fn is_number(cell: &str) -> bool {
-    let is = |mark| matches!(Numbers::Given(mark).parse(cell), Ok(Some(n)) if n.is_finite());
-    is(Decimal::Point) || is(Decimal::Comma)
+    number(cell).is_some()
 }
 
 /// Whether a cell could stand in the body of a wide table.
@@ -134,19 +169,6 @@ pub(super) fn is_label(cell: &str) -> bool {
 pub(super) fn is_measurement(cell: &str) -> bool {
     let is = |mark| matches!(Measurement::parse(cell, Numbers::Given(mark)), Ok(Some(_)));
     !cell.starts_with(char::is_alphabetic) && (is(Decimal::Point) || is(Decimal::Comma))
-}
-
-/// Undoes the two ways of keeping a name as text in a spreadsheet: `'=1+1` and `="007"`.
-pub(super) fn unescape(name: &str) -> &str {
-    match name.as_bytes() {
-        [b'\'', ..]
-            if name.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r']) =>
-        {
-            &name[1..]
-        }
-        [b'=', b'"', .., b'"'] => &name[2..name.len() - 1],
-        _ => name,
-    }
 }
 
 /// Text from a file, quoted and cut short for a message.
@@ -264,10 +286,7 @@ fn word_as_feature(cell: &str) -> Result<f32> {
             Err(Error::input(format!("the value is missing ({})", quoted(cell)))
                 .advise("a feature cannot be unobserved: fill it in, with 0 if it is absent"))
         }
-        _ => Err(Error::input(format!("{} is not a number", quoted(cell))).advise(
-            "correct the cell; turn a column of categories into 0/1 columns, or leave it out \
-             with --ignore (--x-ignore, --y-ignore)",
-        )),
+        _ => Err(Error::input(format!("{} is not a number", quoted(cell))).advise("correct it")),
     }
 }
 
@@ -325,14 +344,6 @@ mod tests {
     fn near_numbers_are_not_numbers() {
         for cell in ["1,2,3", "12 34", "1.2.3", "--1", "5%", "<=0.25", "0x10", "1e", ","] {
             assert_eq!(Numbers::Unknown.parse(cell).unwrap(), None, "{cell}");
-        }
-    }
-
-    #[test]
-    fn only_an_escaping_apostrophe_is_removed() {
-        for (written, name) in [("'=1+1", "=1+1"), ("''-x", "'-x"), ("'a", "'a"), ("=\"07\"", "07")]
-        {
-            assert_eq!(unescape(written), name);
         }
     }
 }

@@ -10,6 +10,11 @@ use crate::job::Job;
 #[derive(Default)]
 pub(super) struct Tally {
     pub gaps: AtomicU64,
+    pub means: AtomicU64,
+    pub zeros: AtomicU64,
+    pub no_category: AtomicU64,
+    pub codes: AtomicU64,
+    pub headers: AtomicU64,
     pub null_rows: AtomicU64,
     pub totals: AtomicU64,
     pub repeated_rows: AtomicU64,
@@ -20,6 +25,15 @@ impl Tally {
     pub fn report(&self, input: &str, job: &Job) {
         for (count, what) in [
             (&self.gaps, "empty cells were read as 0"),
+            (&self.means, "missing cells were filled with the mean of their column"),
+            (&self.zeros, "missing cells were read as 0"),
+            (&self.no_category, "missing cells are in no category"),
+            (
+                &self.codes,
+                "cells hold the format's code for missing (PLINK's -9, its 0 beside 1 and 2, or \
+                 TASSEL's -999); --no-missing-codes reads them as numbers",
+            ),
+            (&self.headers, "lines repeat the header and were skipped"),
             (&self.null_rows, "rows have a null list and were read as having no features"),
             (
                 &self.totals,

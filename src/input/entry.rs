@@ -1,12 +1,14 @@
 //! Entries as files give them, before they are matched to any features.
 
+use std::cell::Cell;
 use std::fmt::{self, Display};
 use std::path::Path;
 
 use super::cell::{Numbers, is_dash, is_missing, quoted};
 use super::cells::Tally;
-use super::request::Request;
-use super::{EntryOptions, Measurement, Purpose, TableOptions, files, format};
+use super::censored::split_sign;
+use super::request::{Ask, Request};
+use super::{EntryOptions, Measurement, Purpose, Sign, files, format};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
 
@@ -81,6 +83,20 @@ impl<'a> Value<'a> {
         })
     }
 
+    /// The value with a sign that has a cell of its own, unless it has one already.
+    pub(super) fn with_sign(self, cell: &'a str) -> Self {
+        match (self, split_sign(cell).0) {
+            (_, Sign::Equal) => self,
+            (Self::Number(number), sign) => {
+                Self::Measured(cell, Measurement { sign, number, partner: None, unit: None })
+            }
+            (Self::Measured(text, own), sign) if own.sign == Sign::Equal => {
+                Self::Measured(text, Measurement { sign, ..own })
+            }
+            _ => self,
+        }
+    }
+
     /// Whether the value is written as one of `spellings`.
     pub fn is_among(self, spellings: &[String]) -> bool {
         spellings.iter().map(|spelling| spelling.trim()).any(|spelling| match self {
@@ -140,13 +156,15 @@ pub(super) fn no_labels(file: &Path) -> Error {
 /// Returns the name of the column that named the rows, if there was one.
 pub(crate) fn for_each_entry(
     path: &Path,
-    purpose: Purpose,
-    options: &TableOptions,
+    ask: Ask<'_>,
     job: &Job,
     visit: &mut Visit<'_>,
 ) -> Result<Option<String>> {
     let files = files::data_files(files::expand(&[path.to_owned()])?, job)?;
-    let mut request = Request::new(purpose, options, job);
+    let mut request = Request::new(ask, job);
+    let Ask { purpose, options, .. } = ask;
+    // Names to keep that are not in a header are those of the matrix's columns.
+    let (filters, mut found) = (Cell::new(false), vec![false; options.keep.len()]);
     let (tally, mut first_row, mut count) = (Tally::default(), 0, 0u16);
     let mut checked = |mut entry: Entry<'_>| {
         count = count.wrapping_add(1);
@@ -156,14 +174,26 @@ pub(crate) fn for_each_entry(
         if options.transpose && purpose.is_entries() {
             std::mem::swap(&mut entry.row, &mut entry.column);
         }
+        if filters.get() {
+            let is_it = |name: &String| name.eq_ignore_ascii_case(entry.column);
+            let Some(kept) = options.keep.iter().position(is_it) else { return Ok(()) };
+            found[kept] = true;
+        }
         visit(entry).map_err(|error| entry.locate(error))
     };
     for (number, file) in files.iter().enumerate() {
         let reader = format::open(file, first_row, &mut request)?;
+        filters.set(purpose.is_entries() && !options.keep.is_empty() && !request.keeps_by_header());
         reader.entries(purpose, &tally, &mut checked)?;
         if number + 1 < files.len() {
             first_row += reader.numbered_rows()?;
         }
+    }
+    if let Some(absent) = found.iter().position(|&found| !found && filters.get()) {
+        let cause = format!("there is no column {}", quoted(&options.keep[absent]));
+        return Err(Error::input(cause)
+            .in_file(path)
+            .advise(format!("correct {}", ask.flag("keep"))));
     }
     if purpose != Purpose::Labels {
         tally.report(&path.display().to_string(), job);
@@ -179,5 +209,5 @@ pub(crate) fn for_each_pair(
     visit: &mut dyn FnMut(&str, &str) -> Result<()>,
 ) -> Result<()> {
     let visit = &mut |entry: Entry<'_>| visit(entry.row, entry.column);
-    for_each_entry(path, Purpose::Pairs, &options.table, job, visit).map(drop)
+    for_each_entry(path, Ask::new(Purpose::Pairs, &options.table), job, visit).map(drop)
 }

@@ -36,6 +36,11 @@ pub(super) trait Reader: Send + Sync {
         Repeats::MustAgree
     }
 
+    /// Whether its format has a line for each feature.
+    fn is_transposed(&self) -> bool {
+        false
+    }
+
     /// Adds what the file says about how it was made.
     fn remember(&self, _options: &mut ReadOptions) {}
 
@@ -58,7 +63,7 @@ pub(super) enum Format {
 }
 
 const AS_TABLE: &str = "save it as Parquet or CSV";
-const MAGIC: [(&[u8], Format); 16] = [
+const MAGIC: [(&[u8], Format); 20] = [
     (b"PAR1", Format::Parquet),
     (b"PARE", Format::Parquet),
     (b"ARROW1", Format::Arrow),
@@ -74,6 +79,10 @@ const MAGIC: [(&[u8], Format); 16] = [
     (b"\x80\x05\x95", Format::Unsupported("a Python pickle", AS_TABLE)),
     (b"FEA1\0", Format::Unsupported("a Feather file of version 1", AS_TABLE)),
     (b"Obj\x01", Format::Unsupported("an Avro file", AS_TABLE)),
+    (b"RDX3\n", Format::Unsupported("R's saved workspace", "save the table with write.csv")),
+    (b"X\n\0\0\0", Format::Unsupported("an R object (.rds)", "save the table with write.csv")),
+    (b"<stata_dta>", Format::Unsupported("a Stata file", "save it with export delimited")),
+    (b"$FL2", Format::Unsupported("an SPSS file", AS_TABLE)),
     (b"SQLite format", Format::Unsupported("an SQLite database", AS_TABLE)),
     (b"{\"", Format::Unsupported("JSON", AS_TABLE)),
     (b"[{", Format::Unsupported("JSON", AS_TABLE)),
@@ -110,6 +119,33 @@ impl Format {
     }
 }
 
+/// Text that is no table: how it starts, in lower case, what it is, and what to make of it.
+const FOREIGN: [(&str, &str, &str); 7] = [
+    ("@relation", "Weka's ARFF", "convert it with weka.core.converters.CSVSaver"),
+    ("rs#\talleles", "HapMap", "export it from TASSEL as VCF"),
+    (">", "FASTA", "turn an alignment into a VCF with snp-sites -v"),
+    ("locus       ", "GenBank", "give the variants as VCF"),
+    ("##gff-version", "GFF", "give it with --genes, beside the variants"),
+    ("#nexus", "NEXUS", "save the alignment as FASTA, and turn it into a VCF with snp-sites -v"),
+    ("<?xml", "XML", AS_TABLE),
+];
+
+fn foreign_text(path: &Path) -> Option<(&'static str, &'static str)> {
+    if path.extension().is_some_and(|ending| ending == "ped" || ending == "tped") {
+        return Some(("PLINK's text format", "convert it with plink --make-bed"));
+    }
+    let mut lines = Lines::open(path).ok()?;
+    while let Some(line) = lines.next().ok()?.map(str::trim) {
+        if !line.is_empty() && !line.starts_with('%') {
+            let start: String = line.chars().take(16).flat_map(char::to_lowercase).collect();
+            return FOREIGN.iter().find(|it| start.starts_with(it.0)).map(|it| (it.1, it.2));
+        } else if lines.number() > 1000 {
+            break;
+        }
+    }
+    None
+}
+
 fn is_text(start: &[u8]) -> bool {
     let printable = |byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace();
     start.len() > 4 && start.iter().all(printable)
@@ -123,6 +159,10 @@ pub(super) fn open(
 ) -> Result<Box<dyn Reader>> {
     request.job.check()?;
     let path = &file.path;
+    let unsupported = |what: &str, advice: &str| {
+        let cause = format!("the file is {what}, which cannot be read as a table");
+        Error::input(cause).in_file(path).advise(advice)
+    };
     match Format::of(path)? {
         Format::Parquet => columnar::open(ParquetFile::open(path)?, file, first_row, request),
         Format::Arrow => {
@@ -131,12 +171,11 @@ pub(super) fn open(
         Format::Numpy => matrix::open(Numpy::open(path)?, path, first_row, request),
         Format::Market => matrix::open(Market::open(path)?, path, first_row, request),
         Format::Libsvm => Libsvm::open(path, first_row, request),
-        Format::Other => table::open(file, first_row, request),
-        Format::Unsupported(what, advice) => {
-            Err(Error::input(format!("the file is {what}, which cannot be read"))
-                .in_file(path)
-                .advise(advice))
-        }
+        Format::Other => match foreign_text(path) {
+            Some((what, advice)) => Err(unsupported(what, advice)),
+            None => table::open(file, first_row, request),
+        },
+        Format::Unsupported(what, advice) => Err(unsupported(what, advice)),
         Format::Zip => match Archive::open(path)? {
             archive if table::is_workbook(&archive) => table::open(file, first_row, request),
             archive if archive.find("format.npy").is_some() => {

@@ -64,7 +64,153 @@ pub(super) const VALUE: Usual = &[
     &["label", "phenotype", "binaryphenotype", "rating", "response", "result", "count", "data"],
 ];
 pub(super) const WEIGHT: Usual = &[&["weight", "weights", "sampleweight"]];
+pub(super) const SIGN: Usual =
+    &[&["sign", "measurementsign", "micsign", "qualifier", "operator", "relation", "modifier"]];
 pub(super) const LABEL: Usual = &[&["label", "labels"]];
+
+// The names below decide nothing by themselves. They are evidence, beside that of the cells.
+
+/// What rows often are.
+const ENTITY: Usual = &[&[
+    "taxa",
+    "taxon",
+    "genome",
+    "genotype",
+    "line",
+    "variety",
+    "cultivar",
+    "entry",
+    "subject",
+    "individual",
+    "participant",
+    "person",
+    "animal",
+    "plant",
+    "specimen",
+    "biosample",
+    "seqname",
+    "customer",
+    "student",
+    "reviewer",
+    "file",
+]];
+/// What the columns of a long table often are.
+pub(super) const ITEM: Usual = &[&[
+    "movie",
+    "film",
+    "product",
+    "book",
+    "song",
+    "track",
+    "artist",
+    "game",
+    "question",
+    "trait",
+    "assay",
+    "analyte",
+    "antimicrobial",
+    "agent",
+    "compound",
+    "marker",
+    "snp",
+    "word",
+    "topic",
+    "lecturer",
+    "environment",
+    "env",
+]];
+/// What its values often are.
+pub(super) const SCORE: Usual = &[&[
+    "score",
+    "stars",
+    "mic",
+    "measurement",
+    "measure",
+    "reading",
+    "outcome",
+    "amount",
+    "relevance",
+    "interpretation",
+    "resistantphenotype",
+    "resistancephenotype",
+    "sir",
+    "y",
+]];
+/// Things that are measured, and so are no names.
+pub(super) const MEASURE: Usual = &[&[
+    "height", "weight", "length", "width", "size", "mass", "age", "days", "weeks", "months",
+    "years", "hours", "yield", "dose", "zone", "diameter", "depth", "bmi", "price", "reads",
+]];
+/// Facts about a row.
+pub(super) const ANNOTATION: Usual = &[&[
+    "lineage",
+    "sublineage",
+    "clade",
+    "species",
+    "serotype",
+    "serovar",
+    "st",
+    "mlst",
+    "country",
+    "region",
+    "city",
+    "site",
+    "location",
+    "hospital",
+    "ward",
+    "lab",
+    "source",
+    "host",
+    "sex",
+    "gender",
+    "group",
+    "population",
+    "family",
+    "cohort",
+    "study",
+    "year",
+    "method",
+    "unit",
+    "units",
+    "type",
+    "colour",
+    "color",
+    "category",
+]];
+/// How an experiment was laid out.
+pub(super) const DESIGN: Usual =
+    &[&["rep", "replicate", "replication", "repeat", "batch", "plate", "block", "run", "fold"]];
+pub(super) const TIME: Usual = &[&["time", "timestamp", "date", "datetime", "collectiondate"]];
+/// What a column that only numbers the lines is called.
+pub(super) const INDEX: Usual = &[&["no", "nr", "idx", "x", "v1", "1"]];
+pub(super) const FREE_TEXT: Usual =
+    &[&["title", "name", "note", "notes", "comment", "comments", "remarks", "description", "url"]];
+/// Lists, whose items are usually parted by `|`, by commas, and by either.
+pub(super) const LISTS: Usual = &[
+    &["genres"],
+    &["aasubstitutions", "aadeletions", "substitutions", "deletions"],
+    &["tags", "genes", "mutations", "variants", "keywords"],
+];
+
+/// A name such as `plant_id` or `movieId`, without that ending.
+pub(super) fn without_id(name: &str) -> &str {
+    let endings = ["_id", " id", ".id", "-id", "_ID", " ID", "Id"];
+    let joined = || name.strip_suffix("ID").filter(|stem| stem.ends_with(char::is_lowercase));
+    endings.iter().find_map(|ending| name.strip_suffix(ending)).or_else(joined).unwrap_or(name)
+}
+
+pub(super) fn is_identifier(name: &str) -> bool {
+    without_id(name).len() < name.len()
+}
+
+/// Whether a first column of this name holds the names of rows.
+pub(super) fn is_entity(name: &str) -> bool {
+    is_identifier(name) || [ROW, PERHAPS_ROW, ENTITY].iter().any(|usual| is_usual(name, usual))
+}
+
+pub(super) fn is_measure(name: &str) -> bool {
+    [VALUE, SCORE, MEASURE].iter().any(|usual| is_usual(name, usual))
+}
 
 pub(super) fn is_usual(name: &str, usual: Usual) -> bool {
     usual.iter().any(|group| is_among(name, group))
@@ -149,6 +295,27 @@ impl<'a> Header<'a> {
             _ => Err(Error::input(format!("several columns are called {given}"))
                 .advise("give each column its own name")),
         }
+    }
+
+    /// Puts aside the columns that are not in `keep` and are no likely keys, and says whether it
+    /// did. With `or_cells`, a list of which the header has nothing is left to apply to the cells.
+    pub fn keep_only(&mut self, keep: &[String], with_first: bool, or_cells: bool) -> Result<bool> {
+        if keep.is_empty() || or_cells && !(0..self.names.len()).any(|at| self.is_among(at, keep)) {
+            return Ok(false);
+        }
+        for name in keep {
+            Self::new(self.names, self.stored, &[])?.take_given(Some(name))?;
+        }
+        let is_key =
+            |at: usize| [COLUMN, PERHAPS_COLUMN].iter().any(|it| is_usual(&self.names[at], it));
+        let others = self.free().skip(usize::from(with_first));
+        let others: Vec<_> = others.filter(|&at| !self.is_among(at, keep) && !is_key(at)).collect();
+        others.into_iter().for_each(|at| self.taken[at] = true);
+        Ok(true)
+    }
+
+    pub fn is_among(&self, column: usize, names: &[String]) -> bool {
+        names.iter().any(|name| name.eq_ignore_ascii_case(&self.names[column]))
     }
 
     pub fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {

@@ -7,6 +7,7 @@ pub(crate) mod cell;
 mod cells;
 mod censored;
 mod columnar;
+mod encoding;
 mod entry;
 mod files;
 mod format;
@@ -15,6 +16,7 @@ mod lines;
 mod matrix;
 pub(crate) mod mutations;
 mod options;
+mod preview;
 mod request;
 mod shape;
 mod source;
@@ -31,8 +33,11 @@ pub(crate) use batch::{Batch, Code, Key};
 pub(crate) use censored::{Measurement, Sign};
 pub(crate) use entry::{Entry, Place, Value, for_each_entry, for_each_pair};
 pub(crate) use options::Classes;
-pub use options::{Decimal, EntryOptions, Intermediate, Layout, ReadOptions, Scale, TableOptions};
-pub(crate) use request::Purpose;
+pub use options::{
+    Decimal, EntryOptions, Fill, Intermediate, Layout, ReadOptions, Scale, TableOptions,
+};
+pub use preview::Preview;
+pub(crate) use request::{Ask, Purpose};
 pub use table::{Breakpoints, read_pairs};
 
 use crate::error::Result;
@@ -69,10 +74,13 @@ pub(crate) trait Source: Sync {
 pub(crate) fn open(paths: &[PathBuf], options: &ReadOptions, job: &Job) -> Result<Box<dyn Source>> {
     let files = files::expand(paths)?;
     if any_mutations(&files, &options.table)? {
+        if !options.table.keep.is_empty() {
+            return Err(source::nothing_to_keep());
+        }
         let paths: Vec<_> = files.into_iter().map(|file| file.path).collect();
         return mutations::open(&paths, &options.mutations, job);
     }
-    Ok(Box::new(source::Files::open(&files::data_files(files, job)?, &options.table, job)?))
+    Ok(Box::new(source::Files::open(&files::data_files(files, job)?, options, job)?))
 }
 
 /// Whether `path` is a mutation file, or a folder with one.

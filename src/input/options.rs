@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::encoding::Encoding;
 use super::mutations::MutationOptions;
 use super::{Assay, Units};
 
@@ -16,6 +17,12 @@ pub struct ReadOptions {
     pub table: TableOptions,
     /// For VCF and other mutation files.
     pub mutations: MutationOptions,
+    /// How the columns of a table became features, which new input does inherit.
+    #[serde(skip_serializing_if = "Encoding::is_empty")]
+    pub(crate) encoding: Encoding,
+    /// On a model's row side, the same for its covariates.
+    #[serde(skip_serializing_if = "Encoding::is_empty")]
+    pub(crate) covariates: Encoding,
     /// On a model's column side, the scale of its entries.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) assay: Option<Assay>,
@@ -63,8 +70,18 @@ pub struct TableOptions {
     pub label_key: Option<String>,
     /// Columns of the table to leave out.
     pub ignore: Vec<String>,
-    /// Further spellings of a missing value. With any, no number is guessed to be such a code.
+    /// The only columns to read beside the keys. For entries, also the columns of the matrix.
+    pub keep: Vec<String>,
+    /// Columns whose cells are categories, even if they are numbers.
+    pub categories: Vec<String>,
+    /// Columns whose cells are lists, parted by `|`, `;` or `,`.
+    pub lists: Vec<String>,
+    /// What a missing cell of a wide table of features becomes. By default only an empty one is 0.
+    pub fill: Option<Fill>,
+    /// Further spellings of a missing value.
     pub missing_values: Vec<String>,
+    /// Read -9, -999 and the like as numbers, whatever the format or the other values suggest.
+    pub no_missing_codes: bool,
     /// The scale on which entries are fitted. By default it is log2 for MICs.
     pub scale: Option<Scale>,
     /// The decimal mark of a text table.
@@ -79,6 +96,21 @@ pub struct TableOptions {
     pub first_index: Option<u32>,
     /// The file's rows are the matrix's columns.
     pub transpose: bool,
+    /// What stands before the names of this input's flags, such as `x-`, for the advice in errors.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub flag_prefix: Option<String>,
+}
+
+/// What takes the place of a missing feature or covariate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Fill {
+    /// The mean of its column in training.
+    Mean,
+    /// 0, as for a feature that is absent.
+    Zero,
 }
 
 /// The two shapes of a table.

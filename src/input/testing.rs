@@ -97,17 +97,30 @@ impl Desk {
     /// The entries in the file's order, as `row column value`, with `*weight` unless that is 1.
     pub fn entries(&self, path: &Path, purpose: Purpose) -> Result<String> {
         let mut shown = Vec::new();
-        super::for_each_entry(path, purpose, &self.options, &self.job, &mut |entry| {
-            let value = match entry.value {
-                Value::Number(number) => format!(" {number}"),
-                Value::Word(word) | Value::Measured(word, _) => format!(" {word}"),
-                Value::Missing | Value::Dash => " ?".to_owned(),
-                Value::Listed => String::new(),
-            };
-            let weight = if entry.weight == 1.0 { "".into() } else { format!("*{}", entry.weight) };
-            shown.push(format!("{} {}{value}{weight}", entry.row, entry.column));
-            Ok(())
-        })?;
+        super::for_each_entry(
+            path,
+            super::Ask::new(purpose, &self.options),
+            &self.job,
+            &mut |entry| {
+                let value = match entry.value {
+                    Value::Number(number) => format!(" {number}"),
+                    Value::Word(word) => format!(" {word}"),
+                    Value::Measured(_, read) => {
+                        format!(
+                            " {}{}",
+                            ["", "<=", ">=", "<", ">"][read.sign as usize],
+                            read.number
+                        )
+                    }
+                    Value::Missing | Value::Dash => " ?".to_owned(),
+                    Value::Listed => String::new(),
+                };
+                let weight =
+                    if entry.weight == 1.0 { "".into() } else { format!("*{}", entry.weight) };
+                shown.push(format!("{} {}{value}{weight}", entry.row, entry.column));
+                Ok(())
+            },
+        )?;
         Ok(shown.join("; "))
     }
 

@@ -3,7 +3,7 @@
 use super::{Features, Model};
 use crate::error::{Error, Result};
 use crate::input::cell::listed;
-use crate::input::{Assay, Breakpoints, Series, Units};
+use crate::input::{Assay, Breakpoints, ReadOptions, Series, Units};
 use crate::job::Job;
 use crate::metrics::{Metric, Observation};
 use crate::store::entries::Entries;
@@ -11,9 +11,16 @@ use crate::stream::{Array, Names};
 
 impl Model {
     /// The model, with what reading its entries and its covariates taught.
-    pub(crate) fn remembering(mut self, _features: Features<'_>, entries: &Entries) -> Self {
+    pub(crate) fn remembering(mut self, features: Features<'_>, entries: &Entries) -> Self {
         self.columns.read_options.assay.clone_from(&entries.assay);
+        let covariates = features.covariates.map(|store| store.read_options().encoding);
+        self.rows.read_options.covariates = covariates.unwrap_or_default();
         self
+    }
+
+    /// `given`, set to read covariates as those of training were read.
+    pub fn covariate_options(&self, given: &ReadOptions) -> ReadOptions {
+        ReadOptions { encoding: self.rows.read_options.covariates.for_new_input(), ..given.clone() }
     }
 
     pub(crate) fn assay(&self) -> Option<&Assay> {

@@ -206,10 +206,11 @@ impl Model {
         side.own.iter(self.shape.width()).map(move |(name, own)| (name, intercept(own)))
     }
 
-    /// `given`, set to read new mutation files as those of training were read.
+    /// `given`, set to read new tables and mutation files as those of training were read.
     pub fn read_options(&self, axis: Axis, given: &ReadOptions) -> ReadOptions {
         let mut options = given.clone();
         let side = self.side(axis);
+        options.encoding = side.read_options.encoding.for_new_input();
         let mutations = side.read_options.mutations.for_new_input(&given.mutations);
         options.mutations = mutations.for_model(side.vocabulary.contigs.iter());
         options

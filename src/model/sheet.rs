@@ -100,6 +100,7 @@ impl<'a> Sheet<'a> {
 /// already has are skipped here, so that the two steps always undo each other.
 fn looks_like_a_formula(text: &str) -> bool {
     text.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r'])
+        && !matches!(text, "+" | "-")
         && !text.parse::<f64>().is_ok_and(f64::is_finite)
 }
 

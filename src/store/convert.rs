@@ -218,6 +218,9 @@ impl Conversion<'_> {
             .advise("append to an unfiltered store, and filter a copy of it"));
         }
         read.mutations = store.manifest.read_options.mutations.for_new_input(&read.mutations);
+        if !store.manifest.read_options.encoding.is_empty() {
+            read.encoding = store.manifest.read_options.encoding.for_new_input();
+        }
         self.job.log("any mutations are read with the options that the store was made with");
         Ok(store)
     }

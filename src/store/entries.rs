@@ -9,12 +9,13 @@ mod side;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use super::Store;
 use crate::error::{Error, Result};
 pub(crate) use crate::input::Classes;
-use crate::input::{self, Assay, Entry, EntryOptions, Place, Purpose, Value};
+use crate::input::{self, Ask, Assay, Entry, EntryOptions, Place, Purpose, Value};
 use crate::job::Job;
 use crate::stream::{Array, Names};
 use join::Join;
@@ -135,13 +136,29 @@ impl Entries {
         job: &Job,
     ) -> Result<Self> {
         let mut join = Join::new(stores, options, purpose == Purpose::Labels)?;
-        let row_key = input::for_each_entry(path, purpose, &options.table, job, &mut |entry| {
-            join.push(entry)
-        })?;
+        let in_x = stores[0].map(|x| |names: &[String]| share_of_rows(x, names));
+        let known = options.classes.as_ref().map(|classes| classes.positive.as_str());
+        let ask = Ask {
+            positive: options.positive.as_deref().or(known),
+            // Labels have the rows of X, however those were read.
+            in_x: in_x.as_ref().filter(|_| purpose != Purpose::Labels).map(|share| share as _),
+            ..Ask::new(purpose, &options.table)
+        };
+        let row_key = input::for_each_entry(path, ask, job, &mut |entry| join.push(entry))?;
         join.finish(Some(path), row_key.as_deref(), job)
     }
 
     pub(crate) fn row_count(&self) -> usize {
         self.offsets.len() - 1
     }
+}
+
+/// The share of `names` that are rows of `store`.
+fn share_of_rows(store: &Store, names: &[String]) -> Result<f64> {
+    let (names, mut found) = (names.iter().map(String::as_str).collect::<HashSet<_>>(), 0);
+    store.for_each_row(&mut |_, name| {
+        found += u32::from(names.contains(name));
+        Ok(())
+    })?;
+    Ok(f64::from(found) / names.len().max(1) as f64)
 }

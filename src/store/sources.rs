@@ -169,6 +169,10 @@ impl Source for StoreSource {
         if let Some(own) = self.store.mutation_options() {
             options.mutations.clone_from(own);
         }
+        let own = &self.store.manifest.read_options.encoding;
+        if !own.is_empty() {
+            options.encoding.clone_from(own);
+        }
     }
 }
 

@@ -17,4 +17,5 @@ mod report;
 mod simulate;
 mod store_faults;
 mod support;
+mod tables;
 mod usage;

@@ -9,7 +9,7 @@ use super::lists::Lists;
 use super::nested::Nested;
 use super::scalars::Scalars;
 use crate::error::{Error, Result};
-use crate::input::cell::no_name;
+use crate::input::cell::{Numbers, no_name};
 use crate::input::cells::Cells;
 use crate::input::shape::Form;
 use crate::input::{Batch, Key};
@@ -29,6 +29,7 @@ impl ColumnarReader {
             Form::Wide(columns) => {
                 columns
                     .iter()
+                    .filter(|&&column| !self.shape.encoder.is_text(column))
                     .try_for_each(|&column| out.declare(Key::Text(&frame.names[column])))?;
                 frame.groups(part, columns)?.into_iter().try_for_each(|group| {
                     let columns = group.iter().copied().chain(row);
@@ -103,11 +104,23 @@ impl ColumnarReader {
         let rows = chunk.row_names(self.shape.row)?;
         let arrays: Vec<_> = columns.iter().map(|&at| chunk.scalars(at)).collect::<Result<_>>()?;
         let (mut buffer, mut gaps) = (String::new(), 0);
+        let (encoder, tally) = (&*self.shape.encoder, out.tally);
         for row in 0..chunk.len {
             let name = rows.name(row, &mut buffer);
             out.row(name.ok_or_else(|| no_name("row").at(chunk.place(row)))?)?;
             for (&column, array) in columns.iter().zip(&arrays) {
-                match array.feature(row).map_err(|error| chunk.in_cell(row, column, error))? {
+                let value = if encoder.is_text(column) {
+                    let give = |feature: &str, value| out.push(Key::Text(feature), value);
+                    encoder.features(column, array.text(row, &mut buffer), tally, give)?;
+                    continue;
+                } else if encoder.is_plain(column)
+                    && let Ok(value) = array.feature(row)
+                {
+                    Ok(value)
+                } else {
+                    encoder.number(column, array.text(row, &mut buffer), Numbers::Unknown, tally)
+                };
+                match value.map_err(|error| chunk.in_cell(row, column, error))? {
                     None => gaps += 1,
                     Some(0.0) => {}
                     Some(value) => out.push_known(column, &self.frame.names[column], value)?,

@@ -16,7 +16,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::input::Place;
 use crate::input::cell::quoted;
 use crate::input::files::InputFile;
-use crate::input::shape::Body;
+use crate::input::shape::{Body, VisitCell};
 use crate::job::Job;
 use crate::stream::NameIndex;
 use crate::stream::budget::MIB;
@@ -268,6 +268,32 @@ impl Body for FrameBody<'_> {
             .entry(column)
             .or_insert_with(|| self.read_sample(column).unwrap_or_default())
             .clone()
+    }
+
+    fn is_numeric(&self, column: usize) -> bool {
+        plain_type(self.frame.kind(column)).is_some_and(|kind| kind != DataType::Utf8)
+    }
+
+    fn scan(&self, columns: &[usize], lines: usize, visit: &mut VisitCell<'_>) -> Result<()> {
+        let (frame, mut buffer) = (self.frame, String::new());
+        let parts =
+            (0..frame.parts()).take_while(|&part| frame.container.starts()[part] < lines as u64);
+        for (place, &column) in columns.iter().enumerate() {
+            let is_readable = plain_type(frame.kind(column)).is_some();
+            let mut look = |chunk: &Chunk<'_>| {
+                self.job.check()?;
+                let cells = is_readable.then(|| chunk.scalars(column)).transpose()?;
+                let left = lines.saturating_sub(chunk.start as usize);
+                for row in 0..chunk.len.min(left) {
+                    visit(place, cells.as_ref().map_or("", |cells| cells.text(row, &mut buffer)))?;
+                }
+                Ok(chunk.len < left)
+            };
+            for part in parts.clone() {
+                frame.scan(part, vec![column], &mut look).map_err(|error| frame.locate(error))?;
+            }
+        }
+        Ok(())
     }
 
     fn repeats(&self, column: usize) -> Result<bool> {

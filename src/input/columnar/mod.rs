@@ -17,6 +17,7 @@ pub(super) use ipc_file::IpcFile;
 pub(super) use nested::Nested;
 pub(super) use parquet_file::ParquetFile;
 
+use super::cell::quoted;
 use super::cells::{Cells, Tally};
 use super::entry::Visit;
 use super::files::InputFile;
@@ -26,6 +27,7 @@ use super::shape::{Body, Form, Shape};
 use super::{Purpose, ReadOptions};
 use crate::error::{Error, Result};
 use frame::{Frame, FrameBody};
+use scalars::{plain_type, unreadable};
 
 /// The property in which `convert` keeps how it read the input of a Parquet file.
 const OPTIONS_PROPERTY: &str = "sgimc_stream.read_options";
@@ -73,18 +75,28 @@ pub(super) fn open(
         return Ok(Box::new(Empty));
     }
     let body = FrameBody::new(&frame, request.job);
-    let shape =
-        request.shape(&file.path, &frame.names, frame.own(), |header, purpose, options| {
-            match nested::decide(header.clone(), &frame, &body, purpose, options)? {
-                Some(shape) => Ok(shape),
-                None => Shape::decide(header, &body, purpose, options),
-            }
-        })?;
-    if let (Purpose::Features, Some(row), Form::Wide(_)) = (request.purpose, shape.row, &shape.form)
+    let ask = request.ask;
+    let shape = request.shape(&file.path, (&frame.names, frame.own()), &body, |header, _| {
+        match nested::decide(header.clone(), &frame, &body, ask.purpose, ask.options)? {
+            Some(shape) => Ok(shape),
+            None => Shape::decide(header, &body, ask),
+        }
+    })?;
+    if let Form::Wide(columns) = &shape.form
+        && ask.purpose != Purpose::Labels
+        && let Some(&at) = columns.iter().find(|&&at| plain_type(frame.kind(at)).is_none())
+    {
+        return Err(unreadable(frame.kind(at))
+            .at(format!("column {}", quoted(&frame.names[at])))
+            .in_file(&file.path)
+            .advise(format!("convert the column, or leave it out with {}", ask.flag("ignore"))));
+    }
+    if let (Purpose::Features, Some(row), Form::Wide(_)) =
+        (request.ask.purpose, shape.row, &shape.form)
         && body.repeats(row)?
     {
         let cause = format!("the rows are named by {:?}, in which names repeat", frame.names[row]);
-        let flag = request.purpose.flag("row-key");
+        let flag = request.ask.flag("row-key");
         return Err(Error::input(cause)
             .in_file(&file.path)
             .advise(format!("keep one line for each row, or choose another column with {flag}")));
@@ -110,9 +122,10 @@ impl Reader for ColumnarReader {
     }
 
     fn remember(&self, options: &mut ReadOptions) {
+        options.encoding.clone_from(&self.shape.encoder.encoding);
         let kept = self.frame.container.property(OPTIONS_PROPERTY).ok().flatten();
         if let Some(kept) = kept.and_then(|json| serde_json::from_str::<ReadOptions>(&json).ok()) {
-            options.mutations = kept.mutations;
+            (options.mutations, options.encoding) = (kept.mutations, kept.encoding);
         }
     }
 

@@ -9,7 +9,7 @@ use super::scalars::plain_type;
 use crate::error::{Error, Result};
 use crate::input::header::{Header, Usual, is_usual};
 use crate::input::shape::{Body, Form, Shape, take_label, take_row};
-use crate::input::{Purpose, TableOptions};
+use crate::input::{Ask, Purpose, TableOptions};
 
 pub(super) const INDICES: Usual = &[&[
     "indices",
@@ -106,15 +106,15 @@ pub(super) fn decide(
             (cells, Some(values), false)
         }
         (None, None, []) if label.is_some() => {
-            return Ok(Some(Shape { row, label, form: Form::Wide(Vec::new()) }));
+            return Ok(Some(Shape::new(row, label, Form::Wide(Vec::new()))));
         }
         _ => {
             let cause = format!("the features may be in any of {}", header.list(nested));
-            let key = if purpose.is_entries() { "column-key" } else { "feature-key" };
-            return Err(
-                Error::input(cause).advise(format!("name their column with {}", purpose.flag(key)))
-            );
+            return Err(Error::input(cause).advise(format!(
+                "name their column with {}",
+                Ask::new(purpose, options).flag("column-key")
+            )));
         }
     };
-    Ok(Some(Shape { row, label, form: Form::Nested(Nested { cells, values, dense }) }))
+    Ok(Some(Shape::new(row, label, Form::Nested(Nested { cells, values, dense }))))
 }

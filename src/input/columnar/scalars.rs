@@ -101,6 +101,13 @@ impl Scalars {
         }
     }
 
+    /// The cell as a text table would hold it.
+    pub fn text<'a>(&'a self, at: usize, buffer: &'a mut String) -> &'a str {
+        let is_float = matches!(self, Self::Float32(_) | Self::Float64(_));
+        self.name(at, buffer)
+            .map_or(if is_float && !self.is_null(at) { "NaN" } else { "" }, str::trim)
+    }
+
     /// The cell as a name in `batch`.
     #[inline]
     pub fn code(&self, at: usize, buffer: &mut String, batch: &mut Batch) -> Option<Code> {
@@ -206,5 +213,5 @@ pub(super) fn unreadable(kind: &DataType) -> Error {
         _ => format!("values of the type {kind}"),
     };
     Error::input(format!("it holds {what} where numbers or names are needed"))
-        .advise("convert the column, or leave it out with --ignore (--x-ignore, --entries-ignore)")
+        .advise("convert the column, or leave it out")
 }

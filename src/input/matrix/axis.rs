@@ -2,8 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use sgimc_mutations::table::unescape;
+
 use crate::error::{Error, Result};
-use crate::input::cell::{print, quoted, unescape};
+use crate::input::cell::{print, quoted};
 use crate::input::header::is_heading;
 use crate::input::lines::Lines;
 use crate::input::{Key, TableOptions};

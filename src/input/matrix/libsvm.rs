@@ -59,8 +59,8 @@ impl Libsvm {
                 |label: &str| label.parse::<f64>().is_ok() || known_class(label).is_some();
             labels.is_empty() || labels.split(',').all(is_label)
         };
-        while lines.number < LINES_SEARCHED {
-            let is_first = lines.number == 0;
+        while lines.number() < LINES_SEARCHED {
+            let is_first = lines.number() == 0;
             let Some(line) = lines.next()? else { break };
             let (labels, pairs) = split(line);
             match pairs.split_ascii_whitespace().find(|word| !word.starts_with("qid:")) {
@@ -78,7 +78,7 @@ impl Libsvm {
         let mut lines = Lines::open(path)?;
         let counts = lines.next()?.and_then(read_counts).transpose();
         let counts = counts.map_err(|error| lines.locate(error))?;
-        let axes = Axis::pair([1, 0], first_row, request.options)?;
+        let axes = Axis::pair([1, 0], first_row, request.ask.options)?;
         let most = most_declared(path)?;
         let declared_features =
             counts.map(|c| c.features).filter(|&n| u64::from(n) <= most).unwrap_or(0);
@@ -87,8 +87,15 @@ impl Libsvm {
         if file.axes.iter().any(|axis| axis.named().is_some()) {
             file.match_names(request)?;
         }
-        if request.purpose != Purpose::Labels {
+        if request.ask.purpose != Purpose::Labels {
             request.job.log(format!("{}: read as LIBSVM; rows count from 1", path.display()));
+        }
+        if counts.is_none() && may_have_weights(path)? {
+            request.note(
+                path,
+                "no line has a label, and each starts with index 0 or 1; if that is XGBoost's \
+                 label:weight, remove the weights, or the labels become features",
+            );
         }
         Ok(Box::new(file))
     }
@@ -96,7 +103,8 @@ impl Libsvm {
     fn match_names(&mut self, request: &Request<'_>) -> Result<()> {
         let survey = self.survey()?;
         self.axes[0].expect(survey.rows.into(), "rows")?;
-        if request.purpose == Purpose::Labels || request.purpose.is_entries() && survey.labelled > 0
+        if request.ask.purpose == Purpose::Labels
+            || request.ask.purpose.is_entries() && survey.labelled > 0
         {
             return Ok(());
         }
@@ -104,12 +112,12 @@ impl Libsvm {
             self.axes[1].expect(counts.features.into(), "features")?;
         }
         let Some(names) = self.axes[1].named() else { return Ok(()) };
-        self.first_index = match request.options.first_index {
+        self.first_index = match request.ask.options.first_index {
             Some(first) => first,
             None if self.counts.is_some() || survey.uses_zero => 0,
             None if u64::from(survey.largest) >= names => 1,
             None => {
-                let flag = request.purpose.flag("first-index");
+                let flag = request.ask.flag("first-index");
                 return Err(Error::input("the first name may belong to index 0 or to index 1")
                     .in_file(&self.path)
                     .advise(format!("say which with {flag}")));
@@ -141,7 +149,7 @@ impl Libsvm {
             lines.next()?;
         }
         loop {
-            let place = Place::Line(lines.number + 1);
+            let place = Place::Line(lines.number() + 1);
             let Some(line) = lines.next()? else { break };
             // Under a count of rows a blank line is an empty row. Elsewhere that is one space.
             let is_filler =
@@ -237,6 +245,20 @@ impl Reader for Libsvm {
     fn numbered_rows(&self) -> Result<u64> {
         Ok(self.survey()?.rows.into())
     }
+}
+
+/// Whether the first lines all start with what may be `label:weight`.
+fn may_have_weights(path: &Path) -> Result<bool> {
+    let mut lines = Lines::open(path)?;
+    while lines.number() < LINES_SEARCHED
+        && let Some(line) = lines.next()?
+    {
+        if !["0:", "1:", "+1:", "#"].iter().any(|start| line.starts_with(start)) && !line.is_empty()
+        {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// The labels of a line and its pairs, without any comment.

@@ -154,7 +154,7 @@ impl Market {
                 )));
             }
             let ([row, column], value) = self.parse(line, next)?;
-            let place = Place::Line(lines.number);
+            let place = Place::Line(lines.number());
             visit(Cell { row, column, value, place })?;
             if self.symmetry != Symmetry::General && row != column {
                 let value = if self.symmetry == Symmetry::Skew {

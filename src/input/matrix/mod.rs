@@ -73,7 +73,7 @@ pub(super) fn open<M: Matrix>(
 ) -> Result<Box<dyn Reader>> {
     let (size, file, job) = (matrix.size(), path.display(), request.job);
     request.refuse_sheet(path)?;
-    let mut axes = Axis::pair([M::FIRST; 2], first_row, request.options)?;
+    let mut axes = Axis::pair([M::FIRST; 2], first_row, request.ask.options)?;
     let (mut declared, most) = (size, most_declared(path)?);
     for ((axis, count), what) in axes.iter_mut().zip(&mut declared).zip(["rows", "columns"]) {
         axis.expect(u64::from(*count), what)?;
@@ -84,11 +84,11 @@ pub(super) fn open<M: Matrix>(
             *count = 0;
         }
     }
-    if request.purpose != Purpose::Labels {
+    if request.ask.purpose != Purpose::Labels {
         let ([rows, columns], name, first) = (size, M::NAME, M::FIRST);
         job.log(format!("{file}: read as {name}, {rows} by {columns}; numbers count from {first}"));
     }
-    let rows = size[usize::from(request.options.transpose)].into();
+    let rows = size[usize::from(request.ask.options.transpose)].into();
     Ok(Box::new(MatrixReader { matrix, path: path.to_owned(), axes, declared, rows }))
 }
 

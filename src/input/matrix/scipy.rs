@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::input::Place;
 use crate::input::archive::Archive;
 use crate::input::cell::quoted;
+use crate::stream::Array;
 
 type Put<'a> = dyn FnMut([u64; 2], f64) -> Result<()> + 'a;
 
@@ -33,7 +34,7 @@ impl Scipy {
 
     fn array(&self, name: &str) -> Result<Npy> {
         let array = Npy::open(self.archive.read(&format!("{name}.npy"))?, &self.archive.path)?;
-        if array.fortran_order && array.shape.len() > 1 {
+        if array.fortran_order && array.shape.len() > 1 && self.format != "dia" {
             return Err(array.refuse(&format!("{name}.npy is in Fortran order; save it as CSR")));
         }
         Ok(array)
@@ -93,13 +94,21 @@ impl Scipy {
             [diagonals, width] if diagonals == offsets.left => width,
             _ => return Err(data.refuse("the offsets and the diagonals differ in number")),
         };
+        let mut all = Array::new();
         while offsets.left > 0 {
-            let offset = offsets.number()? as i64;
-            for column in 0..width {
-                let (row, value) = ((column as i64).wrapping_sub(offset) as u64, data.number()?);
-                if row < self.size[0] && column < self.size[1] && value != 0.0 {
-                    put([row, column], value)?;
-                }
+            all.push(offsets.number()? as i64)?;
+        }
+        let count = all.len() as u64;
+        for at in 0..data.left {
+            let (diagonal, column) = if data.fortran_order {
+                (at % count, at / count)
+            } else {
+                (at / width, at % width)
+            };
+            let row = (column as i64).wrapping_sub(all[diagonal as usize]) as u64;
+            let value = data.number()?;
+            if row < self.size[0] && column < self.size[1] && value != 0.0 {
+                put([row, column], value)?;
             }
         }
         offsets.finish()

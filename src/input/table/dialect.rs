@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::row::{BLANKS, Row};
 use crate::error::Result;
-use crate::input::cell::{is_number, is_value};
-use crate::input::header::is_heading;
+use crate::input::cell::{is_number, is_value, number};
+use crate::input::header::{ROW, is_entity, is_heading, is_usual};
 use crate::input::lines::Lines;
+use crate::input::shape::{Kind, Profile};
+use sgimc_mutations::table::{BLANKS, DOUBLE_COLON, Row, Splitter};
 
 pub(super) const SAMPLE_LINES: usize = 500;
 pub(super) const SAMPLE_BYTES: usize = 2 << 20;
@@ -28,10 +29,19 @@ pub(super) fn delimiter(path: &Path) -> Result<u8> {
             sample.push(line.to_owned());
         }
     }
+    let has_colons = |line: &String| {
+        line.split_once("::").is_some_and(|(first, rest)| {
+            first.chars().all(char::is_alphanumeric) && rest.contains("::")
+        })
+    };
+    if !sample.is_empty() && sample.iter().all(has_colons) {
+        return Ok(DOUBLE_COLON);
+    }
     let mut row = Row::default();
     let mut agreeing = |delimiter| {
-        commonest(sample.iter().map(|line| if row.split(line, delimiter) { row.len() } else { 0 }))
-            .1
+        let mut splitter = Splitter::new(delimiter);
+        let width = |line: &String| if splitter.split(line, &mut row) { row.len() } else { 0 };
+        commonest(sample.iter().map(width)).1
     };
     let [tabs, semicolons, mut commas, bars] = [b'\t', b';', b',', b'|'].map(&mut agreeing);
     if 2 * tabs.max(semicolons) > sample.len() && sample.last().is_some_and(|l| decimal_commas(l)) {
@@ -89,13 +99,46 @@ pub(super) fn title_rows(rows: &[Row]) -> usize {
     // A longer line is a title only above a clear header, or a malformed header would pass for one.
     let is_prose = |row: &Row| {
         let is_comment = row.get(0).starts_with('#') && !is_heading(row.get(0));
-        let is_odd = row.len() != width || filled(row) + 1 < widest;
+        let is_words = !row.get(0).is_empty()
+            && !row.cells().any(|cell| is_heading(cell) || !cell.is_empty() && is_value(cell));
+        let is_short = is_words && filled(row) < widest && row.get(row.len() - 1).is_empty();
+        let is_odd = row.len() != width || filled(row) + 1 < widest || is_short;
         is_caption(row)
             || is_comment
             || is_odd && !row.cells().filter(|c| !c.is_empty()).all(is_heading)
     };
     let prose = rows.iter().take(LONGEST_TITLE).take_while(|row| is_prose(row)).count();
     let title = if rows.get(prose).is_some_and(names_columns) { prose } else { captions };
+    // Words, or comments, above a line that can only be a header.
+    let is_header =
+        |row: &Row| is_full(row) && !row.cells().any(|it| !it.is_empty() && is_value(it));
+    let comments = rows.iter().take_while(|row| row.get(0).starts_with('#')).count();
+    let title = match rows {
+        _ if comments > 1
+            && rows
+                .get(comments)
+                .is_some_and(|row| is_header(row) && row.cells().any(is_entity)) =>
+        {
+            comments
+        }
+        [first, second, _, ..]
+            if title == 0
+                && is_header(second)
+                && is_usual(second.get(0), ROW)
+                && !first.cells().any(|cell| is_entity(cell) || is_heading(cell)) =>
+        {
+            1
+        }
+        // R's header of one column is one cell, with none for the names of the rows.
+        [first, second, ..]
+            if (title, first.len(), width) == (1, 1, 2)
+                && (first.quoted || !first.get(0).contains([' ', '#']))
+                && !names_columns(second) =>
+        {
+            0
+        }
+        _ => title,
+    };
     title.min(rows.len().saturating_sub(1))
 }
 
@@ -135,7 +178,45 @@ pub(super) fn first_line(first: &Row, body: &[Row], expect_long: bool) -> FirstL
         && (like_a_row || others.any(|cell| !cell.is_empty() && cell.parse::<u64>().is_err()))
     {
         FirstLine::Values
-    } else {
+    } else if !is_like_body(first, body) {
         FirstLine::Header
+    } else if first.len() <= 4 {
+        FirstLine::Entry
+    } else {
+        FirstLine::Values
     }
+}
+
+/// Whether a line has values or dates wherever the lines below it do, and like theirs.
+fn is_like_body(first: &Row, body: &[Row]) -> bool {
+    // Columns may be called 0, 1, 2 or 2019, 2020, 2021.
+    let numbers: Vec<_> =
+        first.cells().skip(1).map_while(|cell| cell.parse::<i64>().ok()).collect();
+    let is_series = numbers.len() + 1 == first.len()
+        && numbers.len() >= 2
+        && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]));
+    let counts_all = is_series && first.get(0) == (numbers[0] - 1).to_string();
+    if body.is_empty()
+        || first.len() < 2
+        || counts_all && numbers[0] == 1
+        || is_series && numbers.len() > 2 && !is_number(first.get(0))
+    {
+        return false;
+    }
+    let mut has_values = false;
+    for (column, cell) in first.cells().enumerate().take(64) {
+        let below = Profile::of(body.iter().map(|row| row.get(column).to_owned()).collect(), &[]);
+        let ([low, high], kind) = (below.range, Kind::of(cell));
+        let is_near = |own: f64| (2.0 * low - high..=2.0 * high - low).contains(&own);
+        match (kind, below.kind) {
+            (Kind::Empty, _) | (_, Kind::Empty) | (Kind::Text, Kind::Text) => {}
+            (Kind::Text, _) => return false,
+            _ if column == 0 => has_values |= below.kind != Kind::Text,
+            (Kind::Whole, _) if !has_values && !number(cell).is_some_and(is_near) => return false,
+            (Kind::Date, other) if other != Kind::Date => return false,
+            (Kind::Label, other) if other != Kind::Label => return false,
+            _ => has_values = true,
+        }
+    }
+    has_values
 }

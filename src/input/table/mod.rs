@@ -1,28 +1,31 @@
 //! Tables of text cells, as people save them.
 
+mod body;
 mod breakpoints;
+mod conventions;
 mod dialect;
+mod headless;
+mod open;
 mod pairs;
 mod reader;
-mod row;
 mod workbook;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 pub use breakpoints::Breakpoints;
+pub(super) use open::open;
 pub use pairs::read_pairs;
-pub(super) use reader::open;
 pub(super) use workbook::is_workbook;
 
-use super::cell::{Numbers, quoted};
+use super::cell::{Numbers, is_number, is_value, quoted};
 use super::files::InputFile;
 use super::format::Format;
 use super::lines::Lines;
 use super::{Decimal, Place, TableOptions};
 use crate::error::{Error, Result};
 use dialect::{SAMPLE_BYTES, SAMPLE_LINES};
-use row::Row;
+use sgimc_mutations::table::{Row, Splitter};
 use workbook::Sheet;
 
 /// Where the rows of a table come from. They can be read any number of times.
@@ -42,6 +45,8 @@ struct Table {
     constants: Vec<String>,
     /// Columns without a name that hold nothing, as beside a table in a spreadsheet.
     margins: Vec<usize>,
+    /// Columns that the file itself marks as no traits.
+    factors: Vec<usize>,
     /// The number of the first line after the header.
     body_start: u64,
     numbers: Numbers,
@@ -64,6 +69,7 @@ impl Table {
             names: Vec::new(),
             constants: file.partitions.iter().map(|p| p.1.clone().unwrap_or_default()).collect(),
             margins: Vec::new(),
+            factors: Vec::new(),
             body_start: 0,
             numbers: Numbers::Unknown,
             title_lines: 0,
@@ -80,17 +86,29 @@ impl Table {
             let width = rows.iter().map(Row::len).max().unwrap_or(0);
             rows.iter_mut().for_each(|row| row.resize(width));
         }
-        table.title_lines = dialect::title_rows(&rows);
+        // TASSEL's newer form has a line of types between its tag and its header.
+        let is_typed = rows.len() > 2 && rows[0].get(0).eq_ignore_ascii_case("<Phenotype>");
+        table.title_lines = if is_typed { 2 } else { dialect::title_rows(&rows) };
+        if is_typed {
+            let is_factor = |&at: &usize| !rows[1].get(at).eq_ignore_ascii_case("data");
+            table.factors = (1..rows[2].len()).filter(is_factor).collect();
+        }
         rows.drain(..table.title_lines);
         let Some((header, body)) = rows.split_first() else {
             return Err(Error::input("the file is empty").in_file(&file.path));
         };
-        table.body_start = header.number + 1;
+        table.body_start = header.line + 1;
         table.names = (0..header.len()).map(|column| header.name(column).to_owned()).collect();
+        if is_typed {
+            table.names[0] = "<Trait>".to_owned();
+        }
         let unnamed_rows = |row: &Row| row.len() == header.len() + 1;
+        let is_numbered = |row: &Row| is_number(row.get(0)) && !is_value(row.get(1));
         if body.iter().all(unnamed_rows)
             && body.iter().any(|row| !row.get(header.len()).is_empty())
-            && !super::header::is_heading(header.get(0))
+            && (!super::header::is_heading(header.get(0))
+                || header.quoted
+                || body.iter().all(is_numbered))
         {
             // R gives its column of row names no heading.
             table.names.insert(0, String::new());
@@ -102,6 +120,7 @@ impl Table {
             table.names.pop();
         }
         table.margins = (0..table.names.len()).filter(|&at| is_margin(at, &table.names)).collect();
+        table.factors.retain(|&at| at < table.names.len());
         table.names.extend(file.partitions.iter().map(|partition| partition.0.clone()));
         table.numbers = table.detect_numbers(body, options.decimal);
         Ok((table, rows))
@@ -123,16 +142,16 @@ impl Table {
     }
 
     /// Makes `first`, which was taken as the header, a row of the body.
-    fn name_columns(&mut self, first: &Row, names: &[&str]) {
-        self.body_start = first.number;
-        let names = names.iter().map(|&name| name.to_owned());
+    fn name_columns(&mut self, first: &Row, names: &[impl AsRef<str>]) {
+        self.body_start = first.line;
+        let names = names.iter().map(|name| name.as_ref().to_owned());
         self.names.splice(..self.stored(), names);
     }
 
     fn place(&self, row: &Row) -> Place {
         match self.origin {
-            Origin::Text { .. } => Place::Line(row.number),
-            Origin::Sheet(_) => Place::Row(row.number),
+            Origin::Text { .. } => Place::Line(row.line),
+            Origin::Sheet(_) => Place::Row(row.line),
         }
     }
 
@@ -142,13 +161,14 @@ impl Table {
             Origin::Sheet(sheet) => sheet.scan(visit).map(|()| 0),
             Origin::Text { delimiter } => {
                 let (mut lines, mut row) = (Lines::open(&self.path)?, Row::default());
-                while row.read(&mut lines, *delimiter)? {
-                    let declaration = row.number == 1 && row.get(0).starts_with("sep=");
+                let mut splitter = Splitter::new(*delimiter);
+                while lines.next_row(&mut splitter, &mut row)? {
+                    let declaration = row.line == 1 && row.get(0).starts_with("sep=");
                     if !declaration && !row.is_blank() && visit(&mut row)?.is_break() {
                         break;
                     }
                 }
-                Ok(lines.legacy)
+                Ok(lines.legacy())
             }
         }
     }
@@ -156,7 +176,7 @@ impl Table {
     /// Visits the rows below the header, each with one cell for each name.
     fn scan_body(&self, visit: &mut dyn FnMut(&Row) -> Flow) -> Result<u64> {
         self.scan(&mut |row| {
-            if row.number < self.body_start {
+            if row.line < self.body_start {
                 return Ok(ControlFlow::Continue(()));
             }
             let place = self.place(row);

@@ -1,103 +1,47 @@
 //! Features and entries from a table of text cells.
 
-use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 
-use xxhash_rust::xxh3::xxh3_64;
+use sgimc_mutations::table::Row;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::dialect::{FirstLine, first_line};
-use super::row::Row;
-use super::{Origin, Table};
+use super::Table;
+use super::conventions::Convention;
 use crate::error::{Error, Result};
-use crate::input::cell::{Numbers, no_name, print, quoted};
+use crate::input::cell::{no_name, print, quoted};
 use crate::input::cells::{Cells, Tally};
 use crate::input::entry::{LABEL_COLUMN, Visit, no_labels};
-use crate::input::files::InputFile;
 use crate::input::format::Reader;
-use crate::input::request::Request;
-use crate::input::shape::{Body, Form, Shape};
-use crate::input::{Decimal, Entry, Key, Layout, Purpose, Value};
-use crate::job::Job;
+use crate::input::shape::{Form, Shape};
+use crate::input::{Entry, Key, Purpose, ReadOptions, Repeats, Value};
 use crate::stream::{Array, NameIndex};
 
-struct TableReader {
-    table: Table,
-    shape: Shape,
-    first_row: u64,
+pub(super) struct TableReader {
+    pub table: Table,
+    pub shape: Shape,
+    pub first_row: u64,
+    pub convention: Option<&'static Convention>,
+    pub codes: Codes,
+    /// The column that goes before the name of each row, with `_` between.
+    pub family: Option<usize>,
 }
 
-pub(in crate::input) fn open(
-    file: &InputFile,
-    first_row: u64,
-    request: &mut Request<'_>,
-) -> Result<Box<dyn Reader>> {
-    let (mut table, mut rows) = Table::open(file, request.options)?;
-    let (job, path) = (request.job, &file.path);
-    let note = |text: String| {
-        if request.purpose != Purpose::Labels {
-            job.note(format!("{}: {text}", path.display()));
-        }
-    };
-    match &table.origin {
-        Origin::Text { .. } => request.refuse_sheet(path)?,
-        Origin::Sheet(sheet) => sheet.choice.iter().for_each(|choice| {
-            note(format!("{choice}; {} chooses another", request.purpose.flag("sheet")));
-        }),
-    }
-    let expect_long = request.options.layout == Some(Layout::Long)
-        || request.purpose == Purpose::Pairs && rows[0].len() == 2;
-    let named = request.options.row_key.is_some() || request.options.layout == Some(Layout::Wide);
-    match first_line(&rows[0], &rows[1..], expect_long) {
-        FirstLine::Entry if !named => {
-            note("there is no header, so the columns are taken as row, column and value".into());
-            table.name_columns(&rows[0], &["row", "column", "value", "weight"][..rows[0].len()]);
-        }
-        FirstLine::Values if request.options.row_key.is_none() => {
-            let error = Error::input("the table has values where its header should be")
-                .advise("add a first line that names the columns, starting with id");
-            return Err(table.place(&rows[0]).locate(path, error));
-        }
-        _ => drop(rows.remove(0)),
-    }
-    if table.title_lines > 0 {
-        note(format!("{} lines above the header were skipped", table.title_lines));
-    }
-    if table.numbers == Numbers::Seen(Decimal::Comma) {
-        job.log(format!("{}: numbers have a decimal comma", path.display()));
-    }
-    for row in &mut rows {
-        table.complete(row).map_err(|error| table.place(row).locate(path, error))?;
-    }
-    let body = TextBody { table: &table, rows: &rows, job };
-    let shape =
-        request.shape(path, &table.names, table.stored(), |mut header, purpose, options| {
-            for &margin in &table.margins {
-                header.take(margin);
-            }
-            Shape::decide(header, &body, purpose, options)
-        })?;
-    Ok(Box::new(TableReader { table, shape, first_row }))
+/// The numbers that a table's format gives to missing entries.
+pub(super) struct Codes {
+    pub code: Option<f32>,
+    /// The columns in which 0 is missing too, in order.
+    pub case_control: Vec<usize>,
 }
 
-struct TextBody<'a> {
-    table: &'a Table,
-    rows: &'a [Row],
-    job: &'a Job,
-}
-
-impl Body for TextBody<'_> {
-    fn sample(&self, column: usize) -> Vec<String> {
-        self.rows.iter().map(|row| row.get(column).to_owned()).collect()
-    }
-
-    fn repeats(&self, column: usize) -> Result<bool> {
-        let (mut seen, mut repeats) = (NameIndex::default(), false);
-        self.table.scan_body(&mut |row| {
-            self.job.check()?;
-            repeats = seen.names().len() > seen.intern(row.get(column))? as usize;
-            Ok(if repeats { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
-        })?;
-        Ok(repeats)
+impl Codes {
+    #[inline]
+    fn apply<'a>(&self, column: usize, value: Value<'a>, tally: &Tally) -> Value<'a> {
+        let (Some(code), Value::Number(number)) = (self.code, value) else { return value };
+        if number == code || number == 0.0 && self.case_control.binary_search(&column).is_ok() {
+            tally.codes.fetch_add(1, Relaxed);
+            return Value::Missing;
+        }
+        value
     }
 }
 
@@ -111,12 +55,24 @@ impl TableReader {
         let (mut number, mut buffer) = (self.first_row, String::new());
         let legacy = self.table.for_each_row(|row| {
             number += 1;
-            if self.shape.row.is_some_and(|column| is_total(row.get(column))) {
+            let Some(column) = self.shape.row else {
+                return visit(row, print(number - 1, &mut buffer));
+            };
+            let (name, names) = (row.name(column), &self.table.names);
+            // Files that were joined end to end have a header each.
+            if name == names[column]
+                && row.cells().zip(&names[..self.table.stored()]).all(|it| it.0 == it.1)
+            {
+                tally.headers.fetch_add(1, Relaxed);
+                return Ok(());
+            } else if is_total(name) {
                 tally.totals.fetch_add(1, Relaxed);
             }
-            match self.shape.row {
-                Some(column) => visit(row, row.name(column)),
-                None => visit(row, print(number - 1, &mut buffer)),
+            match self.family {
+                Some(family) => {
+                    visit(row, print(format_args!("{}_{name}", row.name(family)), &mut buffer))
+                }
+                None => visit(row, name),
             }
         })?;
         tally.legacy_lines.fetch_add(legacy, Relaxed);
@@ -140,6 +96,11 @@ impl TableReader {
         value: Option<usize>,
         out: &mut Cells<'_>,
     ) -> Result<()> {
+        // A file that is one row gives that row even if it lists nothing.
+        let own = self.shape.row.and_then(|row| row.checked_sub(self.table.stored()));
+        if let Some(name) = own.map(|at| &self.table.constants[at]).filter(|it| !it.is_empty()) {
+            out.row(name)?;
+        }
         self.for_each_row(out.tally, |row, name| {
             let value = match value {
                 Some(value) => self.cell(row, value, |cell| self.table.numbers.feature(cell))?,
@@ -164,7 +125,10 @@ impl TableReader {
     }
 
     fn wide_features(&self, columns: &[usize], out: &mut Cells<'_>) -> Result<()> {
-        let names = &self.table.names;
+        let (names, encoder, numbers) =
+            (&self.table.names, &*self.shape.encoder, self.table.numbers);
+        let (texts, columns): (Vec<usize>, Vec<usize>) =
+            columns.iter().partition(|&&column| encoder.is_text(column));
         columns.iter().try_for_each(|&column| out.declare(Key::Text(&names[column])))?;
         let (mut seen, mut hashes, mut values) = (NameIndex::default(), Array::new(), Vec::new());
         let (tally, mut gaps) = (out.tally, 0);
@@ -173,13 +137,17 @@ impl TableReader {
                 return Err(no_name("row"));
             }
             values.clear();
-            for &column in columns {
-                let value = self.cell(row, column, |cell| self.table.numbers.feature(cell))?;
+            for &column in &columns {
+                let value =
+                    self.cell(row, column, |cell| encoder.number(column, cell, numbers, tally))?;
                 gaps += u64::from(value.is_none());
                 values.push(value.unwrap_or(0.0));
             }
             // The store never sees zeros, so it could not tell that two such lines disagree.
             let hash = xxh3_64(bytemuck::cast_slice(&values));
+            let hash = texts
+                .iter()
+                .fold(hash, |hash, &at| xxh3_64_with_seed(row.get(at).as_bytes(), hash));
             let position = seen.intern(name)? as usize;
             hashes.pace_jump();
             match hashes.get(position) {
@@ -190,12 +158,17 @@ impl TableReader {
                 }
                 Some(_) => {
                     let cause = format!("the row {} comes twice, with other values", quoted(name));
-                    return Err(Error::input(cause).advise(
-                        "keep one line for each row, or choose the column of names with --row-key",
-                    ));
+                    return Err(Error::input(cause).advise(format!(
+                        "keep one line for each row, or choose the column of names with {}row-key",
+                        encoder.flags
+                    )));
                 }
             }
             out.row(name)?;
+            for &column in &texts {
+                let give = |feature: &str, value| out.push(Key::Text(feature), value);
+                encoder.features(column, row.name(column), tally, give)?;
+            }
             let mut filled = columns.iter().zip(&values).filter(|cell| *cell.1 != 0.0);
             filled.try_for_each(|(&column, &value)| out.push_known(column, &names[column], value))
         })?;
@@ -221,7 +194,9 @@ impl Reader for TableReader {
         self.for_each_row(tally, |row, name| {
             let value_in = |column| match purpose {
                 Purpose::Pairs => Ok(Value::Listed),
-                _ => self.cell(row, column, |cell| Value::of_text(cell, self.table.numbers)),
+                _ => self.cell(row, column, |cell| {
+                    Ok(self.codes.apply(column, Value::of_text(cell, self.table.numbers)?, tally))
+                }),
             };
             let place = self.table.place(row);
             let mut give = |column: &str, value: Value<'_>, weight| match (name, column) {
@@ -232,7 +207,10 @@ impl Reader for TableReader {
             match (self.shape.label, &self.shape.form) {
                 (Some(label), _) => give(LABEL_COLUMN, value_in(label)?, 1.0),
                 (None, &Form::Long { column, value, weight }) => {
-                    let value = value.map_or(Ok(Value::Listed), value_in)?;
+                    let mut value = value.map_or(Ok(Value::Listed), value_in)?;
+                    if let Some(signs) = self.shape.signs {
+                        value = value.with_sign(row.get(signs));
+                    }
                     let weight = weight.filter(|_| purpose != Purpose::Pairs);
                     let weight = weight.map_or(Ok(1.0), |at| value_in(at)?.as_weight(value))?;
                     give(row.name(column), value, weight)
@@ -244,6 +222,21 @@ impl Reader for TableReader {
                 (None, Form::Nested(_)) => unreachable!("text cells hold no lists"),
             }
         })
+    }
+
+    fn is_transposed(&self) -> bool {
+        self.convention.is_some_and(|convention| convention.transposed)
+    }
+
+    fn repeats(&self) -> Repeats {
+        match self.convention {
+            Some(convention) if convention.presence => Repeats::Largest,
+            _ => Repeats::MustAgree,
+        }
+    }
+
+    fn remember(&self, options: &mut ReadOptions) {
+        options.encoding.clone_from(&self.shape.encoder.encoding);
     }
 
     fn numbered_rows(&self) -> Result<u64> {

@@ -62,7 +62,12 @@ fn read_in_every_way(desk: &Desk, path: &Path) -> [crate::Result<()>; 3] {
             })
         })
     });
-    let entries = for_each_entry(path, Purpose::Entries, &desk.options, &desk.job, &mut |_| Ok(()));
+    let entries = for_each_entry(
+        path,
+        crate::input::Ask::new(Purpose::Entries, &desk.options),
+        &desk.job,
+        &mut |_| Ok(()),
+    );
     [features, entries.map(drop), read_pairs(path, &desk.job).map(drop)]
 }
 

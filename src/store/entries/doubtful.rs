@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::join::Staged;
 use crate::error::Result;
-use crate::input::cell::{is_code, is_missing_code, listed};
+use crate::input::cell::{Spread, is_code, listed};
 use crate::input::{Entry, Value};
 use crate::job::Job;
 use crate::stream::{Array, NameIndex};
@@ -34,35 +34,33 @@ impl Doubtful {
         Ok(true)
     }
 
-    /// For each column with a doubtful entry, the least and the greatest of its other values.
+    /// For each column with a doubtful entry, the spread of its other values.
     /// Words count as 0. `find` gives the number that a column has among the `staged` entries.
     pub fn ranges(
         &self,
         staged: &Array<Staged>,
         columns: usize,
         find: impl Fn(&str) -> Option<u32>,
-    ) -> Result<Array<[f32; 2]>> {
-        const EMPTY: [f32; 2] = [f32::INFINITY, f32::NEG_INFINITY];
-        let mut ranges = Array::new();
-        if !self.entries.is_empty() {
-            ranges.resize(columns, EMPTY)?;
-            for entry in staged.paced() {
-                ranges.pace_jump();
-                let value = if entry.value.is_nan() { 0.0 } else { entry.value };
-                let [low, high] = &mut ranges[entry.column as usize];
-                (*low, *high) = (low.min(value), high.max(value));
-            }
+    ) -> Result<Array<Spread>> {
+        if self.entries.is_empty() {
+            return Ok(Array::new());
+        }
+        let (mut ranges, mut all) = (Array::<Spread>::zeroed(columns)?, Spread::default());
+        for entry in staged.paced() {
+            ranges.pace_jump();
+            let value = if entry.value.is_nan() { 0.0 } else { entry.value };
+            let own = &mut ranges[entry.column as usize];
+            (*own, all) = (own.with(value), all.with(value));
         }
         // A column that has nothing else is judged by the whole table.
-        let all = ranges.paced().fold(EMPTY, |a, b| [a[0].min(b[0]), a[1].max(b[1])]);
-        let own = |name| find(name).map(|at| ranges[at as usize]).filter(|own| *own != EMPTY);
+        let own = |name| find(name).map(|at| ranges[at as usize]).filter(|own| own.count > 0);
         Array::collect(self.columns.names().iter().map(|name| own(name).unwrap_or(all)))
     }
 
     /// Passes on each entry with what its value turned out to be, and says what codes became.
     pub fn settle(
         &self,
-        ranges: &[[f32; 2]],
+        ranges: &[Spread],
         dash_is_class: bool,
         input: &str,
         job: &Job,
@@ -75,7 +73,7 @@ impl Doubtful {
                 dash if dash.is_nan() && dash_is_class => Value::Word("-"),
                 dash if dash.is_nan() => Value::Missing,
                 code => {
-                    let is_missing = is_missing_code(code, ranges[entry.column as usize]);
+                    let is_missing = ranges[entry.column as usize].excludes(code);
                     let (count, columns) = codes.entry((code as i32, is_missing)).or_default();
                     *count += 1;
                     if columns.len() < 8 && !columns.contains(&column) {
@@ -90,7 +88,7 @@ impl Doubtful {
             columns.sort_unstable();
             let fate = match is_missing {
                 true => "far below the other values, and were read as missing; \
-                         --missing-values NA keeps them"
+                         --no-missing-codes keeps them"
                     .to_owned(),
                 false => format!(
                     "and were read as values; if it means missing, give --missing-values={code}"

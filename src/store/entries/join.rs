@@ -93,11 +93,15 @@ impl<'a> Join<'a> {
     }
 
     pub fn push(&mut self, mut entry: Entry<'_>) -> Result<()> {
-        let spellings = &self.options.table.missing_values;
-        if entry.value.is_among(spellings) {
+        let table = &self.options.table;
+        if entry.value.is_among(&table.missing_values) {
             entry.value = Value::Missing;
         }
-        if self.doubtful.hold(&entry, spellings.is_empty())? { Ok(()) } else { self.stage(entry) }
+        if self.doubtful.hold(&entry, !table.no_missing_codes)? {
+            Ok(())
+        } else {
+            self.stage(entry)
+        }
     }
 
     /// Stages the dashes and codes that the other values show to be observed.

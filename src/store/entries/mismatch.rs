@@ -37,6 +37,11 @@ fn fix(member: &str, stranger: &str, letter: &str) -> Option<String> {
     if member.eq_ignore_ascii_case(stranger) {
         return Some("they differ only in case, so rename one side".to_owned());
     }
+    if member.split_once('_') == Some((stranger, stranger)) {
+        return Some(format!(
+            "{letter} is named FID_IID and the entries by IID, so rename one side"
+        ));
+    }
     if let Some(extra) = extra(member, stranger) {
         return Some(format!("remove {} from the names in {letter}", quoted(extra)));
     }

@@ -61,7 +61,8 @@ fn censored_values_are_intervals_on_their_scale() {
 
 #[test]
 fn labels_are_numbers_or_two_classes() {
-    let default = EntryOptions::default;
+    let (default, mut literal) = (EntryOptions::default, EntryOptions::default());
+    literal.table.no_missing_codes = true;
     for (labels, options, classes, values) in [
         ("R S r Resistant R", default(), "S R=1", &[1.0, 0.0, 1.0, 1.0, 1.0][..]),
         ("No YES", default(), "No YES=1", &[0.0, 1.0]),
@@ -81,7 +82,7 @@ fn labels_are_numbers_or_two_classes() {
         ("900 -999 2 30", default(), "", &[900.0, 2.0, 30.0]),
         ("-7 -9 12", default(), "", &[-7.0, -9.0, 12.0]),
         ("1 x 0 77", missing(&["X", "77"]), "0 1=1", &[1.0, 0.0]),
-        ("1 -9 2", missing(&["NA"]), "", &[1.0, -9.0, 2.0]),
+        ("1 -9 2", literal, "", &[1.0, -9.0, 2.0]),
         ("I II", positive("II"), "I II=1", &[0.0, 1.0]),
     ] {
         assert_eq!(coded(labels, &options).unwrap(), (classes.into(), values.into()), "{labels}");

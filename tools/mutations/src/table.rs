@@ -1,11 +1,13 @@
-//! Delimited text whose columns are found by name.
+//! Delimited text: its records, and tables whose columns are found by name.
+
+mod row;
 
 use std::path::Path;
 
-use csv_core::{ReadRecordResult, ReaderBuilder};
+pub use row::{BLANKS, DOUBLE_COLON, Row, Splitter, unescape};
 
 use crate::error::{Error, Result};
-use crate::text::{Lines, too_long};
+use crate::text::Lines;
 
 /// How many lines of titles may stand above a header, besides those that start with `#`.
 const MOST_TITLES: usize = 20;
@@ -18,11 +20,15 @@ impl Columns {
     fn of(line: &[u8]) -> (Self, u8) {
         let uses = |mark: &u8| line.iter().filter(|&byte| byte == mark).count();
         let delimiter = [b';', b',', b'\t'].into_iter().max_by_key(uses).unwrap_or(b',');
-        let plain = |name: &[u8]| {
-            let letters = name.iter().filter(|byte| byte.is_ascii_alphanumeric());
-            letters.map(|byte| char::from(byte.to_ascii_lowercase())).collect()
+        let plain = |name: &str| {
+            name.chars()
+                .filter(char::is_ascii_alphanumeric)
+                .map(|c| c.to_ascii_lowercase())
+                .collect()
         };
-        (Self(line.split(|&byte| byte == delimiter).map(plain).collect()), delimiter)
+        let mut row = Row::default();
+        Splitter::new(delimiter).split(&String::from_utf8_lossy(line), &mut row);
+        (Self(row.cells().map(plain).collect()), delimiter)
     }
 
     /// The column with the earliest of `names` that the header has.
@@ -40,34 +46,22 @@ pub(crate) fn has_header(start: &[u8], accept: impl Fn(&Columns) -> bool) -> boo
 
 pub(crate) struct Table {
     lines: Lines,
-    parser: csv_core::Reader,
+    splitter: Splitter,
     width: usize,
-    longest: usize,
-    row: Row,
-}
-
-#[derive(Default)]
-pub(crate) struct Row {
-    text: Vec<u8>,
-    ends: Vec<usize>,
-    cells: usize,
-    pub line: u64,
 }
 
 impl Row {
-    pub fn reaches(&self, column: usize) -> bool {
-        column < self.cells
+    pub(crate) fn reaches(&self, column: usize) -> bool {
+        column < self.len()
     }
 
     /// A cell without padding. It is empty if the row or the table lacks the column.
-    pub fn cell(&self, column: impl Into<Option<usize>>) -> &[u8] {
-        let Some(column) = column.into().filter(|&column| column < self.cells) else { return b"" };
-        let start = column.checked_sub(1).map_or(0, |before| self.ends[before]);
-        self.text[start..self.ends[column]].trim_ascii()
+    pub(crate) fn cell(&self, column: impl Into<Option<usize>>) -> &[u8] {
+        column.into().map_or("", |column| self.get(column)).as_bytes()
     }
 
     /// A cell, unless it is a spelling of "no value".
-    pub fn value(&self, column: impl Into<Option<usize>>) -> Option<&[u8]> {
+    pub(crate) fn value(&self, column: impl Into<Option<usize>>) -> Option<&[u8]> {
         let cell = self.cell(column);
         let absent = ["", ".", "na", "n/a", "#n/a", "nan", "none", "null"];
         (!absent.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))).then_some(cell)
@@ -86,7 +80,7 @@ impl Table {
         while let Some(line) = lines.next()?.filter(|_| titles < MOST_TITLES) {
             let (columns, delimiter) = Columns::of(line.bytes);
             if let Some(found) = layout(&columns) {
-                return Ok(Some((Self::new(lines, delimiter, columns.0.len(), longest), found)));
+                return Ok(Some((Self::new(lines, delimiter, columns.0.len()), found)));
             }
             titles += usize::from(!line.bytes.starts_with(b"#"));
         }
@@ -97,65 +91,34 @@ impl Table {
     pub fn open_headless(path: &Path, longest: usize) -> Result<Self> {
         let mut lines = Lines::open(path, longest)?;
         let (columns, delimiter) = Columns::of(lines.next()?.map_or(b"", |line| line.bytes));
-        Ok(Self::new(Lines::open(path, longest)?, delimiter, columns.0.len(), longest))
+        Ok(Self::new(Lines::open(path, longest)?, delimiter, columns.0.len()))
     }
 
-    fn new(lines: Lines, delimiter: u8, width: usize, longest: usize) -> Self {
-        let parser = ReaderBuilder::new().delimiter(delimiter).build();
-        Self { lines, parser, width, longest, row: Row::default() }
+    fn new(lines: Lines, delimiter: u8, width: usize) -> Self {
+        Self { lines, splitter: Splitter::new(delimiter), width }
     }
 
     /// Calls `visit` with each row that is not blank, and gives its errors their line.
     pub fn for_each(mut self, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<()> {
-        while self.advance().map_err(|error| error.at("line", self.row.line))? {
-            let row = &self.row;
-            if (0..row.cells).any(|column| !row.cell(column).is_empty()) {
-                visit(row).map_err(|error| error.at("line", row.line))?;
+        let mut row = Row::default();
+        while self.splitter.read(&mut self.lines, &mut row)? {
+            if !row.is_blank() {
+                check_width(&row, self.width, self.lines.may_be_cut())
+                    .and_then(|()| visit(&row))
+                    .map_err(|error| error.at("line", row.line))?;
             }
         }
         Ok(())
-    }
-
-    fn advance(&mut self) -> Result<bool> {
-        let row = &mut self.row;
-        let (mut filled, mut started) = (0, false);
-        row.cells = 0;
-        // A quoted cell may run over several lines.
-        while let Some(line) = self.lines.next()? {
-            if !std::mem::replace(&mut started, true) {
-                row.line = line.number;
-            }
-            for mut input in [line.bytes, b"\n"] {
-                while !input.is_empty() {
-                    let (text, ends) = (&mut row.text[filled..], &mut row.ends[row.cells..]);
-                    let (state, read, written, cells) = self.parser.read_record(input, text, ends);
-                    (input, filled, row.cells) =
-                        (&input[read..], filled + written, row.cells + cells);
-                    match state {
-                        _ if filled + row.cells * size_of::<usize>() > self.longest => {
-                            return Err(too_long(self.longest));
-                        }
-                        ReadRecordResult::OutputFull => row.text.resize(2 * filled + 256, 0),
-                        ReadRecordResult::OutputEndsFull => row.ends.resize(2 * row.cells + 32, 0),
-                        ReadRecordResult::Record => {
-                            return check_width(row, self.width, line.may_be_cut).map(|()| true);
-                        }
-                        ReadRecordResult::InputEmpty | ReadRecordResult::End => {}
-                    }
-                }
-            }
-        }
-        if started { Err(Error::input("a quotation mark is never closed")) } else { Ok(false) }
     }
 }
 
 /// Editors drop empty cells at the end of a row, so only a short last row is suspect.
 fn check_width(row: &Row, width: usize, may_be_cut: bool) -> Result<()> {
-    let surplus = (width..row.cells).any(|column| !row.cell(column).is_empty());
-    let cut = may_be_cut && row.cells < width;
+    let surplus = (width..row.len()).any(|column| !row.cell(column).is_empty());
+    let cut = may_be_cut && row.len() < width;
     if surplus || cut {
         let hint = if cut { ", so the file may be truncated" } else { "" };
-        let cause = format!("the row has {} cells, but the header has {width}{hint}", row.cells);
+        let cause = format!("the row has {} cells, but the header has {width}{hint}", row.len());
         return Err(Error::input(cause));
     }
     Ok(())

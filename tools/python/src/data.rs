@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
-use sgimc_stream::{Axis, EntryOptions, Features};
+use sgimc_stream::{Axis, EntryOptions, Features, Fill};
 use sprs::CsMatViewI;
 
 use crate::errors::{InputError, exception};
@@ -27,19 +27,24 @@ struct Csr<'py>(
 
 #[pymethods]
 impl Store {
-    /// With a model, mutation files are read as they were for that side of it.
+    /// `role` is X, Y or covariates. With a model, the file is read as its input of that role was.
     #[staticmethod]
     fn open(
         job: &Bound<'_, Job>,
         path: PathBuf,
         reading: Reading,
         model: Option<&Model>,
-        of_columns: bool,
+        role: &str,
     ) -> PyResult<Self> {
         let mut options = reading.features()?;
-        if let Some(model) = model {
-            options = model.0.read_options(axis(of_columns), &options);
+        if role == "covariates" {
+            options.table.fill.get_or_insert(Fill::Mean);
         }
+        options = match (model, role) {
+            (Some(model), "covariates") => model.0.covariate_options(&options),
+            (Some(model), _) => model.0.read_options(axis(role == "Y"), &options),
+            (None, _) => options,
+        };
         job.get().run(job.py(), |job| sgimc_stream::Store::open(path, &options, job)).map(Self)
     }
 

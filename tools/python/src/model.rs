@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use sgimc_stream::{Axis, Error, ErrorKind, EvaluateOptions, Pairs, PredictOptions, Ranked};
+use sgimc_stream::{
+    Axis, Breakpoints, Error, ErrorKind, EvaluateOptions, Pairs, PredictOptions, Ranked,
+};
 
 use crate::data::{Coded, Entries, Stores, axis};
 use crate::errors::exception;
@@ -127,6 +129,39 @@ impl Model {
         Ok((rows, columns, thresholds.into_pyarray(py), scores.into_pyarray(py)))
     }
 
+    /// For each pair that can be scored, its dilution or, with breakpoints, its class.
+    fn predict_mic(
+        &self,
+        job: &Bound<'_, Job>,
+        stores: Stores,
+        pairs: (Coded<'_>, Coded<'_>),
+        breakpoints: Option<PathBuf>,
+    ) -> PyResult<Vec<Option<String>>> {
+        let (features, mut listed) = (stores.features(), pairs.0.words()?.zip(pairs.1.words()?));
+        job.get().run(job.py(), |job| {
+            let breakpoints = breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
+            let (mut pairs, mut options) = (Pairs::default(), PredictOptions::default());
+            listed.try_for_each(|(row, column)| pairs.push(row, column))?;
+            (options.pairs, options.breakpoints) = (Some(&pairs), breakpoints.as_ref());
+            let mut texts = Vec::new();
+            self.0.predict(features, &options, job)?.for_each(|prediction| {
+                let text = match (&breakpoints, prediction.dilution) {
+                    (Some(_), _) => prediction.label,
+                    (None, Some(dilution)) => Some(dilution),
+                    (None, None) => {
+                        return Err(Error::new(
+                            ErrorKind::Usage,
+                            "the model was not fitted on MICs",
+                        ));
+                    }
+                };
+                texts.push(text.map(str::to_owned));
+                Ok(())
+            })?;
+            Ok(texts)
+        })
+    }
+
     /// As JSON.
     fn evaluate(
         &self,
@@ -134,10 +169,15 @@ impl Model {
         stores: Stores,
         entries: &Entries,
         top: Vec<usize>,
+        breakpoints: Option<PathBuf>,
     ) -> PyResult<String> {
         let (features, mut options) = (stores.features(), EvaluateOptions::default());
         options.top = top;
-        json(&job.get().run(job.py(), |job| self.0.evaluate(features, &entries.0, &options, job))?)
+        json(&job.get().run(job.py(), |job| {
+            options.breakpoints =
+                breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
+            self.0.evaluate(features, &entries.0, &options, job)
+        })?)
     }
 }
 

@@ -45,11 +45,19 @@ impl Dates {
         Ok(Self { styles, epoch: if from_1904 { 24_107 } else { 25_569 } })
     }
 
-    /// A number as `2024-03-01`, if its style shows it as a date.
+    /// A number as `2024-03-01` or `2024-03-01 08:30`, if its style shows it as a date or time.
     pub fn show(&self, style: usize, days: f64) -> Option<String> {
         self.styles.get(style).filter(|&&is_date| is_date)?;
-        let date = date32_to_datetime((days as i32).saturating_sub(self.epoch));
-        Some(date.map_or_else(|| format!("day {days}"), |date| date.date().to_string()))
+        let seconds = (days * 86_400.0).round() as i64;
+        let (day, second) = (seconds.div_euclid(86_400), seconds.rem_euclid(86_400));
+        let date = i32::try_from(day - i64::from(self.epoch)).ok().and_then(date32_to_datetime);
+        let Some(date) = date.map(|date| date.date()) else { return Some(format!("day {days}")) };
+        let time = format!("{:02}:{:02}", second / 3600, second / 60 % 60);
+        Some(match second % 60 {
+            _ if second == 0 => date.to_string(),
+            0 => format!("{date} {time}"),
+            rest => format!("{date} {time}:{rest:02}"),
+        })
     }
 }
 

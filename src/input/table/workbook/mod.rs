@@ -7,7 +7,6 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use super::Flow;
-use super::row::Row;
 use crate::error::{Error, Result};
 use crate::input::Place;
 use crate::input::archive::Archive;
@@ -15,7 +14,8 @@ use crate::input::cell::{listed, print, quoted};
 use crate::input::lines::LONGEST_LINE;
 use crate::stream::Names;
 use dates::Dates;
-use xml::{Attributes, Content, Node, damaged, for_each_node, walk};
+use sgimc_mutations::table::Row;
+use xml::{Attributes, Content, Node, damaged, for_each_node, unescaped, walk};
 
 const WORKBOOK: &str = "xl/workbook.xml";
 const RELATIONS: &str = "xl/_rels/workbook.xml.rels";
@@ -87,13 +87,13 @@ impl Sheet {
         let (mut row, mut cell, mut content) =
             (Row::default(), CellTag::default(), Content::default());
         walk(&self.archive, &self.part, &mut |node| {
-            let place = Place::Row(row.number);
+            let place = Place::Row(row.line);
             let locate = |error| place.locate(&self.archive.path, error);
             content.follow(&node).map_err(locate)?;
             match node {
                 Node::Open("row", attributes) => {
                     let number = attributes.get("r").and_then(|number| number.parse::<u32>().ok());
-                    row.number = number.map_or(0, u64::from).max(row.number + 1);
+                    row.line = number.map_or(0, u64::from).max(row.line + 1);
                     row.clear();
                 }
                 Node::Open("c", attributes) => {
@@ -131,7 +131,7 @@ impl Sheet {
                 None if text.contains(['.', 'e', 'E']) => print(number, &mut buffer),
                 None => text,
             },
-            _ => text,
+            _ => &unescaped(text),
         };
         row.resize(cell.column);
         row.push(text);
@@ -167,7 +167,8 @@ fn read_tabs(archive: &Archive) -> Result<(Vec<Tab>, bool)> {
                 })
             }
             Node::Open("workbookPr", attributes) => {
-                from_1904 = matches!(attributes.get("date1904").as_deref(), Some("1" | "true"));
+                // Newer versions add a second such tag, which says nothing about dates.
+                from_1904 |= matches!(attributes.get("date1904").as_deref(), Some("1" | "true"));
             }
             _ => {}
         }
@@ -194,7 +195,7 @@ fn read_strings(archive: &Archive) -> Result<Names> {
     let (mut strings, mut content) = (Names::default(), Content::default());
     if archive.find(STRINGS).is_some() {
         for_each_node(archive, STRINGS, |node| match node {
-            Node::Close("si") => strings.push(&std::mem::take(&mut content.text)),
+            Node::Close("si") => strings.push(&unescaped(&std::mem::take(&mut content.text))),
             _ => content.follow(&node).map_err(|error| error.in_file(&archive.path)),
         })?;
     }

@@ -114,3 +114,27 @@ impl Content {
         Ok(())
     }
 }
+
+/// Undoes `_xHHHH_`, which stands for a character that XML cannot hold.
+pub(super) fn unescaped(mut text: &str) -> String {
+    let mut plain = String::new();
+    while let Some((before, after)) = text.split_once("_x") {
+        let digits = after.split_at_checked(4).filter(|(digits, rest)| {
+            digits.bytes().all(|byte| byte.is_ascii_hexdigit()) && rest.starts_with('_')
+        });
+        let letter = digits.and_then(|it| char::from_u32(u32::from_str_radix(it.0, 16).ok()?));
+        plain.push_str(before);
+        plain.extend(letter.map_or(vec!['_', 'x'], |letter| vec![letter]));
+        text = if letter.is_some() { &after[5..] } else { after };
+    }
+    plain + text
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn escaped_characters_are_restored_once() {
+        let texts = ["a_x000D_", "_x005F_x0041_b", "max_x_1", "_x12é_"].map(super::unescaped);
+        assert_eq!(texts, ["a\r", "_x0041_b", "max_x_1", "_x12é_"]);
+    }
+}

@@ -57,7 +57,7 @@ impl Layout {
         let layout = Self {
             contig: columns.find(&["contig", "chrom", "chromosome", "chr"]),
             site: site(),
-            gene: columns.find(&["gene", "genename"]),
+            gene: columns.find(&["gene", "genename", "genesymbol", "locus"]),
             name: columns.find(&["variant", "mutation", "change", "feature"]),
             drug: columns.find(&["drug", "antibiotic", "phenotype"]),
             grade: columns.find(&[

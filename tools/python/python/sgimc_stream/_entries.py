@@ -1,5 +1,6 @@
 """M of every kind, as entries matched to the rows of X and Y."""
 
+import re
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -18,6 +19,8 @@ Coded: TypeAlias = tuple[list[str], NDArray[np.int64]]
 
 # Two classes and an intermediate one. A column with more words than that holds names.
 _MOST_LABELS = 3
+# A column with a value such as <=0.25 holds MICs, however many words it has.
+_CENSORED = re.compile(r"[<>\u2264\u2265]=? ?[\d.]")
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ def _has_keys(data: Data) -> bool:
     if data.index.dtype.kind not in "iu" or first.dtype.kind in "biuf":
         return False
     words = {word.strip().lower() for word in first.dropna().unique() if isinstance(word, str)}
-    return len(words) > _MOST_LABELS
+    return len(words) > _MOST_LABELS and not any(map(_CENSORED.match, words))
 
 
 def _of_matrix(

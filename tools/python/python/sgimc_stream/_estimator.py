@@ -212,6 +212,27 @@ class SGIMC(Parameters):
             return values if self.classes_[1] == self.positive_class_ else -values
         return values
 
+    def predict_mic(
+        self,
+        X: Data = None,
+        Y: Data = None,
+        *,
+        pairs: Data = None,
+        covariates: Data = None,
+        breakpoints: Path | None = None,
+        as_frame: bool = False,
+    ) -> Data:
+        """For a model of MICs, the nearest dilutions, such as "4" or ">32", shaped as `predict` is.
+
+        With a file of `breakpoints` they are "R", "I" or "S", and None in a column that has none.
+        """
+        with self._session() as session:
+            problem, fitted = self._problem(session, X, Y, covariates), self._fitted
+            scores = (
+                fitted.score_all(problem) if pairs is None else fitted.score_pairs(problem, pairs)
+            )
+            return self._present(fitted.mics(problem, scores, breakpoints), scores, as_frame)
+
     def evaluate(
         self,
         X: Data,
@@ -221,12 +242,14 @@ class SGIMC(Parameters):
         sample_weight: Data = None,
         covariates: Data = None,
         top: Sequence[int] = (),
+        breakpoints: Path | None = None,
     ) -> dict[str, Any]:
         """What ``sgimc-stream evaluate --json`` prints. `top` is each N for precision at N."""
         with self._session() as session:
             problem = self._problem(session, X, Y, covariates, M, sample_weight)
             entries = problem.entries(intermediate=self.intermediate)
-            text = self._fitted.model.evaluate(session.job, problem.stores, entries, list(top))
+            model, job = self._fitted.model, session.job
+            text = model.evaluate(job, problem.stores, entries, list(top), breakpoints)
         return dict(json.loads(text))
 
     def score(

@@ -38,15 +38,14 @@ def open_side(data: Data, role: str, naming: Naming, model: Model | None, sessio
     source = as_source(data)
     if is_path(source.data):
         allow_many_open_files()
-        inherited = model if role in ("X", "Y") else None
-        return Side(Store.open(session.job, source.data, reading(source), inherited, role == "Y"))
+        return Side(Store.open(session.job, source.data, reading(source), model, role))
     data = source.data
     if is_pandas(data) and data.ndim == 1:
         data = data.to_frame()
     if source.table or is_arrow(data) or (is_pandas(data) and _has_keys(data)):
         table = _tables.as_arrow(data)
         if source.table or not _tables.has_only_numbers(table):
-            return _of_table(table, source, role, session)
+            return _of_table(table, source, role, model, session)
         matrix = np.column_stack([column.to_numpy() for column in table.columns])
         return _of_matrix(matrix, source, None, table.column_names, role, naming, session)
     if is_pandas(data):
@@ -69,9 +68,11 @@ def _values(frame: Data) -> Data:
         return frame.to_numpy(dtype=np.float32, na_value=np.nan)
 
 
-def _of_table(table: Data, source: Source, role: str, session: Session) -> Side:
+def _of_table(
+    table: Data, source: Source, role: str, model: Model | None, session: Session
+) -> Side:
     path = _tables.write(table, role, session)
-    store = Store.open(session.job, path, reading(source), None, False)
+    store = Store.open(session.job, path, reading(source), model, role)
     return Side(store, _tables.in_table_order(store.row_names(), table))
 
 

@@ -15,7 +15,7 @@ from ._entries import Coded, code
 from ._features import Side
 from ._native import InputError, Model
 from ._problem import Layout, Problem
-from ._source import Data, is_arrow, is_pandas
+from ._source import Data, Path, is_arrow, is_pandas
 
 
 @dataclass(frozen=True)
@@ -106,6 +106,16 @@ class Fitted:
         thresholds = np.append(thresholds, np.float32(0))[_places(columns[0], named)[columns[1]]]
         row_names, column_names = ([names[at] for at in codes] for names, codes in (rows, columns))
         return Scores(values, thresholds, row_names, column_names)
+
+    def mics(self, problem: Problem, scores: Scores, breakpoints: Path | None) -> NDArray[Any]:
+        """The dilution of each score, or its class by the breakpoints."""
+        is_scored = ~np.isnan(scores.values)
+        places = [np.ascontiguousarray(place, dtype=np.int64) for place in np.nonzero(is_scored)]
+        pairs = (scores.rows, places[0]), (scores.columns, places[-1])
+        texts = np.full(scores.values.shape, None, dtype=object)
+        job = problem.session.job
+        texts[is_scored] = self.model.predict_mic(job, problem.stores, pairs, breakpoints)
+        return texts
 
 
 def _unpickle(content: bytes, layout: Layout) -> Fitted:

@@ -31,9 +31,7 @@ class Job:
 @final
 class Store:
     @staticmethod
-    def open(
-        job: Job, path: _Path, reading: _Options, model: Model | None, of_columns: bool
-    ) -> Store: ...
+    def open(job: Job, path: _Path, reading: _Options, model: Model | None, role: str) -> Store: ...
     @staticmethod
     def from_csr(
         job: Job,
@@ -79,7 +77,17 @@ class Model:
     def predict(
         self, job: Job, stores: _Stores, pairs: tuple[_Coded, _Coded] | None
     ) -> tuple[list[str], list[str], _Floats, _Floats]: ...
-    def evaluate(self, job: Job, stores: _Stores, entries: Entries, top: Sequence[int]) -> str: ...
+    def predict_mic(
+        self, job: Job, stores: _Stores, pairs: tuple[_Coded, _Coded], breakpoints: _Path | None
+    ) -> list[str | None]: ...
+    def evaluate(
+        self,
+        job: Job,
+        stores: _Stores,
+        entries: Entries,
+        top: Sequence[int],
+        breakpoints: _Path | None,
+    ) -> str: ...
 
 def convert(
     job: Job, inputs: Sequence[_Path], output: _Path, reading: _Options

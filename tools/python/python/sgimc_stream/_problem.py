@@ -79,7 +79,7 @@ class Problem:
             for axis, (role, data) in enumerate([("X", X), ("Y", Y)])
         ]
         self._check_widths()
-        extra = open_side(covariates, "covariates", self._name_covariates, None, session)
+        extra = open_side(covariates, "covariates", self._name_covariates, model, session)
         self.stores: tuple[Store | None, Store | None, Store | None]
         self.stores = (self.sides[0].store, self.sides[1].store, extra.store)
 

@@ -30,7 +30,8 @@ class Source:
         ``{"genes": "genes.gff", "dosage": True}``.
     **table
         How to read a table, as with the command line's flags: `layout`, `row_key`, `column_key`,
-        `value_key`, `weight_key`, `label_key`, `ignore`, `decimal`, `sheet`, `transpose`, and
+        `value_key`, `weight_key`, `label_key`, `ignore`, `keep`, `categories`, `lists`, `fill`,
+        `missing_values`, `no_missing_codes`, `scale`, `decimal`, `sheet`, `transpose`, and
         `row_names` and `column_names` for files of names.
     """
 

@@ -1,0 +1,160 @@
+//! Tables of random shapes are read rightly or refused, and never misread.
+
+use crate::input::Purpose;
+use crate::input::testing::Desk;
+use crate::random::Random;
+
+/// Among each list are names that the reader knows, and names that it does not.
+const ROWS: [&str; 10] =
+    ["id", "sample", "isolate", "Taxa", "genome", "user", "plant_id", "animal", "who", "unit"];
+const COLUMNS: [&str; 8] =
+    ["drug", "trait", "item", "movie", "assay", "compound_id", "what", "sort"];
+const VALUES: [&str; 8] = ["value", "rating", "stars", "mic", "score", "reading", "y", "seen"];
+const TRAITS: [&str; 12] =
+    ["RIF", "INH", "EMB", "height", "days", "yield", "t1", "t2", "zorin", "velox", "oil", "sick"];
+const TIMES: [&str; 4] = ["timestamp", "date", "time", "taken"];
+
+struct Writer(Random);
+
+/// The lines of a table, header first, and its entries as [`Desk::entries`] shows them.
+struct Table {
+    lines: Vec<Vec<String>>,
+    entries: Vec<String>,
+}
+
+impl Writer {
+    fn pick<T: Copy>(&mut self, items: &[T]) -> T {
+        items[self.0.below(items.len())]
+    }
+
+    /// Whole numbers, numbers with a point, or text.
+    fn names(&mut self, count: usize, style: usize, stem: &str) -> Vec<String> {
+        let mut number = self.pick(&[0, 0, 100, 5000]);
+        let (taxon, step) = (self.pick(&[562, 1280, 1773]), self.pick(&[1, 1, 40]));
+        let mut name = |_| {
+            number += 1 + self.0.below(step);
+            match style {
+                0 => number.to_string(),
+                1 => format!("{taxon}.{number}"),
+                _ => format!("{stem}{number}"),
+            }
+        };
+        (0..count).map(&mut name).collect()
+    }
+
+    fn value(&mut self, kind: usize) -> String {
+        match kind {
+            0 => self.0.below(2).to_string(),
+            1 => self.pick(&["R", "S"]).to_owned(),
+            2 => (1 + self.0.below(5)).to_string(),
+            3 => (50 + self.0.below(40)).to_string(),
+            4 => self.pick(&["<=0.25", "0.5", "1", "2", "4", ">8"]).to_owned(),
+            _ => (self.0.below(4000) as f32 / 8.0 - 100.0).to_string(),
+        }
+    }
+
+    fn time(&mut self, is_date: bool) -> String {
+        match is_date {
+            true => format!("2023-{:02}-{:02}", 1 + self.0.below(12), 1 + self.0.below(28)),
+            false => (900_000_000 + self.0.below(700_000_000)).to_string(),
+        }
+    }
+
+    fn long(&mut self, rows: &[String]) -> Table {
+        let (count, style, kind) = (2 + self.0.below(10), 2 * self.0.below(2), self.0.below(6));
+        let (columns, has_values) = (self.names(count, style, "c"), self.0.below(8) > 0);
+        let (density, copies) = (self.pick(&[6, 8, 10]), self.pick(&[1, 1, 1, 2]));
+        let mut header = vec![self.pick(&ROWS), self.pick(&COLUMNS)];
+        header.extend(has_values.then(|| self.pick(&VALUES)));
+        let mut table = Table::with(&header);
+        for (row, column) in rows.iter().flat_map(|row| columns.iter().map(move |it| (row, it))) {
+            let copies = if has_values { copies } else { 1 };
+            for _ in 0..copies * usize::from(self.0.below(10) < density) {
+                let mut line = vec![row.clone(), column.clone()];
+                line.extend(has_values.then(|| self.value(kind)));
+                table.entries.push(line.join(" "));
+                table.lines.push(line);
+            }
+        }
+        table
+    }
+
+    fn wide(&mut self, rows: &[String]) -> Table {
+        let (count, first, is_mixed) =
+            (1 + self.0.below(4), self.0.below(12), self.0.below(3) == 0);
+        let traits: Vec<_> = (0..count).map(|at| TRAITS[(first + at) % TRAITS.len()]).collect();
+        let kind = self.0.below(6);
+        let kinds: Vec<_> =
+            (0..count).map(|_| if is_mixed { self.pick(&[2, 3, 5]) } else { kind }).collect();
+        let mut table = Table::with(&[&[self.pick(&ROWS)], &traits[..]].concat());
+        let replicates = self.0.below(5);
+        for (number, row) in rows.iter().enumerate() {
+            let copies = [1, 1, 1 + usize::from(number == 3), 2, 1 + self.0.below(3)][replicates];
+            for _ in 0..copies {
+                let values: Vec<_> = kinds.iter().map(|&kind| self.value(kind)).collect();
+                let cells = traits.iter().zip(&values);
+                table.entries.extend(cells.map(|(name, value)| format!("{row} {name} {value}")));
+                table.lines.push([vec![row.clone()], values].concat());
+            }
+        }
+        table
+    }
+
+    fn table(&mut self) -> Table {
+        let (count, style) = (8 + self.0.below(25), self.0.below(3));
+        let rows = self.names(count, style, "s");
+        let mut table = if self.0.below(2) == 0 { self.long(&rows) } else { self.wide(&rows) };
+        if self.0.below(4) == 0 {
+            let (is_date, width) = (self.0.below(2) == 0, table.lines[0].len());
+            let place = self.pick(&[width, width, 1]);
+            table.lines[0].insert(place, self.pick(&TIMES).to_owned());
+            table.lines[1..].iter_mut().for_each(|line| line.insert(place, self.time(is_date)));
+        }
+        if self.0.below(3) == 0 {
+            (2..table.lines.len()).for_each(|at| table.lines.swap(at, 1 + self.0.below(at)));
+        }
+        table.entries.sort();
+        table
+    }
+}
+
+impl Table {
+    fn with(header: &[&str]) -> Self {
+        Self { lines: vec![header.iter().map(|&name| name.into()).collect()], entries: Vec::new() }
+    }
+}
+
+#[test]
+fn ten_thousand_random_tables_are_never_misread_in_silence() {
+    // Without and with a header: read rightly, refused, and misread with a note on the reading.
+    let (mut counts, mut examples) = ([[0; 3]; 2], String::new());
+    let mut desk = Desk::new();
+    for seed in 0..10_000 {
+        let mut writer = Writer(Random::new(seed, 0));
+        let (table, has_header) = (writer.table(), writer.0.below(4) > 0);
+        let delimiter = writer.pick(&[",", "\t", ";", " "]);
+        let lines = table.lines[usize::from(!has_header)..].iter();
+        let text: String = lines.map(|line| line.join(delimiter) + "\n").collect();
+        if seed % 20 == 0 {
+            desk = Desk::new();
+        }
+        let earlier = desk.job.notes().len();
+        let outcome = desk.entries(&desk.write("t", &text), Purpose::Entries).map(|shown| {
+            let mut entries: Vec<_> = shown.split("; ").map(str::to_owned).collect();
+            entries.sort();
+            entries == table.entries
+        });
+        let is_noted =
+            desk.job.notes()[earlier..].iter().any(|note| note.contains("this is a guess"));
+        assert!(!matches!(outcome, Ok(false)) || is_noted, "seed {seed} is misread:\n{text}");
+        if matches!(outcome, Ok(false)) || has_header && outcome.is_err() {
+            let start: Vec<_> = text.lines().take(4).collect();
+            examples += &format!("{seed} {start:?} {:?}\n", outcome.as_ref().map_err(|_| ()));
+        }
+        counts[usize::from(has_header)][outcome.map_or(1, |right| if right { 0 } else { 2 })] += 1;
+    }
+    println!("{examples}right, refused and noted, without and with a header: {counts:?}");
+    let [right, refused, noted] = counts[1];
+    assert!(right * 100 >= 95 * (right + refused + noted), "{counts:?}");
+    assert!(counts[0][2] + noted <= 10, "{counts:?}");
+}
