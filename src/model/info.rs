@@ -212,13 +212,16 @@ impl Model {
         let side = self.side(axis);
         options.encoding = side.read_options.encoding.for_new_input();
         let mutations = side.read_options.mutations.for_new_input(&given.mutations);
-        options.mutations = mutations.for_model(side.vocabulary.contigs.iter());
+        options.mutations =
+            mutations.for_model(side.vocabulary.contigs.iter()).knowing(side.fingerprints());
         options
     }
 
     /// Reads a table of known mutations, and names them as the model names its features.
     pub fn catalogue(&self, path: impl AsRef<Path>, job: &Job) -> Result<Catalogue> {
-        Catalogue::open(path, &self.rows.read_options.mutations, job)
+        let catalogue = Catalogue::open(path, &self.rows.read_options.mutations, job)?;
+        catalogue.note_if_idle(self.rows.used_features().chain(self.columns.used_features()), job);
+        Ok(catalogue)
     }
 
     fn intercept_place(&self) -> Option<usize> {

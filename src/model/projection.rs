@@ -33,6 +33,9 @@ impl<'a> Lines<'a> {
         store.for_each_feature(&mut |_, name| {
             job.check()?;
             let line = wanted.find(name);
+            if line.is_none() {
+                overlap.check_alleles(name, &wanted, input)?;
+            }
             overlap.add(name, line.is_some());
             by_feature.push(line.unwrap_or(ABSENT))
         })?;

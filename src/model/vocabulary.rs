@@ -5,11 +5,12 @@ use std::collections::BTreeSet;
 use sgimc_mutations::Locator;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::Side;
 use crate::error::{Error, Result};
 use crate::input::mutations::MutationOptions;
 use crate::job::Job;
 use crate::store::Store;
-use crate::stream::{Array, Names};
+use crate::stream::{Array, NameIndex, Names};
 
 /// Only the most frequent features are remembered, which bounds their share of a model at 2M.
 const MOST_FEATURES: usize = 1 << 18;
@@ -55,6 +56,19 @@ impl Vocabulary {
     }
 }
 
+impl Side {
+    /// The names of the features that have a say in a score.
+    pub(super) fn used_features(&self) -> impl Iterator<Item = &str> {
+        self.selected.names.iter().chain(self.free.names.iter())
+    }
+
+    /// Hashes of the names of those, and of the others that are remembered from training.
+    pub(super) fn fingerprints(&self) -> impl Iterator<Item = u64> {
+        let used = self.used_features().map(|name| xxh3_64(name.as_bytes()));
+        self.vocabulary.hashes.iter().copied().chain(used)
+    }
+}
+
 /// Where the features of a store lie, if they are mutations.
 struct Sites<'a> {
     locator: Locator<'a>,
@@ -86,6 +100,8 @@ pub(super) struct Overlap<'a> {
     unseen: u64,
     sites: Sites<'a>,
     examples: Vec<String>,
+    /// Either side may have counted the reference's allele.
+    lacks_ref: bool,
 }
 
 impl<'a> Overlap<'a> {
@@ -105,7 +121,30 @@ impl<'a> Overlap<'a> {
             unseen: 0,
             sites: Sites::new(if keeps_options { given } else { trained }),
             examples: Vec::new(),
+            lacks_ref: trained.lacks_ref() || given.lacks_ref(),
         }
+    }
+
+    /// Fails if a feature that training never saw is one that is `wanted`, with its alleles swapped.
+    /// Which samples have the other allele cannot be told once they are converted.
+    pub fn check_alleles(&self, name: &str, wanted: &NameIndex, input: &str) -> Result<()> {
+        let mut parts = name.rsplitn(3, ':');
+        let (true, Some(new), Some(old), Some(site)) =
+            (self.lacks_ref, parts.next(), parts.next(), parts.next())
+        else {
+            return Ok(());
+        };
+        let swapped = format!("{site}:{new}:{old}");
+        // `C>CA` and `CA>C` can both be true, but `A>G` and `G>A` cannot.
+        let is_swapped =
+            old.len() == new.len() && wanted.find(&swapped).is_some() && !self.vocabulary.has(name);
+        if !is_swapped {
+            return Ok(());
+        }
+        Err(Error::input(format!(
+            "{input} has `{name}` where the model has `{swapped}`, so it counts the other allele"
+        ))
+        .advise("give the genotype files themselves, or convert both with --reference"))
     }
 
     /// Counts a feature of the input, which the model may or may not use.

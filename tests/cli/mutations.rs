@@ -1,5 +1,7 @@
 //! Mutation files from end to end: a model converts a new isolate as its cohort was converted.
 
+mod genotypes;
+
 use crate::support::{Sandbox, shared};
 
 /// `gyr` is 11-40 and reads M S K Q W D E F H *.

@@ -42,6 +42,20 @@ impl Catalogue {
         Ok(Self { keys, marks, pairs })
     }
 
+    /// Says so if it lists none of a model's `features`.
+    pub(crate) fn note_if_idle<'a>(&self, features: impl Iterator<Item = &'a str>, job: &Job) {
+        let mut features = features.peekable();
+        let Some(&first) = features.peek() else { return };
+        if !features.any(|feature| self.mark(feature).is_some()) {
+            let listed =
+                self.keys.names().iter().next().map_or("nothing".into(), |it| format!("`{it}`"));
+            job.note(format!(
+                "--catalogue matched none of the model's features: it lists {listed}, and the \
+                 model has `{first}`"
+            ));
+        }
+    }
+
     /// What the catalogue says about a feature, such as `RIF: resistant`, if it lists it.
     pub fn mark(&self, feature: &str) -> Option<String> {
         let keys = catalogue_keys(feature);

@@ -11,7 +11,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 use sgimc_mutations::{
-    Cause, Cohort, CommonVariants, Details, Format, Genome, Input, Settings, Summary,
+    CallOptions, Cause, Cohort, CommonVariants, Details, Format, Genome, Input, NamingOptions,
+    Settings, Stop, Summary,
 };
 
 use super::{Batch, ReadOptions, Repeats, Source};
@@ -20,8 +21,8 @@ use crate::job::Job;
 use crate::stream::budget::{self, MIB};
 use batches::Batches;
 pub use catalogue::Catalogue;
-use options::Learnt;
 pub use options::MutationOptions;
+use options::{Learnt, Sites};
 
 /// A reference is held in memory, and every store and model made with it carries a copy.
 const MOST_BASES: usize = 1 << 28;
@@ -42,20 +43,32 @@ pub(crate) fn open(
     settings.calls.clone_from(&options.calls);
     settings.naming.clone_from(&options.naming);
     settings.trained_contigs.clone_from(&options.trained_contigs);
-    settings.genome = new_genome.clone().or_else(|| Some(options.learnt.clone()?.genome));
-    let cohort = Cohort::new(inspect(files, job)?, settings).map_err(translate)?;
-    let learnt = match new_genome {
-        Some(genome) if genome.has_genes() => {
+    settings.trained_features.clone_from(&options.trained_features);
+    settings.trained_without_ref = options.lacked_ref && options.trained_contigs.is_some();
+    settings.sites = options.sites.clone().map(|sites| sites.0);
+    let earlier = options.learnt.clone().filter(|_| new_genome.is_none());
+    settings.genome = new_genome.or_else(|| Some(earlier.clone()?.genome));
+    let mut cohort = Cohort::new(inspect(files, job)?, settings).map_err(translate)?;
+    let mut sites = options.sites.clone();
+    if sites.is_none() && options.given.is_none() {
+        let poll = || job.check().map_err(|_| Stop);
+        sites =
+            cohort.count_missing_calls(budget::limit() / 4, &poll).map_err(translate)?.map(Sites);
+    }
+    let learnt = match (earlier, cohort.genome().cloned()) {
+        (None, Some(genome)) if genome.has_genes() => {
             let common = survey::common_variants(&cohort, options.rare_below, job)?;
             Some(Learnt { genome, common: Arc::new(common) })
         }
-        Some(genome) => Some(Learnt { genome, common: Arc::default() }),
-        None => options.learnt.clone(),
+        (None, Some(genome)) => Some(Learnt { genome, common: Arc::default() }),
+        (earlier, _) => earlier,
     };
+    let lacked_ref = options.lacked_ref || cohort.lacks_ref();
     Ok(Box::new(Mutations {
         cohort,
         common: learnt.as_ref().map(|learnt| Arc::clone(&learnt.common)).unwrap_or_default(),
-        kept: options.kept(learnt),
+        kept: MutationOptions { sites, lacked_ref, ..options.kept(learnt) },
+        given: options.given.clone(),
         summary: Mutex::default(),
         stop: job.stop_flag(),
     }))
@@ -76,22 +89,25 @@ fn read_genome(options: &MutationOptions, job: &Job) -> Result<Option<Genome>> {
     if !(0.0..=1.0).contains(&options.rare_below) {
         return Err(Error::usage("--rare-below must be a share from 0 to 1"));
     }
-    let reference = match (&options.reference, &options.genes) {
-        (Some(reference), _) => reference,
-        (None, None) => return Ok(None),
-        (None, Some(_)) => {
-            return Err(Error::usage("--genes needs --reference").advise(
-                "give the FASTA file, or the GFF file again if it ends with the sequence",
-            ));
-        }
-    };
     let aliases = &options.naming.contig_alias;
     let most_bases = MOST_BASES.min(budget::limit() / 4) as u64;
-    let genome = Genome::read_reference(reference, aliases, most_bases).map_err(translate)?;
+    let read = |path| Genome::read_reference(path, aliases, most_bases).map_err(translate);
+    let genome = match (&options.reference, &options.genes) {
+        (Some(reference), _) => read(reference)?,
+        (None, None) => return Ok(None),
+        // GenBank holds the sequence too, and so may GFF.
+        (None, Some(genes)) => read(genes).map_err(|error| match error.kind() {
+            ErrorKind::Input => Error::usage(format!(
+                "--genes needs --reference, unless its file holds the sequence too ({error})"
+            )),
+            _ => error,
+        })?,
+    };
     let Some(genes) = &options.genes else { return Ok(Some(genome)) };
-    let (genome, note) =
-        genome.with_genes(genes, aliases, options.promoter_length).map_err(translate)?;
-    job.note(note);
+    let (genome, notes) = genome
+        .with_genes_and_codes(genes, aliases, options.promoter_length, &options.genetic_code)
+        .map_err(translate)?;
+    notes.into_iter().for_each(|note| job.note(note));
     Ok(Some(genome))
 }
 
@@ -99,6 +115,8 @@ struct Mutations {
     cohort: Cohort,
     common: Arc<CommonVariants>,
     kept: MutationOptions,
+    /// For new samples of a store or a model, what the user added to the options that it keeps.
+    given: Option<NamingOptions>,
     summary: Mutex<Summary>,
     stop: Arc<AtomicBool>,
 }
@@ -112,8 +130,14 @@ impl Source for Mutations {
         let mut batches = Batches::new(emit, &self.stop);
         let outcome = self.cohort.read(part, &self.common, &mut batches);
         let summary = batches.finish(outcome)?;
-        self.summary.lock().unwrap_or_else(PoisonError::into_inner).add(&summary);
-        Ok(())
+        let mut total = self.summary.lock().unwrap_or_else(PoisonError::into_inner);
+        total.add(&summary);
+        // A new sample may well have no variant, but a whole cohort is of no use without one.
+        let is_whole = self.given.is_none() && total.files == self.parts() as u64;
+        is_whole
+            .then(|| self.cohort.emptiness(&total))
+            .flatten()
+            .map_or(Ok(()), |it| Err(translate(it)))
     }
 
     fn repeats(&self) -> Repeats {
@@ -124,7 +148,11 @@ impl Source for Mutations {
         self.cohort.notes().iter().for_each(|note| job.note(note));
         let summary = self.summary.lock().unwrap_or_else(PoisonError::into_inner);
         job.note(summary.to_string());
-        summary.contig_warning().into_iter().for_each(|warning| job.note(warning));
+        let remarks = match &self.given {
+            Some(naming) => self.cohort.remarks(&summary, &CallOptions::default(), naming),
+            None => self.cohort.remarks(&summary, &self.kept.calls, &self.kept.naming),
+        };
+        remarks.into_iter().for_each(|remark| job.note(remark));
     }
 
     fn remember(&self, options: &mut ReadOptions) {

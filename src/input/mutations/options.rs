@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use sgimc_mutations::{CallOptions, CommonVariants, Genome, Locator, NamingOptions};
+use sgimc_mutations::{
+    CallOptions, CommonVariants, Genome, KnownSites, Locator, MissingCalls, NamingOptions,
+};
 
 const PROMOTER_LENGTH: u32 = 300;
 const RARE_BELOW: f64 = 0.05;
@@ -19,12 +21,16 @@ const RARE_BELOW: f64 = 0.05;
 #[serde(default)]
 #[non_exhaustive]
 pub struct MutationOptions {
-    /// A GFF3 file: name variants after their genes, and add features that pool each gene's
+    /// A GFF3, GTF or GenBank file: name variants after their genes, and add features that pool each gene's
     #[arg(long, value_name = "GFF")]
     pub genes: Option<PathBuf>,
-    /// The FASTA file that variants were called against: check REF and left-align indels
+    /// The FASTA or GenBank file that variants were called against: check REF and left-align indels
     #[arg(long, value_name = "FASTA")]
     pub reference: Option<PathBuf>,
+    /// The NCBI's genetic code for genes that name none, or CONTIG=N for all genes of a contig
+    #[arg(long, value_name = "N", value_delimiter = ',', requires = "genes")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub genetic_code: Vec<String>,
     /// How far before a gene its promoter can reach
     #[arg(long, value_name = "BASES", default_value_t = PROMOTER_LENGTH, requires = "genes")]
     pub promoter_length: u32,
@@ -40,8 +46,22 @@ pub struct MutationOptions {
     #[arg(skip)]
     pub(super) learnt: Option<Learnt>,
     #[arg(skip)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) sites: Option<Sites>,
+    /// Some file of the cohort only guessed which allele is REF.
+    #[arg(skip)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(super) lacked_ref: bool,
+    /// If the options come from a store or a model, those that the user gave for the new input.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(super) given: Option<NamingOptions>,
+    #[arg(skip)]
     #[serde(skip)]
     pub(super) trained_contigs: Option<BTreeSet<String>>,
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(super) trained_features: Option<Arc<[u64]>>,
 }
 
 impl Default for MutationOptions {
@@ -53,8 +73,13 @@ impl Default for MutationOptions {
             rare_below: RARE_BELOW,
             calls: CallOptions::default(),
             naming: NamingOptions::default(),
+            genetic_code: Vec::new(),
             learnt: None,
+            sites: None,
+            lacked_ref: false,
+            given: None,
             trained_contigs: None,
+            trained_features: None,
         }
     }
 }
@@ -68,6 +93,12 @@ pub(super) struct Learnt {
     pub common: Arc<CommonVariants>,
 }
 
+/// Shared for the same reason.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Sites(
+    #[serde(serialize_with = "write_shared", deserialize_with = "read_shared")] pub Arc<KnownSites>,
+);
+
 impl MutationOptions {
     /// These options, kept from an earlier conversion, with the names that `given` asks for.
     pub(crate) fn for_new_input(&self, given: &Self) -> Self {
@@ -76,12 +107,23 @@ impl MutationOptions {
         if naming.sample_names == Default::default() {
             naming.sample_names = self.naming.sample_names;
         }
-        Self { naming, ..self.clone() }
+        Self { naming, given: Some(given.naming.clone()), ..self.clone() }
     }
 
     /// Makes reading refuse each file that seems to call a model's `contigs` by other names.
     pub(crate) fn for_model<'a>(self, contigs: impl Iterator<Item = &'a str>) -> Self {
         Self { trained_contigs: Some(contigs.map(str::to_owned).collect()), ..self }
+    }
+
+    /// Makes reading count each site's alleles as in the features with these `fingerprints`.
+    pub(crate) fn knowing(self, fingerprints: impl Iterator<Item = u64>) -> Self {
+        if !self.lacked_ref && self.trained_contigs.as_ref().is_none_or(BTreeSet::is_empty) {
+            return self;
+        }
+        let mut known: Vec<_> = fingerprints.collect();
+        known.sort_unstable();
+        known.dedup();
+        Self { trained_features: Some(known.into()), ..self }
     }
 
     /// Why features converted with `other` do not mean the same as with these, if they do not.
@@ -92,6 +134,10 @@ impl MutationOptions {
             Some("another cohort, so other variants were pooled as rare")
         } else if self.calls != other.calls {
             Some("other options for calls")
+        } else if self.sites != other.sites
+            && (self.calls.max_missing.is_some() || self.calls.missing_calls == MissingCalls::Mean)
+        {
+            Some("another cohort, whose missing calls were at other sites")
         } else {
             None
         }
@@ -102,15 +148,26 @@ impl MutationOptions {
         Locator::new(self.genome())
     }
 
+    /// Whether the features may count the reference's allele, since a file did not know it.
+    pub(crate) fn lacks_ref(&self) -> bool {
+        self.lacked_ref && self.genome().is_none()
+    }
+
     pub(super) fn genome(&self) -> Option<&Genome> {
         self.learnt.as_ref().map(|learnt| &*learnt.genome)
     }
 
     /// The form to keep: with what was learnt, and without the paths of this machine.
     pub(super) fn kept(&self, learnt: Option<Learnt>) -> Self {
-        let mut kept =
-            Self { genes: None, reference: None, learnt, trained_contigs: None, ..self.clone() };
-        kept.naming.manifest = None;
+        let mut kept = Self {
+            genes: None,
+            reference: None,
+            learnt,
+            given: None,
+            trained_contigs: None,
+            ..self.clone()
+        };
+        (kept.naming.manifest, kept.trained_features) = (None, None);
         kept
     }
 }

@@ -1,7 +1,8 @@
 //! The contigs of one file, and whether they are those of the reference or of a model.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use crate::chromosomes::{counterpart, is_number_of};
 use crate::cohort::Settings;
 use crate::error::{Error, Result, quote, quote_some};
 use crate::options::aliased;
@@ -24,12 +25,25 @@ pub(crate) struct Contigs<'a> {
     name: String,
     variants: u64,
     seen: BTreeMap<String, Usage>,
+    /// The file may name chromosomes as PLINK does.
+    pub may_be_numbered: bool,
+    aliased: BTreeSet<String>,
+    renamed: BTreeSet<(String, String)>,
 }
 
 impl<'a> Contigs<'a> {
     pub fn new(settings: &'a Settings) -> Self {
-        let (written, name, seen) = Default::default();
-        Self { settings, written, name, variants: 0, seen }
+        let (written, name, seen, aliased, renamed) = Default::default();
+        Self {
+            settings,
+            written,
+            name,
+            variants: 0,
+            seen,
+            may_be_numbered: false,
+            aliased,
+            renamed,
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -38,7 +52,7 @@ impl<'a> Contigs<'a> {
 
     /// A contig that the header lists.
     pub fn declare(&mut self, written: &str, length: Option<u64>) {
-        let name = aliased(&self.settings.naming.contig_alias, written).to_owned();
+        let name = self.resolve(written);
         if self.seen.len() < MOST_CONTIGS {
             self.seen.entry(name).or_default().length = length;
         }
@@ -50,9 +64,36 @@ impl<'a> Contigs<'a> {
             return Ok(false);
         }
         self.leave();
-        aliased(&self.settings.naming.contig_alias, checked(written)?).clone_into(&mut self.name);
+        self.name = self.resolve(checked(written)?);
         written.clone_into(&mut self.written);
         Ok(true)
+    }
+
+    /// The name in features: by an alias, or as the reference or the model calls the contig.
+    fn resolve(&mut self, written: &str) -> String {
+        let Settings { naming, genome, trained_contigs, trained_without_ref, .. } = self.settings;
+        let name = aliased(&naming.contig_alias, written);
+        let is_aliased = naming.contig_alias.iter().any(|alias| alias.old == written);
+        self.aliased.extend(is_aliased.then(|| written.to_owned()));
+        // A longer name is no chromosome's, and a draft assembly has many to look through.
+        let may_match =
+            !is_aliased && self.renamed.len() < MOST_CONTIGS && name.len() <= "chrPAR1".len();
+        let known = match (genome, trained_contigs) {
+            (Some(genome), _) => genome.contig(name).map(|contig| contig.name()).or_else(|| {
+                let known = genome.contigs().map(|(name, _)| name);
+                (may_match && self.may_be_numbered).then(|| counterpart(name, known, true))?
+            }),
+            (None, Some(trained)) if may_match && !trained.contains(name) => {
+                let known = trained.iter().map(String::as_str);
+                (self.may_be_numbered || *trained_without_ref)
+                    .then(|| counterpart(name, known, false))
+                    .flatten()
+            }
+            _ => None,
+        };
+        self.renamed
+            .extend(known.filter(|&known| known != name).map(|it| (name.into(), it.into())));
+        known.unwrap_or(name).to_owned()
     }
 
     pub fn count_variant(&mut self) {
@@ -72,7 +113,17 @@ impl<'a> Contigs<'a> {
         self.leave();
         for (name, usage) in self.used() {
             summary.count_contig(name, usage.length);
+            // A file that has an X as well numbers only autosomes.
+            let stands_for = |other: &str| is_number_of(name, other);
+            if self.may_be_numbered
+                && ["X", "Y", "MT"].into_iter().any(stands_for)
+                && !self.seen.keys().any(|it| stands_for(it))
+            {
+                summary.numbered.insert(name.to_owned());
+            }
         }
+        summary.aliased = std::mem::take(&mut self.aliased);
+        summary.renamed = std::mem::take(&mut self.renamed);
         if let Some(genome) = &self.settings.genome {
             let known: Vec<_> = genome.contigs().map(|(name, _)| name).collect();
             self.check_against(&known, "the reference has")?;

@@ -9,20 +9,28 @@ use flate2::bufread::MultiGzDecoder;
 const GZIP: &[u8] = &[0x1f, 0x8b];
 /// The empty block that closes a BGZF file, from its extra field on.
 const BGZF_END: &[u8] = b"\x06\0BC\x02\0\x1b\0\x03\0\0\0\0\0\0\0\0\0";
-const UNSUPPORTED: [(&[u8], &str); 3] =
-    [(b"\x28\xb5\x2f\xfd", "zstd"), (b"\xfd7zXZ\0", "xz"), (b"BZh91AY&SY", "bzip2")];
+const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
+/// The longest history that zstd data may refer to: 8 MB, which serves every level up to 19.
+const ZSTD_WINDOW_BITS: u32 = 23;
+const UNSUPPORTED: [(&[u8], &str); 2] = [(b"\xfd7zXZ\0", "xz"), (b"BZh91AY&SY", "bzip2")];
 
-/// The contents of a plain, gzip or BGZF file, told apart by their first bytes.
+/// The contents of a plain, gzip, BGZF or zstd file, told apart by their first bytes.
 ///
 /// Every gzip member is read and its checksum verified. Damage and truncation are errors of kind
 /// [`ErrorKind::InvalidData`], with a message for the user.
 #[derive(Debug)]
 pub struct Decompressed(Stream);
 
-#[derive(Debug)]
 enum Stream {
     Plain(BufReader<File>),
     Gzip { decoder: Box<MultiGzDecoder<BufReader<File>>>, unpacked: u64 },
+    Zstd(zstd::Decoder<'static, BufReader<File>>),
+}
+
+impl std::fmt::Debug for Stream {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(if matches!(self, Self::Plain(_)) { "plain" } else { "compressed" })
+    }
 }
 
 impl Decompressed {
@@ -35,6 +43,11 @@ impl Decompressed {
                 "the file is compressed with {tool}; unpack it, or compress it with gzip"
             )));
         }
+        if start.starts_with(ZSTD) {
+            let mut decoder = zstd::Decoder::with_buffer(file)?;
+            decoder.window_log_max(ZSTD_WINDOW_BITS)?;
+            return Ok(Self(Stream::Zstd(decoder)));
+        }
         if !start.starts_with(GZIP) {
             return Ok(Self(Stream::Plain(file)));
         }
@@ -46,9 +59,9 @@ impl Decompressed {
         Ok(Self(Stream::Gzip { decoder: Box::new(MultiGzDecoder::new(file)), unpacked: 0 }))
     }
 
-    /// Whether the file is gzip or BGZF.
+    /// Whether the file is gzip, BGZF or zstd.
     pub fn is_compressed(&self) -> bool {
-        matches!(self.0, Stream::Gzip { .. })
+        !matches!(self.0, Stream::Plain(_))
     }
 }
 
@@ -56,6 +69,14 @@ impl Read for Decompressed {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match &mut self.0 {
             Stream::Plain(file) => file.read(buffer),
+            Stream::Zstd(decoder) => {
+                decoder.read(buffer).map_err(|error| match error.raw_os_error() {
+                    Some(_) => error,
+                    None => invalid(format!(
+                        "the zstd file cannot be read ({error}); unpack it, or copy it again"
+                    )),
+                })
+            }
             Stream::Gzip { decoder, unpacked } => {
                 let count = decoder.read(buffer).map_err(|error| explain(error, *unpacked))?;
                 *unpacked += count as u64;

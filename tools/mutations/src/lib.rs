@@ -29,6 +29,8 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod census;
+mod chromosomes;
 mod cohort;
 mod contigs;
 mod decompress;
@@ -45,6 +47,7 @@ pub mod table;
 pub mod text;
 mod variant;
 
+pub use census::KnownSites;
 pub use cohort::{Cohort, Input, Settings};
 pub use decompress::Decompressed;
 pub use error::{Cause, Details, Error, Result};

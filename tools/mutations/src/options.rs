@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 #[serde(default)]
 #[non_exhaustive]
 pub struct CallOptions {
-    /// Count the copies of an allele instead of marking its presence with 1
+    /// Count the copies of an allele, or take its imputed dosage, instead of marking it with 1
     #[cfg_attr(feature = "clap", arg(long))]
     pub dosage: bool,
     /// FILTER and FT codes to keep besides PASS, separated by commas, or `all`
@@ -22,7 +22,7 @@ pub struct CallOptions {
     /// Drop records whose QUAL is lower
     #[cfg_attr(feature = "clap", arg(long, value_name = "QUAL"))]
     pub min_qual: Option<f32>,
-    /// Take a call as missing when its DP is lower
+    /// Take a call as missing when fewer reads cover it
     #[cfg_attr(feature = "clap", arg(long, value_name = "READS"))]
     pub min_depth: Option<u32>,
     /// What a call of two different alleles, such as 0/1, means
@@ -31,6 +31,10 @@ pub struct CallOptions {
     /// What a missing call means
     #[cfg_attr(feature = "clap", arg(long, value_name = "RULE", value_enum, default_value_t))]
     pub missing_calls: MissingCalls,
+    /// Drop variants for which a larger share of the samples has no call
+    #[cfg_attr(feature = "clap", arg(long, value_name = "SHARE"))]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_missing: Option<f32>,
     /// Read a VCF without sample columns, as LoFreq writes, as one sample
     #[cfg_attr(feature = "clap", arg(long))]
     pub sites_as_sample: bool,
@@ -66,12 +70,17 @@ pub enum MissingCalls {
     Feature,
     /// The input is refused
     Refuse,
+    /// It gets the mean of the samples that have a call, which a model remembers
+    Mean,
 }
 
 impl CallOptions {
     pub(crate) fn check(&self) -> Result<()> {
         if self.min_qual.is_some_and(|quality| !quality.is_finite() || quality < 0.0) {
             return Err(Error::usage("--min-qual must be a number from 0 up"));
+        }
+        if self.max_missing.is_some_and(|share| !(0.0..=1.0).contains(&share)) {
+            return Err(Error::usage("--max-missing must be a share from 0 to 1, such as 0.05"));
         }
         if self.dosage && self.mixed_calls == MixedCalls::Share {
             return Err(Error::usage("--dosage and --mixed-calls share each set a call's value")
@@ -80,10 +89,14 @@ impl CallOptions {
         Ok(())
     }
 
-    /// Whether one code of a FILTER or FT field lets its record or call through.
+    /// Whether the user asked to keep this code of a FILTER or FT field.
     pub(crate) fn keeps(&self, code: &[u8]) -> bool {
-        matches!(code, b"PASS" | b"." | b"")
-            || self.keep_filters.iter().any(|kept| kept == "all" || kept.as_bytes() == code)
+        self.keep_filters.iter().any(|kept| kept == "all" || kept.trim().as_bytes() == code)
+    }
+
+    /// Whether a sample's features depend on the missing calls of the whole cohort.
+    pub(crate) fn needs_census(&self) -> bool {
+        self.max_missing.is_some() || self.missing_calls == MissingCalls::Mean
     }
 }
 

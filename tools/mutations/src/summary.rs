@@ -1,8 +1,9 @@
 //! What was kept, what was dropped, and why.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display};
 
+use crate::chromosomes::is_number_of;
 use crate::contigs::look_alike;
 use crate::error::quote;
 
@@ -24,10 +25,36 @@ pub enum Fate {
     NoAllele,
     /// It names neither a position nor a gene.
     Unplaced,
+    /// Too large a share of the samples has no call for it.
+    TooManyMissing,
+    /// The file marks it to be left out, as PLINK does with a negative position.
+    Excluded,
+}
+
+/// Other things that are counted, so that the user can be told of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Event {
+    Call,
+    Feature,
+    QualityRead,
+    DepthRead,
+    NoDepth,
+    DosageRead,
+    DosageRounded,
+    DosagePassedOver,
+    Imputed,
+    Marker,
+    Swapped,
+    Flipped,
+    StrandUnknown,
+    InsertionOrDeletion,
+    FixedIndel,
+    EffectUnknown,
+    InsertedColumn,
 }
 
 impl Fate {
-    const ALL: [(Self, &str); 7] = [
+    const ALL: [(Self, &str); 9] = [
         (Self::Kept, "kept"),
         (Self::Filtered, "failed a filter"),
         (Self::Reference, "had no carrier"),
@@ -35,6 +62,8 @@ impl Fate {
         (Self::NoGenotypes, "had no GT field"),
         (Self::NoAllele, "called no allele of their own (such as * or <NON_REF>)"),
         (Self::Unplaced, "named neither a position nor a gene"),
+        (Self::TooManyMissing, "had more missing calls than --max-missing allows"),
+        (Self::Excluded, "had a negative position, which marks a variant to leave out"),
     ];
 }
 
@@ -57,7 +86,16 @@ pub struct Summary {
     /// Contigs with variants, and the lengths that headers gave them.
     contigs: BTreeMap<String, Option<u64>>,
     records: [u64; Fate::ALL.len()],
+    events: [u64; Event::InsertedColumn as usize + 1],
     filters: BTreeMap<String, u64>,
+    /// The codes that `--keep-filters` let through.
+    pub(crate) kept_filters: BTreeSet<String>,
+    /// The old names of the aliases that were used.
+    pub(crate) aliased: BTreeSet<String>,
+    /// Contigs that were matched to those of the reference or a model without an alias.
+    pub(crate) renamed: BTreeSet<(String, String)>,
+    /// Contigs whose numbers may be PLINK's for X, Y or the mitochondrion.
+    pub(crate) numbered: BTreeSet<String>,
 }
 
 impl Summary {
@@ -79,6 +117,11 @@ impl Summary {
         self.outside_reference += other.outside_reference;
         other.contigs.iter().for_each(|(name, &length)| self.count_contig(name, length));
         self.records.iter_mut().zip(other.records).for_each(|(sum, count)| *sum += count);
+        self.events.iter_mut().zip(other.events).for_each(|(sum, count)| *sum += count);
+        other.kept_filters.iter().for_each(|code| self.count_kept_filter(code));
+        self.aliased.extend(other.aliased.iter().cloned());
+        self.renamed.extend(other.renamed.iter().cloned());
+        self.numbered.extend(other.numbered.iter().cloned());
         other.filters.iter().for_each(|(name, &count)| self.count_filter(name, count));
     }
 
@@ -88,7 +131,9 @@ impl Summary {
             self.contigs.iter().skip(place + 1).map(move |other| (one, other))
         });
         let mut twins = pairs.filter(|(one, other)| {
-            (one.1.is_some() && one.1 == other.1) || look_alike(one.0, other.0)
+            (one.1.is_some() && one.1 == other.1)
+                || look_alike(one.0, other.0)
+                || (self.numbered.contains(one.0) && is_number_of(one.0, other.0))
         });
         twins.next().map(|((one, _), (other, _))| {
             format!(
@@ -116,6 +161,24 @@ impl Summary {
         self.records[fate as usize] += 1;
     }
 
+    pub(crate) fn record(&mut self, event: Event, count: u64) {
+        self.events[event as usize] += count;
+    }
+
+    pub(crate) fn events(&self, event: Event) -> u64 {
+        self.events[event as usize]
+    }
+
+    pub(crate) fn contig_names(&self) -> impl Iterator<Item = &str> {
+        self.contigs.keys().map(String::as_str)
+    }
+
+    pub(crate) fn count_kept_filter(&mut self, code: &str) {
+        if !self.kept_filters.contains(code) && self.kept_filters.len() < Self::MOST_NAMES {
+            self.kept_filters.insert(code.to_owned());
+        }
+    }
+
     pub(crate) fn count_filter(&mut self, name: &str, count: u64) {
         if let Some(sum) = self.filters.get_mut(name) {
             *sum += count;
@@ -128,9 +191,15 @@ impl Summary {
         }
     }
 
-    fn commonest_filters(&self) -> String {
-        let mut filters: Vec<_> = self.filters.iter().collect();
+    pub(crate) fn commonest_filters(&self) -> Vec<(&str, u64)> {
+        let mut filters: Vec<_> =
+            self.filters.iter().map(|(name, &count)| (&**name, count)).collect();
         filters.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        filters
+    }
+
+    fn list_filters(&self) -> String {
+        let filters = self.commonest_filters();
         let shown = filters.iter().take(4).map(|(name, count)| format!("{name} {count}"));
         let more = if filters.len() > 4 { ", ..." } else { "" };
         format!(" ({}{more})", shown.collect::<Vec<_>>().join(", "))
@@ -147,7 +216,7 @@ impl Display for Summary {
             let lead = if place == 0 { ", of which" } else { "," };
             write!(f, "{lead} {} {why}", self.records(fate))?;
             if fate == Fate::Filtered {
-                f.write_str(&self.commonest_filters())?;
+                f.write_str(&self.list_filters())?;
             }
         }
         for (count, what) in [

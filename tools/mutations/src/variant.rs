@@ -12,6 +12,10 @@ pub(crate) enum AlleleKind {
     Breakend,
     /// `.`, `*`, `<*>` and `<NON_REF>`, which name no change of their own.
     Placeholder,
+    /// With an ambiguity code, such as `K` for G or T.
+    Ambiguous,
+    /// Any label, as the alleles of a marker without coordinates have.
+    Marker,
 }
 
 impl AlleleKind {
@@ -20,6 +24,7 @@ impl AlleleKind {
         let is_label = |byte: &u8| byte.is_ascii_graphic() && !matches!(byte, b'<' | b'>');
         match allele {
             _ if is_bases(allele) => Ok(Self::Bases),
+            _ if is_reference_allele(allele) => Ok(Self::Ambiguous),
             b"." | b"*" | b"<*>" | b"<NON_REF>" | b"<X>" => Ok(Self::Placeholder),
             [b'<', id @ .., b'>'] if !id.is_empty() && id.iter().all(is_label) => {
                 Ok(Self::Symbolic)
@@ -52,6 +57,12 @@ pub(crate) fn is_bases(allele: &[u8]) -> bool {
 pub(crate) fn is_reference_allele(allele: &[u8]) -> bool {
     let is_code = |byte: &u8| b"ACGTNRYKMSWBDHV".contains(&byte.to_ascii_uppercase());
     is_bases(allele) || (!allele.is_empty() && allele.iter().all(is_code))
+}
+
+/// The bases of an ambiguity code that stands for two.
+pub(crate) fn ambiguous_pair(code: u8) -> Option<[u8; 2]> {
+    let place = b"MRWSYK".iter().position(|known| known.eq_ignore_ascii_case(&code))?;
+    Some(*[b"AC", b"AG", b"AT", b"CG", b"CT", b"GT"][place])
 }
 
 pub(crate) fn position(digits: &[u8]) -> Result<u64> {

@@ -1,18 +1,21 @@
 //! A set of mutation files, read as one.
 
+mod census;
 mod manifest;
 mod naming;
+mod remarks;
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::census::{Census, KnownSites};
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote_some};
-use crate::formats::Format;
+use crate::formats::{Format, alignment_name};
 use crate::genes::{CommonVariants, Genome, Pooling};
-use crate::options::{CallOptions, NamingOptions};
+use crate::options::{CallOptions, NamingOptions, aliased};
 use crate::sink::Sink;
 use crate::summary::{Fate, Summary};
 use crate::text::Lines;
@@ -32,6 +35,13 @@ pub struct Settings {
     /// Set when reading for a model: the contigs of its features. A file that would then yield
     /// nothing only because it calls them otherwise, or has no genotypes, is refused.
     pub trained_contigs: Option<BTreeSet<String>>,
+    /// Set when reading for a model: the sorted [fingerprints](CommonVariants::fingerprint) of
+    /// features that it knows. A site whose alleles are swapped is then counted as in training.
+    pub trained_features: Option<Arc<[u64]>>,
+    /// What [`Cohort::lacks_ref`] said of the model's cohort.
+    pub trained_without_ref: bool,
+    /// What [`Cohort::count_missing_calls`] gave for the cohort that new samples must be read like.
+    pub sites: Option<Arc<KnownSites>>,
 }
 
 /// What the start of a file says about it. Inspecting many files can be done in parallel.
@@ -67,6 +77,10 @@ impl Input {
         self.format.is_some_and(Format::is_vcf_or_bcf)
     }
 
+    fn lacks_ref(&self) -> bool {
+        self.format.is_some_and(|format| format.lacks_ref(&self.path))
+    }
+
     fn has_only_sites(&self) -> bool {
         self.is_vcf_or_bcf() && self.samples().is_empty()
     }
@@ -81,10 +95,11 @@ fn unrecognised(path: &Path) -> Error {
 /// Indexes, checksums and notes, which lie beside mutation files and hold no calls.
 fn is_companion(path: &Path) -> bool {
     const ENDINGS: [&str; 12] =
-        ["tbi", "csi", "idx", "gzi", "md5", "sha256", "log", "md", "bim", "fam", "nosex", "hh"];
+        ["tbi", "csi", "idx", "gzi", "fai", "pgi", "md5", "sha256", "log", "md", "nosex", "hh"];
     let lower = |part: Option<&OsStr>| part?.to_str().map(str::to_ascii_lowercase);
     lower(path.extension()).is_some_and(|ending| ENDINGS.contains(&ending.as_str()))
         || lower(path.file_stem()).is_some_and(|stem| ["readme", "license"].contains(&&*stem))
+        || crate::formats::is_plink_list(path)
 }
 
 /// Mutation files whose samples have been given distinct names.
@@ -94,11 +109,13 @@ pub struct Cohort {
     settings: Settings,
     manifest: Manifest,
     notes: Vec<String>,
+    /// Some VCF has no sample columns.
+    has_bare_sites: bool,
 }
 
 impl Cohort {
     /// Checks the settings, and decides the name of every sample.
-    pub fn new(mut inputs: Vec<Input>, settings: Settings) -> Result<Self> {
+    pub fn new(mut inputs: Vec<Input>, mut settings: Settings) -> Result<Self> {
         settings.calls.check()?;
         let manifest = settings.naming.manifest.as_deref().map(Manifest::read).transpose()?;
         let manifest = manifest.unwrap_or_default();
@@ -108,6 +125,7 @@ impl Cohort {
             let names = companions.iter().map(|input| file_name(&input.path));
             notes.push(format!("skipped files that hold no calls: {}", quote_some(names)));
         }
+        let has_bare_sites = inputs.iter().any(Input::has_only_sites);
         if settings.calls.sites_as_sample {
             let unnamed = inputs.iter_mut().filter(|input| input.has_only_sites());
             unnamed.for_each(|input| input.samples = Some(vec![NO_NAME.to_owned()]));
@@ -116,7 +134,22 @@ impl Cohort {
         let rule = settings.naming.sample_names;
         let identities = naming::identify(&inputs, rule, &manifest, &mut notes)?;
         note_formats(&inputs, &settings, &mut notes);
-        Ok(Self { files: inputs.into_iter().zip(identities).collect(), settings, manifest, notes })
+        if settings.genome.is_none() && settings.trained_contigs.is_none() {
+            settings.genome = genome_of_alignments(&inputs, &settings)?.map(Arc::new);
+        }
+        let files = inputs.into_iter().zip(identities).collect();
+        Ok(Self { files, settings, manifest, notes, has_bare_sites })
+    }
+
+    /// The genome of the settings, or else the sequences that alignments are compared with.
+    /// New samples must be read with the same.
+    pub fn genome(&self) -> Option<&Arc<Genome>> {
+        self.settings.genome.as_ref()
+    }
+
+    /// Whether some file only guesses which allele is REF, as those of PLINK 1 and HapMap do.
+    pub fn lacks_ref(&self) -> bool {
+        self.files.iter().any(|(input, _)| input.lacks_ref())
     }
 
     /// How many files there are to read.
@@ -141,19 +174,29 @@ impl Cohort {
         common: &CommonVariants,
         sink: &mut dyn Sink,
     ) -> Result<Summary> {
-        self.stream(number, Pooling::Except(common), sink)
+        if self.settings.calls.needs_census() && self.settings.sites.is_none() {
+            return Err(Error::usage("the missing calls of the cohort have not been counted")
+                .advise("convert mutation files with these options first"));
+        }
+        self.stream(number, Pooling::Except(common), None, sink)
     }
 
     /// Like [`Cohort::read`], but streams only the variants that would be pooled if they were
     /// rare. Counting their carriers gives the [`CommonVariants`].
     pub fn survey(&self, number: usize, sink: &mut dyn Sink) -> Result<()> {
-        self.stream(number, Pooling::Survey, sink).map(drop)
+        self.stream(number, Pooling::Survey, None, sink).map(drop)
     }
 
-    fn stream(&self, number: usize, pooling: Pooling<'_>, sink: &mut dyn Sink) -> Result<Summary> {
+    fn stream(
+        &self,
+        number: usize,
+        pooling: Pooling<'_>,
+        census: Option<&mut Census>,
+        sink: &mut dyn Sink,
+    ) -> Result<Summary> {
         let (input, identity) = &self.files[number];
-        let mut read = || {
-            let mut out = Emitter::new(&self.settings, &self.manifest, pooling, sink);
+        let read = || {
+            let mut out = Emitter::new(&self.settings, &self.manifest, pooling, census, sink);
             for (number, sample) in input.samples().iter().enumerate() {
                 out.sample(number, &identity.name(sample, &self.manifest))?;
             }
@@ -165,12 +208,35 @@ impl Cohort {
             let is_blank =
                 without > 0 && without + summary.records(Fate::Filtered) == summary.total();
             if is_blank && self.settings.trained_contigs.is_some() {
-                return Err(Error::input("no record has a GT field, so nothing can be predicted"));
+                return Err(Error::input(
+                    "no record has a GT field or a DS field, so nothing can be predicted",
+                ));
             }
             Ok(summary)
         };
         read().map_err(|error: Error| error.in_file(&input.path))
     }
+}
+
+/// What the alignments are compared with, if all inputs are such. Files with one baseline share it.
+fn genome_of_alignments(inputs: &[Input], settings: &Settings) -> Result<Option<Genome>> {
+    if inputs.is_empty() || inputs.iter().any(|input| input.format != Some(Format::Alignment)) {
+        return Ok(None);
+    }
+    let mut sequences = Vec::<(String, Vec<u8>)>::new();
+    for Input { path, longest_record, .. } in inputs {
+        let name = aliased(&settings.naming.contig_alias, &alignment_name(path)).to_owned();
+        let bases =
+            crate::formats::consensus(path, *longest_record).map_err(|it| it.in_file(path))?;
+        if !sequences.iter().any(|known| known.0 == name || known.1 == bases) {
+            sequences.push((name, bases));
+        }
+        // Packed, the genome takes no more than one record may.
+        if sequences.iter().map(|it| it.1.len()).sum::<usize>() > 3 * longest_record {
+            return Err(crate::text::too_long(*longest_record).in_file(path));
+        }
+    }
+    Genome::of_sequences(sequences).map(Some)
 }
 
 fn check_samples(inputs: &[Input], notes: &mut Vec<String>) -> Result<()> {
@@ -195,9 +261,25 @@ fn note_formats(inputs: &[Input], settings: &Settings, notes: &mut Vec<String>) 
     if has(Format::Rtab) {
         notes.push("read an Rtab: each line is a feature, and each column a sample".into());
     }
-    if has(Format::Plink) && settings.genome.is_none() {
-        notes
-            .push("counted PLINK's allele 1, which need not be ALT; --reference settles it".into());
+    if settings.genome.is_none() && settings.trained_features.is_none() {
+        let guessed = |format| inputs.iter().any(|it| it.format == Some(format) && it.lacks_ref());
+        for (format, note) in [
+            (Format::Plink, "counted PLINK's allele 1, which need not be ALT"),
+            (Format::Pgen, "counted PLINK's ALT, although the file only guesses at REF"),
+            (
+                Format::HapMap,
+                "counted all but the first of each marker's alleles, which need not be REF",
+            ),
+        ] {
+            notes.extend(guessed(format).then(|| format!("{note}; --reference settles it")));
+        }
+    }
+    if has(Format::Alignment) && settings.genome.is_none() {
+        notes.push(
+            "read an alignment: a position is a column, and bases are compared with the sequence \
+             `Reference`, which is no sample, or else with the first"
+                .into(),
+        );
     }
     let by_name = [Format::Rtab, Format::Pyseer, Format::LongTable].into_iter().any(has);
     if by_name && settings.genome.is_some() {

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::calls::{Order, Site};
 use super::cut_short;
 use crate::contigs::MOST_CONTIGS;
 use crate::emitter::Emitter;
@@ -14,6 +15,8 @@ const COLUMNS: [&str; 9] =
 #[derive(Debug, Default)]
 pub(super) struct Header {
     pub samples: Vec<String>,
+    /// PLINK wrote the file, and flags each REF that it only guessed.
+    is_from_plink: bool,
     contigs: Vec<(String, Option<u64>)>,
 }
 
@@ -42,6 +45,8 @@ impl Header {
             let name =
                 attribute(line, b"ID").map(|name| String::from_utf8_lossy(name).into_owned());
             self.contigs.extend(name.map(|name| (name, length)));
+        } else if line.starts_with(b"##source=PLINK") {
+            self.is_from_plink = true;
         } else if !line.starts_with(b"##") {
             self.take_columns(line)?;
             return Ok(true);
@@ -49,7 +54,12 @@ impl Header {
         Ok(false)
     }
 
+    pub fn order(&self, site: &impl Site) -> Order {
+        if self.is_from_plink && site.has_flag("PR") { Order::Likely } else { Order::Stated }
+    }
+
     pub fn declare_contigs(&self, out: &mut Emitter<'_>) {
+        out.contigs.may_be_numbered = self.is_from_plink;
         self.contigs.iter().for_each(|(name, length)| out.contigs.declare(name, *length));
     }
 

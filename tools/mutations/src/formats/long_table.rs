@@ -104,7 +104,7 @@ fn mutation(
         let stated = row.value(layout.share).map(read_share).transpose()?;
         share = stated.or(support.filter(|&support| support < 1.0)).unwrap_or(EVEN_SHARE);
     }
-    let carrier = out.carrier(0, 1, share);
+    let carrier = out.carrier(0, 1.0, Some(share).filter(|&share| share < 1.0));
     out.feature(&format!("{gene} {change}"), carrier.as_slice())?;
     Ok(if carrier.is_some() { Fate::Kept } else { Fate::Reference })
 }

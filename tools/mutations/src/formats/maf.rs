@@ -8,7 +8,7 @@ use crate::error::{Error, Result, quote};
 use crate::sink::Carrier;
 use crate::summary::Fate;
 use crate::table::{Columns, Row, Table};
-use crate::text::{split, utf8};
+use crate::text::utf8;
 use crate::variant::{Variant, is_bases, position};
 
 const NEEDED: [&str; 5] = [
@@ -72,13 +72,10 @@ pub(super) fn read(path: &Path, longest: usize, out: &mut Emitter<'_>) -> Result
 }
 
 fn record(row: &Row, layout: &Layout, out: &mut Emitter<'_>) -> Result<Fate> {
-    let options = out.options;
-    let codes = split(row.value(layout.filter).unwrap_or_default(), b';');
-    let failed: Vec<_> = codes.filter(|code| !options.keeps(code)).collect();
-    for code in &failed {
-        out.summary.count_filter(utf8(code)?, 1);
-    }
-    if !failed.is_empty() {
+    // TCGA joins codes with commas.
+    let codes =
+        row.value(layout.filter).unwrap_or_default().split(|byte| matches!(byte, b';' | b','));
+    if !out.passes(codes.map(<[u8]>::trim_ascii))? {
         return Ok(Fate::Filtered);
     }
     // Allele 1 is no dependable guide to zygosity, so every mutation counts once.

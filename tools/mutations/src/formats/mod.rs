@@ -1,7 +1,9 @@
 //! A reader for each format, and the choice between them.
 
+mod alignment;
 mod bcf;
 mod calls;
+mod hapmap;
 mod header;
 mod long_table;
 mod maf;
@@ -18,6 +20,7 @@ use crate::error::{Error, Result};
 use crate::summary::Fate;
 use crate::table::{Row, Table, has_header};
 use crate::text::{Lines, Text};
+pub(crate) use alignment::{consensus, contig_name as alignment_name};
 use header::Header;
 
 /// A kind of mutation file.
@@ -38,11 +41,21 @@ pub enum Format {
     Pyseer,
     /// A PLINK 1 `.bed` file, with its `.bim` and `.fam` beside it.
     Plink,
+    /// A PLINK 2 `.pgen` file, with its `.pvar` and `.psam` beside it.
+    Pgen,
+    /// HapMap, with a line for each marker and a column for each sample.
+    HapMap,
+    /// Aligned FASTA, with a sequence for each sample.
+    Alignment,
 }
 
 impl Format {
     /// The format that the content of `path` shows, after any decompression.
     pub fn detect(path: &Path) -> Result<Option<Self>> {
+        // A `.pvar` file looks like a VCF without samples.
+        if is_plink_list(path) {
+            return Ok(None);
+        }
         let detect = || -> Result<_> {
             let (mut text, mut start) = (Text::open(path)?, Vec::new());
             text.by_ref().take(64).read_to_end(&mut start)?;
@@ -59,12 +72,16 @@ impl Format {
         let marks: [(&[u8], _); 3] =
             [(b"##fileformat=", Self::Vcf), (b"#CHROM\tPOS\t", Self::Vcf), (b"BCF\x02", Self::Bcf)];
         let marked = marks.iter().find(|(mark, _)| start.trim_ascii_start().starts_with(mark));
-        marked.map(|&(_, format)| format).or(plink::recognises(path, start).then_some(Self::Plink))
+        marked.map(|&(_, format)| format).or_else(|| plink::format(path, start))
     }
 
     fn by_first_lines(path: &Path, start: &[u8]) -> Option<Self> {
         if start.starts_with(b"##") && memchr::memmem::find(start, b"#CHROM\tPOS\t").is_some() {
             Some(Self::Vcf)
+        } else if alignment::recognises(start) {
+            Some(Self::Alignment)
+        } else if hapmap::recognises(start) {
+            Some(Self::HapMap)
         } else if pyseer::recognises(start) {
             Some(Self::Pyseer)
         } else if has_header(start, maf::recognises) {
@@ -80,13 +97,21 @@ impl Format {
         matches!(self, Self::Vcf | Self::Bcf)
     }
 
+    /// Whether the file at `path` only guesses which allele is REF.
+    pub(crate) fn lacks_ref(self, path: &Path) -> bool {
+        matches!(self, Self::Plink | Self::HapMap)
+            || (self == Self::Pgen && !plink::has_sure_references(path))
+    }
+
     /// The samples that the file lists ahead of its records; `None` if its records name them.
     pub(crate) fn samples(self, path: &Path, longest: usize) -> Result<Option<Vec<String>>> {
         Ok(Some(match self {
             Self::Vcf => Header::read(&mut Lines::open(path, longest)?)?.samples,
             Self::Bcf => bcf::samples(path, longest)?,
             Self::Rtab => rtab::samples(&mut Lines::open(path, longest)?)?,
-            Self::Plink => plink::samples(path, longest)?,
+            Self::Plink | Self::Pgen => plink::samples(path, self, longest)?,
+            Self::HapMap => hapmap::samples(&mut Lines::open(path, longest)?)?,
+            Self::Alignment => alignment::samples(path, longest)?,
             Self::Maf | Self::LongTable | Self::Pyseer => return Ok(None),
         }))
     }
@@ -100,7 +125,9 @@ impl Format {
             Self::LongTable => long_table::read(path, longest, out),
             Self::Rtab => rtab::read(Lines::open(path, longest)?, out),
             Self::Pyseer => pyseer::read(Lines::open(path, longest)?, longest, out),
-            Self::Plink => plink::read(path, longest, out),
+            Self::Plink | Self::Pgen => plink::read(path, self, longest, out),
+            Self::HapMap => hapmap::read(Lines::open(path, longest)?, out),
+            Self::Alignment => alignment::read(path, longest, out),
         }
     }
 }
@@ -124,6 +151,21 @@ fn read_by_sample(
         out.summary.count(fate);
         Ok(())
     })
+}
+
+/// Whether `path` is named as the lists of variants and samples beside PLINK's genotypes are.
+pub(crate) fn is_plink_list(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    let name = name.trim_end_matches(".zst").trim_end_matches(".gz");
+    [".bim", ".fam", ".pvar", ".psam"].iter().any(|ending| name.ends_with(ending))
+}
+
+/// R quotes every name that it writes.
+fn unquoted(cell: &[u8]) -> &[u8] {
+    match cell.trim_ascii() {
+        [b'"', inner @ .., b'"'] => inner,
+        cell => cell,
+    }
 }
 
 fn cut_short() -> Error {

@@ -13,9 +13,16 @@ use crate::variant::is_bases;
 /// About what it takes to remember a sample.
 const BYTES_PER_SAMPLE: usize = 48;
 
+/// Also below a title, so that the title is refused and the file not read as some other table.
 pub(super) fn recognises(start: &[u8]) -> bool {
-    let mut words = words(start);
-    words.next().is_some_and(is_bases) && words.next() == Some(b"|")
+    let is_entry = |line, is_first: bool| {
+        let mut words = words(line);
+        words.next().is_some_and(is_bases)
+            && words.next() == Some(b"|")
+            && (is_first || words.next().is_some_and(|word| word.contains(&b':')))
+    };
+    let mut lines = start.split(|byte| matches!(byte, b'\n' | b'\r')).take(20).enumerate();
+    lines.any(|(place, line)| is_entry(line, place == 0))
 }
 
 pub(super) fn read(mut lines: Lines, longest: usize, out: &mut Emitter<'_>) -> Result<()> {
@@ -50,10 +57,15 @@ impl Reader {
         }
         self.carriers.clear();
         for word in words {
-            let colon = memchr::memrchr(b':', word).filter(|&at| number(&word[at + 1..]).is_some());
             let fault = || Error::input(format!("{} is not of the form sample:1", quote(word)));
-            let sample = self.number(&word[..colon.ok_or_else(fault)?], out)?;
-            self.carriers.push(Carrier { sample, value: 1.0, mixed: false });
+            let colon = memchr::memrchr(b':', word).ok_or_else(fault)?;
+            let count = number(&word[colon + 1..]).ok_or_else(fault)? as f32;
+            let value = if out.options.dosage { count } else { 1.0 };
+            if !(0.0..=f32::MAX).contains(&value) {
+                return Err(fault());
+            }
+            let sample = self.number(&word[..colon], out)?;
+            self.carriers.extend((value > 0.0).then_some(Carrier { sample, value, mixed: false }));
         }
         out.feature(feature_name(sequence)?, &self.carriers)?;
         Ok(if self.carriers.is_empty() { Fate::Reference } else { Fate::Kept })

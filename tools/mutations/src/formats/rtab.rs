@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::header::sample_names;
-use crate::emitter::{Emitter, feature_name, missing_name};
+use super::unquoted;
+use crate::emitter::{Emitter, feature_name};
 use crate::error::{Error, Result, quote};
 use crate::sink::Carrier;
 use crate::summary::Fate;
@@ -50,18 +51,16 @@ fn record(line: &[u8], samples: usize, out: &mut Emitter<'_>) -> Result<Fate> {
     }
     let (mut carriers, mut missing, mut fate) = (Vec::new(), Vec::new(), Fate::Missing);
     for (sample, cell) in cells.take(samples).enumerate() {
+        let carrier = Carrier { sample: sample as u32, value: 1.0, mixed: false };
         match presence(cell)? {
-            None => missing.extend(out.count_missing(sample)?),
-            Some(false) => fate = fate.min(Fate::Reference),
-            Some(true) => {
-                carriers.push(Carrier { sample: sample as u32, value: 1.0, mixed: false });
-                fate = Fate::Kept;
+            None => out.count_missing(sample).map(|_| missing.push(carrier))?,
+            Some(is_present) => {
+                carriers.extend(is_present.then_some(carrier));
+                fate = Fate::Reference;
             }
         }
     }
-    out.feature(name, &carriers)?;
-    out.feature(&missing_name(name), &missing)?;
-    Ok(fate)
+    Ok(out.named(name, &mut carriers, &missing)?.unwrap_or(fate))
 }
 
 fn presence(cell: &[u8]) -> Result<Option<bool>> {
@@ -70,13 +69,5 @@ fn presence(cell: &[u8]) -> Result<Option<bool>> {
         b"1" | b"1.0" => Ok(Some(true)),
         b"" | b"." | b"NA" => Ok(None),
         _ => Err(Error::input(format!("the cell {} is not 0, 1 or missing", quote(cell)))),
-    }
-}
-
-/// R quotes every name that it writes.
-fn unquoted(cell: &[u8]) -> &[u8] {
-    match cell.trim_ascii() {
-        [b'"', inner @ .., b'"'] => inner,
-        cell => cell,
     }
 }

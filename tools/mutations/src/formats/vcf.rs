@@ -2,19 +2,20 @@
 
 use memchr::memchr_iter;
 
-use super::calls::{Allele, Calls, MOST_COPIES, Site, Support};
+use super::calls::{Allele, Calls, Field, MOST_COPIES, Support, TextSite, decimal};
 use super::cut_short;
 use super::header::Header;
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
 use crate::summary::Fate;
-use crate::text::{Line, Lines, number, split, whole_number};
+use crate::text::{Line, Lines, split, whole_number};
 use crate::variant::position;
 
 pub(super) fn read(mut lines: Lines, out: &mut Emitter<'_>) -> Result<()> {
     let header = Header::read(&mut lines)?;
     header.declare_contigs(out);
-    let mut reader = Reader { samples: header.samples.len(), ..Reader::default() };
+    let samples = header.samples.len();
+    let mut reader = Reader { header, samples, calls: Calls::new(samples), ..Reader::default() };
     while let Some(line) = lines.next()? {
         let fate = reader.record(&line, out).map_err(|error| error.at("line", line.number))?;
         out.summary.count(fate);
@@ -24,6 +25,7 @@ pub(super) fn read(mut lines: Lines, out: &mut Emitter<'_>) -> Result<()> {
 
 #[derive(Default)]
 struct Reader {
+    header: Header,
     samples: usize,
     keys: Keys,
     genotype: Vec<Allele>,
@@ -40,8 +42,9 @@ impl Reader {
         }
         // Some valid files lack the last line end. The line is known to be whole only if it ends
         // in a genotype as long as the one above; without genotypes, nothing can be lost.
-        let is_whole =
-            self.keys.count == 1 && self.genotype.len() == ploidy && !line.bytes.ends_with(b"\t");
+        let is_whole = self.keys.text == b"GT"
+            && self.genotype.len() == ploidy
+            && !line.bytes.ends_with(b"\t");
         out.summary.unended_files += 1;
         fate.ok().filter(|&fate| is_whole || fate == Fate::NoGenotypes).ok_or_else(cut_short)
     }
@@ -59,10 +62,14 @@ impl Reader {
             return Err(header_among_records());
         }
         let info = if self.samples == 0 { &line[start..] } else { info };
-        let site =
-            Record { position: position(pos)?, reference, alternatives, quality, filter, info };
+        let site = TextSite {
+            quality,
+            filter,
+            info,
+            ..TextSite::new(position(pos)?, reference, alternatives)
+        };
         out.move_to(contig, site.position)?;
-        self.calls.start(&site, out)?;
+        self.calls.start(&site, self.header.order(&site), out)?;
         if self.samples == 0 {
             self.calls.add_site(&site, out)?;
             return self.calls.finish(&site, out);
@@ -71,7 +78,7 @@ impl Reader {
         let mut sample = 0;
         for end in ends.chain([line.len()]) {
             if sample < self.samples {
-                self.add_sample(sample, &line[start..end], out).map_err(|error| {
+                self.add_sample(sample, &line[start..end], &site, out).map_err(|error| {
                     let is_whole = split(line, b'\t').count() == self.samples + 9;
                     if is_whole { error } else { self.wrong_width(line) }
                 })?;
@@ -84,25 +91,26 @@ impl Reader {
         self.calls.finish(&site, out)
     }
 
-    fn add_sample(&mut self, sample: usize, column: &[u8], out: &mut Emitter<'_>) -> Result<()> {
-        let fault = |what: &str| {
-            Error::input(format!("sample {} has {what}: {}", sample + 1, quote(column)))
-        };
-        if column.iter().filter(|&&byte| byte == b':').count() >= self.keys.count {
-            return Err(fault("more fields than FORMAT names"));
+    fn add_sample(
+        &mut self,
+        sample: usize,
+        text: &[u8],
+        site: &TextSite<'_>,
+        out: &mut Emitter<'_>,
+    ) -> Result<()> {
+        let column = Column { sample, text, keys: &self.keys };
+        if count_colons(text) >= self.keys.count {
+            return Err(column.fault("more fields than FORMAT names"));
         }
-        if !self.keys.has_genotype {
+        if self.keys.has_genotype {
+            parse_genotype(split(text, b':').next().unwrap_or_default(), &mut self.genotype)
+                .ok_or_else(|| column.fault("a GT that is not a genotype such as 0/1"))?;
+        } else if self.keys.places[Field::Dosages as usize].is_some() {
+            self.genotype.clear();
+        } else {
             return Ok(());
         }
-        let field = |place: Option<usize>| split(column, b':').nth(place?);
-        parse_genotype(field(Some(0)).unwrap_or_default(), &mut self.genotype)
-            .ok_or_else(|| fault("a GT that is not a genotype such as 0/1"))?;
-        let depth = match field(out.options.min_depth.and(self.keys.depth)) {
-            None | Some(b"" | b".") => None,
-            Some(depth) => Some(number(depth).ok_or_else(|| fault("a DP that is not a number"))?),
-        };
-        let support = Support { filters: field(self.keys.filters).unwrap_or_default(), depth };
-        self.calls.add(sample, &self.genotype, &support, out)
+        self.calls.add(sample, &self.genotype, &column, site, out)
     }
 
     fn wrong_width(&self, line: &[u8]) -> Error {
@@ -128,8 +136,7 @@ struct Keys {
     text: Vec<u8>,
     count: usize,
     has_genotype: bool,
-    filters: Option<usize>,
-    depth: Option<usize>,
+    places: [Option<usize>; Field::COUNT],
 }
 
 impl Keys {
@@ -148,8 +155,12 @@ impl Keys {
         format.clone_into(&mut self.text);
         self.count = keys().count();
         self.has_genotype = keys().next() == Some(b"GT");
-        self.filters = keys().position(|key| key == b"FT");
-        self.depth = keys().position(|key| key == b"DP");
+        self.places = Default::default();
+        for (place, key) in keys().enumerate() {
+            if let Some(field) = Field::of(key) {
+                self.places[field as usize].get_or_insert(place);
+            }
+        }
         Ok(())
     }
 }
@@ -157,6 +168,10 @@ impl Keys {
 /// Reads `[/|]? allele ([/|] allele)*`. An empty field, which VCF 4.5 allows, is a missing call.
 fn parse_genotype(text: &[u8], genotype: &mut Vec<Allele>) -> Option<()> {
     genotype.clear();
+    if let &[one @ b'0'..=b'9', b'/' | b'|', other @ b'0'..=b'9'] = text {
+        genotype.extend([one, other].map(|digit| Some(usize::from(digit - b'0'))));
+        return Some(());
+    }
     let alleles = match text {
         [] => b".",
         [b'/' | b'|', rest @ ..] => rest,
@@ -168,44 +183,54 @@ fn parse_genotype(text: &[u8], genotype: &mut Vec<Allele>) -> Option<()> {
     (genotype.len() <= MOST_COPIES).then_some(())
 }
 
-struct Record<'a> {
-    position: u64,
-    reference: &'a [u8],
-    alternatives: &'a [u8],
-    quality: &'a [u8],
-    filter: &'a [u8],
-    info: &'a [u8],
+/// Counts in bytes, which the compiler turns into a few vector instructions.
+fn count_colons(text: &[u8]) -> usize {
+    let count = |chunk: &[u8]| chunk.iter().map(|&byte| u8::from(byte == b':')).sum::<u8>();
+    text.chunks(u8::MAX.into()).map(|chunk| usize::from(count(chunk))).sum()
 }
 
-impl Site for Record<'_> {
-    fn position(&self) -> u64 {
-        self.position
+/// The fields of one sample.
+struct Column<'a> {
+    sample: usize,
+    text: &'a [u8],
+    keys: &'a Keys,
+}
+
+impl Column<'_> {
+    #[inline]
+    fn field(&self, field: Field) -> &[u8] {
+        let place = self.keys.places[field as usize];
+        place.and_then(|place| split(self.text, b':').nth(place)).unwrap_or_default()
     }
 
-    fn reference(&self) -> &[u8] {
-        self.reference
+    fn fault(&self, what: &str) -> Error {
+        Error::input(format!("sample {} has {what}: {}", self.sample + 1, quote(self.text)))
+    }
+}
+
+impl Support for Column<'_> {
+    fn has(&self, field: Field) -> bool {
+        self.keys.places[field as usize].is_some()
     }
 
-    fn alternatives(&self) -> impl Iterator<Item = &[u8]> {
-        split(self.alternatives, b',')
+    fn filters(&self) -> &[u8] {
+        self.field(Field::Filters)
     }
 
-    fn quality(&self) -> Result<Option<f32>> {
-        match number(self.quality) {
-            None if self.quality != b"." => {
-                Err(Error::input(format!("QUAL {} is not a number", quote(self.quality))))
+    #[inline]
+    fn numbers(&self, field: Field, numbers: &mut Vec<f64>) -> Result<bool> {
+        let before = numbers.len();
+        for text in split(self.field(field), b',') {
+            if matches!(text, b"" | b".") {
+                numbers.truncate(before);
+                return Ok(false);
             }
-            quality => Ok(quality.map(|quality| quality as f32)),
+            let name = if field == Field::Dosages { "DS" } else { "DP" };
+            numbers.push(
+                decimal(text)
+                    .ok_or_else(|| self.fault(&format!("a {name} that is not a number")))?,
+            );
         }
-    }
-
-    fn filters(&self) -> impl Iterator<Item = &[u8]> {
-        split(self.filter, b';')
-    }
-
-    fn info(&self, key: &str, allele: usize) -> Option<f64> {
-        let list = split(self.info, b';')
-            .find_map(|field| field.strip_prefix(key.as_bytes())?.strip_prefix(b"="))?;
-        number(if list.contains(&b',') { split(list, b',').nth(allele)? } else { list })
+        Ok(true)
     }
 }

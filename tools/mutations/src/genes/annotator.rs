@@ -5,6 +5,7 @@ use super::codons::{Change, Codon};
 use super::edit::{Edit, decompose};
 use super::gene::Gene;
 use super::pools::{Effect, Outlet, Pooling};
+use super::structural::Structural;
 use crate::error::{Error, Result, quote};
 use crate::sink::{Carrier, Sink};
 use crate::variant::Variant;
@@ -12,6 +13,7 @@ use crate::variant::Variant;
 /// Bounds the work and memory that a file with endless records at one position can take.
 const MOST_OPEN_CODONS: usize = 256;
 const MOST_CHANGES: usize = 1 << 22;
+const OTHER_REFERENCE: &str = "use the reference that the variants were called against";
 
 pub(crate) struct Annotator<'a> {
     contig: &'a Contig,
@@ -20,14 +22,16 @@ pub(crate) struct Annotator<'a> {
     open: Vec<Codon<'a>>,
     position: u64,
     alleles: u64,
+    substitutions: Vec<(u64, u8)>,
 }
 
 impl<'a> Annotator<'a> {
     pub fn new(contig: &'a Contig, pooling: Pooling<'a>) -> Self {
-        Self { contig, outlet: Outlet::new(pooling), open: Vec::new(), position: 0, alleles: 0 }
+        let (open, substitutions) = Default::default();
+        Self { contig, outlet: Outlet::new(pooling), open, position: 0, alleles: 0, substitutions }
     }
 
-    pub fn contig(&self) -> &Contig {
+    pub fn contig(&self) -> &'a Contig {
         self.contig
     }
 
@@ -46,41 +50,61 @@ impl<'a> Annotator<'a> {
         self.move_to(u64::MAX, sink)
     }
 
+    /// False if the variant turns out to leave the reference as it is.
     pub fn variant(
         &mut self,
         variant: Variant<'_>,
         carriers: &[Carrier],
         sink: &mut dyn Sink,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         self.check(variant)?;
         self.alleles += 1;
         let variant = variant.trimmed(0);
         if self.contig.genes.is_empty() {
-            return self.indel(Edit::of(variant), carriers, sink);
+            return self.indel(Edit::of(variant), carriers, sink).map(|()| true);
         }
-        let mut substitutions = Vec::new();
+        let (mut substitutions, sequence) =
+            (std::mem::take(&mut self.substitutions), &self.contig.sequence);
         let rest = decompose(variant, |position, base| substitutions.push((position, base)));
-        for (position, base) in substitutions {
+        substitutions.retain(|&(position, base)| sequence.base(position) != base);
+        let changes = rest.is_some() || !substitutions.is_empty();
+        for (position, base) in substitutions.drain(..) {
             self.substitution(position, base, carriers, sink)?;
         }
-        rest.map_or(Ok(()), |edit| self.indel(edit, carriers, sink))
+        self.substitutions = substitutions;
+        rest.map_or(Ok(()), |edit| self.indel(edit, carriers, sink)).map(|()| changes)
     }
 
-    /// Pools a `<DEL>` allele, which keeps the `name` of its coordinates.
-    pub fn long_deletion(
+    /// Pools a symbolic allele or a breakend, which keeps the `name` of its coordinates.
+    /// False if there are genes, and it does not say enough to find its effect on them.
+    pub fn structural(
         &mut self,
         name: &str,
-        start: u64,
-        length: u64,
+        variant: Variant<'_>,
+        length: Option<u64>,
         carriers: &[Carrier],
         sink: &mut dyn Sink,
-    ) -> Result<()> {
-        name.clone_into(&mut self.outlet.name);
-        let edit = Edit { start, removed: length, inserted: Vec::new() };
-        for gene in self.contig.genes_within(start, start + length).filter(|it| edit.alters(it)) {
-            self.outlet.pool(gene, edit.effect(gene, &self.contig.sequence), carriers, sink)?;
+    ) -> Result<bool> {
+        let (contig, position) = (self.contig, variant.position);
+        // These two positions stand for the telomeres, and have no base.
+        if position != 0 && position != contig.len() + 1 {
+            self.check(variant)?;
         }
-        Ok(())
+        let Some(structural) = Structural::of(variant.alternative, length) else {
+            return Ok(contig.genes.is_empty());
+        };
+        let (end, bases) = (position + structural.span(), contig.len());
+        if end > bases + 1 {
+            let (allele, name) = (quote(variant.alternative), quote(&contig.name));
+            let cause =
+                format!("{allele} ends at {end}, off contig {name}, which has {bases} bases");
+            return Err(Error::input(cause).advise(OTHER_REFERENCE));
+        }
+        name.clone_into(&mut self.outlet.name);
+        for (gene, effect) in structural.effects(position, contig) {
+            self.outlet.pool(gene, effect, carriers, sink)?;
+        }
+        Ok(true)
     }
 
     fn check(&self, Variant { position, reference, .. }: Variant<'_>) -> Result<()> {
@@ -95,7 +119,7 @@ impl<'a> Annotator<'a> {
             let (given, known) = (quote(reference), quote(bases.collect::<Vec<_>>()));
             format!("REF is {given} at {position} of {name}, but the reference has {known}")
         };
-        Err(Error::input(cause).advise("use the reference that the variants were called against"))
+        Err(Error::input(cause).advise(OTHER_REFERENCE))
     }
 
     fn substitution(
@@ -108,15 +132,16 @@ impl<'a> Annotator<'a> {
         let contig = self.contig;
         let old = contig.sequence.base(position);
         let mut is_named = false;
-        if old != b'N' && base != b'N' && old != base {
-            let genes = contig.genes_within(position, position);
+        if old != b'N' && base != b'N' {
             let mut in_protein = false;
-            for gene in genes.filter(|gene| gene.bases_within(position, position) > 0) {
-                is_named = true;
-                if self.change_codon(gene, position, base, carriers) {
-                    in_protein = true;
-                } else {
-                    self.name_base((gene, Effect::Change), position, base, carriers, sink)?;
+            for gene in contig.genes_within(position, position) {
+                for offset in gene.offsets(position) {
+                    is_named = true;
+                    if self.change_codon(gene, offset, base, carriers) {
+                        in_protein = true;
+                    } else {
+                        self.name_base((gene, Effect::Change), position, base, carriers, sink)?;
+                    }
                 }
             }
             for gene in (!in_protein).then(|| contig.promoted_by(position)).into_iter().flatten() {
@@ -125,7 +150,7 @@ impl<'a> Annotator<'a> {
             }
         }
         let edit = || Edit { start: position, removed: 1, inserted: vec![base] };
-        if is_named || old == base { Ok(()) } else { self.unnamed(&edit(), carriers, sink) }
+        if is_named { Ok(()) } else { self.unnamed(&edit(), carriers, sink) }
     }
 
     /// Such as `c-15t`.
@@ -143,22 +168,21 @@ impl<'a> Annotator<'a> {
         self.outlet.pass_named((gene, effect), label, carriers, sink)
     }
 
-    /// Notes a change to a codon. False if the position is in none that can be translated.
+    /// Notes a change to a codon. False if the base is in none that can be translated.
     fn change_codon(
         &mut self,
         gene: &'a Gene,
-        position: u64,
+        offset: u64,
         base: u8,
         carriers: &[Carrier],
     ) -> bool {
-        let offset = gene.offset(position);
         let (number, place) = (offset / 3, (offset % 3) as usize);
         let is_whole = |_: &_| !gene.codon(number, &self.contig.sequence).contains(&b'N');
         let Some(code) = gene.code.filter(is_whole) else { return false };
         let is_same = |codon: &Codon<'_>| std::ptr::eq(codon.gene, gene) && codon.number == number;
         let index = self.open.iter().rposition(is_same).unwrap_or_else(|| {
             let end =
-                gene.position(3 * number + if gene.reverse { 0 } else { 2 }).unwrap_or(position);
+                (0..3).filter_map(|place| gene.position(3 * number + place)).max().unwrap_or(0);
             self.open.push(Codon { gene, code, number, end, changes: Vec::new() });
             self.open.len() - 1
         });

@@ -37,6 +37,12 @@ impl Codon<'_> {
         sink: &mut dyn Sink,
     ) -> Result<()> {
         let old = self.gene.codon(self.number, sequence);
+        // A sample's own file seldom changes a codon twice.
+        if let [change] = self.changes[..] {
+            let mut new = old;
+            new[change.place] = change.base;
+            return self.name(old, new, &[change.carrier], outlet, sink);
+        }
         let mut outcomes = Vec::new();
         self.changes.sort_by_key(|change| change.carrier.sample);
         for own in self.changes.chunk_by(|one, other| one.carrier.sample == other.carrier.sample) {
@@ -64,7 +70,11 @@ impl Codon<'_> {
         outlet: &mut Outlet<'_>,
         sink: &mut dyn Sink,
     ) -> Result<()> {
-        let (before, after) = (self.code.translate(old), self.code.translate(new));
+        let is_last = 3 * (self.number + 1) == self.gene.len();
+        let [before, after] = [old, new].map(|codon| match is_last && self.code.ends(codon) {
+            true => STOP,
+            false => self.code.translate(codon),
+        });
         let is_start = self.number == 0 && self.code.starts(old);
         let loses_start = is_start && !self.code.starts(new);
         if before != after && (!is_start || loses_start) {

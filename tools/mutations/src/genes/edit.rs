@@ -110,7 +110,7 @@ impl Edit {
     /// Whether it removes bases of the gene, or inserts some between two of them.
     pub fn alters(&self, gene: &Gene) -> bool {
         match self.removed {
-            0 => gene.bases_within(self.start - 1, self.start) >= 2,
+            0 => [self.start - 1, self.start].iter().all(|&at| gene.bases_within(at, at) > 0),
             _ => gene.bases_within(self.start, self.end()) > 0,
         }
     }

@@ -12,7 +12,9 @@ const SPLICE_SITE: u64 = 2;
 pub(super) struct Gene {
     pub name: String,
     pub reverse: bool,
-    /// The first and last position of each coding part, or of each exon of an RNA, ascending.
+    /// The first and last position of each coding part, or of each exon of an RNA, in the order
+    /// of the forward strand. They overlap where a ribosome slips back, and start again from a
+    /// low position after the origin of a circular contig.
     pub parts: Vec<(u64, u64)>,
     /// `None` if it makes no protein.
     pub code: Option<GeneticCode>,
@@ -22,7 +24,7 @@ impl Gene {
     pub fn is_sound(&self, contig_length: u64) -> bool {
         let fits =
             |&(first, last): &(u64, u64)| 1 <= first && first <= last && last <= contig_length;
-        !self.parts.is_empty() && self.parts.iter().all(fits) && self.parts.is_sorted()
+        !self.parts.is_empty() && self.parts.iter().all(fits)
     }
 
     pub fn first(&self) -> u64 {
@@ -33,30 +35,80 @@ impl Gene {
         self.parts[self.parts.len() - 1].1
     }
 
+    /// The stretches of the contig that it spans, introns included: two if it crosses the origin.
+    pub fn spans(&self) -> impl Iterator<Item = (u64, u64)> {
+        self.runs().map(span)
+    }
+
+    fn runs(&self) -> impl Iterator<Item = &[(u64, u64)]> {
+        self.parts.chunk_by(|one, next| one.0 <= next.0)
+    }
+
+    /// Leaves out the base that is read first.
+    pub fn skip_base(&mut self) {
+        match (self.reverse, &mut self.parts[..]) {
+            (false, [part, ..]) => part.0 += 1,
+            (true, [.., part]) => part.1 -= 1,
+            _ => {}
+        }
+        self.parts.retain(|part| part.0 <= part.1);
+    }
+
     /// How many of its bases lie from `first` to `last` of the contig.
     pub fn bases_within(&self, first: u64, last: u64) -> u64 {
-        let shared = |part: &(u64, u64)| (part.1.min(last) + 1).saturating_sub(part.0.max(first));
-        self.parts.iter().map(shared).sum()
+        bases_within(&self.parts, first, last)
     }
 
     pub fn len(&self) -> u64 {
         self.bases_within(0, u64::MAX)
     }
 
-    /// How many of its bases are read before `position`.
+    /// How many of its bases are read before `position`, for each time that it is read.
+    pub fn offsets(&self, position: u64) -> impl Iterator<Item = u64> {
+        let mut passed = 0;
+        self.parts.iter().filter_map(move |&(first, last)| {
+            let before = passed;
+            passed += last - first + 1;
+            let forward = (first..=last).contains(&position).then(|| before + position - first)?;
+            Some(if self.reverse { self.len() - 1 - forward } else { forward })
+        })
+    }
+
+    /// How many of its bases are read before `position`, which may also lie in an intron or outside.
     pub fn offset(&self, position: u64) -> u64 {
-        if self.reverse {
-            self.bases_within(position + 1, u64::MAX)
-        } else {
-            self.bases_within(0, position.saturating_sub(1))
+        if let Some(offset) = self.offsets(position).min() {
+            return offset;
         }
+        let mut passed = 0;
+        for run in self.runs() {
+            let (first, last) = span(run);
+            passed += bases_within(
+                run,
+                0,
+                if (first..=last).contains(&position) { position } else { last },
+            );
+            if (first..=last).contains(&position) {
+                return if self.reverse { self.len() - passed } else { passed };
+            }
+        }
+        if self.upstream(position).is_some() { 0 } else { self.len() }
     }
 
     /// How far `position` lies before its start, if it does.
     pub fn upstream(&self, position: u64) -> Option<u64> {
         let (near, far) =
             if self.reverse { (self.last(), position) } else { (position, self.first()) };
-        far.checked_sub(near).filter(|&distance| distance > 0)
+        let is_outside = || !self.spans().any(|(first, last)| (first..=last).contains(&position));
+        far.checked_sub(near).filter(|&distance| distance > 0 && is_outside())
+    }
+
+    /// Whether both read some base on the same strand and in the same frame.
+    pub fn shares_a_codon(&self, other: &Self) -> bool {
+        // Where two parts overlap, one of them begins.
+        let mut starts = self.parts.iter().chain(&other.parts).map(|part| part.0);
+        self.reverse == other.reverse
+            && starts
+                .any(|at| self.offsets(at).any(|own| other.offsets(at).any(|it| it % 3 == own % 3)))
     }
 
     /// A position as names give it: from 1 in the gene, and negative before it.
@@ -95,6 +147,12 @@ impl Gene {
 
     /// The codon with this number, from 0.
     pub fn codon(&self, number: u64, sequence: &Sequence) -> [u8; 3] {
+        if let [(first, last)] = self.parts[..]
+            && 3 * number + 2 <= last - first
+        {
+            let at = |offset| if self.reverse { last - offset } else { first + offset };
+            return [0, 1, 2].map(|place| self.stranded(sequence.base(at(3 * number + place))));
+        }
         [0, 1, 2].map(|place| self.base(3 * number + place, sequence))
     }
 
@@ -106,4 +164,12 @@ impl Gene {
             next_start > exon_end + 2 * SPLICE_SITE && (donor || acceptor)
         })
     }
+}
+
+fn span(run: &[(u64, u64)]) -> (u64, u64) {
+    (run[0].0, run.iter().map(|part| part.1).max().unwrap_or(0))
+}
+
+fn bases_within(parts: &[(u64, u64)], first: u64, last: u64) -> u64 {
+    parts.iter().map(|part| (part.1.min(last) + 1).saturating_sub(part.0.max(first))).sum()
 }

@@ -1,5 +1,6 @@
 //! A reference with its genes, and what a variant does to them.
 
+mod annotation;
 mod annotator;
 mod catalogue;
 mod code;
@@ -7,10 +8,10 @@ mod codons;
 mod edit;
 mod fasta;
 mod gene;
-mod gff;
 mod locate;
 mod pools;
 mod sequence;
+mod structural;
 
 use std::path::Path;
 
@@ -25,51 +26,93 @@ pub use locate::{Locator, Locus};
 pub use pools::CommonVariants;
 pub(crate) use pools::Pooling;
 use sequence::Sequence;
+pub(crate) use sequence::complement;
+
+/// Positions in a bin of the index of genes.
+const BIN: u64 = 1 << 10;
 
 /// A reference sequence and its genes. Serialised, it takes about a third of a byte for each base
 /// and loads without decoding, so that a model can carry it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Vec<Contig>", into = "Vec<Contig>")]
 pub struct Genome {
     /// In the order of their names.
     contigs: Vec<Contig>,
+    /// The names of contigs as its files wrote them, which tell whether an alias was of use.
+    written: Vec<String>,
+}
+
+impl PartialEq for Genome {
+    fn eq(&self, other: &Self) -> bool {
+        self.contigs == other.contigs
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Contig {
     name: String,
+    /// GenBank gives a sequence both a locus name and an accession, and callers use either.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    synonyms: Vec<String>,
     sequence: Sequence,
     /// In the order of their first positions.
     genes: Vec<Gene>,
     promoter_length: u64,
-    /// The most bases that a gene spans, which bounds a search.
+    /// The stretches that genes span, in order, each with its gene's place.
     #[serde(skip)]
-    widest: u64,
+    spans: Vec<((u64, u64), usize)>,
+    /// For each bin of positions, the first of those that reaches it, which spares a search.
+    #[serde(skip)]
+    bins: Vec<usize>,
 }
 
 impl Genome {
-    /// Reads a FASTA file, or the sequence at the end of a GFF file, of at most `most_bases`.
+    /// Reads a FASTA or GenBank file, or the sequence at the end of a GFF file, of at most
+    /// `most_bases`.
     pub fn read_reference(path: &Path, aliases: &[ContigAlias], most_bases: u64) -> Result<Self> {
-        let contigs = fasta::read(path, aliases, most_bases);
-        contigs.and_then(Self::try_from).map_err(|error| error.in_file(path))
+        fasta::read(path, aliases, most_bases).map_err(|error| error.in_file(path))
     }
 
-    /// Adds the genes of a GFF3 file, each with up to `promoter_length` bases before it. Also
-    /// gives a line that says how many genes were read and left out.
+    /// A genome of the named sequences, without genes.
+    pub(crate) fn of_sequences(sequences: Vec<(String, Vec<u8>)>) -> Result<Self> {
+        let contig = |(name, bases): (String, Vec<u8>)| {
+            let mut contig = Contig { name, ..Contig::default() };
+            bases.into_iter().for_each(|base| contig.sequence.push(base));
+            contig
+        };
+        sequences.into_iter().map(contig).collect::<Vec<_>>().try_into()
+    }
+
+    /// Adds the genes of a GFF3, GTF or GenBank file, each with up to `promoter_length` bases
+    /// before it. Also gives a line that says what was read, left out and guessed.
     pub fn with_genes(
-        mut self,
+        self,
         path: &Path,
         aliases: &[ContigAlias],
         promoter_length: u32,
     ) -> Result<(Self, String)> {
-        let note = gff::read(path, aliases, &mut self.contigs).map_err(|it| it.in_file(path))?;
+        let (genome, notes) = self.with_genes_and_codes(path, aliases, promoter_length, &[])?;
+        Ok((genome, notes.join("; ")))
+    }
+
+    /// Like [`Genome::with_genes`], with genetic `codes` by their numbers at the NCBI: `4` for
+    /// every gene that names none, or `MT=2` for every gene of a contig.
+    pub fn with_genes_and_codes(
+        mut self,
+        path: &Path,
+        aliases: &[ContigAlias],
+        promoter_length: u32,
+        codes: &[String],
+    ) -> Result<(Self, Vec<String>)> {
+        let notes = annotation::read(path, aliases, codes, &mut self);
+        let notes = notes.map_err(|error| error.in_file(path))?;
         self.contigs.iter_mut().for_each(|it| it.promoter_length = promoter_length.into());
-        Ok((self.contigs.try_into()?, note))
+        Ok((Self { written: self.written, ..self.contigs.try_into()? }, notes))
     }
 
     /// Whether variants are named after genes and pooled.
     pub fn has_genes(&self) -> bool {
-        self.contigs.iter().any(|contig| !contig.genes.is_empty())
+        self.contigs.iter().any(Contig::has_genes)
     }
 
     /// The name and length of each contig, in the order of their names.
@@ -77,9 +120,19 @@ impl Genome {
         self.contigs.iter().map(|contig| (contig.name.as_str(), contig.len()))
     }
 
+    /// The contig that has this name, or else this synonym.
     pub(crate) fn contig(&self, name: &str) -> Option<&Contig> {
+        self.place(name).map(|place| &self.contigs[place])
+    }
+
+    fn place(&self, name: &str) -> Option<usize> {
         let place = self.contigs.binary_search_by(|contig| contig.name.as_str().cmp(name));
-        place.ok().map(|place| &self.contigs[place])
+        place.ok().or_else(|| self.contigs.iter().position(|contig| contig.is_called(name)))
+    }
+
+    /// Whether the reference or the genes called a contig so, before any alias.
+    pub(crate) fn mentions(&self, name: &str) -> bool {
+        self.written.iter().any(|written| written == name)
     }
 }
 
@@ -96,9 +149,16 @@ impl TryFrom<Vec<Contig>> for Genome {
                 return Err(Error::input("the stored genome is damaged"));
             }
             contig.genes.sort_by_key(Gene::first);
-            contig.widest = contig.genes.iter().map(|it| it.last() - it.first()).max().unwrap_or(0);
+            let genes = contig.genes.iter().enumerate();
+            contig.spans =
+                genes.flat_map(|(at, gene)| gene.spans().map(move |it| (it, at))).collect();
+            contig.spans.sort_by_key(|&((first, _), _)| first);
+            contig.bins.clear();
+            for (place, ((_, last), _)) in contig.spans.iter().enumerate() {
+                contig.bins.resize(contig.bins.len().max((last / BIN) as usize + 1), place);
+            }
         }
-        Ok(Self { contigs })
+        Ok(Self { contigs, written: Vec::new() })
     }
 }
 
@@ -109,6 +169,23 @@ impl From<Genome> for Vec<Contig> {
 }
 
 impl Contig {
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn is_called(&self, name: &str) -> bool {
+        self.name == name || self.synonyms.iter().any(|synonym| synonym == name)
+    }
+
+    pub fn has_genes(&self) -> bool {
+        !self.genes.is_empty()
+    }
+
+    /// In upper case, and N where it is unknown.
+    pub fn base(&self, position: u64) -> u8 {
+        self.sequence.base(position)
+    }
+
     pub fn len(&self) -> u64 {
         self.sequence.len()
     }
@@ -126,9 +203,9 @@ impl Contig {
 
     /// The genes whose span meets the positions from `first` to `last`.
     fn genes_within(&self, first: u64, last: u64) -> impl Iterator<Item = &Gene> + Clone {
-        let from = self.genes.partition_point(|gene| gene.first() + self.widest < first);
-        let begun = self.genes[from..].iter().take_while(move |gene| gene.first() <= last);
-        begun.filter(move |gene| gene.last() >= first)
+        let from = self.bins.get((first / BIN) as usize).copied().unwrap_or(self.spans.len());
+        let begun = self.spans[from..].iter().take_while(move |(span, _)| span.0 <= last);
+        begun.filter(move |(span, _)| span.1 >= first).map(|&(_, place)| &self.genes[place])
     }
 
     /// The genes whose promoter holds `position`: they start soon after it, and no coding gene
@@ -143,7 +220,7 @@ impl Contig {
                 (position, gene.first() - 1)
             };
             let blocks = |other: &Gene| {
-                let lies_between = first <= other.first() && other.last() <= last;
+                let lies_between = other.spans().any(|span| first <= span.0 && span.1 <= last);
                 other.code.is_some() && (lies_between || other.bases_within(position, position) > 0)
             };
             gene.upstream(position).is_some_and(|gap| gap <= reach) && !near.clone().any(blocks)

@@ -37,6 +37,8 @@ pub(super) enum Effect {
     /// It changes a protein or an RNA.
     Change,
     LossOfFunction,
+    /// It adds a copy of the whole gene.
+    Gain,
 }
 
 #[derive(Clone, Copy)]
@@ -99,7 +101,8 @@ impl<'a> Outlet<'a> {
             Pooling::Except(common) => !common.contains(&self.name),
         };
         let rare = if effect == Effect::Promoter { " rare promoter" } else { " rare" };
-        for (joins, pool) in [(is_rare, rare), (effect == Effect::LossOfFunction, " LoF")] {
+        let (loses, gains) = (effect == Effect::LossOfFunction, effect == Effect::Gain);
+        for (joins, pool) in [(is_rare, rare), (loses, " LoF"), (gains, " duplicated")] {
             if joins {
                 self.pool.clone_from(&gene.name);
                 self.pool.push_str(pool);

@@ -12,7 +12,7 @@ use sgimc_mutations::{Locator, MissingCalls, MixedCalls, Result, Settings};
 use crate::genes::{FASTA, GFF, genome, with_genome};
 use crate::other_formats::{LONG_TABLE, MAF, PYSEER, RTAB, write_plink};
 use crate::support::*;
-use crate::{bcf, catalogue};
+use crate::{alignment, bcf, catalogue, genbank, gene_models, hapmap, pgen};
 
 const TOKENS: [&str; 24] = [
     "\t",
@@ -42,13 +42,16 @@ const TOKENS: [&str; 24] = [
 ];
 
 /// Every option that adds a path through the readers, with and without genes.
-static SETTINGS: LazyLock<[Settings; 2]> = LazyLock::new(|| {
+static SETTINGS: LazyLock<[Settings; 3]> = LazyLock::new(|| {
     let strict = settings(|it| {
         (it.calls.min_depth, it.calls.min_qual) = (Some(2), Some(1.0));
         (it.calls.mixed_calls, it.calls.missing_calls) = (MixedCalls::Share, MissingCalls::Feature);
         it.calls.sites_as_sample = true;
     });
-    [strict, with_genome(FASTA, Some(GFF))]
+    let mut imputing = with_genome(FASTA, Some(GFF));
+    (imputing.calls.dosage, imputing.calls.max_missing) = (true, Some(0.5));
+    imputing.calls.missing_calls = MissingCalls::Mean;
+    [strict, with_genome(FASTA, Some(GFF)), imputing]
 });
 
 /// REF is N, which any reference accepts, so that damaged positions reach the genes.
@@ -156,6 +159,30 @@ proptest! {
         folder.write(name, bytes);
         SETTINGS.iter().for_each(|settings| check(read_with(&bed, settings), settings));
     }
+
+    #[test]
+    fn plink_2((name, bytes) in prop_oneof![
+        3 => (Just("set.pgen"), damaged(pgen::by_hand())),
+        1 => (Just("set.pvar"), damaged(pgen::PVAR)),
+        1 => (Just("set.psam"), damaged(pgen::PSAM)),
+    ]) {
+        let folder = Folder::new();
+        let set = [pgen::write(&folder, &pgen::by_hand())];
+        folder.write(name, bytes);
+        SETTINGS.iter().for_each(|settings| check(read_with(&set, settings), settings));
+    }
+
+    #[test]
+    fn hapmap_text(bytes in damaged(hapmap::HAPMAP)) { check_bytes(&bytes); }
+
+    #[test]
+    fn aligned_fasta(bytes in damaged(alignment::ALIGNMENT)) { check_bytes(&bytes); }
+
+    #[test]
+    fn gtf(bytes in damaged(gene_models::GTF)) { check_genome(FASTA.as_bytes(), &bytes); }
+
+    #[test]
+    fn genbank_text(bytes in damaged(genbank::GENBANK)) { check_genome(&bytes, &bytes); }
 
     #[test]
     fn fasta(bytes in damaged(FASTA)) { check_genome(&bytes, GFF.as_bytes()); }

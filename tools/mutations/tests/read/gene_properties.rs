@@ -10,14 +10,14 @@ use crate::properties::apply;
 use crate::support::*;
 
 /// The standard code in the textbook's order, which is not that of the crate.
-fn translate(bases: &str) -> Vec<char> {
+pub fn translate(bases: &str) -> Vec<char> {
     let table = "FFLLSSSSYY**CC*WLLLLPPPPHHQQRRRRIIIMTTTTNNKKSSRRVVVVAAAADDEEGGGG";
     let index =
         |codon: &[u8]| codon.iter().fold(0, |sum, &it| 4 * sum + "TCAG".find(it as char).unwrap());
     bases.as_bytes().chunks(3).map(|codon| table.as_bytes()[index(codon)] as char).collect()
 }
 
-fn reverse_complement(bases: &str) -> String {
+pub fn reverse_complement(bases: &str) -> String {
     bases.chars().rev().map(|base| b"TGCA"["ACGT".find(base).unwrap()] as char).collect()
 }
 

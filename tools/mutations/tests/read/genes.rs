@@ -28,7 +28,7 @@ pub const GFF: &str = "##gff-version 3\n\
 
 pub fn genome(fasta: &str, gff: Option<&str>) -> Result<Genome> {
     let folder = Folder::new();
-    let genome = Genome::read_reference(&folder.write("fasta", fasta), &[], 1 << 20)?;
+    let genome = Genome::read_reference(&folder.write("fasta", fasta), &[], 1 << 23)?;
     match gff {
         Some(gff) => Ok(genome.with_genes(&folder.write("gff", gff), &[], 6)?.0),
         None => Ok(genome),
@@ -40,7 +40,7 @@ pub fn with_genome(fasta: &str, gff: Option<&str>) -> Settings {
 }
 
 /// The features of a sample with these changes, each written `position REF ALT genotype`.
-fn features(changes: &[&str], settings: &Settings) -> Result<String> {
+pub fn features(changes: &[&str], settings: &Settings) -> Result<String> {
     let record = |change: &&str| {
         let words: Vec<_> = change.split(' ').chain(["1/1"]).collect();
         format!("c\t{}\t.\t{}\t{}\t.\t.\tEND=60\tGT\t{}\n", words[0], words[1], words[2], words[3])
@@ -80,7 +80,7 @@ fn promoters_reach_a_set_distance_and_the_rest_keeps_coordinates() {
         (&["61 C T"], "minus g-2a, minus rare promoter"),
         (&["64 T G"], "minus a-5c, minus rare promoter, rrs rare promoter, rrs t-6g"),
         (&["40 G T"], "c:40:G:T"),
-        (&["15 C N"], "c:15:C:N"),
+        (&["15 CG NG"], "c:15:C:N"),
     ]);
 }
 
@@ -155,7 +155,7 @@ fn faulty_annotation_names_its_cause() {
         (">c\nA\n>c\nA\n", GFF, "repeated"),
         (">d\nACGT\n", GFF, "--contig-alias c=d"),
         (FASTA, "##gff-version 3\n", "no genes"),
-        (FASTA, "c\t.\tCDS\t1\t3\t.\t+\t0\tgene_id \"a\";\n", "GTF"),
+        (FASTA, "c\t.\tCDS\t1\t3\t.\t+\t0\tgene_name \"a\";\n", "needs a gene_id"),
         (FASTA, "c . CDS 1 3 . + 0 ID=a\n", "line 1: GFF has 9"),
         (FASTA, "c\t.\tCDS\t1\t3\t.\t+\t0\ttransl_table=99\n", "transl_table `99`"),
     ] {

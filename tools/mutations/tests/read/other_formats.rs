@@ -106,6 +106,7 @@ fn pyseer_lists_keep_names_as_text() {
     assert_eq!(matrix.samples(), ["007", "7#1", "a:b"]);
     assert_eq!(matrix.row("7#1"), ["ACGT", "TTT"]);
     assert_refused(read_bytes(PYSEER.replace("TTT |", "TTT")), &["line 2", "SEQUENCE |"]);
+    assert_refused(read_bytes(format!("A title\n{PYSEER}")), &["line 1", "SEQUENCE |"]);
     assert_refused(read_bytes(PYSEER.trim_end()), &["line 2", "truncated"]);
 }
 

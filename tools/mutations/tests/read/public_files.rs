@@ -100,6 +100,7 @@ fn every_valid_vcf_and_bcf_agrees_with_bcftools() {
 #[ignore = "reads ../shared"]
 fn invalid_vcfs_are_refused_unless_their_meaning_is_clear() {
     let harmless = [
+        "alt_000",
         "contiguous_000",
         "duplicated_000",
         "duplicated_002",

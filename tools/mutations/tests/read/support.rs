@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use flate2::{Compression, GzBuilder};
 use proptest::test_runner::{Config, RngSeed};
 use sgimc_mutations::{
-    Carrier, Cohort, CommonVariants, Input, Result, Settings, Sink, Stop, Summary,
+    Carrier, Cohort, CommonVariants, Input, Locator, Result, Settings, Sink, Stop, Summary,
 };
 use tempfile::TempDir;
 
@@ -18,6 +18,10 @@ pub struct Matrix {
     pub rows: BTreeMap<String, BTreeMap<String, f32>>,
     pub summary: Summary,
     pub notes: Vec<String>,
+    /// The notes that follow the reading.
+    pub remarks: String,
+    /// What new samples need to be read alike.
+    pub learnt: Settings,
     numbered: BTreeMap<u32, String>,
 }
 
@@ -53,6 +57,28 @@ impl Matrix {
         self.rows[sample].iter().map(show).collect()
     }
 
+    /// The rows in order, each on one line.
+    pub fn lines(&self) -> Vec<String> {
+        self.samples().into_iter().map(|sample| self.row(sample).join(", ")).collect()
+    }
+
+    /// The settings with which a model of every feature would read new samples.
+    pub fn for_model(&self) -> Settings {
+        let (features, locator) = (self.features(), Locator::new(None));
+        let mut known: Vec<_> = features.iter().map(|it| CommonVariants::fingerprint(it)).collect();
+        known.sort_unstable();
+        let mut settings = self.learnt.clone();
+        settings.trained_features = Some(known.into());
+        settings.trained_contigs =
+            Some(features.iter().filter_map(|it| Some(locator.locate(it)?.contig)).collect());
+        settings
+    }
+
+    #[track_caller]
+    pub fn says(&self, part: &str) {
+        assert!(self.remarks.contains(part), "{part:?} not in: {}", self.remarks);
+    }
+
     pub fn features(&self) -> BTreeSet<&String> {
         self.rows.values().flat_map(BTreeMap::keys).collect()
     }
@@ -74,12 +100,17 @@ pub fn settings(change: impl FnOnce(&mut Settings)) -> Settings {
 
 pub fn read_with(paths: &[PathBuf], settings: &Settings) -> Result<Matrix> {
     let inputs = paths.iter().map(|path| Input::inspect(path, LONGEST)).collect::<Result<_>>()?;
-    let cohort = Cohort::new(inputs, settings.clone())?;
-    let mut matrix = Matrix { notes: cohort.notes().to_vec(), ..Matrix::default() };
+    let (mut cohort, mut learnt) = (Cohort::new(inputs, settings.clone())?, settings.clone());
+    if settings.sites.is_none() {
+        learnt.sites = cohort.count_missing_calls(1 << 26, &|| Ok(()))?;
+    }
+    (learnt.genome, learnt.trained_without_ref) = (cohort.genome().cloned(), cohort.lacks_ref());
+    let mut matrix = Matrix { notes: cohort.notes().to_vec(), learnt, ..Matrix::default() };
     for file in 0..cohort.files() {
         let summary = cohort.read(file, &CommonVariants::default(), &mut matrix)?;
         matrix.summary.add(&summary);
     }
+    matrix.remarks = cohort.remarks(&matrix.summary, &settings.calls, &settings.naming).join("\n");
     Ok(matrix)
 }
 
@@ -90,8 +121,12 @@ impl Folder {
         Self(TempDir::new().unwrap())
     }
 
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
-        let path = self.0.path().join(name);
+        let path = self.path(name);
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         std::fs::write(&path, content).unwrap();
         path
@@ -165,4 +200,30 @@ pub fn seeded(cases: u32) -> Config {
         failure_persistence: None,
         ..Config::default()
     }
+}
+
+/// SplitMix64, for data that is too large to come from a strategy.
+pub struct Random(pub u64);
+
+impl Random {
+    pub fn below(&mut self, bound: usize) -> usize {
+        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        ((mixed ^ mixed >> 31) % bound as u64) as usize
+    }
+
+    pub fn bases(&mut self, count: usize) -> Vec<u8> {
+        (0..count).map(|_| b"ACGT"[self.below(4)]).collect()
+    }
+}
+
+/// Runs another program in a folder, and gives what it printed.
+pub fn run(folder: &Folder, line: &str) -> String {
+    let mut words = line.split(' ');
+    let mut command = std::process::Command::new(words.next().unwrap());
+    let output = command.args(words).current_dir(folder.path("")).output().unwrap();
+    let [printed, errors] = [output.stdout, output.stderr].map(|it| String::from_utf8(it).unwrap());
+    assert!(output.status.success(), "{line}: {printed}{errors}");
+    printed
 }

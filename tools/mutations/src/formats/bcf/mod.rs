@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
-use super::calls::{Allele, Calls, MOST_COPIES, Site, Support};
+use super::calls::{Allele, Calls, Field, MOST_COPIES, Site, Support};
 use super::header::{Header, attribute, unfinished};
 use crate::Decompressed;
 use crate::emitter::Emitter;
@@ -23,8 +23,8 @@ pub(super) fn read(path: &Path, longest: usize, out: &mut Emitter<'_>) -> Result
     let mut blocks = Blocks::open(path, longest)?;
     let (header, names) = blocks.header()?;
     header.declare_contigs(out);
-    let (genotype, calls) = Default::default();
-    let mut reader = Reader { names, samples: header.samples.len(), genotype, calls };
+    let calls = Calls::new(header.samples.len());
+    let mut reader = Reader { names, header, genotype: Vec::new(), calls };
     for number in 1.. {
         let at = |error: Error| error.at("record", number);
         let Some((shared, samples)) = blocks.record().map_err(at)? else { break };
@@ -134,7 +134,7 @@ impl Dictionary {
 
 struct Reader {
     names: Names,
-    samples: usize,
+    header: Header,
     genotype: Vec<Allele>,
     calls: Calls,
 }
@@ -148,34 +148,65 @@ impl Reader {
     ) -> Result<Fate> {
         let contig = self.names.contigs.get(shared.word()? as usize)?;
         let (site, fields, samples) = Record::parse(shared, &self.names.keys)?;
-        if samples != self.samples && fields > 0 {
+        if samples != self.header.samples.len() && fields > 0 {
             return Err(damaged("its number of samples is not the header's"));
         }
         out.move_to(contig, site.position)?;
-        self.calls.start(&site, out)?;
-        if self.samples == 0 {
+        self.calls.start(&site, self.header.order(&site), out)?;
+        if self.header.samples.is_empty() {
             self.calls.add_site(&site, out)?;
         }
-        let (mut genotypes, mut filters, mut depths) = (None, Values::default(), Values::default());
+        let (mut genotypes, mut known) = (None, [None; Field::COUNT]);
         for _ in 0..fields {
             match (self.names.keys.get(own.index()?)?, own.values(samples)?) {
                 (b"GT", values) if values.holds_integers() => genotypes = Some(values),
                 (b"GT", _) => return Err(damaged("its genotypes are not numbers")),
-                (b"FT", values) => filters = values,
-                (b"DP", values) => depths = values,
-                _ => {}
+                (key, values) => Field::of(key)
+                    .into_iter()
+                    .for_each(|it| _ = known[it as usize].get_or_insert(values)),
             }
         }
-        for (sample, genotypes) in (0..samples).zip(genotypes.into_iter().cycle()) {
+        let has_calls = genotypes.is_some() || known[Field::Dosages as usize].is_some();
+        for sample in (0..samples).filter(|_| has_calls) {
             self.genotype.clear();
-            // An allele is stored as its index plus one, above a bit for the phase.
-            let codes = genotypes.vector(sample, samples).integers().flatten().take(MOST_COPIES);
-            self.genotype.extend(codes.map(|code| (code as u32 as usize >> 1).checked_sub(1)));
-            let filters = filters.vector(sample, samples).text();
-            let support = Support { filters, depth: depths.vector(sample, samples).number(0) };
-            self.calls.add(sample, &self.genotype, &support, out)?;
+            if let Some(genotypes) = genotypes {
+                // An allele is stored as its index plus one, above a bit for the phase.
+                let codes =
+                    genotypes.vector(sample, samples).integers().flatten().take(MOST_COPIES);
+                self.genotype.extend(codes.map(|code| (code as u32 as usize >> 1).checked_sub(1)));
+                self.genotype.extend(self.genotype.is_empty().then_some(None));
+            }
+            let column = Column { fields: &known, sample, samples };
+            self.calls.add(sample, &self.genotype, &column, &site, out)?;
         }
         self.calls.finish(&site, out)
+    }
+}
+
+/// The fields of one sample.
+struct Column<'a> {
+    fields: &'a [Option<Values<'a>>],
+    sample: usize,
+    samples: usize,
+}
+
+impl Column<'_> {
+    fn field(&self, field: Field) -> Option<Values<'_>> {
+        self.fields[field as usize].map(|values| values.vector(self.sample, self.samples))
+    }
+}
+
+impl Support for Column<'_> {
+    fn has(&self, field: Field) -> bool {
+        self.fields[field as usize].is_some()
+    }
+
+    fn filters(&self) -> &[u8] {
+        self.field(Field::Filters).map_or(b"", Values::text)
+    }
+
+    fn numbers(&self, field: Field, numbers: &mut Vec<f64>) -> Result<bool> {
+        Ok(self.field(field).is_some_and(|values| values.append_to(numbers)))
     }
 }
 
@@ -233,5 +264,9 @@ impl Site for Record<'_> {
 
     fn info(&self, key: &str, allele: usize) -> Option<f64> {
         self.info.iter().find(|(name, _)| *name == key.as_bytes())?.1.number(allele)
+    }
+
+    fn has_flag(&self, key: &str) -> bool {
+        self.info.iter().any(|(name, _)| *name == key.as_bytes())
     }
 }

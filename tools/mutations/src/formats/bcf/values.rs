@@ -1,12 +1,15 @@
 //! The typed values of which BCF records are made.
 
 use crate::error::{Error, Result};
+use crate::formats::calls::decimal;
+use crate::text::split;
 
 const INT8: u8 = 1;
 const INT16: u8 = 2;
 const INT32: u8 = 3;
 const FLOAT: u8 = 5;
 const CHARACTER: u8 = 7;
+const END_OF_FLOATS: u32 = 0x7f80_0002;
 
 /// The unread part of a record.
 #[derive(Clone, Copy)]
@@ -95,6 +98,25 @@ impl<'a> Values<'a> {
         // The marks for a missing value and for the end of a vector are both NaNs.
         let value = f32::from_le_bytes(*self.bytes.as_chunks().0.get(place)?);
         (!value.is_nan()).then_some(f64::from(value))
+    }
+
+    /// Appends the numbers, which may be written as text. False, with none appended, if there are
+    /// none or one is missing.
+    pub fn append_to(self, numbers: &mut Vec<f64>) -> bool {
+        let before = numbers.len();
+        let mut push = |value: Option<f64>| value.map(|value| numbers.push(value)).is_some();
+        let is_whole = match self.kind {
+            FLOAT => {
+                let words = self.bytes.as_chunks().0.iter().map(|&bytes| u32::from_le_bytes(bytes));
+                let mut values =
+                    words.take_while(|&word| word != END_OF_FLOATS).map(f32::from_bits);
+                values.all(|value| push((!value.is_nan()).then_some(value.into())))
+            }
+            CHARACTER => split(self.text(), b',').all(|text| push(decimal(text))),
+            _ => self.integers().all(|value| push(value.map(f64::from))),
+        };
+        numbers.truncate(if is_whole { numbers.len() } else { before });
+        numbers.len() > before
     }
 
     /// Without the zero bytes that pad it.

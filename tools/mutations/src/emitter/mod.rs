@@ -1,16 +1,18 @@
 //! The way out of every reader: applies the options, names what was found, and feeds the sink.
 
-use std::fmt::Write;
+mod alleles;
+mod missing;
 
+use crate::census::Census;
 use crate::cohort::{Manifest, Settings};
 use crate::contigs::Contigs;
 use crate::error::{Error, Result, quote};
-use crate::genes::{Annotator, Pooling};
-use crate::options::{CallOptions, MissingCalls, MixedCalls};
+use crate::genes::{Annotator, Contig, Genome, Pooling};
+use crate::options::{CallOptions, MixedCalls};
 use crate::sink::{Carrier, Sink};
-use crate::summary::Summary;
+use crate::summary::{Event, Summary};
 use crate::text::utf8;
-use crate::variant::Variant;
+pub(crate) use alleles::{Change, Copies};
 
 pub(crate) struct Emitter<'a> {
     pub summary: Summary,
@@ -21,6 +23,8 @@ pub(crate) struct Emitter<'a> {
     pooling: Pooling<'a>,
     /// Present while the current contig is in the reference.
     annotator: Option<Annotator<'a>>,
+    /// Present while the variants are only counted.
+    census: Option<&'a mut Census>,
     sink: &'a mut dyn Sink,
     name: String,
 }
@@ -30,6 +34,7 @@ impl<'a> Emitter<'a> {
         settings: &'a Settings,
         manifest: &'a Manifest,
         pooling: Pooling<'a>,
+        census: Option<&'a mut Census>,
         sink: &'a mut dyn Sink,
     ) -> Self {
         Self {
@@ -40,6 +45,7 @@ impl<'a> Emitter<'a> {
             manifest,
             pooling,
             annotator: None,
+            census,
             sink,
             name: String::new(),
         }
@@ -68,7 +74,8 @@ impl<'a> Emitter<'a> {
     pub fn move_to(&mut self, contig: &[u8], position: u64) -> Result<()> {
         if self.contigs.enter(contig)? {
             self.flush()?;
-            let known = self.settings.genome.as_ref().and_then(|it| it.contig(self.contigs.name()));
+            self.census.iter_mut().for_each(|census| census.restart());
+            let known = self.genome().and_then(|genome| genome.contig(self.contigs.name()));
             self.annotator = known.map(|contig| Annotator::new(contig, self.pooling));
         }
         if let Some(annotator) = &mut self.annotator {
@@ -77,19 +84,44 @@ impl<'a> Emitter<'a> {
         self.poll()
     }
 
-    /// Whether the reference has `allele` at `position` of the current contig.
-    pub fn is_reference(&self, position: u64, allele: &[u8]) -> bool {
-        self.annotator.as_ref().is_some_and(|it| it.contig().holds(position, allele))
+    pub fn genome(&self) -> Option<&'a Genome> {
+        self.settings.genome.as_deref()
     }
 
-    /// What a sample gets for `copies` of an allele that make up `share` of its call.
+    /// The current contig, if the reference has it.
+    pub fn reference(&self) -> Option<&'a Contig> {
+        self.annotator.as_ref().map(Annotator::contig)
+    }
+
+    /// Whether one code of a FILTER or FT field lets its record or call through.
+    #[inline]
+    pub fn keeps(&mut self, code: &[u8]) -> bool {
+        if matches!(code, b"PASS" | b"." | b"") {
+            return true;
+        }
+        let is_kept = self.options.keeps(code);
+        if is_kept {
+            self.summary.count_kept_filter(&String::from_utf8_lossy(code));
+        }
+        is_kept
+    }
+
+    pub fn wants_shares(&self) -> bool {
+        self.options.mixed_calls == MixedCalls::Share
+    }
+
+    /// What a sample gets for `copies` of an allele, which has a `share` if the call is mixed.
     /// Nothing, if the options drop mixed calls.
-    pub fn carrier(&self, sample: usize, copies: usize, share: f32) -> Option<Carrier> {
-        let mixed = share < 1.0;
+    pub fn carrier(&self, sample: usize, copies: f32, share: Option<f32>) -> Option<Carrier> {
+        let mixed = share.is_some();
         let value = match self.options.mixed_calls {
             MixedCalls::Absent | MixedCalls::Missing if mixed => return None,
-            MixedCalls::Share => share,
-            _ if self.options.dosage => copies as f32,
+            // Imputation gives a trace of every variant to nearly every sample.
+            _ if copies < 0.5 && matches!(self.pooling, Pooling::Survey) && !self.is_census() => {
+                return None;
+            }
+            MixedCalls::Share => share.unwrap_or(1.0),
+            _ if self.options.dosage => copies,
             _ => 1.0,
         };
         (value > 0.0).then_some(Carrier { sample: sample as u32, value, mixed })
@@ -101,82 +133,16 @@ impl<'a> Emitter<'a> {
         self.options.mixed_calls == MixedCalls::Missing
     }
 
-    /// Counts a missing call. The result carries the feature that marks it, if there is to be one.
-    pub fn count_missing(&mut self, sample: usize) -> Result<Option<Carrier>> {
-        self.summary.missing_calls += 1;
-        match self.options.missing_calls {
-            MissingCalls::Absent => Ok(None),
-            MissingCalls::Feature => {
-                Ok(Some(Carrier { sample: sample as u32, value: 1.0, mixed: false }))
-            }
-            MissingCalls::Refuse => {
-                Err(Error::input("a call is missing, which --missing-calls refuse forbids"))
-            }
-        }
-    }
-
     /// A feature that the file names itself.
     pub fn feature(&mut self, name: &str, carriers: &[Carrier]) -> Result<()> {
         if !carriers.is_empty() && !matches!(self.pooling, Pooling::Survey) {
+            self.summary.record(Event::Feature, 1);
             self.sink.feature(name, carriers)?;
         }
         Ok(())
     }
 
-    /// A change of bases. False if it changes nothing.
-    pub fn variant(&mut self, variant: Variant<'_>, carriers: &[Carrier]) -> Result<bool> {
-        if variant.reference.eq_ignore_ascii_case(variant.alternative) {
-            return Ok(false);
-        }
-        self.contigs.count_variant();
-        match &mut self.annotator {
-            Some(annotator) => annotator.variant(variant, carriers, self.sink)?,
-            None => {
-                variant.trimmed(1).write_name(self.contigs.name(), &mut self.name);
-                self.named(carriers)?;
-            }
-        }
-        Ok(true)
-    }
-
-    /// A symbolic allele or a breakend, which is neither trimmed nor changed in case.
-    pub fn structural(
-        &mut self,
-        variant: Variant<'_>,
-        length: Option<u64>,
-        carriers: &[Carrier],
-    ) -> Result<()> {
-        self.contigs.count_variant();
-        variant.write_site(self.contigs.name(), &mut self.name);
-        self.name.push_str(utf8(variant.alternative)?);
-        if let Some(length) = length {
-            write!(self.name, ":{length}").expect("a string takes any text");
-            let deletes =
-                matches!(variant.alternative.strip_prefix(b"<DEL"), Some([b'>' | b':', ..]));
-            if let Some(annotator) = self.annotator.as_mut().filter(|_| deletes) {
-                annotator.long_deletion(
-                    &self.name,
-                    variant.position + 1,
-                    length,
-                    carriers,
-                    self.sink,
-                )?;
-            }
-        }
-        self.named(carriers)
-    }
-
-    /// The samples without a call at a site.
-    pub fn missing_site(&mut self, site: Variant<'_>, samples: &[Carrier]) -> Result<()> {
-        if samples.is_empty() {
-            return Ok(());
-        }
-        site.write_site(self.contigs.name(), &mut self.name);
-        self.name.push_str("missing");
-        self.named(samples)
-    }
-
-    fn named(&mut self, carriers: &[Carrier]) -> Result<()> {
+    fn pass_name(&mut self, carriers: &[Carrier]) -> Result<()> {
         let name = std::mem::take(&mut self.name);
         self.feature(&name, carriers)?;
         self.name = name;
@@ -195,9 +161,9 @@ impl<'a> Emitter<'a> {
     }
 }
 
-/// `name` followed by a word, for the feature that marks a missing call of a named feature.
-pub(crate) fn missing_name(name: &str) -> String {
-    format!("{name} missing")
+/// The feature for an allele of a marker that has no position, or whose alleles are not bases.
+pub(crate) fn marker_name(marker: &[u8], allele: &[u8]) -> Result<String> {
+    Ok(format!("{}_{}", feature_name(marker)?, utf8(allele)?))
 }
 
 pub(crate) fn feature_name(name: &[u8]) -> Result<&str> {

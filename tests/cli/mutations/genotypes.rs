@@ -1,0 +1,96 @@
+//! Genotypes from end to end: what a model remembers of missing calls and of alleles.
+
+use super::{FASTA, GFF, STOPS, vcf};
+use crate::support::Sandbox;
+
+const FIT: &str = "fit --entries height.csv --rank 1 --ridge 0.001 -o model";
+
+/// A HapMap of one marker with these alleles, whose samples are named by their places.
+fn hapmap(alleles: &str, calls: &[&str]) -> String {
+    let names: Vec<_> = (0..calls.len()).map(|sample| format!("s{sample}")).collect();
+    format!("rs# alleles chrom pos {}\nm {alleles} 1 100 {}\n", names.join(" "), calls.join(" "))
+}
+
+/// Twelve plants that grow by 3 for each G, of which they have 0.75 on average.
+fn plants(options: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("train.hmp", hapmap("A/G", &["AA", "AA", "AG", "GG"].repeat(3)));
+    let heights = (0..12).map(|plant| format!("s{plant},height,{}\n", [10, 10, 13, 16][plant % 4]));
+    sandbox.write("height.csv", "row,column,value\n".to_owned() + &heights.collect::<String>());
+    sandbox.ok(&format!("convert train.hmp --dosage {options} -o train.parquet"));
+    sandbox.ok(&format!("{FIT} --x train.parquet"));
+    sandbox
+}
+
+#[track_caller]
+fn assert_heights(sandbox: &Sandbox, expected: &[f64]) {
+    let found: Vec<f64> =
+        sandbox.csv("out.csv")[1..].iter().map(|row| row[2].parse().unwrap()).collect();
+    let is_near =
+        found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 0.05);
+    assert!(is_near && found.len() == expected.len(), "{found:?}");
+}
+
+#[test]
+fn a_model_fills_a_missing_call_with_the_mean_of_training() {
+    let sandbox = plants("--missing-calls mean --max-missing 0.1");
+    sandbox.write("new.hmp", hapmap("A/G", &["GG", "NN"]));
+    let run = sandbox.ok("predict --model model --x new.hmp -o out.csv");
+    assert_heights(&sandbox, &[16.0, 12.25]);
+    assert!(!run.stderr.contains("no effect"), "{}", run.stderr);
+}
+
+#[test]
+fn swapped_alleles_are_counted_as_in_training() {
+    let sandbox = plants("");
+    for (alleles, calls) in [("G/A", ["GG", "AA"]), ("C/T", ["CC", "TT"])] {
+        sandbox.write("new.hmp", hapmap(alleles, &calls));
+        sandbox
+            .ok("predict --model model --x new.hmp -o out.csv")
+            .says(&["1 site(s) list their alleles"]);
+        assert_heights(&sandbox, &[16.0, 10.0]);
+    }
+}
+
+#[test]
+fn a_catalogue_that_matches_nothing_gets_a_note() {
+    let sandbox = plants("");
+    for (position, matches) in [(100, true), (101, false)] {
+        sandbox.write("known.csv", format!("position,ref,alt\n{position},A,G\n"));
+        let run = sandbox.ok("features --model model --catalogue known.csv");
+        assert_eq!(run.stderr.contains("--catalogue matched none"), !matches);
+    }
+}
+
+#[test]
+fn features_that_count_the_other_allele_are_refused() {
+    let sandbox = plants("");
+    sandbox.write("new.hmp", hapmap("G/A", &["GG", "AA"]));
+    sandbox.ok("convert new.hmp --dosage -o new.parquet");
+    sandbox.fails("predict --model model --x new.parquet", 1, &["`1:100:G:A`", "`1:100:A:G`"]);
+}
+
+#[test]
+fn input_without_any_feature_is_refused_with_the_flag_that_keeps_some() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.vcf", vcf("chrA", &STOPS).replace("PASS", "0"));
+    sandbox.fails("convert a.vcf -o out", 1, &["no feature", "--keep-filters 0"]);
+    sandbox.fails(
+        "convert a.vcf --keep-filters 0 --min-depth 3 --max-missing 2 -o out",
+        2,
+        &["--max-missing"],
+    );
+    assert!(!sandbox.path("out").exists());
+    sandbox.ok("convert a.vcf --keep-filters 0,x -o out").says(&["--keep-filters x had no effect"]);
+}
+
+#[test]
+fn genes_that_hold_their_sequence_need_no_reference() {
+    let sandbox = Sandbox::new();
+    sandbox.write("genes.gff", format!("##gff-version 3\n{GFF}##FASTA\n{FASTA}"));
+    sandbox.write("a.vcf", vcf("chrA", &["25 . G A"]));
+    for (code, features) in [(11, 3), (4, 1)] {
+        sandbox.ok(&format!("convert a.vcf --genes genes.gff --genetic-code {code} -o out"));
+        assert_eq!(sandbox.ok("info out --json").json()["features"], features);
+    }
+}

@@ -1,0 +1,131 @@
+//! Decides which allele is REF, where the file need not know or a model has it otherwise.
+
+use super::Site;
+use super::alleles::Alleles;
+use crate::emitter::{Emitter, marker_name};
+use crate::error::Result;
+use crate::genes::{Contig, complement};
+use crate::summary::Event;
+use crate::variant::{AlleleKind, Variant};
+
+/// What the order of a record's alleles means.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::formats) enum Order {
+    /// The first is the reference's.
+    Stated,
+    /// It is a guess, such as the commoner allele, and in this file seldom a wrong one.
+    Likely,
+    Arbitrary,
+}
+
+pub(super) fn orient(
+    alleles: &mut Alleles,
+    site: &impl Site,
+    order: Order,
+    out: &mut Emitter<'_>,
+) -> Result<()> {
+    match (site.marker(), out.reference()) {
+        (Some(marker), _) if out.has_model() => {
+            let is_known =
+                |place| marker_name(marker, alleles.get(place)).is_ok_and(|it| out.is_trained(&it));
+            if !alleles.real().skip(1).any(is_known) && is_known(0) {
+                out.summary.record(Event::Swapped, 1);
+                alleles.make_reference(1);
+            }
+        }
+        (None, Some(contig)) if order != Order::Stated => {
+            by_reference(alleles, site.position(), order, contig, out)?;
+        }
+        (None, None) if out.has_model() => by_model(alleles, site.position(), order, out),
+        _ => {}
+    }
+    Ok(())
+}
+
+fn spelled(alleles: &Alleles) -> impl Iterator<Item = usize> + Clone {
+    (0..alleles.len()).filter(|&place| alleles.kind(place) == AlleleKind::Bases)
+}
+
+fn by_reference(
+    alleles: &mut Alleles,
+    position: u64,
+    order: Order,
+    contig: &Contig,
+    out: &mut Emitter<'_>,
+) -> Result<()> {
+    let fitting: Vec<_> =
+        spelled(alleles).filter(|&it| contig.holds(position, alleles.get(it))).collect();
+    let longest = fitting.iter().rev().copied().max_by_key(|&place| alleles.get(place).len());
+    let mut chosen = fitting.first().copied().unwrap_or(0);
+    match longest {
+        // Every sample has the same allele, so the file does not know the other.
+        None if alleles.real().count() == 1 => match alleles.get(0) {
+            [_] if position <= contig.len() => {
+                chosen = alleles.push(&[contig.base(position)], AlleleKind::Bases);
+            }
+            _ => out.summary.record(Event::FixedIndel, 1),
+        },
+        // An insertion into a repeat has the alleles of a deletion from it.
+        Some(longest)
+            if fitting.iter().any(|&it| alleles.get(it).len() < alleles.get(longest).len()) =>
+        {
+            out.summary.record(Event::InsertionOrDeletion, 1);
+            chosen = if order == Order::Arbitrary { longest } else { chosen };
+            let mut known = Vec::new();
+            for &place in if out.has_model() { &fitting[..] } else { &[] } {
+                for other in spelled(alleles).filter(|&other| other != place) {
+                    let (reference, alternative) = (alleles.get(place), alleles.get(other));
+                    let names = out.names_of(Variant { position, reference, alternative })?;
+                    known.extend(names.iter().any(|name| out.is_trained(name)).then_some(place));
+                }
+            }
+            chosen = known.first().copied().filter(|_| !known.contains(&chosen)).unwrap_or(chosen);
+        }
+        _ => {}
+    }
+    alleles.make_reference(chosen);
+    Ok(())
+}
+
+fn by_model(alleles: &mut Alleles, position: u64, order: Order, out: &mut Emitter<'_>) {
+    let is_loose = order != Order::Stated || out.is_trained_on_arrays();
+    let are_single = alleles.real().all(|place| alleles.get(place).len() == 1);
+    let is_pair = alleles.real().count() == 2;
+    // Where REF is sure on both sides, `C>CA` and `CA>C` are two variants.
+    if !is_loose && !(are_single && is_pair) {
+        return;
+    }
+    let mut knows = |reference: &[u8], alternative: &[u8]| {
+        out.is_trained_variant(Variant { position, reference, alternative })
+    };
+    if alleles.real().count() == 1 {
+        let other = b"ACGT".chunks(1).find(|base| are_single && knows(base, alleles.get(0)));
+        if let Some(base) = other {
+            let place = alleles.push(base, AlleleKind::Bases);
+            alleles.make_reference(place);
+            out.summary.record(Event::Swapped, 1);
+        }
+        return;
+    }
+    let flipped = |place: usize| [complement(alleles.get(place)[0].to_ascii_uppercase())];
+    let pairs = spelled(alleles).flat_map(|one| spelled(alleles).map(move |other| (one, other)));
+    let mut pairs = pairs.filter(|(one, other)| one != other);
+    let direct = pairs.clone().find(|&(one, other)| knows(alleles.get(one), alleles.get(other)));
+    let may_flip = direct.is_none() && is_loose && are_single && is_pair;
+    let across = pairs.find(|&(one, other)| may_flip && knows(&flipped(one), &flipped(other)));
+    let Some((place, other)) = direct.or(across) else { return };
+    let is_own_mirror = are_single && alleles.get(other).eq_ignore_ascii_case(&flipped(place));
+    for (event, happens) in [
+        (Event::Swapped, place > 0),
+        (Event::Flipped, across.is_some()),
+        (Event::StrandUnknown, is_own_mirror && (is_loose || place > 0)),
+        (Event::InsertionOrDeletion, place > 0 && alleles.get(place).len() != alleles.get(0).len()),
+    ] {
+        out.summary.record(event, happens.into());
+    }
+    drop(pairs);
+    if across.is_some() {
+        alleles.flip();
+    }
+    alleles.make_reference(place);
+}
