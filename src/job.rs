@@ -1,24 +1,13 @@
 //! The resources of a piece of work, and its line to the caller.
 
-use std::path::PathBuf;
+use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::cluster::{Alone, Cluster};
 use crate::error::{Error, ErrorKind, Result};
 use crate::stream::budget;
-
-/// What a job may use. None of it changes a result.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Resources {
-    /// Bound on the resident memory of the process, in bytes. By default it follows the machine.
-    pub memory: Option<u64>,
-    /// Worker threads. By default, one for each core.
-    pub threads: Option<usize>,
-    /// Where scratch files go. By default, the system's temporary folder.
-    pub work_dir: Option<PathBuf>,
-}
+pub use crate::stream::budget::Resources;
 
 /// Something that a running job wants its user to know.
 #[derive(Clone, Copy, Debug)]
@@ -48,7 +37,8 @@ pub struct Job {
     pool: rayon::ThreadPool,
     observer: Box<Observer>,
     stop: Arc<AtomicBool>,
-    notes: Mutex<Vec<String>>,
+    /// Each note, with the mark of the fit that took it for a note on its inputs.
+    notes: Mutex<Vec<(Option<u64>, String)>>,
     cluster: Box<dyn Cluster>,
 }
 
@@ -123,12 +113,26 @@ impl Job {
     pub(crate) fn note(&self, text: impl Into<String>) {
         let text = text.into();
         (self.observer)(Event::Note(&text));
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner).push(text);
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner).push((None, text));
+    }
+
+    /// Runs `work` on the inputs with this `mark`. Returns its result with the notes from reading
+    /// those inputs and its own, and without those of any earlier work.
+    pub(crate) fn with_notes<T>(&self, mark: u64, work: impl FnOnce() -> T) -> (T, Vec<String>) {
+        let notes = || self.notes.lock().unwrap_or_else(PoisonError::into_inner);
+        notes().iter_mut().for_each(|(owner, _)| *owner = owner.or(Some(mark)));
+        let (result, mut seen) = (work(), HashSet::new());
+        let mut notes = notes();
+        let own = notes.iter().filter(|(owner, _)| owner.is_none_or(|owner| owner == mark));
+        let own = own.map(|(_, text)| text).filter(|text| seen.insert(*text)).cloned().collect();
+        notes.retain(|(owner, _)| owner.is_some());
+        (result, own)
     }
 
     /// Every note so far.
     pub(crate) fn notes(&self) -> Vec<String> {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        let notes = self.notes.lock().unwrap_or_else(PoisonError::into_inner);
+        notes.iter().map(|(_, text)| text.clone()).collect()
     }
 
     pub(crate) fn log(&self, text: impl AsRef<str>) {

@@ -2,6 +2,7 @@
 
 mod cluster;
 mod error;
+mod fit;
 mod input;
 mod job;
 mod kernel;
@@ -12,13 +13,13 @@ mod random;
 #[doc(hidden)]
 pub mod readable;
 mod report;
-mod select;
 pub mod simulate;
 mod solver;
 mod store;
 mod stream;
 
 pub use error::{Error, ErrorKind, Result};
+pub use fit::{Checkpoints, FitOptions, HoldOut, Solver, fit};
 pub use input::mutations::{Catalogue, MutationOptions};
 pub use input::{
     Breakpoints, Decimal, EntryOptions, Fill, Intermediate, Layout, Preview, ReadOptions, Scale,
@@ -30,14 +31,13 @@ pub use kernel::bench;
 pub use metrics::{Evaluation, Metric, Metrics};
 pub use model::{
     Axis, Destination, EvaluateOptions, Factor, Features, Model, ModelInfo, Pairs, PathStep,
-    PredictOptions, Prediction, Predictions, Ranked, Ranking, Selection, Status, Validation,
+    PredictOptions, Prediction, Predictions, Ranked, Ranking, Selection, Validation,
 };
 pub use objective::{Loss, Penalty, PenaltyKind};
 pub use report::ReportOptions;
-pub use select::{Checkpoints, FitOptions, HoldOut, fit};
 pub use sgimc_mutations::{
     CallOptions, ContigAlias, Locator, Locus, MissingCalls, MixedCalls, NamingOptions, SampleNames,
 };
-pub use solver::Solver;
+pub use solver::Status;
 pub use store::entries::Entries;
 pub use store::{ConvertOptions, Store, Summary, convert, convert_with};

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use sgimc_stream::{
-    Checkpoints, Entries, Error, ErrorKind, Features, FitOptions, HoldOut, Job, Loss, Penalty,
-    PenaltyKind, ReadOptions, Result, Solver, Store, fit, read_pairs,
+    Checkpoints, Entries, Error, ErrorKind, Features, FitOptions, Job, Penalty, ReadOptions,
+    Result, Store, fit, read_pairs,
 };
 
 use super::input::InputArgs;
@@ -31,25 +31,17 @@ pub struct Args {
     #[arg(short, long, value_name = "MODEL", default_value = "sgimc.model")]
     output: PathBuf,
     #[command(flatten)]
+    options: FitOptions,
+    #[command(flatten)]
     model: ModelArgs,
     #[command(flatten)]
     penalties: PenaltyArgs,
-    #[command(flatten)]
-    selection: SelectionArgs,
     #[command(flatten)]
     running: RunningArgs,
     #[command(flatten)]
     input: InputArgs,
     #[command(flatten)]
     mutations: sgimc_stream::MutationOptions,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum LossName {
-    Squared,
-    Logistic,
-    Huber,
-    Poisson,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -62,18 +54,6 @@ enum Sides {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Model", about = None, long_about = None)]
 struct ModelArgs {
-    /// [default: logistic for two classes, else squared]
-    #[arg(long, value_enum)]
-    loss: Option<LossName>,
-    /// The error beyond which the Huber loss is linear [default: from the values' spread]
-    #[arg(long, value_name = "SIZE", requires = "loss", hide_short_help = true)]
-    huber_threshold: Option<f64>,
-    /// The most directions shared between the columns [default: grows while validation gains]
-    #[arg(long, value_name = "K")]
-    rank: Option<usize>,
-    /// Fit no intercept and no offsets of the columns
-    #[arg(long)]
-    no_intercept: bool,
     /// What a pair that is not listed means
     #[arg(long, value_enum, value_name = "MEANING")]
     missing: Option<Missing>,
@@ -86,18 +66,12 @@ struct ModelArgs {
     /// A table of feature,group: the features of a group enter together
     #[arg(long, value_name = "TABLE")]
     feature_groups: Option<PathBuf>,
-    /// Add a term of this rank that uses no features, for what they cannot explain
-    #[arg(long, value_name = "K", default_value_t = 0, hide_short_help = true)]
-    additive_rank: usize,
-    /// The ridge on that term [default: falls along the path]
-    #[arg(long, value_name = "SIZE", requires = "additive_rank", hide_short_help = true)]
-    additive_ridge: Option<f64>,
     /// Give each row, or column, a feature of its own as well
     #[arg(long, value_enum, value_name = "SIDE", hide_short_help = true)]
     append_identity: Option<Sides>,
-    /// The penalty on those features, as a multiple of the usual one
-    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, hide_short_help = true)]
-    identity_penalty: f64,
+    /// A table of name,group: rows or columns that are held out together, such as lineages
+    #[arg(long, value_name = "TABLE", help_heading = "Choosing the penalty")]
+    fold_groups: Option<PathBuf>,
 }
 
 #[derive(clap::Args)]
@@ -147,65 +121,15 @@ impl PenaltyArgs {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Rule {
-    /// The lowest validation loss
-    Best,
-    /// The strongest penalty within one standard error of that, for a shorter list of features
-    #[value(name = "1se", alias = "one-se")]
-    OneStandardError,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Choosing the penalty", about = None, long_about = None)]
-struct SelectionArgs {
-    /// The penalty that the path tunes [default: group]
-    #[arg(long, value_enum, value_name = "KIND")]
-    penalty: Option<PenaltyKind>,
-    /// Folds of the validation; 1 is a single split [default: 5, or 1 for large data]
-    #[arg(long, value_name = "N")]
-    folds: Option<usize>,
-    /// At most this many steps, over a thousandfold range [default: until the loss turns]
-    #[arg(long, value_name = "N")]
-    steps: Option<usize>,
-    /// What a fold holds out [default: rows if they have features]
-    #[arg(long, value_enum, value_name = "UNIT")]
-    hold_out: Option<HoldOut>,
-    /// A table of name,group: rows or columns that are held out together, such as lineages
-    #[arg(long, value_name = "TABLE")]
-    fold_groups: Option<PathBuf>,
-    /// Which step of the path to take
-    #[arg(long, value_enum, default_value = "best")]
-    rule: Rule,
-    /// Do not try a refit of the selected features under a weaker penalty
-    #[arg(long, hide_short_help = true)]
-    no_refit: bool,
-}
-
 #[derive(clap::Args)]
 #[command(next_help_heading = "Running", about = None, long_about = None)]
 struct RunningArgs {
-    /// Decides the folds and the first guesses
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u64,
     /// Go on from MODEL.checkpoint if there is one; the model is that of an unbroken run
     #[arg(long)]
     resume: bool,
     /// The least time between checkpoints
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds, hide_short_help = true)]
     checkpoint_every: Duration,
-    /// Start from an earlier model, with its penalty unless you give one
-    #[arg(long, value_name = "MODEL")]
-    start_from: Option<PathBuf>,
-    /// How each half-step is solved
-    #[arg(long, value_enum, default_value_t, hide_short_help = true)]
-    solver: Solver,
-    /// The residual of the optimality conditions, relative to the penalty, at which to stop
-    #[arg(long, value_name = "SIZE", default_value_t = FitOptions::default().tolerance, hide_short_help = true)]
-    tolerance: f64,
-    /// The most alternations between U and V in the final fit
-    #[arg(long, value_name = "N", default_value_t = FitOptions::default().max_alternations, hide_short_help = true)]
-    max_alternations: usize,
 }
 
 fn seconds(text: &str) -> Result<Duration, String> {
@@ -249,19 +173,11 @@ fn checkpoint_of(model: &Path) -> PathBuf {
 
 impl Args {
     fn options(&self, job: &Job) -> Result<FitOptions> {
-        let Self { model, selection, running, .. } = self;
+        let Self { model, running, .. } = self;
         let table = |path: &Option<PathBuf>| {
             path.as_ref().map_or(Ok(Vec::new()), |path| read_pairs(path, job))
         };
-        let mut options = FitOptions::default();
-        options.loss = model.loss.map(|name| match name {
-            LossName::Squared => Loss::Squared,
-            LossName::Logistic => Loss::Logistic,
-            LossName::Huber => Loss::Huber(model.huber_threshold.unwrap_or(0.0)),
-            LossName::Poisson => Loss::Poisson,
-        });
-        options.rank = model.rank;
-        options.intercept = !model.no_intercept;
+        let mut options = self.options.clone();
         options.missing_zero = matches!(model.missing, Some(Missing::Zero));
         options.feature_groups = table(&model.feature_groups)?;
         for (feature, text) in table(&model.penalty_factors)? {
@@ -271,23 +187,11 @@ impl Args {
             })?;
             options.penalty_factors.push((feature, factor));
         }
-        (options.additive_rank, options.additive_ridge) =
-            (model.additive_rank, model.additive_ridge);
         options.append_identity = [Sides::X, Sides::Y].map(|side| {
             model.append_identity.is_some_and(|sides| sides == side || sides == Sides::Both)
         });
-        options.identity_penalty = model.identity_penalty;
         options.penalties = self.penalties.penalties();
-        options.penalty = selection.penalty.unwrap_or_default();
-        (options.folds, options.steps, options.hold_out) =
-            (selection.folds, selection.steps, selection.hold_out);
-        options.fold_groups = table(&selection.fold_groups)?;
-        options.one_standard_error = selection.rule == Rule::OneStandardError;
-        options.refit = !selection.no_refit;
-        (options.seed, options.tolerance, options.max_alternations) =
-            (running.seed, running.tolerance, running.max_alternations);
-        options.solver = running.solver;
-        options.start_from.clone_from(&running.start_from);
+        options.fold_groups = table(&model.fold_groups)?;
         let mut checkpoints = Checkpoints::at(checkpoint_of(&self.output));
         (checkpoints.every, checkpoints.resume) = (running.checkpoint_every, running.resume);
         options.checkpoints = Some(checkpoints);

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 /// What a sum is for. Traffic is counted by it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Step {
-    Census,
+    Statistics,
     Check,
     /// A product within the half-step of U, and of V.
     U,

@@ -70,22 +70,64 @@ impl Dense {
         &mut self.values[rows.start * self.width..rows.end * self.width]
     }
 
-    /// The rows in order, within the budget.
-    pub fn lines(&self) -> impl Iterator<Item = &[f32]> {
-        let spilled = self.is_spilled();
-        self.values.chunks_exact(self.width).inspect(move |line| pace_line(spilled, line))
+    /// Like [`Dense::span`], for the next piece of a scan, within the budget.
+    #[inline]
+    pub fn read(&self, rows: Range<usize>) -> &[f32] {
+        self.values.read(rows.start * self.width..rows.end * self.width)
     }
 
-    pub fn lines_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
+    /// The row at a random position, within the budget.
+    #[inline]
+    pub fn look_up(&self, row: usize) -> &[f32] {
+        self.values.pace_jump();
+        self.row(row)
+    }
+
+    #[inline]
+    pub fn look_up_mut(&mut self, row: usize) -> &mut [f32] {
+        self.values.pace_jump();
+        self.row_mut(row)
+    }
+
+    /// Matrices of one height, side by side.
+    pub fn joined(mut parts: Vec<Self>) -> Result<Self> {
+        if parts.len() == 1 {
+            return Ok(parts.remove(0));
+        }
+        let width = parts.iter().map(|part| part.width).sum();
+        let (mut joined, mut start) = (Self::zeroed(parts[0].rows(), width)?, 0);
+        for part in parts {
+            for (row, source) in joined.iter_rows_mut().zip(part.iter_rows()) {
+                row[start..][..source.len()].copy_from_slice(source);
+            }
+            start += part.width;
+        }
+        Ok(joined)
+    }
+
+    /// Multiplies each row by its number in `scales`.
+    pub fn scale_rows(&mut self, scales: impl IntoIterator<Item = f32>) {
+        for (row, scale) in self.iter_rows_mut().zip(scales) {
+            row.iter_mut().for_each(|value| *value *= scale);
+        }
+    }
+
+    /// The rows in order, within the budget.
+    pub fn iter_rows(&self) -> impl Iterator<Item = &[f32]> {
         let spilled = self.is_spilled();
-        self.values.chunks_exact_mut(self.width).inspect(move |line| pace_line(spilled, line))
+        self.values.chunks_exact(self.width).inspect(move |row| pace_row(spilled, row))
+    }
+
+    pub fn iter_rows_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
+        let spilled = self.is_spilled();
+        self.values.chunks_exact_mut(self.width).inspect(move |row| pace_row(spilled, row))
     }
 
     /// A copy with columns added as zeros, or cut off.
     pub fn with_width(&self, width: usize) -> Result<Self> {
         let mut copy = Self::zeroed(self.rows(), width)?;
         let kept = width.min(self.width);
-        for (target, source) in copy.lines_mut().zip(self.lines()) {
+        for (target, source) in copy.iter_rows_mut().zip(self.iter_rows()) {
             target[..kept].copy_from_slice(&source[..kept]);
         }
         Ok(copy)
@@ -156,10 +198,15 @@ impl Dense {
     }
 }
 
+/// A row of `width` numbers that is `value` in `coordinates` and zero elsewhere.
+pub(crate) fn mask(width: usize, coordinates: Range<usize>, value: f32) -> Vec<f32> {
+    (0..width).map(|at| if coordinates.contains(&at) { value } else { 0.0 }).collect()
+}
+
 #[inline]
-fn pace_line(spilled: bool, line: &[f32]) {
+fn pace_row(spilled: bool, row: &[f32]) {
     if spilled {
-        pace(size_of_val(line));
+        pace(size_of_val(row));
     }
 }
 
@@ -223,4 +270,17 @@ fn zip_run<const READ: usize, const WRITTEN: usize>(
         }
     }
     sums
+}
+
+/// Like [`zip`], for a step that only writes.
+#[inline]
+pub(crate) fn update<const READ: usize, const WRITTEN: usize>(
+    read: [&[f32]; READ],
+    written: [&mut [f32]; WRITTEN],
+    step: impl Fn([f32; READ], &mut [f32; WRITTEN]),
+) {
+    zip(read, written, |read, written| {
+        step(read, written);
+        0.0
+    });
 }

@@ -3,18 +3,24 @@
 //! Work is cut into pieces by the shape of the data alone. Each piece sums into memory of its own,
 //! and the pieces are added in order.
 
+mod algebra;
 pub mod bench;
+mod by_feature;
 mod dense;
 mod fused;
 mod pass;
+mod pieces;
 mod select;
 mod simd;
 #[cfg(test)]
 pub(crate) mod tests;
 mod tile;
 
-pub(crate) use dense::{Dense, zip};
+pub(crate) use algebra::{eigen, orthonormalise, remove_span, single_precision};
+pub(crate) use by_feature::{ByFeature, Cells};
+pub(crate) use dense::{Dense, mask, update, zip};
 pub(crate) use fused::{Sweep, split_work};
 pub(crate) use pass::{add_into, reduce_panels, scatter};
+pub(crate) use pieces::Pieces;
 pub(crate) use select::{Picker, extract};
 pub(crate) use simd::{LANE, Vectors, baseline, dispatch, padded, vectorised};

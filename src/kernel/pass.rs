@@ -6,7 +6,7 @@ use std::ops::Range;
 use bytemuck::Pod;
 use rayon::prelude::*;
 
-use super::dense::zip;
+use super::dense::update;
 use super::simd::{LANE, best_level};
 use super::tile::{Direction, multiply};
 use crate::error::Result;
@@ -150,10 +150,7 @@ fn reduce_tasks<T: Pod + Send + Sync>(
 }
 
 pub(crate) fn add_into(target: &mut [f32], source: &[f32]) {
-    zip([source], [target], |[term], [sum]| {
-        *sum += term;
-        0.0
-    });
+    update([source], [target], |[term], [sum]| *sum += term);
 }
 
 /// X' · `rows` over `blocks`, handed over panel by panel.

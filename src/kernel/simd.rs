@@ -187,6 +187,15 @@ impl<S: Simd, const LANES: usize> Vectors<S, LANES> {
         }
     }
 
+    /// `target += left · right`, number by number.
+    #[inline(always)]
+    pub fn add_products(self, target: &mut [f32], left: &[f32], right: &[f32]) {
+        for lane in 0..self.lanes() {
+            let product = self.load(left, lane) * self.load(right, lane);
+            self.store(target, lane, self.load(target, lane) + product);
+        }
+    }
+
     /// `target += scale · source²`, place by place.
     #[inline(always)]
     pub fn add_squares(self, target: &mut [f32], scale: f32, source: &[f32]) {

@@ -75,6 +75,8 @@ pub struct ModelInfo {
     pub notes: Vec<String>,
     /// The arguments that repeat the fit.
     pub command: Vec<String>,
+    /// Every decision of the fit, for people to read. Its form may change between releases.
+    pub plan: serde_json::Value,
 }
 
 impl ModelInfo {
@@ -117,10 +119,7 @@ impl ModelInfo {
     }
 
     fn describe_loss(&self) -> String {
-        let mut text = match self.loss {
-            Loss::Huber(threshold) => format!("huber, linear beyond {}", significant(threshold, 3)),
-            other => format!("{other:?}").to_lowercase(),
-        };
+        let mut text = self.loss.describe();
         if let Some([negative, positive]) = &self.classes {
             text += &format!("; {positive} is positive and {negative} negative");
         }
@@ -186,6 +185,7 @@ impl Model {
             selection: record.selection,
             notes: record.notes,
             command: record.command,
+            plan: record.plan,
         }
     }
 

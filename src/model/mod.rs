@@ -20,8 +20,6 @@ mod tests;
 mod vectors;
 mod vocabulary;
 
-use serde::{Deserialize, Serialize};
-
 pub use evaluate::EvaluateOptions;
 pub(crate) use evaluate::Test;
 pub use info::{Factor, ModelInfo};
@@ -29,7 +27,7 @@ pub(crate) use pair_sample::PairSample;
 pub use predict::{Pairs, PredictOptions, Prediction, Predictions};
 pub use ranking::{Ranked, Ranking};
 pub(crate) use record::{HeldOut, Record};
-pub use record::{PathStep, Selection, Status, Validation};
+pub use record::{PathStep, Selection, Validation};
 pub use sheet::Destination;
 pub use vectors::Axis;
 pub(crate) use vectors::{ABSENT, positions_among};
@@ -37,7 +35,8 @@ pub(crate) use vocabulary::Vocabulary;
 
 use crate::error::Result;
 use crate::input::ReadOptions;
-use crate::objective::Loss;
+use crate::objective::{Loss, Shape};
+pub(crate) use crate::solver::Status;
 use crate::store::Store;
 use crate::store::entries::Classes;
 use crate::stream::{Array, NameIndex, Names, pace};
@@ -51,33 +50,6 @@ pub struct Features<'a> {
     pub y: Option<&'a Store>,
     /// Further features of the rows, which are never penalised.
     pub covariates: Option<&'a Store>,
-}
-
-/// What each place of a side's vector is for, in this order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Shape {
-    /// The directions of U V'. Those that the fit did not need are zero and come last.
-    pub rank: usize,
-    /// The directions of the additive term.
-    pub additive_rank: usize,
-    /// One place if there are intercepts. The row side holds 1 there; the column side holds the
-    /// global term in `shared` and each column's offset in `own`.
-    pub intercept: bool,
-    /// A place for each covariate or free feature of the rows. The row side holds its value, and
-    /// the column side its coefficient: global in `shared`, and each column's offset in `own`.
-    pub row_linear: usize,
-    /// The same for the free features of the columns, whose coefficients are only global.
-    pub column_linear: usize,
-}
-
-impl Shape {
-    pub fn width(&self) -> usize {
-        self.rank
-            + self.additive_rank
-            + usize::from(self.intercept)
-            + self.row_linear
-            + self.column_linear
-    }
 }
 
 /// Named lines of `Shape::width` numbers.

@@ -3,30 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::objective::{Penalty, PenaltyKind};
-
-/// Why the solver stopped.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Status {
-    /// The optimality conditions hold for every feature, to the tolerance.
-    #[default]
-    Converged,
-    /// The objective stopped falling before they did.
-    Stalled,
-    /// The limit on alternations came first.
-    IterationLimit,
-}
-
-impl std::fmt::Display for Status {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(match self {
-            Self::Converged => "converged",
-            Self::Stalled => "did not converge: the objective stopped falling",
-            Self::IterationLimit => "did not converge: the limit on iterations came first",
-        })
-    }
-}
+use crate::solver::Status;
 
 /// One step of the penalty path.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -129,4 +106,6 @@ pub(crate) struct Record {
     pub command: Vec<String>,
     #[serde(skip_serializing_if = "String::is_empty")]
     pub annotation: String,
+    /// Every decision of the fit. Models of format 1 may have none.
+    pub plan: serde_json::Value,
 }

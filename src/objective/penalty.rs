@@ -97,11 +97,11 @@ impl Regulariser {
         })
     }
 
-    /// With μ multiplied by `share`. Penalties that the user gave stay as they are.
-    pub fn scaled(self, share: f64) -> Self {
+    /// With μ multiplied by `multiple`. Penalties that the user gave stay as they are.
+    pub fn scaled(self, multiple: f64) -> Self {
         match self {
             Self::Sum(_) => self,
-            Self::Product { mu, kinds } => Self::Product { mu: share * mu, kinds },
+            Self::Product { mu, kinds } => Self::Product { mu: multiple * mu, kinds },
         }
     }
 
@@ -123,23 +123,9 @@ impl Regulariser {
         }
     }
 
-    /// The c that is best for (cU, V/c). In product form every c is, so it evens out the norms.
-    pub fn best_scale(&self, norms: &[Norms; 2]) -> f64 {
-        let scale = match self {
-            Self::Product { kinds: [u, v], .. } => (v.norm(&norms[1]) / u.norm(&norms[0])).sqrt(),
-            Self::Sum(penalties) => {
-                let [(a, b), (c, d)] = [0, 1].map(|side| {
-                    let (penalty, norms) = (penalties[side], norms[side]);
-                    (
-                        penalty.group * norms.group + penalty.l1 * norms.l1,
-                        penalty.ridge * norms.squares,
-                    )
-                });
-                (0..40).fold(1.0, |s: f64, _| {
-                    s * ((c / s + d / (s * s)) / (a * s + b * s * s)).powf(0.25)
-                })
-            }
-        };
+    /// In product form every (cU, V/c) is as good. This c evens out the norms.
+    pub fn evening_scale([u, v]: [PenaltyKind; 2], norms: &[Norms; 2]) -> f64 {
+        let scale = (v.norm(&norms[1]) / u.norm(&norms[0])).sqrt();
         if scale.is_finite() && scale > 0.0 { scale } else { 1.0 }
     }
 }

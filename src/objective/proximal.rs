@@ -10,7 +10,7 @@ pub(crate) struct Thresholds<'a> {
     pub group: f32,
     pub l1: f32,
     /// p_f for each row, which multiplies `l1`.
-    pub factors: &'a [f32],
+    pub penalty_factors: &'a [f32],
 }
 
 /// Replaces `values`, y, by the z that minimises `½ Σ metric · z² − y·z` plus the penalty.
@@ -22,9 +22,9 @@ pub(crate) fn shrink<S: Simd, const L: usize>(
     metric: &[f32],
     penalty: Thresholds<'_>,
 ) {
-    let lanes = penalty.factors.len() * v.lanes();
+    let lanes = penalty.penalty_factors.len() * v.lanes();
     let mut squares = v.splat(0.0);
-    for (row, factor) in penalty.factors.iter().enumerate() {
+    for (row, factor) in penalty.penalty_factors.iter().enumerate() {
         for lane in row * v.lanes()..(row + 1) * v.lanes() {
             let soft = v.soften(v.load(values, lane), penalty.l1 * factor);
             squares = soft.mul_add(soft, squares);
@@ -60,7 +60,7 @@ pub(crate) fn shrink<S: Simd, const L: usize>(
     }
 }
 
-/// Writes the subgradient at `point` that is nearest to `−gradient`, on the places of `mask`.
+/// Writes the subgradient at `point` that is nearest to `−gradient`, on the coordinates of `mask`.
 /// Returns whether the group is zero and should stay so.
 #[inline(always)]
 pub(crate) fn nearest_subgradient<S: Simd, const L: usize>(
@@ -72,7 +72,7 @@ pub(crate) fn nearest_subgradient<S: Simd, const L: usize>(
     penalty: Thresholds<'_>,
 ) -> bool {
     let (mut length, mut excess) = (v.splat(0.0), v.splat(0.0));
-    for (row, factor) in penalty.factors.iter().enumerate() {
+    for (row, factor) in penalty.penalty_factors.iter().enumerate() {
         for within in 0..v.lanes() {
             let (lane, mask) = (row * v.lanes() + within, v.load(mask, within));
             let point = v.load(point, lane) * mask;
@@ -86,7 +86,7 @@ pub(crate) fn nearest_subgradient<S: Simd, const L: usize>(
         true => (penalty.group / length, 0.0),
         false => (0.0, if at_rest { 1.0 } else { penalty.group / excess }),
     };
-    for (row, factor) in penalty.factors.iter().enumerate() {
+    for (row, factor) in penalty.penalty_factors.iter().enumerate() {
         let l1 = penalty.l1 * factor;
         for within in 0..v.lanes() {
             let (lane, mask) = (row * v.lanes() + within, v.load(mask, within));
@@ -113,12 +113,12 @@ mod tests {
             let y: Vec<f32> = (0..32).map(|_| random.normal() as f32).collect();
             let metric: Vec<f32> = (0..32).map(|_| (2.0 * random.normal()).exp() as f32).collect();
             let (group, l1) = ([0.0, 1.0, 4.0, 9.0][case % 4], [0.0, 0.4, 1.0][case % 3]);
-            let penalty = Thresholds { group, l1, factors: &[1.0, 0.5] };
+            let penalty = Thresholds { group, l1, penalty_factors: &[1.0, 0.5] };
             let mut z = y.clone();
             vectorised!(16, |v| shrink(v, &mut z, &metric, penalty));
             let objective = |z: &[f64]| {
                 let smooth = (0..32).map(|at| {
-                    let l1 = f64::from(l1 * penalty.factors[at / 16]);
+                    let l1 = f64::from(l1 * penalty.penalty_factors[at / 16]);
                     (f64::from(metric[at]) * z[at] / 2.0 - f64::from(y[at])) * z[at]
                         + l1 * z[at].abs()
                 });

@@ -1,44 +1,97 @@
-//! Minimises the objective for one penalty.
+//! Minimises the paper's objective for one penalty:
 //!
-//! Sides are numbered: 0 is the rows, with X and U, and 1 is the columns, with Y and V.
-//! One half-step serves both.
+//! ```text
+//! J(U, V) = Σ_Ω L(M_ij, x_i' U V' y_j) + R_U(U) + R_V(V)
+//! ```
+//!
+//! J is convex in U and in V, so the two take turns. One half-step serves both sides: it calls the
+//! side that moves "rows", since the columns of M are the rows of Y.
 
-mod admm;
-mod alternate;
-mod census;
-mod check;
-mod coordinate;
+mod balance;
+mod candidates;
+mod components;
+mod dataset;
 mod design;
-mod directions;
+mod extrapolation;
 mod factors;
-mod fixed;
-mod folds;
-mod gauge;
 mod gradient;
-mod half_step;
-mod hessian;
-mod metric;
-mod moments;
+mod info;
+mod kkt;
+mod method;
 mod observed;
+mod offsets;
+mod optimality;
+mod partial;
 mod problem;
-mod response;
-mod revive;
-mod shift;
-mod slice;
-mod task;
+mod prox_newton;
+mod quadratic;
+mod rank_increase;
+mod settings;
+mod subproblem;
+mod tall;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
+mod working_set;
 
-pub(crate) use alternate::{Effort, Outcome};
-pub(crate) use census::{Census, Weighing};
-pub(crate) use check::{arrange, check};
-pub(crate) use design::{Design, Designs};
-pub(crate) use factors::{Factors, Layout, Term};
-pub(crate) use folds::{ALL, Folds, Unit};
-pub(crate) use observed::Observed;
-pub use problem::Solver;
-pub(crate) use problem::{Axis, CACHED_LINES, Linear, Problem};
-pub(crate) use task::Task;
+pub(crate) use balance::{canonicalise, strengths, truncated};
+pub(crate) use candidates::Candidates;
+pub(crate) use components::critical_mu;
+pub(crate) use dataset::{Axis, Dataset, Linear};
+pub(crate) use factors::Factors;
+pub use info::Status;
+pub(crate) use info::{SolveInfo, StoppingCriteria};
+pub(crate) use kkt::check;
+pub(crate) use method::{Method, SideShape};
+pub(crate) use observed::{Observed, WHOLE};
+pub(crate) use partial::loss;
+pub(crate) use problem::Problem;
+pub(crate) use working_set::{WorkingSet, WorkingSets};
 
-pub(crate) const ROWS: usize = 0;
-pub(crate) const COLUMNS: usize = 1;
+use crate::error::Result;
+use crate::objective::{COLUMNS, ROWS, Term};
+use extrapolation::Extrapolation;
+use prox_newton::HalfStep;
+
+/// Finds a stationary point of J on the working sets. A component that is zero in both U and V
+/// would stay so, and is therefore tried at full size.
+pub(crate) fn solve(
+    problem: &Problem,
+    uv: &mut Factors,
+    stop: StoppingCriteria,
+) -> Result<SolveInfo> {
+    let briefly = StoppingCriteria { alternations: settings::BEFORE_A_TRIAL, ..stop };
+    let mut info = alternate(problem, uv, briefly)?;
+    for term in Term::BOTH {
+        while rank_increase::attempt(problem, uv, term, &mut info, stop.tolerance, alternate)? {}
+    }
+    if info.status != Status::Converged {
+        info.continue_with(alternate(problem, uv, stop)?);
+    }
+    Ok(info)
+}
+
+/// The paper's alternating minimisation, within the active components.
+pub(crate) fn alternate(
+    problem: &Problem,
+    uv: &mut Factors,
+    stop: StoppingCriteria,
+) -> Result<SolveInfo> {
+    let (mut info, mut momentum) = (SolveInfo::UNSOLVED, Extrapolation::default());
+    let mut half_step = HalfStep::new(problem, stop.tolerance);
+    loop {
+        // (U, V) ← (U A, V A⁻ᵀ), with the A that minimises the penalty.
+        balance::balance(problem, uv, momentum.earlier(), settings::NEGLIGIBLE)?;
+        // U ← argmin J(U, V), from further along the last move if J is lower there.
+        let ceiling = momentum.advance(uv, &info)?;
+        let u = match half_step.run_below(ceiling, ROWS, uv, momentum.earlier())? {
+            Some(u) => momentum.keep(u),
+            None => half_step.run(ROWS, momentum.undo(uv)?, momentum.earlier())?,
+        };
+        // V ← argmin J(U, V).
+        let v = half_step.run(COLUMNS, uv, momentum.earlier())?;
+        let objective = v.loss + problem.penalty(uv);
+        if info.record(objective, u.residual.max(v.residual), u.moved || v.moved, stop) {
+            return Ok(info);
+        }
+    }
+}

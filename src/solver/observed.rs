@@ -2,130 +2,141 @@
 
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
-
-use super::Folds;
 use crate::error::Result;
 use crate::kernel::Dense;
 use crate::objective::WINDOW;
 use crate::stream::{Array, Sorter, pace};
 
-/// Entries ordered by line: by row for the row side, and by column for the column side.
-#[derive(Default)]
+/// No entry is in this part, so a problem that omits it has them all.
+pub(crate) const WHOLE: u8 = u8::MAX;
+
 pub(crate) struct Observed {
-    /// Where each line's entries start, and the end.
+    /// Where each row's entries start, and the end.
     pub offsets: Array<u64>,
-    pub lines: Array<u32>,
-    /// Each entry's line on the other side.
+    pub rows: Array<u32>,
+    /// Each entry's row on the other side.
     pub others: Array<u32>,
-    pub targets: Array<f32>,
+    /// `target_len` numbers for each entry.
+    targets: Array<f32>,
+    target_len: usize,
     /// Empty when every weight is 1.
     pub weights: Array<f32>,
-    pub folds: Array<u8>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
-#[repr(C)]
-struct ByColumn {
-    pair: u64,
-    target: u32,
-    weight: u32,
+    /// The entries are dealt into parts, of which a problem can omit one.
+    pub parts: Array<u8>,
 }
 
 impl Observed {
-    /// Adds an entry. Lines must not decrease, and `weight` must always or never be given.
+    pub fn with_capacity(entries: usize, target_len: usize, weighted: bool) -> Result<Self> {
+        Ok(Self {
+            offsets: Array::new(),
+            rows: Array::with_capacity(entries)?,
+            others: Array::with_capacity(entries)?,
+            targets: Array::with_capacity(entries * target_len)?,
+            target_len,
+            weights: Array::with_capacity(if weighted { entries } else { 0 })?,
+            parts: Array::with_capacity(entries)?,
+        })
+    }
+
+    /// Adds an entry. Rows must not decrease, and `weight` must always or never be given.
     pub fn push(
         &mut self,
-        [line, other]: [u32; 2],
-        target: f32,
+        [row, other]: [u32; 2],
+        target: &[f32],
         weight: Option<f32>,
-        fold: u8,
+        part: u8,
     ) -> Result<()> {
-        self.end_lines(line as usize)?;
-        self.lines.push(line)?;
+        self.end_rows(row as usize)?;
+        self.rows.push(row)?;
         self.others.push(other)?;
-        self.targets.push(target)?;
-        self.folds.push(fold)?;
+        target.iter().try_for_each(|&number| self.targets.push(number))?;
+        self.parts.push(part)?;
         weight.map_or(Ok(()), |weight| self.weights.push(weight))
     }
 
-    /// Says that the first `count` lines are complete.
-    pub fn end_lines(&mut self, count: usize) -> Result<()> {
-        if self.offsets.len() <= count {
-            self.offsets.resize(count + 1, self.lines.len() as u64)?;
-        }
-        Ok(())
+    /// Says that the first `count` rows are complete.
+    pub fn end_rows(&mut self, count: usize) -> Result<()> {
+        self.offsets.resize(self.offsets.len().max(count + 1), self.rows.len() as u64)
     }
 
-    /// The same entries by column, from those by row.
-    pub fn transposed(&self, columns: usize, folds: &Folds) -> Result<Self> {
-        let mut sorter = Sorter::new();
-        for entry in 0..self.len() {
-            pace(16);
-            sorter.push(ByColumn {
-                pair: u64::from(self.others[entry]) << 32 | u64::from(self.lines[entry]),
-                target: self.targets[entry].to_bits(),
-                weight: self.weight(entry).to_bits(),
-            })?;
+    /// The same entries in the order of the other side, which has `count` rows.
+    pub fn transposed(&self, count: usize, part_of: impl Fn(u32, u32) -> u8) -> Result<Self> {
+        let (mut sorter, weighted) = (Sorter::new(), !self.weights.is_empty());
+        for entry in self.paced(0..self.offsets.len() - 1) {
+            let pair = u64::from(self.others[entry]) << 32 | u64::from(self.rows[entry]);
+            let (target, weight) = (self.target(entry), u64::from(self.weight(entry).to_bits()));
+            // A record for each number of the target would be torn apart among copies of a pair.
+            let rest = match *target {
+                [only] => u64::from(only.to_bits()) << 32 | weight,
+                _ => entry as u64,
+            };
+            sorter.push([pair, rest])?;
         }
-        let mut by_column = Self::with_capacity(self.len(), !self.weights.is_empty())?;
-        sorter.drain(|entry| {
-            let (column, row) = ((entry.pair >> 32) as u32, entry.pair as u32);
-            let weight = (!self.weights.is_empty()).then_some(f32::from_bits(entry.weight));
-            by_column.push(
-                [column, row],
-                f32::from_bits(entry.target),
-                weight,
-                folds.of_pair(row, column),
-            )
+        let mut turned = Self::with_capacity(self.len(), self.target_len, weighted)?;
+        sorter.drain(|[pair, rest]| {
+            let (other, row) = ((pair >> 32) as u32, pair as u32);
+            let inline = [(rest >> 32) as u32, rest as u32].map(f32::from_bits);
+            let (target, weight) = match self.target_len {
+                1 => (&inline[..1], inline[1]),
+                _ => {
+                    self.targets.pace_jump();
+                    (self.target(rest as usize), self.weight(rest as usize))
+                }
+            };
+            turned.push([other, row], target, weighted.then_some(weight), part_of(row, other))
         })?;
-        by_column.end_lines(columns)?;
-        Ok(by_column)
-    }
-
-    pub fn with_capacity(entries: usize, weighted: bool) -> Result<Self> {
-        Ok(Self {
-            offsets: Array::new(),
-            lines: Array::with_capacity(entries)?,
-            others: Array::with_capacity(entries)?,
-            targets: Array::with_capacity(entries)?,
-            weights: Array::with_capacity(if weighted { entries } else { 0 })?,
-            folds: Array::with_capacity(entries)?,
-        })
+        turned.end_rows(count)?;
+        Ok(turned)
     }
 
     /// Leaves a tight heap to hotter data.
     pub fn cool(&mut self) -> Result<()> {
-        self.lines.cool()?;
-        self.others.cool()?;
-        self.targets.cool()?;
-        self.weights.cool()?;
-        self.folds.cool()
+        [&mut self.rows, &mut self.others].into_iter().try_for_each(Array::cool)?;
+        [&mut self.targets, &mut self.weights].into_iter().try_for_each(Array::cool)?;
+        self.parts.cool()
     }
 
     pub fn len(&self) -> usize {
-        self.lines.len()
+        self.rows.len()
     }
 
     pub fn weight(&self, entry: usize) -> f32 {
         self.weights.get(entry).copied().unwrap_or(1.0)
     }
 
-    /// The entries of consecutive lines.
-    #[inline]
-    pub fn of(&self, lines: Range<usize>) -> Range<usize> {
-        self.offsets[lines.start] as usize..self.offsets[lines.end] as usize
+    pub fn target(&self, entry: usize) -> &[f32] {
+        self.targets(entry..entry + 1)
     }
 
-    /// The entries of `lines` a window at a time, within the budget, for a loop that looks up
-    /// their rows of `other`.
+    #[inline(always)]
+    pub fn targets(&self, entries: Range<usize>) -> &[f32] {
+        &self.targets[entries.start * self.target_len..entries.end * self.target_len]
+    }
+
+    /// The entries of consecutive rows.
+    #[inline]
+    pub fn of(&self, rows: Range<usize>) -> Range<usize> {
+        let offsets = self.offsets.read(rows.start..rows.end + 1);
+        offsets[0] as usize..offsets[rows.len()] as usize
+    }
+
+    /// The entries of `rows`, within the budget.
+    pub fn paced(&self, rows: Range<usize>) -> impl Iterator<Item = usize> + use<> {
+        self.of(rows).inspect(|entry| {
+            if entry % WINDOW == 0 {
+                pace(WINDOW * 32)
+            }
+        })
+    }
+
+    /// The same a window at a time, for a loop that looks up their rows of `other`.
     #[inline(always)]
     pub fn windows<'a>(
         &'a self,
-        lines: Range<usize>,
+        rows: Range<usize>,
         other: &Dense,
     ) -> impl Iterator<Item = Range<usize>> + 'a {
-        let (entries, others) = (self.of(lines), &*self.others);
+        let (entries, others) = (self.of(rows), &*self.others);
         let jump = if other.is_spilled() { other.width * 4 } else { 0 };
         entries.clone().step_by(WINDOW).map(move |start| {
             let window = start..entries.end.min(start + WINDOW);

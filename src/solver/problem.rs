@@ -1,93 +1,142 @@
-//! What stays fixed through a whole fit.
+//! A penalised problem: the data, its working sets and a penalty.
 
 use std::ops::Range;
 
-use super::{COLUMNS, Census, Folds, Layout, Observed, ROWS};
-use crate::job::Job;
-use crate::objective::Loss;
+use super::dataset::Dataset;
+use super::design::{Input, Output, Visit};
+use super::factors::Factors;
+use super::working_set::WorkingSets;
+use crate::error::Result;
+use crate::kernel::{Dense, mask, padded, vectorised};
+use crate::objective::{COLUMNS, Norms, Penalty, ROWS, Regulariser, SIDES, Term};
 use crate::stream::Array;
 
-/// Up to this many lines, their vectors stay in the cache.
-pub(crate) const CACHED_LINES: usize = 1 << 14;
-
-/// How a half-step minimises its Newton model. Both reach the same optimum.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, clap::ValueEnum)]
-#[non_exhaustive]
-pub enum Solver {
-    /// By the shape of the problem
-    #[default]
-    Auto,
-    /// ADMM with conjugate gradients, which streams and scales across threads and machines
-    Admm,
-    /// Block coordinate descent wherever it applies, which suits small and correlated data
-    Cd,
-}
-
-/// The covariates and free features of a side, standardised.
-#[derive(Default)]
-pub(crate) struct Linear {
-    pub count: usize,
-    /// `count` numbers for each line.
-    pub values: Array<f32>,
-}
-
-/// The rows, or the columns.
-pub(crate) struct Axis<'a> {
-    pub count: usize,
-    /// The lines whose factors this rank computes.
-    pub local: Range<usize>,
-    /// This rank's entries.
-    pub observed: Observed,
-    /// Whether each line has an entry on any rank.
-    pub in_use: Array<u8>,
-    pub census: Option<Census<'a>>,
-    /// If the identity is, or is appended to, this side's features: its p_f and its multiple of
-    /// the ridge.
-    pub identity: Option<(f32, f32)>,
-    pub linear: Linear,
-}
-
+#[derive(Clone, Copy)]
 pub(crate) struct Problem<'a> {
-    pub job: &'a Job,
-    pub loss: Loss,
-    /// Whether every unlisted pair is a zero under the squared loss, without being stored.
-    pub implicit_zeros: bool,
-    pub axes: [Axis<'a>; 2],
-    /// The stored entries of all ranks.
-    pub entries: usize,
-    pub folds: Folds,
-    pub layout: Layout,
-    /// The ridge on the columns' offsets: of the intercept, and of the covariates' coefficients.
-    pub tau: f64,
-    pub linear_tau: f64,
-    /// The loss's typical second derivative times the total weight of the entries.
-    pub curvature: f64,
-    /// The loss of a constant score, against which tiny changes are judged.
-    pub null_loss: f64,
-    pub solver: Solver,
-    pub seed: u64,
-    /// [`CACHED_LINES`], unless a test wants a small problem solved like a large one.
-    pub cached_lines: usize,
+    pub data: &'a Dataset<'a>,
+    pub sets: &'a WorkingSets,
+    /// The part of the entries that is left out.
+    pub omitted: u8,
+    pub regulariser: Regulariser,
+    pub additive_ridge: f64,
+    /// The most components of U V'.
+    pub rank: usize,
+    /// Whether each feature of each working set may change. Without it, all may.
+    pub support: Option<&'a [Array<u8>; 2]>,
+    /// A side whose factor is held as it is. The problem is then convex.
+    pub fixed: Option<usize>,
 }
 
 impl Problem<'_> {
-    /// Whether the side has a row of parameters for each of its lines.
-    pub fn has_own(&self, side: usize) -> bool {
-        let offsets = side == COLUMNS && !self.layout.offsets().is_empty();
-        self.axes[side].identity.is_some() || self.layout.additive > 0 || offsets
+    pub fn zero_factors(&self) -> Result<Factors> {
+        let width = padded(self.data.layout.start(Term::Main) + 1);
+        let [rows, columns] = self.sets.each_ref().map(|set| set.parameters(width));
+        Ok(Factors { sides: [rows?, columns?], active: [0; 2] })
     }
 
-    /// With implicit zeros, whether this rank trains `fold` on all pairs of this line.
-    pub fn covers(&self, fold: u8, side: usize, line: usize) -> bool {
-        self.axes[side].local.contains(&line) && !self.folds.holds_out(fold, side, line)
+    /// The coordinates of the active components of U and V.
+    pub fn main(&self, factors: &Factors) -> Range<usize> {
+        factors.coordinates(&self.data.layout, Term::Main)
     }
 
-    /// How much a line counts in averages over this rank's entries.
-    pub fn line_weight(&self, side: usize, line: usize) -> f32 {
-        match self.implicit_zeros {
-            true if side == ROWS => f32::from(self.axes[side].local.contains(&line)),
-            true => 1.0,
-            false => self.axes[side].observed.of(line..line + 1).len() as f32,
+    /// Whether both factors of a term may change together, as balancing and new components need.
+    pub(super) fn is_bilinear(&self, term: Term) -> bool {
+        term == Term::Additive || self.fixed.is_none()
+    }
+
+    /// Whether a row of U or V may change.
+    #[inline(always)]
+    pub(super) fn may_change(&self, side: usize) -> impl Fn(usize) -> bool {
+        let support = self.support.map_or(&[][..], |support| &support[side]);
+        move |row| self.fixed != Some(side) && support.get(row) != Some(&0)
+    }
+
+    /// With implicit zeros, whether this rank trains on all pairs of this row.
+    pub(super) fn covers(&self, side: usize, row: usize) -> bool {
+        let axis = &self.data.axes[side];
+        axis.local.contains(&row) && axis.parts.get(row) != Some(&self.omitted)
+    }
+
+    /// The vectors of a side's rows: the paper's X U, or its Q = Y V.
+    pub fn vectors(&self, factors: &Factors, side: usize) -> Result<Dense> {
+        self.sets[side].expand(self.data, Input::Model(&factors.sides[side]), factors.width())
+    }
+
+    /// Calls `visit` with the number, rows and vectors of each block of this rank's rows.
+    pub fn for_each_block(&self, factors: &Factors, visit: &Visit) -> Result<()> {
+        let input = Input::Model(&factors.sides[ROWS]);
+        self.sets[ROWS].sweep(self.data, input, factors.width(), Output::None, visit)
+    }
+
+    /// Everything in the objective but the loss.
+    pub fn penalty(&self, factors: &Factors) -> f64 {
+        let own: f64 = SIDES.map(|side| self.own_penalty(side, &factors.sides[side])).iter().sum();
+        self.regulariser.value(&self.norms(factors)) + own
+    }
+
+    /// The paper's penalties on U and V at these factors.
+    pub fn penalties(&self, factors: &Factors) -> [Penalty; 2] {
+        self.regulariser.penalties(&self.norms(factors))
+    }
+
+    pub(super) fn norms(&self, factors: &Factors) -> [Norms; 2] {
+        SIDES.map(|side| self.norms_of(side, &factors.sides[side], self.main(factors)))
+    }
+
+    pub(super) fn norms_of(&self, side: usize, parameters: &Dense, main: Range<usize>) -> Norms {
+        let (design, main) = (&self.sets[side], mask(parameters.width, main, 1.0));
+        let (factors, ridges, values) = (&*design.penalty_factors, &*design.ridges, &**parameters);
+        let (with_l1, mut norms) = (!self.regulariser.allows_rotation(), Norms::default());
+        vectorised!(parameters.width, |v| {
+            for (rows, factor) in design.groups() {
+                let mut group = 0.0;
+                for row in rows {
+                    let squares = v.weighted_squares(v.row(values, row), &main);
+                    group += squares;
+                    norms.squares += f64::from(ridges[row] * squares);
+                    if with_l1 {
+                        let magnitude = v.weighted_magnitudes(v.row(values, row), &main);
+                        norms.l1 += f64::from(factors[row] * magnitude);
+                    }
+                }
+                norms.group += f64::from(factor * group.sqrt());
+            }
+        });
+        norms
+    }
+
+    /// The ridge on each coordinate of a side's own rows, outside U and V.
+    pub(super) fn own_ridge(&self, side: usize, width: usize) -> Vec<f32> {
+        let layout = &self.data.layout;
+        let additive = layout.start(Term::Additive)..layout.start(Term::Main);
+        let mut ridge = mask(width, additive, self.additive_ridge as f32);
+        if side == COLUMNS {
+            ridge[layout.offsets()].fill(self.data.tau as f32);
+            ridge[layout.linear(ROWS)].fill(self.data.linear_tau as f32);
         }
+        ridge
+    }
+
+    pub(super) fn own_penalty(&self, side: usize, parameters: &Dense) -> f64 {
+        let (own, ridge) = (&self.sets[side].own, self.own_ridge(side, parameters.width));
+        let count = if ridge.iter().all(|&ridge| ridge == 0.0) { 0 } else { own.len() };
+        let mut sum = 0.0;
+        vectorised!(parameters.width, |v| {
+            for row in parameters.iter_rows().skip(own.start).take(count) {
+                sum += f64::from(v.weighted_squares(row, &ridge));
+            }
+        });
+        sum / 2.0
+    }
+
+    /// Whether each row of U or V is other than zero. Those of features come first.
+    pub fn selected(&self, factors: &Factors, side: usize) -> impl Iterator<Item = bool> {
+        let (main, count) = (self.main(factors), self.sets[side].penalty_factors.len());
+        let rows = factors.sides[side].iter_rows().take(count);
+        rows.map(move |row| row[main.clone()].iter().any(|&value| value != 0.0))
+    }
+
+    pub fn selected_count(&self, factors: &Factors, side: usize) -> usize {
+        self.selected(factors, side).filter(|&selected| selected).count()
     }
 }

@@ -1,26 +1,20 @@
 //! The solver against a dense reference in `f64`.
 
-use std::sync::Arc;
-
 use nalgebra::DMatrix;
 
-use super::directions::Search;
-use super::fixed::Fixed;
-use super::gradient::Gradient;
-use super::half_step::HalfStep;
-use super::hessian::Hessian;
-use super::slice::{Outputs, Slice};
+use super::components::Search;
+use super::partial::{Outputs, PartialObjective};
+use super::quadratic::{ByEntries, Grams, Hessian, ImplicitZeros};
 use super::*;
-use crate::cluster::Alone;
 use crate::job::{Job, Resources};
 use crate::kernel::tests::{Cells, encode, random_cells, random_dense};
 use crate::kernel::{Dense, zip};
-use crate::model::Status;
-use crate::objective::{Loss, Penalty, PenaltyKind, Regulariser};
+use crate::objective::{Layout, Loss, Penalty, PenaltyKind, Regulariser};
 use crate::random::Random;
+use crate::store::matrix::Matrix;
 use crate::stream::Array;
 
-const LINES: [usize; 2] = [90, 14];
+const COUNTS: [usize; 2] = [90, 14];
 const FEATURES: [usize; 2] = [25, 6];
 const RANK: usize = 3;
 const TAU: f64 = 0.7;
@@ -30,7 +24,8 @@ struct Case {
     loss: Loss,
     with_y: bool,
     implicit_zeros: bool,
-    solver: Solver,
+    descent: bool,
+    scores_from: usize,
     block_rows: usize,
     tall: bool,
 }
@@ -49,7 +44,8 @@ fn cases() -> impl Iterator<Item = Case> {
                 loss,
                 with_y,
                 implicit_zeros,
-                solver: Solver::Admm,
+                descent: false,
+                scores_from: 0,
                 block_rows: 32,
                 tall,
             },
@@ -68,13 +64,13 @@ struct Reference {
 impl Reference {
     fn new(case: Case, cells: &[Cells; 2]) -> Self {
         let dense = |side: usize| {
-            DMatrix::from_fn(LINES[side], FEATURES[side], |line, feature| {
+            DMatrix::from_fn(COUNTS[side], FEATURES[side], |line, feature| {
                 cells[side][line].get(&(feature as u32)).map_or(0.0, |&value| value.into())
             })
         };
         let features = [
             dense(ROWS),
-            if case.with_y { dense(COLUMNS) } else { DMatrix::identity(LINES[1], LINES[1]) },
+            if case.with_y { dense(COLUMNS) } else { DMatrix::identity(COUNTS[1], COUNTS[1]) },
         ];
         let mut random = Random::new(3, 0);
         let [u, v] = [0, 1].map(|side| {
@@ -84,8 +80,8 @@ impl Reference {
         });
         let truth = &features[0] * u * (&features[1] * v).transpose();
         let mut entries = Vec::new();
-        for pair in 0..LINES[0] * LINES[1] {
-            let (row, column) = (pair / LINES[1], pair % LINES[1]);
+        for pair in 0..COUNTS[0] * COUNTS[1] {
+            let (row, column) = (pair / COUNTS[1], pair % COUNTS[1]);
             let noisy = truth[(row, column)] + 0.5 * random.normal();
             let target = match case.loss {
                 Loss::Logistic => noisy.signum(),
@@ -100,9 +96,9 @@ impl Reference {
     }
 
     /// U or V, with a row for each of the reference's features.
-    fn factor(&self, task: &Task, factors: &Factors, side: usize) -> DMatrix<f64> {
+    fn factor(&self, problem: &Problem, factors: &Factors, side: usize) -> DMatrix<f64> {
         let (design, mut factor) =
-            (&task.designs[side], DMatrix::zeros(self.features[side].ncols(), RANK));
+            (&problem.sets[side], DMatrix::zeros(self.features[side].ncols(), RANK));
         for row in design.rows_of(Term::Main) {
             let feature = design.features.get(row).map_or(row, |&feature| feature as usize);
             (0..RANK)
@@ -112,35 +108,35 @@ impl Reference {
     }
 
     /// The loss, and its gradient by the scores.
-    fn loss(&self, task: &Task, factors: &Factors) -> (f64, DMatrix<f64>) {
+    fn loss(&self, problem: &Problem, factors: &Factors) -> (f64, DMatrix<f64>) {
         let [p, q] =
-            [ROWS, COLUMNS].map(|side| &self.features[side] * self.factor(task, factors, side));
-        let (design, columns) = (&task.designs[COLUMNS], &factors.sides[COLUMNS]);
+            [ROWS, COLUMNS].map(|side| &self.features[side] * self.factor(problem, factors, side));
+        let (design, columns) = (&problem.sets[COLUMNS], &factors.sides[COLUMNS]);
         let intercept = |column: usize| {
             f64::from(columns.row(design.shared())[0])
                 + f64::from(columns.row(design.own.start + column)[0])
         };
-        let scores =
-            p * q.transpose() + DMatrix::from_fn(LINES[0], LINES[1], |_, column| intercept(column));
+        let scores = p * q.transpose()
+            + DMatrix::from_fn(COUNTS[0], COUNTS[1], |_, column| intercept(column));
         let mut slopes = &scores * f64::from(self.case.implicit_zeros);
         let mut losses = slopes.map(|score| score * score / 2.0);
         for &(row, column, target, weight) in &self.entries {
-            let at = self.case.loss.expand(target.into(), scores[(row, column)]);
+            let at = self.case.loss.expand(&[target], scores[(row, column)]);
             (losses[(row, column)], slopes[(row, column)]) =
-                (f64::from(weight) * at.value, f64::from(weight) * at.slope);
+                (f64::from(weight) * at.value, f64::from(weight) * at.gradient);
         }
         (losses.sum(), slopes)
     }
 
     /// The largest residual of a side's optimality conditions.
-    fn residual(&self, task: &Task, factors: &Factors, side: usize, penalty: Penalty) -> f64 {
-        let slopes = self.loss(task, factors).1;
+    fn residual(&self, problem: &Problem, factors: &Factors, side: usize, penalty: Penalty) -> f64 {
+        let slopes = self.loss(problem, factors).1;
         let slopes = if side == ROWS { slopes } else { slopes.transpose() };
-        let point = self.factor(task, factors, side);
+        let point = self.factor(problem, factors, side);
         let gradient = self.features[side].transpose()
             * slopes
             * &self.features[1 - side]
-            * self.factor(task, factors, 1 - side)
+            * self.factor(problem, factors, 1 - side)
             + &point * penalty.ridge;
         let residuals = point.row_iter().zip(gradient.row_iter()).map(|(point, gradient)| {
             let soft = |value: f64| (value.abs() - penalty.l1).max(0.0);
@@ -161,88 +157,107 @@ impl Reference {
     }
 }
 
-fn with_task<T: Send>(
+fn with_problem<T: Send>(
     case: Case,
     regulariser: Regulariser,
-    test: impl FnOnce(&Task, &Reference) -> T + Send,
+    test: impl FnOnce(&Problem, &Reference) -> T + Send,
 ) -> T {
     let job = Job::new(&Resources { threads: Some(1), ..Resources::default() }).unwrap();
     let cells = [
-        random_cells(LINES[0], FEATURES[0], 8.0, true, 1),
-        random_cells(LINES[1], FEATURES[1], 4.0, false, 2),
+        random_cells(COUNTS[0], FEATURES[0], 8.0, true, 1),
+        random_cells(COUNTS[1], FEATURES[1], 4.0, false, 2),
     ];
     let matrices = [0, 1].map(|side| encode(&cells[side], FEATURES[side], case.block_rows));
-    let (reference, folds) = (Reference::new(case, &cells), Folds::none());
-    let mut by_row = Observed::default();
+    let (reference, in_use, linear) =
+        (Reference::new(case, &cells), [1; COUNTS[0]], Linear::default());
+    let mut by_row = Observed::with_capacity(0, 1, true).unwrap();
     for &(row, column, target, weight) in &reference.entries {
-        by_row
-            .push([row as u32, column as u32], target, Some(weight), folds.of_pair(0, 0))
-            .unwrap();
+        by_row.push([row as u32, column as u32], &[target], Some(weight), 0).unwrap();
     }
-    by_row.end_lines(LINES[0]).unwrap();
-    let by_column = by_row.transposed(LINES[1], &folds).unwrap();
+    by_row.end_rows(COUNTS[0]).unwrap();
+    let (by_column, all) =
+        (by_row.transposed(COUNTS[1], |_, _| 0).unwrap(), matrices.each_ref().map(all_features));
     let axis = |side: usize, observed: Observed| {
-        let (matrix, in_use) = (&matrices[side], Array::from_slice(&vec![1; LINES[side]]).unwrap());
-        let weighing = Weighing { keep_constant: true, ..Weighing::default() };
-        let census = (side == ROWS || case.with_y).then(|| {
-            Census::take(matrix, 0..matrix.blocks.len(), &in_use, &weighing, &Alone).unwrap()
-        });
-        let identity = census.is_none().then_some((1.0, 1.0));
+        let candidates = (side == ROWS || case.with_y).then_some(&all[side]);
+        let (count, descent_from) = (COUNTS[side], (case.descent && side == ROWS).then_some(0));
+        let (grams_up_to, tall_up_to) = (16 * side, 16 * usize::from(case.tall));
+        let method = Method {
+            descent_from,
+            admm: descent_from.is_none(),
+            scores_from: case.scores_from,
+            grams_up_to,
+            tall_up_to,
+        };
+        let identity = candidates.is_none().then_some((1.0, 1.0));
         Axis {
-            count: LINES[side],
-            local: 0..LINES[side],
+            count,
+            local: 0..count,
             observed,
-            in_use,
-            census,
+            in_use: &in_use[..count],
+            parts: &[],
+            candidates,
             identity,
-            linear: Linear::default(),
+            linear: &linear,
+            method,
         }
     };
-    let problem = Problem {
+    let data = Dataset {
         job: &job,
         loss: case.loss,
         implicit_zeros: case.implicit_zeros,
         axes: [axis(ROWS, by_row), axis(COLUMNS, by_column)],
         entries: reference.entries.len(),
-        folds: Folds::none(),
         layout: Layout { intercept: true, ..Layout::default() },
         tau: TAU,
         linear_tau: 0.0,
         curvature: reference.entries.len() as f64,
         null_loss: 1.0,
-        solver: case.solver,
         seed: 0,
-        cached_lines: if case.tall { 0 } else { CACHED_LINES },
     };
     job.run(|| {
-        let designs = [ROWS, COLUMNS].map(|side| {
-            let features =
-                problem.axes[side].census.as_ref().map_or(Ok(Array::new()), Census::candidates);
-            Arc::new(Design::new(&problem, side, features.unwrap()).unwrap().0)
+        let sets = [ROWS, COLUMNS].map(|side| {
+            let features = data.axes[side].candidates.map_or(Ok(Array::new()), Candidates::all);
+            WorkingSet::new(&data, side, features.unwrap()).unwrap()
         });
+        let (data, sets, support, fixed) = (&data, &sets, None, None);
         test(
-            &Task {
-                problem: &problem,
-                designs: &designs,
-                fold: ALL,
+            &Problem {
+                data,
+                sets,
+                omitted: WHOLE,
                 regulariser,
                 additive_ridge: 0.0,
                 rank: RANK,
-                support: None,
+                support,
+                fixed,
             },
             &reference,
         )
     })
 }
 
+/// Every feature, with p_f = 1.
+pub(crate) fn all_features(matrix: &Matrix) -> Candidates<'_> {
+    Candidates {
+        matrix,
+        blocks: 0..matrix.blocks.len(),
+        penalty_factors: Array::collect(vec![1.0; matrix.features]).unwrap(),
+        weighted_ridge: false,
+        carriers: Array::zeroed(matrix.features).unwrap(),
+        duplicates: Array::new(),
+        groups: Default::default(),
+        centres: Vec::new(),
+    }
+}
+
 /// Random numbers in the parameters that a model has, and zeros in the rest.
-fn random_factors(task: &Task, size: f32, seed: u64) -> Factors {
+fn random_factors(problem: &Problem, size: f32, seed: u64) -> Factors {
     let sides = [ROWS, COLUMNS].map(|side| {
-        let design = &task.designs[side];
+        let design = &problem.sets[side];
         let mut parameters = random_dense(design.shared() + 1, 16, seed + side as u64);
-        for (row, values) in parameters.lines_mut().enumerate() {
+        for (row, values) in parameters.iter_rows_mut().enumerate() {
             for (place, value) in values.iter_mut().enumerate() {
-                let in_factor = (1..=RANK).contains(&place) && row < design.factors.len();
+                let in_factor = (1..=RANK).contains(&place) && row < design.penalty_factors.len();
                 *value *= size
                     * f32::from(
                         in_factor || (place == 0 && side == COLUMNS && row >= design.own.start),
@@ -251,7 +266,7 @@ fn random_factors(task: &Task, size: f32, seed: u64) -> Factors {
         }
         parameters
     });
-    Factors { sides, live: [RANK, 0] }
+    Factors { sides, active: [RANK, 0] }
 }
 
 fn dot(left: &Dense, right: &Dense) -> f64 {
@@ -266,32 +281,38 @@ fn penalties() -> [Penalty; 4] {
 #[test]
 fn gradients_and_hessian_products_match_finite_differences() {
     for case in cases() {
-        with_task(case, Regulariser::Sum([Penalty::default(); 2]), |task, reference| {
+        with_problem(case, Regulariser::Sum([Penalty::default(); 2]), |problem, reference| {
             let (point, direction) =
-                (random_factors(task, 0.15, 10), random_factors(task, 0.004, 20));
-            for (side, by_lines) in [(ROWS, false), (ROWS, true), (COLUMNS, false)] {
+                (random_factors(problem, 0.15, 10), random_factors(problem, 0.004, 20));
+            for (side, by_grams) in [(ROWS, false), (ROWS, true), (COLUMNS, false)] {
                 let [low, middle, high] = [-1.0, 0.0, 1.0].map(|step: f32| {
                     let mut moved = point.try_clone().unwrap();
                     moved.sides[side]
                         .iter_mut()
                         .zip(direction.sides[side].iter())
                         .for_each(|(value, change)| *value += step * change);
-                    reference.loss(task, &moved).0
+                    reference.loss(problem, &moved).0
                 });
-                let other = task.vectors(&point, 1 - side).unwrap();
-                let (slice, change) = (Slice::new(task, side, &other), &direction.sides[side]);
+                let (q, data) = (problem.vectors(&point, 1 - side).unwrap(), problem.data);
+                let (partial, change) =
+                    (PartialObjective::new(problem, side, &q), &direction.sides[side]);
                 let [mut gradient, mut product] = [(); 2].map(|()| change.zeroed_like().unwrap());
                 let mut curvatures = Array::zeroed(reference.entries.len()).unwrap();
                 let outputs = Outputs {
                     gradient: Some(&mut gradient),
-                    curvatures: Some(&mut curvatures),
-                    ..Outputs::default()
+                    by_row: None,
+                    derivatives: [None, Some(&mut curvatures)],
                 };
-                let loss = slice.evaluate(&point.sides[side], outputs).unwrap();
-                Hessian::new(&slice, curvatures, by_lines)
-                    .unwrap()
-                    .apply(change, &mut product)
-                    .unwrap();
+                let loss = partial.evaluate(&point.sides[side], outputs).unwrap();
+                let entries = ByEntries { observed: partial.observed, q: &q, curvatures };
+                let grams = by_grams.then(|| Grams::of(&entries, COUNTS[side]).unwrap());
+                let zeros = partial
+                    .zeros
+                    .as_deref()
+                    .map(|gram| ImplicitZeros { gram, covers: Box::new(|_| true) });
+                let hessian =
+                    Hessian { data, design: partial.design, entries: Some(entries), grams, zeros };
+                hessian.apply(change, &mut product).unwrap();
                 assert!((loss / middle - 1.0).abs() < 1e-6, "{case:?}");
                 assert!(
                     (dot(&gradient, change) / ((high - low) / 2.0) - 1.0).abs() < 2e-3,
@@ -306,43 +327,61 @@ fn gradients_and_hessian_products_match_finite_differences() {
     }
 }
 
+/// J after half-steps of one side, whose KKT conditions must then hold.
+fn half_step_optimum(case: Case, penalty: Penalty, side: usize, size: f32) -> f64 {
+    with_problem(case, Regulariser::Sum([penalty; 2]), |problem, reference| {
+        assert_eq!(problem.data.axes[side].method.descends(16), case.descent);
+        let (mut factors, mut step) =
+            (random_factors(problem, size, 30), HalfStep::new(problem, 4e-4));
+        (0..200).find(|_| !step.run(side, &mut factors, None).unwrap().moved);
+        // A step stops where its gain, residual² / curvature, is lost in the rounding of J.
+        // Both J and the curvature grow as the square of the fixed side.
+        let (residual, bound) = (
+            reference.residual(problem, &factors, side, penalty),
+            0.1 * f64::from(size / 0.25).powi(2),
+        );
+        assert!(residual < bound, "{case:?} {penalty:?} side {side}: {residual}");
+        reference.loss(problem, &factors).0 + problem.penalty(&factors)
+    })
+}
+
 #[test]
-fn both_solvers_reach_the_optimum_of_a_half_step() {
+fn every_solver_reaches_the_optimum_of_a_half_step() {
     for (case, penalty) in cases().flat_map(|case| penalties().map(|penalty| (case, penalty))) {
-        for (side, size) in [(ROWS, 0.25), (COLUMNS, 0.25), (ROWS, 0.4), (COLUMNS, 0.4)] {
-            // A step stops where its gain, residual² / curvature, is lost in the rounding of J.
-            // Both J and the curvature grow as the square of the fixed side.
-            let bound = 0.1 * f64::from(size / 0.25f32).powi(2);
-            let [admm, cd] = [Solver::Admm, Solver::Cd].map(|solver| {
-                with_task(
-                    Case { solver, ..case },
-                    Regulariser::Sum([penalty; 2]),
-                    |task, reference| {
-                        let mut factors = random_factors(task, size, 30);
-                        for _ in 0..200 {
-                            let fixed = Fixed::opposite(task, &factors, side).unwrap();
-                            let step = HalfStep {
-                                task,
-                                side,
-                                good_enough: 1e-4,
-                                ceiling: f64::MAX,
-                                other_cost: 0,
-                            };
-                            if !step.run(&mut factors, fixed).unwrap().unwrap().moved {
-                                break;
-                            }
-                        }
-                        let residual = reference.residual(task, &factors, side, penalty);
-                        assert!(
-                            residual < bound,
-                            "{case:?} {solver:?} {penalty:?} side {side}: {residual}"
-                        );
-                        reference.loss(task, &factors).0 + task.penalty(&factors)
-                    },
-                )
-            });
-            assert!((admm / cd - 1.0).abs() < 1e-5, "{case:?} {penalty:?}: {admm} and {cd}");
+        for size in [0.25, 0.4] {
+            half_step_optimum(case, penalty, COLUMNS, size);
+            let admm = half_step_optimum(case, penalty, ROWS, size);
+            // Coordinate descent with each of its caches. It cannot take implicit zeros.
+            for scores_from in [0, 99].into_iter().filter(|_| !case.implicit_zeros) {
+                let cd = half_step_optimum(
+                    Case { descent: true, scores_from, ..case },
+                    penalty,
+                    ROWS,
+                    size,
+                );
+                assert!((admm / cd - 1.0).abs() < 1e-5, "{case:?} {penalty:?}: {admm} and {cd}");
+            }
         }
+    }
+}
+
+#[test]
+fn a_fixed_side_stays_and_the_other_reaches_its_optimum() {
+    for (case, penalty) in cases().zip(penalties().into_iter().cycle()) {
+        with_problem(
+            case,
+            Regulariser::Sum([penalty, Penalty::default()]),
+            |problem, reference| {
+                let (problem, mut factors) = (
+                    &Problem { fixed: Some(COLUMNS), ..*problem },
+                    random_factors(problem, 0.25, 50),
+                );
+                let before = reference.factor(problem, &factors, COLUMNS);
+                solve(problem, &mut factors, StoppingCriteria::new(1e-3, 1000)).unwrap();
+                assert_eq!(reference.factor(problem, &factors, COLUMNS), before);
+                assert!(reference.residual(problem, &factors, ROWS, penalty) < 0.1, "{case:?}");
+            },
+        );
     }
 }
 
@@ -356,10 +395,10 @@ fn a_whole_fit_never_rises_and_ends_stationary_on_both_sides() {
         .flat_map(|case| regularisers.clone().map(move |regulariser| (case, regulariser)))
         .enumerate()
     {
-        let case = Case { solver: if number % 5 < 2 { Solver::Cd } else { Solver::Admm }, ..case };
-        with_task(case, regulariser, |task, reference| {
-            let mut factors = Factors::zeroed(task.designs, &task.problem.layout).unwrap();
-            let outcome = task.minimise(&mut factors, Effort::new(3e-3, 1000)).unwrap();
+        let case = Case { descent: number % 5 < 2 && !case.implicit_zeros, ..case };
+        with_problem(case, regulariser, |problem, reference| {
+            let mut factors = problem.zero_factors().unwrap();
+            let outcome = solve(problem, &mut factors, StoppingCriteria::new(3e-3, 1000)).unwrap();
             assert!(
                 outcome.status == Status::Converged && factors.rank() > 0,
                 "{case:?} {regulariser:?}: {outcome:?}"
@@ -368,9 +407,9 @@ fn a_whole_fit_never_rises_and_ends_stationary_on_both_sides() {
                 outcome.history.is_sorted_by(|before, after| *after <= before * (1.0 + 1e-6)),
                 "{case:?} {regulariser:?}"
             );
-            for (side, penalty) in task.penalties(&factors).into_iter().enumerate() {
+            for (side, penalty) in problem.penalties(&factors).into_iter().enumerate() {
                 let (residual, pull) = (
-                    reference.residual(task, &factors, side, penalty),
+                    reference.residual(problem, &factors, side, penalty),
                     penalty.group + penalty.l1 + penalty.ridge,
                 );
                 assert!(
@@ -388,11 +427,11 @@ fn the_path_starts_where_the_first_feature_enters() {
         let kinds =
             [PenaltyKind::Group, if case.with_y { PenaltyKind::Group } else { PenaltyKind::Ridge }];
         for kinds in [kinds, [PenaltyKind::Ridge; 2]] {
-            with_task(case, Regulariser::Product { mu: 1.0, kinds }, |task, reference| {
-                let mut null = Factors::zeroed(task.designs, &task.problem.layout).unwrap();
-                task.descend(&mut null, Effort::new(1e-4, 100)).unwrap();
+            with_problem(case, Regulariser::Product { mu: 1.0, kinds }, |problem, reference| {
+                let mut null = problem.zero_factors().unwrap();
+                alternate(problem, &mut null, StoppingCriteria::new(1e-4, 100)).unwrap();
                 let gradient = reference.features[0].transpose()
-                    * reference.loss(task, &null).1
+                    * reference.loss(problem, &null).1
                     * &reference.features[1];
                 let exact = match kinds {
                     [PenaltyKind::Ridge, _] => gradient.singular_values().max(),
@@ -402,16 +441,16 @@ fn the_path_starts_where_the_first_feature_enters() {
                     _ => gradient.amax(),
                 };
                 assert!(
-                    (task.start(&null, Term::Main).unwrap() / exact - 1.0).abs() < 1e-3,
+                    (critical_mu(problem, &null, Term::Main).unwrap() / exact - 1.0).abs() < 1e-3,
                     "{case:?} {kinds:?}"
                 );
                 let [above, below] = [1.1, 0.9].map(|share| {
                     let mut factors = null.try_clone().unwrap();
-                    let task = Task {
+                    let problem = &Problem {
                         regulariser: Regulariser::Product { mu: share * exact, kinds },
-                        ..*task
+                        ..*problem
                     };
-                    task.minimise(&mut factors, Effort::new(1e-2, 100)).unwrap();
+                    solve(problem, &mut factors, StoppingCriteria::new(1e-2, 100)).unwrap();
                     factors.rank()
                 });
                 assert!(above == 0 && below > 0, "{case:?} {kinds:?}: {above} and {below}");
@@ -421,21 +460,20 @@ fn the_path_starts_where_the_first_feature_enters() {
 }
 
 #[test]
-fn the_pull_outside_the_live_directions_matches_the_dense_gradient() {
+fn the_gradient_outside_the_active_components_matches_the_dense_gradient() {
     let regulariser =
         Regulariser::Product { mu: 1.0, kinds: [PenaltyKind::Group, PenaltyKind::Ridge] };
     for case in cases() {
-        with_task(case, regulariser, |task, reference| {
-            let factors = random_factors(task, 0.15, 40);
+        with_problem(case, regulariser, |problem, reference| {
+            let factors = random_factors(problem, 0.15, 40);
             let gradient = reference.features[0].transpose()
-                * reference.loss(task, &factors).1
+                * reference.loss(problem, &factors).1
                 * &reference.features[1];
-            let live = reference.factor(task, &factors, COLUMNS).qr().q();
+            let live = reference.factor(problem, &factors, COLUMNS).qr().q();
             let outside = &gradient - &gradient * &live * live.transpose();
             let exact = outside.row_iter().map(|row| row.norm()).fold(0.0, f64::max);
-            let gradient = Gradient::at(task, &factors).unwrap();
             let pull =
-                Search::new(&gradient, Term::Main).unwrap().strongest_pull(&factors, ROWS).unwrap();
+                Search::new(problem, &factors, Term::Main).unwrap().largest_gradient(ROWS).unwrap();
             assert!((pull / exact - 1.0).abs() < 1e-3, "{case:?}: {pull} for {exact}");
         });
     }
@@ -445,12 +483,14 @@ fn the_pull_outside_the_live_directions_matches_the_dense_gradient() {
 fn any_chunk_size_gives_the_same_answer() {
     for case in cases() {
         let [small, large] = [1, 4096].map(|block_rows| {
-            with_task(
+            with_problem(
                 Case { block_rows, ..case },
                 Regulariser::Sum([penalties()[3]; 2]),
-                |task, _| {
-                    let mut factors = Factors::zeroed(task.designs, &task.problem.layout).unwrap();
-                    task.minimise(&mut factors, Effort::new(1e-3, 1000)).unwrap().objective
+                |problem, _| {
+                    let mut factors = problem.zero_factors().unwrap();
+                    solve(problem, &mut factors, StoppingCriteria::new(1e-3, 1000))
+                        .unwrap()
+                        .objective
                 },
             )
         });

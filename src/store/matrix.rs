@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::shard::{Shard, ShardBuilder};
-use super::tile::{EncodedBlock, panel_count, panel_features};
+use super::tile::{BlockEncoder, EncodedBlock, panel_count, panel_features};
 use crate::error::Result;
 
 /// Where a block of rows lies.
@@ -38,6 +38,18 @@ impl Matrix {
         }
         let nonzeros = shards.iter().map(|shard| shard.info.nonzeros).sum();
         Self { rows, features, nonzeros, shards, blocks }
+    }
+
+    /// A matrix with no features, whose blocks do not straddle the ends of `local`.
+    pub fn blank(rows: usize, block_rows: usize, local: &Range<usize>) -> Result<Self> {
+        let (mut builder, mut encoder) = (MatrixBuilder::new(0), BlockEncoder::new(0));
+        for done in 1..=rows {
+            encoder.end_row();
+            if encoder.rows() == block_rows || [local.start, local.end, rows].contains(&done) {
+                builder.push(&encoder.finish())?;
+            }
+        }
+        builder.finish()
     }
 
     pub fn panels(&self) -> usize {

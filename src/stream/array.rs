@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
@@ -140,6 +140,44 @@ impl<T: Pod> Array<T> {
 
     pub fn paced_mut(&mut self) -> impl Iterator<Item = &mut T> {
         self.chunks_mut(PACED).inspect(|piece| pace(size_of_val(*piece))).flatten()
+    }
+
+    /// The values from `first` on, for a scan that touches so many bytes elsewhere for each.
+    #[inline(always)]
+    pub fn paced_beside(&self, first: usize, bytes_each: usize) -> impl Iterator<Item = &T> {
+        (first..).zip(&self[first..]).map(move |(at, value)| {
+            if at % 64 == 0 {
+                pace(64 * bytes_each);
+            }
+            value
+        })
+    }
+
+    /// The next piece of a scan, within the budget.
+    #[inline]
+    pub fn read(&self, piece: Range<usize>) -> &[T] {
+        pace(piece.len() * size_of::<T>());
+        &self[piece]
+    }
+
+    /// The value at a random place, within the budget.
+    #[inline]
+    pub fn look_up(&self, place: usize) -> T {
+        self.pace_jump();
+        self[place]
+    }
+
+    #[inline]
+    pub fn look_up_mut(&mut self, place: usize) -> &mut T {
+        self.pace_jump();
+        &mut self[place]
+    }
+
+    /// The values with this key, in an array that is sorted by it.
+    pub fn run_of(&self, wanted: u32, key: impl Fn(&T) -> u32) -> &[T] {
+        self.pace_jump();
+        let rest = &self[self.partition_point(|value| key(value) < wanted)..];
+        &rest[..rest.partition_point(|value| key(value) == wanted)]
     }
 
     /// Call this before an access at a random place.

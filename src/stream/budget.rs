@@ -6,7 +6,6 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use crate::error::{Error, OnFile, Result};
-use crate::job::Resources;
 
 pub(crate) const MIB: usize = 1 << 20;
 /// The program's code, its stacks and its small allocations.
@@ -18,6 +17,18 @@ static LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
 static HEAP_SHARE: AtomicUsize = AtomicUsize::new(usize::MAX);
 static HEAP_USED: AtomicUsize = AtomicUsize::new(0);
 static WORK_DIR: Mutex<Option<PathBuf>> = Mutex::new(None);
+
+/// What a job may use. None of it changes a result.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Resources {
+    /// Bound on the resident memory of the process, in bytes. By default it follows the machine.
+    pub memory: Option<u64>,
+    /// Worker threads. By default, one for each core.
+    pub threads: Option<usize>,
+    /// Where scratch files go. By default, the system's temporary folder.
+    pub work_dir: Option<PathBuf>,
+}
 
 /// Sets the budget, and returns the number of threads that it allows.
 pub(crate) fn configure(resources: &Resources) -> Result<usize> {

@@ -12,6 +12,7 @@ mod output;
 mod pipeline;
 pub(crate) mod residency;
 mod sorter;
+mod top_k;
 
 pub(crate) use array::Array;
 pub(crate) use names::{NameIndex, Names};
@@ -19,3 +20,4 @@ pub(crate) use output::{Output, folder_of};
 pub(crate) use pipeline::in_order;
 pub(crate) use residency::{pace, pace_jump};
 pub(crate) use sorter::Sorter;
+pub(crate) use top_k::TopK;

@@ -8,6 +8,7 @@ mod hard_cases;
 mod models;
 mod optimality;
 mod oracle;
+mod plan;
 mod refusals;
 mod selection;
 mod tables;

@@ -44,6 +44,17 @@ fn other_data_on_another_rank_is_refused() {
 
 #[test]
 #[ignore = "needs Open MPI"]
+fn entries_that_differ_only_in_a_value_are_refused() {
+    let [first, second] = [(); 2].map(|()| prepared(ZIPF));
+    let mut entries = String::from_utf8(bytes(second.path(), "train.csv")).unwrap();
+    entries.replace_range(entries.rfind(',').unwrap().., ",123\n");
+    std::fs::write(second.path().join("train.csv"), entries).unwrap();
+    let fit = format!("{FIT} --rank 2 --lambda 60 -o m");
+    assert_refused([first.path(), second.path()], &fit, "the same features and entries");
+}
+
+#[test]
+#[ignore = "needs Open MPI"]
 fn an_output_that_only_the_first_rank_sees_is_refused() {
     let [first, second] = [(); 2].map(|()| prepared(ZIPF));
     let folders = [first.path(), second.path()];

@@ -122,7 +122,7 @@ fn many_rows_of_few_columns_work_across_ranks() {
 
 #[test]
 #[ignore = "needs Open MPI, and reads ../shared"]
-fn the_cohort_is_fitted_alike_on_two_ranks() {
+fn the_cohort_is_fitted_alike_on_one_to_four_ranks() {
     let folder = tempfile::tempdir().unwrap();
     let cohort = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/tb-cryptic");
     std::os::unix::fs::symlink(cohort, folder.path().join("tb")).unwrap();
@@ -132,7 +132,7 @@ fn the_cohort_is_fitted_alike_on_two_ranks() {
             .contains("2109 rows, 139871 features, 3003141 non-zeros")
     );
     let line = "fit --x x.store --entries tb/train.csv --solver admm --threads 1 --rank 10 --lambda 10 --ridge 1 --no-intercept";
-    assert_ranks_agree(folder.path(), line, &[2]);
+    assert_ranks_agree(folder.path(), line, &[2, 3, 4]);
 }
 
 #[test]

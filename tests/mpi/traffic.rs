@@ -22,7 +22,7 @@ fn the_counters_follow_the_cost_model_on_any_number_of_ranks() {
     let folder = prepared(crate::ZIPF);
     for ranks in 2..=4 {
         let log = log(folder.path(), ranks, &format!("{FIT} --rank 4 --lambda 40 -o m"));
-        assert_eq!(counted(&log, "census"), (48 * FEATURES, 2 * PANELS));
+        assert_eq!(counted(&log, "census"), (56 * FEATURES, 2 * PANELS));
         let checks = 1 + log.lines().filter(|line| line.starts_with("round ")).count();
         assert_eq!(counted(&log, "checks"), (checks * ROW * FEATURES, checks * PANELS));
         let (bytes, messages) = counted(&log, "V-steps");

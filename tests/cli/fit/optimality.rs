@@ -1,6 +1,6 @@
 //! The exported model has the reported J, and is a stationary point of it.
 
-use super::data::{CAUSES, Planted, Response};
+use super::data::{CAUSES, Planted, ROWS, Response, cell};
 use super::oracle::Oracle;
 use super::{INPUTS, assert_close, fit, number};
 use crate::problem::Dice;
@@ -84,6 +84,19 @@ fn a_validated_model_is_stationary_at_the_penalties_it_reports() {
     let data = Planted::new(Response::Class, 8);
     for kind in ["group", "l1", "ridge"] {
         check(&data, &format!("--penalty {kind} --folds 1 --steps 8 --no-refit"));
+    }
+}
+
+#[test]
+fn no_violator_is_missed_among_features_that_never_entered_a_working_set() {
+    let (mut data, mut dice) = (Planted::new(Response::Number, 11), Dice(11));
+    for feature in 0..6000 {
+        let carriers = (0..ROWS).filter(|_| dice.chance(0.06));
+        data.x.extend(carriers.map(|row| cell(format!("r{row}"), format!("n{feature}"), 1.0)));
+    }
+    for solver in ["admm", "cd"] {
+        check(&data, &format!("--lambda 4 --ridge 1 --solver {solver}"));
+        check(&data, &format!("--penalty group --folds 1 --no-refit --solver {solver}"));
     }
 }
 

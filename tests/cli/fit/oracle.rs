@@ -36,6 +36,26 @@ struct Side {
     penalty_factors: Lines,
     /// λ, L1 and ridge.
     penalty: [f64; 3],
+    /// Whether a path chose the penalty on these features, so that p_f² multiplies the ridge.
+    is_path: bool,
+}
+
+/// p_f as the manual defines it, over the `trained` rows. A constant feature can never enter.
+fn default_penalty_factors(
+    cells: &[Cell],
+    trained: &BTreeSet<&String>,
+) -> impl Iterator<Item = (String, f64)> + use<> {
+    let (mut columns, rows) = (Lines::new(), trained.len() as f64);
+    for cell in cells.iter().filter(|cell| trained.contains(&cell.row)) {
+        columns.entry(cell.column.clone()).or_default().push(cell.value);
+    }
+    columns.into_iter().map(move |(feature, values)| {
+        let spread =
+            (norm(&values).powi(2) / rows - (values.iter().sum::<f64>() / rows).powi(2)).sqrt();
+        let is_binary = values.iter().all(|&value| value == values[0]);
+        let factor = if is_binary { (spread * values[0].abs() / 2.0).sqrt() } else { spread };
+        (feature, if factor > 0.0 { factor } else { 1e30 })
+    })
 }
 
 impl Side {
@@ -50,6 +70,7 @@ impl Side {
         let (letter, matrix) = [("u", "x"), ("v", "y")][side];
         let (mut factor, own) =
             (lines(sandbox, letter), lines(sandbox, &format!("{letter}_identity")));
+        let (trained, has_features) = (names.clone(), features.is_some());
         let identity = names.into_iter().map(|name| cell(name, name, 1.0));
         let features: Vec<Cell> = match features {
             Some(given) if own.is_empty() => given.to_vec(),
@@ -62,16 +83,20 @@ impl Side {
                 add(&mut vectors, &cell.row, cell.value, line);
             }
         }
-        let penalty_factors = lines(sandbox, &format!("penalty_factors_{matrix}"));
+        let mut penalty_factors = lines(sandbox, &format!("penalty_factors_{matrix}"));
+        let is_path = has_features && !info["selection"].is_null();
+        for (feature, factor) in default_penalty_factors(&features, &trained).filter(|_| is_path) {
+            penalty_factors.entry(feature).or_insert(vec![factor]);
+        }
         let penalty = &info[format!("penalty_{letter}")];
         let penalty = ["group", "l1", "ridge"].map(|kind| number(&penalty[kind]));
-        Self { features, factor, vectors, penalty_factors, penalty }
+        Self { features, factor, vectors, penalty_factors, penalty, is_path }
     }
 
     fn penalty_of(&self, feature: &str) -> [f64; 3] {
         let factor = self.penalty_factors.get(feature).map_or(1.0, |line| line[0]);
         let [group, l1, ridge] = self.penalty;
-        [factor * group, factor * l1, ridge]
+        [factor * group, factor * l1, if self.is_path { factor * factor * ridge } else { ridge }]
     }
 
     fn penalty(&self) -> f64 {
@@ -157,8 +182,6 @@ impl<'a> Oracle<'a> {
     }
 
     /// The worst residual of the optimality conditions in U and V.
-    ///
-    /// After a path only selected features count, since the others' p_f are not exported.
     pub fn worst_residual(&self) -> f64 {
         let mut worst = 0.0f64;
         for (at, side) in self.sides.iter().enumerate() {
@@ -175,9 +198,7 @@ impl<'a> Oracle<'a> {
                 }
             }
             for (feature, gradient) in &of_features {
-                if self.info["selection"].is_null() || side.factor.contains_key(feature) {
-                    worst = worst.max(side.residual(feature, gradient));
-                }
+                worst = worst.max(side.residual(feature, gradient));
             }
         }
         worst

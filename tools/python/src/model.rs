@@ -36,6 +36,11 @@ impl Model {
         job.get().run(job.py(), fit).map(Self)
     }
 
+    #[staticmethod]
+    fn option_names() -> Vec<String> {
+        Fitting::field_names()
+    }
+
     /// Refuses bad options before any data is read.
     #[staticmethod]
     fn validate(fitting: Fitting) -> PyResult<()> {

@@ -6,76 +6,39 @@ use std::time::Duration;
 use clap::{Args, Command, FromArgMatches, ValueEnum};
 use pyo3::prelude::*;
 use sgimc_stream::{
-    Checkpoints, EntryOptions, FitOptions, Loss, MutationOptions, Penalty, ReadOptions,
-    TableOptions,
+    Checkpoints, EntryOptions, FitOptions, MutationOptions, ReadOptions, TableOptions,
 };
 
 use crate::errors::UsageError;
 
-/// The fields of [`FitOptions`], with words for its enums.
+/// How to fit.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Fitting {
-    loss: Option<String>,
-    huber_threshold: Option<f64>,
-    rank: Option<usize>,
-    /// The group, L1 and ridge penalty on U, then on V.
-    penalties: Option<[[f64; 3]; 2]>,
-    intercept: bool,
-    missing_zero: bool,
-    penalty: String,
-    folds: Option<usize>,
-    steps: Option<usize>,
-    hold_out: Option<String>,
-    fold_groups: Vec<(String, String)>,
-    one_standard_error: bool,
-    refit: bool,
-    additive_rank: usize,
-    additive_ridge: Option<f64>,
-    append_identity: [bool; 2],
-    identity_penalty: f64,
-    penalty_factors: Vec<(String, f64)>,
-    feature_groups: Vec<(String, String)>,
-    solver: String,
-    tolerance: Option<f64>,
-    max_alternations: Option<usize>,
-    seed: u64,
-    start_from: Option<PathBuf>,
+    /// Fields of [`FitOptions`], as JSON.
+    fields: String,
     checkpoint: Option<PathBuf>,
     checkpoint_every: f64,
     resume: bool,
-    annotation: String,
 }
 
 impl Fitting {
+    /// The fields that Python may pass under their own names.
+    pub fn field_names() -> Vec<String> {
+        let flags = FitOptions::augment_args(Command::new("fit"));
+        flags.get_arguments().map(|flag| flag.get_id().to_string()).collect()
+    }
+
     pub fn options(self) -> PyResult<FitOptions> {
-        let mut options = FitOptions::default();
-        options.loss = self.loss.map(|name| loss(&name, self.huber_threshold)).transpose()?;
-        options.rank = self.rank;
-        options.penalties = self
-            .penalties
-            .map(|sides| sides.map(|[group, l1, ridge]| Penalty { group, l1, ridge }));
-        options.intercept = self.intercept;
-        options.missing_zero = self.missing_zero;
-        options.penalty = choice("penalty", &self.penalty)?;
-        options.folds = self.folds;
-        options.steps = self.steps;
-        options.hold_out = self.hold_out.map(|word| choice("hold_out", &word)).transpose()?;
-        options.fold_groups = self.fold_groups;
-        options.one_standard_error = self.one_standard_error;
-        options.refit = self.refit;
-        options.additive_rank = self.additive_rank;
-        options.additive_ridge = self.additive_ridge;
-        options.append_identity = self.append_identity;
-        options.identity_penalty = self.identity_penalty;
-        options.penalty_factors = self.penalty_factors;
-        options.feature_groups = self.feature_groups;
-        options.solver = choice("solver", &self.solver)?;
-        options.tolerance = self.tolerance.unwrap_or(options.tolerance);
-        options.max_alternations = self.max_alternations.unwrap_or(options.max_alternations);
-        options.seed = self.seed;
-        options.start_from = self.start_from;
-        options.annotation = self.annotation;
+        let refuse = |error| UsageError::new_err(format!("the options of a fit: {error}"));
+        let fields: serde_json::Map<_, _> = serde_json::from_str(&self.fields).map_err(refuse)?;
+        // One at a time, so that an error can name its option.
+        for (name, value) in &fields {
+            serde_json::from_value::<FitOptions>(serde_json::json!({ name: value })).map_err(
+                |error| UsageError::new_err(format!("{name} is {value}\n  what to do: {error}")),
+            )?;
+        }
+        let mut options: FitOptions = serde_json::from_value(fields.into()).map_err(refuse)?;
         if let Some(path) = self.checkpoint {
             let checkpoints = options.checkpoints.insert(Checkpoints::at(path));
             checkpoints.resume = self.resume;
@@ -83,16 +46,6 @@ impl Fitting {
                 .map_err(|error| UsageError::new_err(format!("checkpoint_every: {error}")))?;
         }
         Ok(options)
-    }
-}
-
-fn loss(name: &str, huber_threshold: Option<f64>) -> PyResult<Loss> {
-    match name {
-        "squared" => Ok(Loss::Squared),
-        "logistic" => Ok(Loss::Logistic),
-        "huber" => Ok(Loss::Huber(huber_threshold.unwrap_or(0.0))),
-        "poisson" => Ok(Loss::Poisson),
-        _ => Err(not_among("loss", name, "squared, logistic, huber, poisson")),
     }
 }
 

@@ -121,7 +121,7 @@ class SGIMC(Parameters):
                 start_from = path
             options |= self._tables(problem, groups)
             options |= {"start_from": start_from, "annotation": layout.annotation()}
-            model = Model.fit(session.job, problem.stores, entries, options)
+            model = Model.fit(session.job, problem.stores, entries, self._fitting(options))
         if self.checkpoint is not None:
             with suppress(FileNotFoundError):
                 os.remove(self.checkpoint)

@@ -1,5 +1,7 @@
 """The estimator's parameters, and how they become the library's options."""
 
+import json
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from numbers import Integral
@@ -100,12 +102,11 @@ class Parameters(BaseEstimator):
         _require_among("missing", self.missing, ["unobserved", "zero"])
         _require_among("rule", self.rule, ["best", "1se"])
         _require_among("append_identity", self.append_identity, [None, "x", "y", "both"])
-        counts = ["rank", "folds", "steps", "additive_rank", "max_alternations"]
-        same = ["loss", "huber_threshold", "penalty", "hold_out", "additive_ridge"]
-        same += ["identity_penalty", "solver", "tolerance", "checkpoint", "checkpoint_every"]
+        given = {name: getattr(self, name, None) for name in _native.Model.option_names()}
+        for name in ["rank", "folds", "steps", "additive_rank", "max_alternations"]:
+            given[name] = _count(name, given[name])
         options: dict[str, object] = {
-            **{name: _count(name, getattr(self, name)) for name in counts},
-            **{name: getattr(self, name) for name in same},
+            **{name: value for name, value in given.items() if value is not None},
             "penalties": self._penalties(),
             "intercept": bool(self.fit_intercept),
             "missing_zero": self.missing == "zero",
@@ -113,15 +114,18 @@ class Parameters(BaseEstimator):
             "refit": bool(self.refit),
             "append_identity": [self.append_identity in (side, "both") for side in "xy"],
             "seed": self._seed(),
-            "resume": bool(self.resume),
-            "fold_groups": [],
-            "penalty_factors": [],
-            "feature_groups": [],
-            "start_from": None,
-            "annotation": "",
         }
-        _native.Model.validate(options)
+        _native.Model.validate(self._fitting(options))
         return options
+
+    def _fitting(self, options: dict[str, object]) -> dict[str, object]:
+        """`options` as the library takes them."""
+        return {
+            "fields": json.dumps(options, default=_plain),
+            "checkpoint": self.checkpoint,
+            "checkpoint_every": self.checkpoint_every,
+            "resume": bool(self.resume),
+        }
 
     def _tables(self, problem: Problem, groups: Lookup) -> dict[str, object]:
         """The options that name features or rows."""
@@ -164,6 +168,13 @@ class Parameters(BaseEstimator):
         if isinstance(self.random_state, np.random.RandomState):
             return int(self.random_state.randint(2**31))
         return _count("random_state", self.random_state) or 0
+
+
+def _plain(value: object) -> object:
+    """A path or a NumPy number, as JSON can hold it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if isinstance(value, np.generic) else repr(value)
 
 
 def _require_among(option: str, value: object, choices: list[object]) -> None:

@@ -1,0 +1,59 @@
+//! A whole fit: a plan, the data prepared for it, each term with its validation, and the model.
+
+mod assemble;
+mod checkpoint;
+mod driver;
+mod input;
+mod options;
+mod plan;
+mod policy;
+mod preprocess;
+mod term;
+mod validation;
+
+pub use options::{Checkpoints, FitOptions, HoldOut, Solver};
+
+use crate::error::Result;
+use crate::job::Job;
+use crate::model::{Features, Model};
+use crate::store::entries::Entries;
+use input::Input;
+use preprocess::Prepared;
+
+/// Fits a model to `entries`, which must have been matched against the same `features`.
+///
+/// Without penalties in `options`, they are chosen by validation along a path. The result is the
+/// same, bit for bit, for any threads and memory budget.
+pub fn fit(
+    features: Features<'_>,
+    entries: &Entries,
+    options: &FitOptions,
+    job: &Job,
+) -> Result<Model> {
+    options.validate()?;
+    let input =
+        Input { stores: [features.x, features.y], covariates: features.covariates, entries, job };
+    input.refuse_mismatches()?;
+    let hash = input.hash(&[]);
+    let (model, notes) = job.with_notes(hash, || {
+        job.run(|| {
+            job.cluster().agree(hash, "features and entries")?;
+            let mut merge_duplicates = true;
+            loop {
+                if let Some(model) =
+                    driver::run(&Prepared::new(&input, options, merge_duplicates)?)?
+                {
+                    return Ok(model);
+                }
+                job.note(
+                    "two different features had equal hashes, so the fit ran again without merging",
+                );
+                merge_duplicates = false;
+            }
+        })
+    });
+    model.map(|mut model: Model| {
+        model.record.notes = notes;
+        model
+    })
+}

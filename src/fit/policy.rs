@@ -1,0 +1,104 @@
+//! The statistical constants: what is assumed about data where the user says nothing.
+
+use crate::solver::StoppingCriteria;
+
+// Validation.
+pub const FOLDS: usize = 5;
+/// Above either size, a single split validates about as well as five folds.
+pub const LARGE_ENTRIES: usize = 500_000;
+pub const LARGE_NONZEROS: u64 = 50_000_000;
+/// The best of many steps beats the intercepts a little by chance. This one-sided 5% bound, in
+/// standard errors of the paired difference, is what a model must exceed.
+pub const SIGNIFICANT: f64 = 1.645;
+/// Rows are sampled so that a fold ranks about this many pairs, and this many of each row count.
+pub const RANKED_PAIRS: usize = 20_000_000;
+pub const TOP: usize = 3;
+
+// The path.
+/// Each step multiplies μ by this, unless the user spreads a number of steps over `STEPS_SPAN`.
+pub const STEP_RATIO: f64 = 0.7;
+pub const STEPS_SPAN: f64 = 1e-3;
+/// Below this fraction of the start `f32` cannot tell the penalty from none. So many steps reach it.
+pub const WEAKEST: f64 = 1e-6;
+pub const MOST_STEPS: usize = 40;
+/// Validation losses settle long before the coefficients do, so the folds are solved roughly.
+pub const STEP_SOLVE: StoppingCriteria = StoppingCriteria::new(0.1, ROUND);
+pub const RELAXED_SOLVE: StoppingCriteria = StoppingCriteria::new(0.2, 8);
+pub const NULL_SOLVE: StoppingCriteria = StoppingCriteria::new(1e-4, ROUND);
+/// The most alternations between two states that can be saved.
+pub const ROUND: usize = 60;
+/// A step is solved again, up to so many times, while a feature outside the working set is this
+/// far over its threshold.
+pub const PATH_SLACK: f64 = 1.2;
+pub const ROUNDS_FOR_A_STEP: usize = 8;
+/// A pass costs more than a step when the store has this many non-zeros for each entry.
+pub const COSTLY_PASS: f64 = 40.0;
+/// Checks are then skipped while a gradient would have to grow by this factor to matter, but for
+/// no more than a fall of μ to this fraction.
+pub const GRADIENT_GROWTH: f64 = 1.25;
+pub const LONGEST_UNCHECKED: f64 = 0.2;
+/// With no more distinct columns and non-zeros than this, all features start in the working set.
+pub const SMALL_STORE: (usize, u64) = (4096, 1 << 22);
+/// Fewer spare non-zeros than this in a working set cost less than cutting a new one.
+pub const WORTH_CUTTING: usize = 1 << 20;
+
+// Early stopping. Distances along the path are ratios of μ, whatever the steps.
+/// Pairs of a distance past the best step and a relative rise of the loss that together end a path.
+pub const CLEAR_RISES: [(f64, f64); 3] = [(1.9, 0.02), (2.7, 0.005), (8.0, -1.0)];
+/// The first features can overfit before others make them useful, so a rise counts only once the
+/// model has this many more features or components, or μ is below this fraction of the start.
+pub const GROWN: (usize, usize, f64) = (5, 3, 0.02);
+/// Without any gain, a path that has selected a few features ends at this fraction of the start.
+pub const BARREN_UNTIL: f64 = 2e-3;
+/// It ends sooner when this many features leave the loss this far above the intercepts'.
+pub const OVERFITTED: (usize, f64) = (200, 1.05);
+/// Losses within this fraction are level, and a step that gains twice this is still falling.
+pub const LEVEL: f64 = 1e-3;
+/// A level path ends after this distance if its features have doubled, and after this one if not.
+pub const LEVEL_DISTANCES: [f64; 2] = [2.0, 30.0];
+
+// The relaxed fit.
+/// Its fraction of the penalty: on the selected features, and when V alone is solved again.
+pub const RELAXED_PENALTY: f64 = 0.1;
+pub const LOADINGS_PENALTY: f64 = 0.5;
+/// Fewer selected features than this can always be refitted freely.
+pub const FEW_FEATURES: usize = 100;
+/// Relaxed fits are no longer tried once they are this much worse than their best, or move less.
+pub const RELAXED_RISE: f64 = 1.02;
+pub const RELAXED_STILL: f64 = 2e-4;
+
+// The rank.
+/// The default rank grows up to this, while a step brings the loss below this fraction.
+pub const LARGEST_DEFAULT_RANK: usize = 127;
+pub const RANK_GROWS_BELOW: f64 = 0.97;
+/// A component this much weaker than the one before it marks a rank worth trying.
+pub const RANK_GAP: f64 = 3.0;
+
+// The final fit is rough while features still enter: pairs of a violation and the alternations.
+pub const ROUGH_ROUNDS: [(f64, usize); 2] = [(1.5, 4), (1.05, 20)];
+/// Its tolerance after a path, before the first check, and at most.
+pub const ROUGH_TOLERANCES: [f64; 2] = [0.05, 0.2];
+
+// Features, covariates and intercepts.
+/// A measurement is fitted centred when its mean is this many standard deviations from zero.
+pub const CENTRE_BEYOND: f64 = 0.5;
+/// Means within this many leave the offsets nothing to cancel. Beyond this many they take a lot.
+pub const NEAR_ZERO: f64 = 0.2;
+pub const FAR_FROM_ZERO: f64 = 2.0;
+/// Each takes a coordinate in every vector, so they are for a handful of known causes.
+pub const MOST_COVARIATES: usize = 256;
+/// A column needs about this many entries for each coefficient that it fits by itself.
+pub const ENTRIES_FOR_A_COEFFICIENT: f64 = 10.0;
+/// Equal means do not imply equal offsets, since features are not centred. So the offsets' prior
+/// is worth at most this number over a column's entries, and long columns afford their own.
+pub const OFFSET_PRIOR: f64 = 3000.0;
+/// The Huber threshold in median absolute deviations: it loses 5% of efficiency on normal errors.
+pub const HUBER_DEVIATIONS: f64 = 1.345 * 1.4826;
+
+// Thresholds for labels.
+/// About this many held-out scores are kept.
+pub const KEPT_SCORES: f64 = 200_000.0;
+/// With fewer of either class, a threshold would fit the noise.
+pub const LEAST_OF_A_CLASS: usize = 15;
+/// Even odds are hard to beat on accuracy, so a threshold that columns share takes many more.
+pub const LEAST_TO_SHARE: usize = 1000;

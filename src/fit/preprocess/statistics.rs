@@ -1,0 +1,242 @@
+//! One pass that counts each feature on the training rows, and gives it a penalty factor.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::duplicates;
+use super::tables::Tables;
+use crate::cluster::{Alone, Cluster, Step};
+use crate::error::Result;
+use crate::fit::input::Input;
+use crate::fit::plan::Plan;
+use crate::fit::policy::{CENTRE_BEYOND, NEAR_ZERO};
+use crate::kernel::reduce_panels;
+use crate::objective::{COLUMNS, ROWS};
+use crate::random::mix;
+use crate::solver::Candidates;
+use crate::store::matrix::{Block, Matrix};
+use crate::store::tile::Tile;
+use crate::stream::{Array, Sorter};
+
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Tally {
+    /// The number of cells, and the sum of their hashes.
+    marks: [u64; 2],
+    /// The sum of the values, and that of their squares in two parts, which keeps it exact when
+    /// the values differ only in their last digits.
+    moments: [f64; 3],
+}
+
+impl Tally {
+    #[inline(always)]
+    fn of_cell(row: usize, value: f32) -> Self {
+        let (hash, square) =
+            (mix((row as u64) << 32 | u64::from(value.to_bits())), f64::from(value).powi(2));
+        let high = f64::from_bits(square.to_bits() >> 29 << 29);
+        Self { marks: [1, hash], moments: [value.into(), high, square - high] }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, other: &Self) {
+        (0..2).for_each(|at| self.marks[at] = self.marks[at].wrapping_add(other.marks[at]));
+        (0..3).for_each(|at| self.moments[at] += other.moments[at]);
+    }
+
+    /// Whether the feature is more than present or absent, its standard deviation over `rows`,
+    /// and a p_f that makes its unit irrelevant.
+    fn describe(&self, rows: f64) -> (bool, f64, f64) {
+        let ([sum, high, low], count) = (self.moments, self.marks[0] as f64);
+        let (mean, fraction) = (sum / count, count / rows);
+        let rounding = sum.mul_add(mean, -(sum * mean)) + mean * mean.mul_add(-count, sum);
+        let within = (high - sum * mean) + (low - rounding);
+        let of_presence = (fraction * (1.0 - fraction)).sqrt();
+        if within > 1e-21 * high {
+            let spread = (within / rows + (mean * of_presence).powi(2)).sqrt();
+            return (true, spread, spread);
+        }
+        // Full standardisation would favour rare passengers.
+        let factor = if of_presence > 0.0 { (of_presence / 2.0).sqrt() } else { 0.5 };
+        (false, mean.abs() * of_presence, mean.abs() * factor)
+    }
+}
+
+pub(in crate::fit) struct FeatureStatistics<'a> {
+    pub candidates: Candidates<'a>,
+    pub spreads: Array<f32>,
+    /// The most standard deviations that a measurement which is not centred lies from zero.
+    pub farthest: f64,
+    /// Whether every feature that can be selected has a mean close to zero.
+    pub near_zero: bool,
+    /// How many features are constant and not zero on the training rows, and how many are zero.
+    constant: usize,
+    empty: usize,
+    /// How many distinct columns can be selected.
+    pub distinct: usize,
+}
+
+pub(super) struct Pass<'a> {
+    pub input: &'a Input<'a>,
+    pub plan: &'a Plan,
+    pub side: usize,
+    pub tables: &'a Tables,
+    pub merge_duplicates: bool,
+}
+
+impl Pass<'_> {
+    /// The ranks share the `blocks` of X between them. Each reads the whole of Y.
+    pub fn run<'m>(
+        &self,
+        matrix: &'m Matrix,
+        blocks: Range<usize>,
+        in_use: &[u8],
+    ) -> Result<FeatureStatistics<'m>> {
+        let (job, count) = (self.input.job, matrix.features);
+        let (cluster, blocks) = if self.side == ROWS {
+            (job.cluster(), blocks)
+        } else {
+            (&Alone as &dyn Cluster, 0..matrix.blocks.len())
+        };
+        let (penalty_factors, spreads, carriers) =
+            (Array::cold_zeros(count)?, Array::cold_zeros(count)?, Array::cold_zeros(count)?);
+        let (weighted_ridge, groups) = (self.plan.weighted_ridge, self.tables.groups.clone());
+        let candidates = Candidates {
+            matrix,
+            blocks: blocks.clone(),
+            penalty_factors,
+            weighted_ridge,
+            carriers,
+            duplicates: Array::new(),
+            groups,
+            centres: Vec::new(),
+        };
+        let mut all = FeatureStatistics {
+            candidates,
+            spreads,
+            farthest: 0.0,
+            near_zero: true,
+            constant: 0,
+            empty: 0,
+            distinct: 0,
+        };
+        let (rows, mut by_hash) = (
+            in_use.iter().filter(|&&used| used != 0).count() as f64,
+            Sorter::with_capacity(count)?,
+        );
+        let seen: Vec<_> = (0..matrix.rows.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
+        let add_tile = |block: &Block, tile: Tile<'_>, tallies: &mut [Tally]| {
+            tally_tile(block, tile, in_use, &seen, tallies)
+        };
+        let merge = |sums: &mut [Tally], terms: &[Tally]| {
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| sum.add(term))
+        };
+        reduce_panels(matrix, blocks, 1, &add_tile, merge, &mut |features, tallies| {
+            sum_over(cluster, tallies);
+            for (feature, tally) in features.zip(tallies) {
+                let factor = self.record(&mut all, feature, tally, rows);
+                if factor > 0.0
+                    && self.merge_duplicates
+                    && !self.tables.groups.contains_key(&(feature as u32))
+                {
+                    by_hash
+                        .push([tally.marks[1] ^ mix(factor.to_bits().into()), feature as u64])?;
+                }
+            }
+            Ok(())
+        })?;
+        all.candidates.duplicates =
+            duplicates::pair_up(by_hash, &mut all.candidates.penalty_factors)?;
+        all.distinct -= all.candidates.duplicates.len();
+        let seen: u32 = seen.iter().map(|word| word.load(Relaxed).count_ones()).sum();
+        let (bare, (name, noun)) =
+            (rows - cluster.sum(seen.into()), [("X", "row"), ("Y", "column")][self.side]);
+        let FeatureStatistics { constant, empty, distinct, .. } = all;
+        if constant + empty > 0 {
+            job.note(format!("{name}: {constant} constant and {empty} empty feature(s) on the training {noun}s are left out"));
+        }
+        if bare > 0.0 {
+            job.note(format!("{name}: {bare} training {noun}(s) have no features, so only the intercepts score them"));
+        }
+        job.log(format!(
+            "{name}: {count} features are {distinct} distinct columns on the training {noun}s"
+        ));
+        Ok(all)
+    }
+
+    /// Enters one feature, and returns its p_f.
+    fn record(&self, all: &mut FeatureStatistics, feature: usize, tally: &Tally, rows: f64) -> f32 {
+        if tally.marks[0] == 0 {
+            all.empty += 1;
+            return 0.0;
+        }
+        let (plan, (is_measurement, spread, factor), mean) =
+            (self.plan, tally.describe(rows), tally.moments[0] / rows);
+        (all.candidates.carriers[feature], all.spreads[feature]) =
+            (tally.marks[0] as u32, spread as f32);
+        if spread == 0.0 && plan.layout.intercept {
+            all.constant += 1;
+            return 0.0;
+        }
+        let multiple = self.tables.multiples.get(&(feature as u32)).copied().unwrap_or(1.0);
+        let factor = multiple * if plan.scaled_features { factor as f32 } else { 1.0 };
+        all.candidates.penalty_factors[feature] = factor;
+        all.near_zero &= factor == 0.0 || (is_measurement && mean.abs() < NEAR_ZERO * spread);
+        all.distinct += usize::from(factor > 0.0);
+        if factor > 0.0 && is_measurement && 2.0 * tally.marks[0] as f64 > rows {
+            // The offsets take the means back, and a new column with features would have none.
+            if !(plan.scaled_features
+                && plan.layout.intercept
+                && self.input.stores[COLUMNS].is_none())
+            {
+                all.farthest = all.farthest.max(mean.abs() / spread);
+            } else if mean.abs() > CENTRE_BEYOND * spread {
+                all.candidates.centres.push((feature as u32, mean as f32));
+            }
+        }
+        factor
+    }
+}
+
+fn tally_tile(
+    block: &Block,
+    tile: Tile<'_>,
+    in_use: &[u8],
+    seen: &[AtomicU64],
+    tallies: &mut [Tally],
+) {
+    tile.for_each_run(
+        #[inline(always)]
+        |row, cells| {
+            let row = block.rows.start + row;
+            if in_use[row] == 0 || cells.is_empty() {
+                return;
+            }
+            if seen[row / 64].load(Relaxed) & (1 << (row % 64)) == 0 {
+                seen[row / 64].fetch_or(1 << (row % 64), Relaxed);
+            }
+            let columns = tile.columns[cells.clone()].iter().map(|&column| usize::from(column));
+            match tile.values {
+                None => {
+                    let term = Tally::of_cell(row, 1.0);
+                    columns.for_each(|column| tallies[column].add(&term));
+                }
+                Some(values) => columns
+                    .zip(&values[cells])
+                    .for_each(|(column, &value)| tallies[column].add(&Tally::of_cell(row, value))),
+            }
+        },
+    );
+}
+
+fn sum_over(cluster: &dyn Cluster, tallies: &mut [Tally]) {
+    if cluster.size() == 1 {
+        return;
+    }
+    let (mut marks, mut moments): (Vec<_>, Vec<_>) =
+        tallies.iter().map(|tally| (tally.marks, tally.moments)).unzip();
+    cluster.sum_u64(marks.as_flattened_mut(), Step::Statistics);
+    cluster.sum_f64(moments.as_flattened_mut(), Step::Statistics);
+    for (tally, (marks, moments)) in tallies.iter_mut().zip(marks.into_iter().zip(moments)) {
+        *tally = Tally { marks, moments };
+    }
+}

@@ -1,0 +1,10 @@
+//! Cross-validation: the folds, and what their held-out entries say.
+
+mod folds;
+mod groups;
+mod held_out;
+pub(super) mod ranking;
+pub(super) mod thresholds;
+
+pub(super) use folds::Folds;
+pub(super) use held_out::RowLosses;

@@ -1,0 +1,81 @@
+//! The features of a side that the solver may select, and how each is penalised.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::store::matrix::Matrix;
+use crate::stream::{Array, Sorter};
+
+pub(crate) struct Candidates<'a> {
+    pub matrix: &'a Matrix,
+    /// The blocks that this rank reads.
+    pub blocks: Range<usize>,
+    /// p_f; zero for a feature that is empty, constant, free, or stood for by a duplicate.
+    pub penalty_factors: Array<f32>,
+    /// Whether p_f² multiplies a feature's ridge.
+    pub weighted_ridge: bool,
+    /// The training rows in which each feature is not zero.
+    pub carriers: Array<u32>,
+    /// Sorted pairs of the first of some identical columns and another of them.
+    pub duplicates: Array<[u32; 2]>,
+    pub groups: HashMap<u32, u32>,
+    /// The features that are fitted centred, in order, with their means. They are dense, so few.
+    pub centres: Vec<(u32, f32)>,
+}
+
+impl Candidates<'_> {
+    pub fn penalty_factor(&self, feature: u32) -> f32 {
+        self.penalty_factors.look_up(feature as usize)
+    }
+
+    /// The feature's multiple of the ridge. Duplicates share a coefficient, which lowers theirs.
+    pub fn ridge(&self, feature: u32) -> f32 {
+        let unit = if self.weighted_ridge { self.penalty_factor(feature).powi(2) } else { 1.0 };
+        unit / (1 + self.duplicates_of(feature).len()) as f32
+    }
+
+    pub fn carriers(&self, feature: u32) -> u32 {
+        self.carriers.look_up(feature as usize)
+    }
+
+    pub fn centre(&self, feature: u32) -> f32 {
+        let found = self.centres.binary_search_by_key(&feature, |centre| centre.0);
+        found.map_or(0.0, |at| self.centres[at].1)
+    }
+
+    pub fn group(&self, feature: u32) -> Option<u32> {
+        self.groups.get(&feature).copied()
+    }
+
+    /// The features that `leader` stands for, beside itself.
+    pub fn duplicates_of(&self, leader: u32) -> impl ExactSizeIterator<Item = u32> {
+        self.duplicates.run_of(leader, |pair| pair[0]).iter().map(|pair| pair[1])
+    }
+
+    /// Every feature that can be selected, as a working set lists them.
+    pub fn all(&self) -> Result<Array<u32>> {
+        let features = (0..).zip(self.penalty_factors.paced());
+        self.arrange(&Array::collect(features.filter(|pair| *pair.1 > 0.0).map(|pair| pair.0))?)
+    }
+
+    /// The features as a working set lists them: whole groups first, and each feature once.
+    pub fn arrange(&self, features: &[u32]) -> Result<Array<u32>> {
+        let groups: HashSet<_> =
+            features.iter().filter_map(|&feature| self.group(feature)).collect();
+        let members = self.groups.iter().filter(|(_, group)| groups.contains(group));
+        let members =
+            members.map(|pair| pair.0).filter(|&&member| self.penalty_factor(member) > 0.0);
+        let (mut sorter, mut arranged) = (Sorter::new(), Array::new());
+        for &feature in features.iter().chain(members) {
+            sorter.push(
+                u64::from(self.group(feature).unwrap_or(u32::MAX)) << 32 | u64::from(feature),
+            )?;
+        }
+        sorter.drain(|key| match arranged.last() == Some(&(key as u32)) {
+            true => Ok(()),
+            false => arranged.push(key as u32),
+        })?;
+        Ok(arranged)
+    }
+}

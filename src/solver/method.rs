@@ -1,0 +1,57 @@
+//! Which subproblem solver and which form of the Hessian a side uses, at each width of the vectors.
+
+use serde::{Deserialize, Serialize};
+
+use super::settings::{CACHED_ROWS, MOST_GRAM_NUMBERS, SCORES_FOR_A_COORDINATE};
+use crate::kernel::LANE;
+use crate::objective::COLUMNS;
+
+/// What the choice depends on.
+#[derive(Clone, Copy)]
+pub(crate) struct SideShape {
+    pub side: usize,
+    /// The rows of this side and of the other.
+    pub counts: [usize; 2],
+    pub entries: usize,
+    pub implicit_zeros: bool,
+    /// The widest that the vectors can become.
+    pub widest: usize,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Method {
+    /// Coordinate descent serves one lane and the widths from this on. ADMM serves the rest.
+    pub descent_from: Option<usize>,
+    /// Whether any width is left to ADMM.
+    pub admm: bool,
+    /// From this width on, coordinate descent follows the scores, and below it the vectors.
+    pub scores_from: usize,
+    /// Up to this width, the Hessian is a Gram matrix for each row, and not a number for each entry.
+    pub grams_up_to: usize,
+    /// Up to this width, the columns' Gram matrices are summed in one sweep over the rows.
+    pub tall_up_to: usize,
+}
+
+impl Method {
+    /// `descent` insists on coordinate descent or forbids it. Without it the shape decides.
+    pub fn choose(shape: SideShape, descent: Option<bool>) -> Self {
+        let [rows, others] = shape.counts;
+        let scores_from = others.div_ceil(SCORES_FOR_A_COORDINATE);
+        let descent_from = match descent {
+            Some(insisted) => insisted.then_some(0),
+            None => (rows <= CACHED_ROWS).then_some(scores_from),
+        };
+        let is_tall = shape.side == COLUMNS && !shape.implicit_zeros && others > CACHED_ROWS;
+        Self {
+            descent_from,
+            admm: descent_from.is_none_or(|from| from > 2 * LANE && shape.widest > LANE),
+            scores_from,
+            grams_up_to: (shape.entries / (2 * rows.max(1))).min(2 * LANE),
+            tall_up_to: if is_tall { (MOST_GRAM_NUMBERS / rows.max(1)).isqrt() } else { 0 },
+        }
+    }
+
+    pub fn descends(&self, width: usize) -> bool {
+        self.descent_from.is_some_and(|from| width == LANE || width >= from || !self.admm)
+    }
+}

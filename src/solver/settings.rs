@@ -1,0 +1,89 @@
+//! The solver's numerical constants. They change how fast it converges, not what it converges to.
+
+// Rounding.
+/// Relative changes of the objective below this are lost in `f32`.
+pub const RESOLUTION: f64 = 3e-8;
+/// A loss near zero still rounds like this fraction of the null model's, whose terms it cancels.
+pub const LOSS_FLOOR: f64 = 1e-5;
+/// Clearing a tiny coefficient may seem to raise J by this many roundings, yet optimality needs it.
+pub const ROUNDINGS_TO_CLEAR: f64 = 10.0;
+/// A failed step that promised no more roundings than this was at the optimum. Terms that cancel,
+/// as implicit zeros do, round more coarsely than most.
+pub const ROUNDINGS_AT_OPTIMUM: f64 = 30.0;
+/// A coordinate that the data does not bend gets this fraction of its row's curvature.
+pub const CURVATURE_FLOOR: f32 = 1e-4;
+/// A component with less than this fraction of the strongest one's penalty is noise.
+pub const NEGLIGIBLE: f64 = 1e-6;
+
+// A half-step.
+/// A side within this fraction of the tolerance is left alone; the other will move it anyway.
+pub const SKIP_BELOW: f64 = 0.25;
+/// A step that raises J is shortened to this fraction.
+pub const BACKTRACK: f32 = 0.4;
+/// The most trials along a direction that is sure to descend, and along one that need not.
+pub const SURE_TRIALS: usize = 16;
+pub const UNSURE_TRIALS: usize = 6;
+/// A side much cheaper than the other is solved with up to this many times the work.
+pub const MOST_PATIENCE: usize = 8;
+
+// ADMM. The other side moves next, so solving more exactly gains little.
+pub const ADMM_ITERATIONS: usize = 4;
+pub const CG_STEPS: usize = 2;
+/// A solve ends once its residual has fallen to this fraction.
+pub const ADMM_REDUCTION: f64 = 0.2;
+/// 1/η, as a fraction of the centred feature's curvature.
+pub const INVERSE_ETA: f32 = 0.5;
+/// The fallback step's curvature in units of 1/η: enough to allow for correlation.
+pub const CAUTION: f32 = 8.0;
+
+// Coordinate descent.
+pub const SWEEPS: usize = 4;
+/// The sweeps end once one gains this fraction of what the first did.
+pub const SWEEP_REDUCTION: f32 = 0.1;
+/// A step lowers the model if the true curvature is under twice the assumed one.
+pub const MOST_CURVATURE_RATIO: f32 = 1.8;
+
+// The choice of method.
+/// Up to this many rows, their vectors stay in the cache as coordinate descent hops among them.
+pub const CACHED_ROWS: usize = 1 << 14;
+/// The most numbers in the Gram matrices of all columns, since each part of a sweep has its own.
+pub const MOST_GRAM_NUMBERS: usize = 1 << 16;
+/// Following the scores is cheaper than a k × k matrix with up to this many for each coordinate.
+pub const SCORES_FOR_A_COORDINATE: usize = 4;
+
+// Extrapolation: the fraction of the last move that is repeated, and its response to the outcome.
+pub const FIRST_MOMENTUM: f32 = 0.5;
+pub const MOMENTUM_RANGE: [f32; 2] = [0.2, 1.0];
+pub const MOMENTUM_GAIN: f32 = 1.15;
+pub const MOMENTUM_LOSS: f32 = 1.5;
+
+// Rank increase.
+/// Alternations before a trial, so that it is not credited with what the others would gain anyway.
+pub const BEFORE_A_TRIAL: usize = 2;
+pub const IN_A_TRIAL: usize = 4;
+/// A trial must lower J by this times the squared tolerance, which converging further would not.
+pub const TRIAL_GAIN: f64 = 0.01;
+/// Features below this fraction of the strongest are left out of new components.
+pub const WEAK_FEATURE: f32 = 0.3;
+/// A component this much weaker than the strongest gives up its coordinate to a trial.
+pub const DYING: f64 = 1e-3;
+/// In product form a new component cannot gain unless some feature's gradient along it exceeds μ.
+/// Trials are skipped below this fraction of μ, which allows for a gradient that is an estimate.
+pub const HOPELESS: f64 = 0.7;
+/// Power iterations for a trial's first guess, and for the start of a path.
+pub const ROUGH_POWER_ITERATIONS: usize = 2;
+pub const FINE_POWER_ITERATIONS: usize = 12;
+/// The vector operations that a search for the strongest single feature may take.
+pub const SEARCH_WORK: usize = 1 << 27;
+
+// Working sets.
+/// The most features that the probes bring in: to an empty model, and later.
+pub const PROBED: [usize; 2] = [256, 32];
+/// A working set takes this many violators, or twice its selected features if that is more.
+pub const VIOLATORS: usize = 1024;
+/// It takes this many features on speculation, however many non-zeros they have.
+pub const HOPEFUL: usize = 8;
+/// Further ones may add the non-zeros of the store, or of the selected features, divided by these:
+/// they then cost less than the passes that they save. So many are always cheap.
+pub const SPARE_DIVISORS: [i64; 2] = [512, 4];
+pub const CHEAP_CELLS: i64 = 1 << 15;
