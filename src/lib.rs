@@ -31,7 +31,7 @@ pub use kernel::bench;
 pub use metrics::{Evaluation, Metric, Metrics};
 pub use model::{
     Axis, Destination, EvaluateOptions, Factor, Features, Model, ModelInfo, Pairs, PathStep,
-    PredictOptions, Prediction, Predictions, Ranked, Ranking, Selection, Validation,
+    PredictOptions, Prediction, Predictions, Ranked, Ranking, Selection, TermShare, Validation,
 };
 pub use objective::{Loss, Penalty, PenaltyKind};
 pub use report::ReportOptions;

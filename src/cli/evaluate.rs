@@ -28,7 +28,7 @@ pub struct Args {
     /// What the pairs that a listed row does not list are [default: as in training]
     #[arg(long, value_enum, value_name = "MEANING")]
     missing: Option<Missing>,
-    /// Give the precision among each row's N best columns [default: 1,3,5 with --missing zero]
+    /// Give precision, recall and NDCG for each row's N best columns [default: 1,3,5 with --missing zero]
     #[arg(long, value_name = "N", value_delimiter = ',')]
     top: Vec<usize>,
     /// For a model of MICs, also measure R against S by a table of drug,breakpoint or drug,S,R
@@ -37,6 +37,8 @@ pub struct Args {
     /// Print JSON with `columns`, `mean` and `pooled`, and null where a metric is undefined
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    known: scoring::Known,
     #[command(flatten)]
     reading: scoring::Reading,
 }
@@ -47,6 +49,7 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     let mut options = EvaluateOptions::default();
     options.missing_zero = args.missing.map(|missing| missing == Missing::Zero);
     options.breakpoints = args.breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
+    (options.exclude, options.known_rows) = (args.known.pairs(&args.reading, job)?.map(Into::into), args.known.rows());
     options.top = args.top;
     let evaluation = scoring.model.evaluate(scoring.features(), &entries, &options, job)?;
     if args.json { console::print_json(&evaluation) } else { console::print(describe(&evaluation)) }
@@ -74,9 +77,11 @@ pub fn describe(evaluation: &Evaluation) -> String {
     if let hidden @ 1.. = columns.count() {
         text += &format!("{} more columns are in the mean; --json lists them.\n", count(hidden));
     }
-    for (size, precision) in evaluation.precision_at() {
-        let precision = precision.map_or("-".to_owned(), |value| format!("{value:.4}"));
-        text += &format!("precision at {size}: {precision}\n");
+    let ranked = [("precision", evaluation.precision_at()), ("recall", evaluation.recall_at()), ("NDCG", evaluation.ndcg_at())];
+    for (name, values) in ranked {
+        for (size, value) in values {
+            text += &format!("{name} at {size}: {}\n", value.map_or("-".to_owned(), |value| format!("{value:.4}")));
+        }
     }
     text
 }

@@ -178,6 +178,9 @@ impl Args {
             path.as_ref().map_or(Ok(Vec::new()), |path| read_pairs(path, job))
         };
         let mut options = self.options.clone();
+        // `--penalty group` names the default's kind, so only its presence can ask for that alone.
+        options.blend = !std::env::args_os()
+            .any(|word| word.to_string_lossy().split('=').next() == Some("--penalty"));
         options.missing_zero = matches!(model.missing, Some(Missing::Zero));
         options.feature_groups = table(&model.feature_groups)?;
         for (feature, text) in table(&model.penalty_factors)? {

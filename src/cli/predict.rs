@@ -36,6 +36,8 @@ pub struct Args {
     #[arg(short, long, value_name = "OUT.csv")]
     output: Option<PathBuf>,
     #[command(flatten)]
+    known: scoring::Known,
+    #[command(flatten)]
     reading: scoring::Reading,
 }
 
@@ -54,6 +56,8 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     options.pairs = pairs.as_ref();
     let breakpoints = args.breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
     options.breakpoints = breakpoints.as_ref();
+    let excluded = args.known.pairs(&args.reading, job)?;
+    (options.exclude, options.known_rows) = (excluded.as_ref(), args.known.rows());
     options.top = args.top;
     options.explain = args.explain.filter(|_| ranks::is_first());
     let predictions = scoring.model.predict(scoring.features(), &options, job)?;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use sgimc_stream::{
-    Axis, Entries, Error, ErrorKind, Features, Job, Model, NamingOptions, ReadOptions, Result,
+    Axis, Entries, Error, ErrorKind, Features, Job, Model, NamingOptions, Pairs, ReadOptions, Result,
     Store,
 };
 
@@ -24,6 +24,30 @@ pub struct Args {
     /// Covariates of the rows, if the model was fitted with some
     #[arg(long, value_name = "TABLE")]
     covariates: Option<PathBuf>,
+}
+
+/// What is known of the rows already.
+#[derive(clap::Args)]
+pub struct Known {
+    /// Leave out the pairs in this table, such as those that each row has already
+    #[arg(long, value_name = "PAIRS")]
+    exclude: Option<PathBuf>,
+    /// Score every row as new, by its features alone, even if training had one of that name
+    #[arg(long)]
+    new_rows: bool,
+    /// Give a row its own terms by its name, even if its features have changed since training
+    #[arg(long, conflicts_with = "new_rows")]
+    known_rows: bool,
+}
+
+impl Known {
+    pub fn rows(&self) -> Option<bool> {
+        (self.new_rows || self.known_rows).then_some(self.known_rows)
+    }
+
+    pub fn pairs(&self, reading: &Reading, job: &Job) -> Result<Option<Pairs>> {
+        self.exclude.as_ref().map(|path| Pairs::open(path, &reading.tables.entries(), job)).transpose()
+    }
 }
 
 /// How those inputs are read.

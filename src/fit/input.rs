@@ -55,7 +55,8 @@ impl Input<'_> {
             hash.update(&store.map_or(0, Store::fingerprint).to_le_bytes());
         }
         let weights = entries.weights.as_deref().unwrap_or_default();
-        let numbers = [&entries.values, weights]
+        let bounds = entries.intervals.as_deref().unwrap_or_default().as_flattened();
+        let numbers = [&entries.values, weights, bounds]
             .into_iter()
             .chain(more.iter().copied())
             .map(bytemuck::cast_slice);
@@ -97,6 +98,19 @@ impl Input<'_> {
                 .enumerate()
                 .try_for_each(|(at, name)| visit(at, name)),
         }
+    }
+
+    /// How many columns are `wanted`, and some of their names.
+    pub fn name_columns(&self, wanted: impl Fn(usize) -> bool) -> Result<(usize, String)> {
+        let (count, mut names) =
+            ((0..self.count(COLUMNS)).filter(|&column| wanted(column)).count(), Vec::new());
+        if count > 0 {
+            self.for_each_name(COLUMNS, &mut |column, name| {
+                names.extend((names.len() <= NAMED && wanted(column)).then(|| name.to_owned()));
+                Ok(())
+            })?;
+        }
+        Ok((count, some_of(&names)))
     }
 
     /// Calls `visit` with the column, position and weight of each of a row's entries. With
@@ -157,4 +171,11 @@ impl Input<'_> {
         let blocks = matrix.share(cluster)?;
         Ok((matrix.rows_of(blocks.clone()), blocks))
     }
+}
+
+/// The most names that a note lists.
+const NAMED: usize = 12;
+
+pub(super) fn some_of(names: &[String]) -> String {
+    names[..names.len().min(NAMED)].join(", ") + if names.len() > NAMED { " and more" } else { "" }
 }

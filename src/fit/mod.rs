@@ -1,13 +1,17 @@
 //! A whole fit: a plan, the data prepared for it, each term with its validation, and the model.
 
 mod assemble;
+mod blend;
 mod checkpoint;
+mod dense;
 mod driver;
 mod input;
 mod options;
 mod plan;
 mod policy;
 mod preprocess;
+mod record;
+mod solution;
 mod term;
 mod validation;
 
@@ -17,6 +21,7 @@ use crate::error::Result;
 use crate::job::Job;
 use crate::model::{Features, Model};
 use crate::store::entries::Entries;
+use checkpoint::Checkpoint;
 use input::Input;
 use preprocess::Prepared;
 
@@ -40,9 +45,10 @@ pub fn fit(
             job.cluster().agree(hash, "features and entries")?;
             let mut merge_duplicates = true;
             loop {
-                if let Some(model) =
-                    driver::run(&Prepared::new(&input, options, merge_duplicates)?)?
-                {
+                let checkpoint = Checkpoint::open(options)?;
+                let format_1 = checkpoint.as_ref().is_some_and(Checkpoint::is_format_1);
+                let prepared = Prepared::new(&input, options, merge_duplicates, format_1)?;
+                if let Some(model) = driver::run(&prepared, checkpoint)? {
                     return Ok(model);
                 }
                 job.note(

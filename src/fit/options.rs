@@ -76,7 +76,8 @@ impl Checkpoints {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct FitOptions {
-    /// How a score is compared with a value [default: logistic for two classes, else squared]
+    /// How a score is compared with a value [default: logistic for two classes, interval for censored
+    /// values, else squared]
     #[arg(long, value_enum)]
     #[serde(deserialize_with = "optional_word")]
     pub loss: Option<Loss>,
@@ -97,8 +98,11 @@ pub struct FitOptions {
     /// Whether every pair that is not listed is a zero, or a negative.
     #[arg(skip)]
     pub missing_zero: bool,
-    /// The penalty that the path tunes
-    #[arg(long, value_enum, value_name = "KIND", default_value_t, help_heading = CHOOSING)]
+    /// Whether validation may add other terms to the paper's, where no option names a part of that.
+    #[arg(skip = true)]
+    pub blend: bool,
+    /// Fit the paper's model alone, and tune this penalty [default: try and blend several terms]
+    #[arg(long, value_enum, value_name = "KIND", default_value_t, hide_default_value = true, help_heading = CHOOSING)]
     #[serde(deserialize_with = "word")]
     pub penalty: PenaltyKind,
     /// Folds of the validation; 1 is a single split [default: 5, or 1 for large data]

@@ -10,9 +10,56 @@ pub const LARGE_NONZEROS: u64 = 50_000_000;
 /// The best of many steps beats the intercepts a little by chance. This one-sided 5% bound, in
 /// standard errors of the paired difference, is what a model must exceed.
 pub const SIGNIFICANT: f64 = 1.645;
-/// Rows are sampled so that a fold ranks about this many pairs, and this many of each row count.
+/// Above this many entries, the few choices of the known rows' terms need only a single split.
+pub const MANY_ENTRIES: usize = 20_000;
+
+// Columns.
+/// So many entries give a column a scale of its own, and so many a model and weights of its own.
+pub const SCALABLE_COLUMN: usize = 10;
+pub const LONG_COLUMN: usize = 30;
+/// Columns are taken for traits with units of their own if they are this few, if this fraction of
+/// the table is filled, or if their spreads differ by this factor.
+pub const FEW_COLUMNS: usize = 100;
+pub const WELL_FILLED: f64 = 0.25;
+pub const MIXED_UNITS: f32 = 30.0;
+/// A model for each column costs time for each, and a dense one a number for every feature too.
+pub const MOST_OWN_MODELS: usize = 512;
+pub const MOST_DENSE_COEFFICIENTS: usize = 1 << 28;
+/// A column takes a model of its own only for this gain in held-out log likelihood.
+pub const COLUMN_GAIN: f64 = 2.0;
+/// In the shared term, the weights of two columns differ by at most this factor.
+pub const MOST_WEIGHT_RATIO: f64 = 10.0;
+/// The logistic scale of a noise with standard deviation 1, √3/π.
+pub const LOGISTIC_SCALE: f64 = 0.55;
+
+// The dense term.
+/// Its ridges, as powers of two of the one at which features explain half of the variance.
+pub const DENSE_RIDGES: std::ops::RangeInclusive<i32> = -12..=8;
+/// Its solves stop at this relative residual, which is looked at every so many iterations.
+pub const DENSE_RESIDUAL: f64 = 0.02;
+pub const DENSE_ITERATIONS: [usize; 2] = [5, 100];
+
+// The blend.
+/// A term stays if the loss without it is higher by this many standard errors. That is half of the
+/// weight's own z, so this is a one-sided 5% test.
+pub const EARNS_ITS_PLACE: f64 = SIGNIFICANT / 2.0;
+/// A weight above 1 undoes shrinkage, and far above it would magnify the final fit's accidents.
+pub const LARGEST_WEIGHT: f64 = 3.0;
+/// How far a column's weights are expected to lie from the common ones.
+pub const WEIGHT_SPREAD: f64 = 0.1;
+/// Rows are sampled so that about this many entries decide the weights.
+pub const BLENDED_ENTRIES: usize = 400_000;
+/// On large data a term is abandoned if it has this fraction of the blend's gain, and none of it new.
+pub const NOTHING_NEW: f64 = 0.5;
+/// A convex path, or a column on one, ends this many steps after its best.
+pub const PATIENCE: usize = 2;
+
+// Implicit feedback.
+/// The weights of a listed pair against an unlisted one that are tried, until one does worse.
+pub const POSITIVE_WEIGHTS: [f32; 4] = [1.0, 4.0, 16.0, 64.0];
+/// Rankings are judged by NDCG at this depth, on rows sampled to about this many pairs.
+pub const TOP: usize = 10;
 pub const RANKED_PAIRS: usize = 20_000_000;
-pub const TOP: usize = 3;
 
 // The path.
 /// Each step multiplies μ by this, unless the user spreads a number of steps over `STEPS_SPAN`.

@@ -9,7 +9,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 pub(crate) use meter::Meter;
 pub(crate) use tally::{Observation, Tally};
-pub(crate) use top::{TopPrecision, keep_best};
+pub(crate) use top::{TopMetrics, discount, keep_best};
 
 use crate::stream::{Array, Names, pace};
 
@@ -140,6 +140,8 @@ pub struct Evaluation {
     pub(crate) pooled: Tally,
     pub(crate) family: &'static [Metric],
     pub(crate) precision_at: Vec<(usize, Option<f64>)>,
+    pub(crate) recall_at: Vec<(usize, Option<f64>)>,
+    pub(crate) ndcg_at: Vec<(usize, Option<f64>)>,
     /// The same columns as R and S, if breakpoints made classes of their values.
     pub(crate) classes: Option<Box<Evaluation>>,
 }
@@ -174,6 +176,17 @@ impl Evaluation {
         &self.precision_at
     }
 
+    /// For each N, the share of a row's positives that are among its N best columns, averaged over
+    /// the rows that have a positive.
+    pub fn recall_at(&self) -> &[(usize, Option<f64>)] {
+        &self.recall_at
+    }
+
+    /// For each N, the normalised discounted cumulative gain, averaged over the same rows.
+    pub fn ndcg_at(&self) -> &[(usize, Option<f64>)] {
+        &self.ndcg_at
+    }
+
     fn read(&self, pick: impl Fn(&Self) -> &Tally) -> Metrics {
         let (tally, classes) = (pick(self), pick(self.classes.as_deref().unwrap_or(self)));
         let source =
@@ -195,8 +208,9 @@ impl Serialize for Evaluation {
         map.serialize_entry("columns", &LazyMap(|| self.columns()))?;
         map.serialize_entry("mean", &self.mean())?;
         map.serialize_entry("pooled", &self.pooled())?;
-        if !self.precision_at.is_empty() {
-            map.serialize_entry("precision_at", &LazyMap(|| self.precision_at.iter().copied()))?;
+        let ranked = [("precision_at", &self.precision_at), ("recall_at", &self.recall_at), ("ndcg_at", &self.ndcg_at)];
+        for (key, values) in ranked.into_iter().filter(|(_, values)| !values.is_empty()) {
+            map.serialize_entry(key, &LazyMap(|| values.iter().copied()))?;
         }
         map.end()
     }

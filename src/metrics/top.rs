@@ -24,25 +24,36 @@ pub(crate) fn keep_best<T>(
     }
 }
 
-/// Precision at N, for several N.
-pub(crate) struct TopPrecision {
-    /// Each N with its sum over rows, smallest N first.
-    sums: Vec<(usize, f64)>,
-    rows: f64,
-    best: Vec<(f32, usize, bool)>,
+/// What a hit is worth to DCG at a place, counted from 0.
+pub(crate) fn discount(place: usize) -> f64 {
+    (place as f64 + 2.0).log2().recip()
 }
 
-impl TopPrecision {
+/// Precision, recall and NDCG at N, for several N.
+pub(crate) struct TopMetrics {
+    /// Each N with the three sums over rows, smallest N first.
+    sums: Vec<(usize, [f64; 3])>,
+    /// All rows, and those with a positive, without which there is no recall and no NDCG.
+    rows: [f64; 2],
+    best: Vec<(f32, usize, bool)>,
+    /// The row's positive columns so far, and the last of them.
+    positives: (usize, Option<usize>),
+}
+
+impl TopMetrics {
     pub fn new(sizes: &[usize]) -> Self {
-        let mut sums: Vec<_> = sizes.iter().map(|&size| (size, 0.0)).collect();
+        let mut sums: Vec<_> = sizes.iter().map(|&size| (size, [0.0; 3])).collect();
         sums.sort_by_key(|&(size, _)| size);
         sums.dedup();
-        Self { sums, rows: 0.0, best: Vec::new() }
+        Self { sums, rows: [0.0; 2], best: Vec::new(), positives: (0, None) }
     }
 
+    /// Copies of a pair must come together. They take one place, a hit if any of them is positive.
     pub fn add(&mut self, entry: &Observation, columns: &Names) {
         let (most, column) = (self.sums.last().map_or(0, |last| last.0), entry.column as usize);
-        // Copies of a pair take one place, which is a hit if any of them is positive.
+        if entry.positive && self.positives.1 != Some(column) {
+            self.positives = (self.positives.0 + 1, Some(column));
+        }
         match self.best.iter_mut().find(|kept| kept.1 == column) {
             Some(kept) => kept.2 |= entry.positive,
             None => keep_best(&mut self.best, most, columns, (entry.score, column, entry.positive)),
@@ -50,18 +61,24 @@ impl TopPrecision {
     }
 
     pub fn end_row(&mut self) {
+        let (positives, _) = std::mem::take(&mut self.positives);
         if self.best.is_empty() {
             return;
         }
-        for (size, sum) in &mut self.sums {
+        for (size, [precision, recall, ndcg]) in &mut self.sums {
             let top = &self.best[..self.best.len().min(*size)];
-            *sum += top.iter().filter(|kept| kept.2).count() as f64 / top.len() as f64;
+            let hits = || (0..top.len()).filter(|&place| top[place].2);
+            *precision += hits().count() as f64 / top.len() as f64;
+            if positives > 0 {
+                *recall += hits().count() as f64 / positives as f64;
+                *ndcg += hits().map(discount).sum::<f64>() / (0..positives.min(*size)).map(discount).sum::<f64>();
+            }
         }
-        self.rows += 1.0;
+        self.rows = [self.rows[0] + 1.0, self.rows[1] + f64::from(positives > 0)];
         self.best.clear();
     }
 
-    pub fn finish(self) -> Vec<(usize, Option<f64>)> {
-        self.sums.into_iter().map(|(size, sum)| (size, ratio(sum, self.rows))).collect()
+    pub fn finish(self) -> [Vec<(usize, Option<f64>)>; 3] {
+        [0, 1, 2].map(|at| self.sums.iter().map(|&(size, sums)| (size, ratio(sums[at], self.rows[at.min(1)]))).collect())
     }
 }

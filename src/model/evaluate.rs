@@ -1,12 +1,15 @@
 //! Compares a model's scores with observed entries.
 
 use super::assay::Interpreter;
+use std::sync::Arc;
+
+use super::predict::{Excluded, Pairs};
 use super::vectors::{Axis, Members, Vectors, dot};
 use super::{Features, Model, PairSample};
 use crate::error::{Error, Result};
 use crate::input::{Breakpoints, EntryOptions, Scale, Units};
 use crate::job::Job;
-use crate::metrics::{Evaluation, Meter, Metric, Observation, TopPrecision};
+use crate::metrics::{Evaluation, Meter, Metric, Observation, TopMetrics};
 use crate::objective::Loss;
 use crate::store::Store;
 use crate::store::entries::{Classes, Entries};
@@ -18,7 +21,11 @@ use crate::stream::{NameIndex, Names, pace};
 pub struct EvaluateOptions {
     /// Whether the pairs that a listed row does not list are zeros. By default, as in training.
     pub missing_zero: Option<bool>,
-    /// Each N for precision at N. By default 1, 3 and 5 when unlisted pairs are zeros.
+    /// Leave out these pairs, such as those of training, which would take the places in a ranking.
+    pub exclude: Option<Arc<Pairs>>,
+    /// As in [`PredictOptions`](crate::PredictOptions).
+    pub known_rows: Option<bool>,
+    /// Each N for precision, recall and NDCG at N. By default 1, 3 and 5 when unlisted pairs are zeros.
     pub top: Vec<usize>,
     /// For a model of MICs: also measure R against S, as these tell them apart.
     pub breakpoints: Option<Breakpoints>,
@@ -74,7 +81,7 @@ impl Model {
             return Err(Error::usage("--top needs two classes, and an N of at least 1"));
         }
         let by_default = options.top.is_empty() && test.missing_zero && has_classes;
-        let mut top = TopPrecision::new(if by_default { &[1, 3, 5] } else { &options.top });
+        let mut top = TopMetrics::new(if by_default { &[1, 3, 5] } else { &options.top });
         let names = test.column_names();
         job.run(|| {
             let mut meter = Meter::new(Names::collect(names.iter())?, test.family())?;
@@ -87,7 +94,8 @@ impl Model {
                 meter.add(entry)
             })?;
             top.end_row();
-            Ok(Evaluation { precision_at: top.finish(), ..meter.finish(&mut |_, _, _| {}, job)? })
+            let [precision_at, recall_at, ndcg_at] = top.finish();
+ Ok(Evaluation { precision_at, recall_at, ndcg_at, ..meter.finish(&mut |_, _, _| {}, job)? })
         })
     }
 
@@ -158,6 +166,7 @@ pub(crate) struct Test<'a> {
     entries: &'a Entries,
     rows: Vectors,
     columns: Vectors,
+    excluded: Excluded,
     labels: Labels,
     missing_zero: bool,
     /// The estimated share of the entries whose pairs were in training, if that can be told.
@@ -181,7 +190,7 @@ impl<'a> Test<'a> {
         }
         let labels = Labels::of(model, entries, options.breakpoints.is_some())?;
         let rows = members(features.x, &entries.row_names, entries.row_count())?;
-        let mut rows = model.vectors(Axis::Rows, rows, job)?;
+        let mut rows = model.row_vectors(rows, options.known_rows, job)?;
         let is_listed = |row: usize| entries.offsets[row] < entries.offsets[row + 1];
         model.add_covariates(&mut rows, features.covariates, &is_listed, job)?;
         let mut columns = members(features.y, &entries.column_names, entries.column_count)?;
@@ -198,7 +207,8 @@ impl<'a> Test<'a> {
                 ),
             });
         }
-        let columns = model.vectors(Axis::Columns, columns, job)?;
+        let columns = model.vectors(Axis::Columns, columns, true, job)?;
+ let excluded = Excluded::among(options.exclude.as_deref(), &rows, &columns, job)?;
         let trained_share =
             PairSample::of(features, entries)?.share_among(&model.rows.training_pairs);
         if let Some(share) = trained_share.filter(|&share| share > 0.0) {
@@ -207,7 +217,7 @@ impl<'a> Test<'a> {
                 "by their names, about {percent:.0}% of these pairs were in training; if so, the figures flatter the model"
             ));
         }
-        Ok(Self { model, entries, rows, columns, labels, missing_zero, trained_share })
+        Ok(Self { model, entries, rows, columns, excluded, labels, missing_zero, trained_share })
     }
 
     pub fn column_names(&self) -> &Names {
@@ -273,7 +283,9 @@ impl<'a> Test<'a> {
             if row % 4096 == 0 {
                 job.progress("evaluating", row as u64, self.rows.len() as u64);
             }
+            let is_wanted = self.excluded.spares(row);
             let mut emit = |column: u32, value: f32, weight: f32, bounds: Option<[f32; 2]>| {
+ if !is_wanted(column as usize) { return Ok(()); }
                 let score = dot(vector, self.columns.get(column as usize));
                 let own = self.columns.own[column as usize];
                 let bounds = bounds.unwrap_or([value; 2]);

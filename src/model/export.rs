@@ -78,12 +78,19 @@ impl Export<'_> {
         let (rank, width) = (model.shape.rank, model.shape.width());
         let additive = rank..rank + model.shape.additive_rank;
         for (factor, member, side) in [("u", "row", &model.rows), ("v", "column", &model.columns)] {
-            self.factor(factor, "", "feature", &side.selected, 0..rank)?;
+            self.factor(factor, "", "feature", &side.selected, &[], 0..rank)?;
             if side.own.iter(width).any(|(_, line)| line[..rank].iter().any(|&x| x != 0.0)) {
-                self.factor(factor, "_identity", member, &side.own, 0..rank)?;
+                self.factor(factor, "_identity", member, &side.own, &[], 0..rank)?;
             }
             if !additive.is_empty() {
-                self.factor(factor, "_additive", member, &side.own, additive.clone())?;
+                self.factor(
+                    factor,
+                    "_additive",
+                    member,
+                    &side.own,
+                    &side.shared,
+                    additive.clone(),
+                )?;
             }
         }
         self.pairs("intercepts", ["column", "intercept"], model.intercepts())?;
@@ -94,15 +101,22 @@ impl Export<'_> {
         }
         self.row_linear("linear_x", &model.rows.free)?;
         self.row_linear("linear_covariates", &model.rows.covariates)?;
-        if !model.columns.free.names.is_empty() {
-            let lines = model.columns.free.iter(width);
-            let coefficients = lines.map(|(name, line)| (name, dot(line, &model.rows.shared)));
+        // The main effects of Y's selected features are linear terms too.
+        let linear = |(name, line)| (name, dot(line, &model.rows.shared));
+        let main_effects =
+            || model.columns.selected.iter(width).map(linear).filter(|pair| pair.1 != 0.0);
+        if !model.columns.free.names.is_empty() || main_effects().next().is_some() {
+            let coefficients = model.columns.free.iter(width).map(linear).chain(main_effects());
             self.pairs("linear_y", ["feature", "coefficient"], coefficients)?;
         }
+        self.column_scales()?;
         self.penalty_factors("penalty_factors_x", &model.rows)?;
         self.penalty_factors("penalty_factors_y", &model.columns)?;
 
         let mut index = serde_json::json!(model.info());
+        if model.columns.shared[additive.clone()].iter().any(|&value| value != 0.0) {
+            index["v_additive_of_new_columns"] = model.columns.shared[additive].into();
+        }
         index["tables"] = self.files.clone().into();
         let path = self.path(INDEX.to_owned());
         fs::write(&path, format!("{index:#}\n")).on_file(&path)
@@ -120,6 +134,7 @@ impl Export<'_> {
         suffix: &str,
         key: &str,
         table: &Table,
+        shared: &[f32],
         places: Range<usize>,
     ) -> Result<()> {
         let path = self.path(format!("{factor}{suffix}.csv"));
@@ -129,8 +144,8 @@ impl Export<'_> {
         for (name, line) in table.iter(self.model.shape.width()) {
             self.job.check()?;
             sheet.text(name);
-            for value in &line[places.clone()] {
-                sheet.number(value + 0.0);
+            for place in places.clone() {
+                sheet.number(line[place] + shared.get(place).unwrap_or(&0.0));
             }
             sheet.end_line()?;
         }
@@ -166,6 +181,21 @@ impl Export<'_> {
             for (column, own) in columns.own.iter(width) {
                 sheet.text(feature).text(column).number(global + dot(line, own)).end_line()?;
             }
+        }
+        sheet.finish()
+    }
+
+    fn column_scales(&mut self) -> Result<()> {
+        let model = self.model;
+        if model.column_scales.is_empty() {
+            return Ok(());
+        }
+        let path = self.path("column_scales.csv".to_owned());
+        let mut sheet = Sheet::create(Destination::File(&path), ["column", "centre", "scale"])?;
+        for (name, [centre, scale]) in
+            model.columns.own.names.iter().zip(model.column_scales.paced())
+        {
+            sheet.text(name).number(centre).number(scale).end_line()?;
         }
         sheet.finish()
     }

@@ -45,6 +45,8 @@ impl Model {
         let columns = self.columns.save("columns", &mut writer)?;
         writer.array("thresholds", &self.thresholds)?;
         writer.array("column_loadings", &self.column_loadings)?;
+        writer.array("column_scales", &self.column_scales)?;
+        writer.array("row_marks", &self.row_marks)?;
         writer.array("validation", &self.validation)?;
         writer.finish(&Header {
             shape: self.shape,
@@ -69,6 +71,8 @@ impl Model {
             thresholds: archive.array("thresholds")?,
             default_threshold: header.default_threshold,
             column_loadings: archive.array("column_loadings")?,
+            column_scales: archive.optional_array("column_scales")?,
+            row_marks: archive.optional_array("row_marks")?,
             validation: archive.array("validation")?,
             record: header.record,
         };
@@ -92,6 +96,8 @@ impl Model {
             && self.rows.is_consistent(self.shape.width())
             && self.columns.is_consistent(self.shape.width())
             && (self.thresholds.is_empty() || self.thresholds.len() == columns)
+            && [0, columns].contains(&self.column_scales.len())
+            && [0, self.rows.own.names.len()].contains(&self.row_marks.len())
             && self.column_loadings.len() == columns * rank
             && self.validation.iter().all(|entry| (entry.column as usize) < columns)
             && self.record.selection.as_ref().is_none_or(|path| path.chosen < path.steps.len())

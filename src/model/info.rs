@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::{Axis, Model, Selection, Status};
+use super::{Axis, Model, Selection, Status, TermShare};
 use crate::error::Result;
 use crate::input::ReadOptions;
 use crate::input::mutations::Catalogue;
@@ -75,6 +75,10 @@ pub struct ModelInfo {
     pub notes: Vec<String>,
     /// The arguments that repeat the fit.
     pub command: Vec<String>,
+    /// The terms that a default fit tried. Empty if the paper's model was asked for.
+    pub terms: Vec<TermShare>,
+    /// For implicit feedback, the weight of a listed pair against an unlisted one.
+    pub positive_weight: Option<f64>,
     /// Every decision of the fit, for people to read. Its form may change between releases.
     pub plan: serde_json::Value,
 }
@@ -115,7 +119,20 @@ impl ModelInfo {
             ("objective", Some(significant(self.objective, 7))),
             ("passes over X", self.has_x.then(|| count(self.passes))),
         ];
-        facts.into_iter().filter_map(|(label, value)| Some((label, value?))).collect()
+        let terms = self.terms.iter().map(|term| {
+            let [share, gain] = [term.share, term.held_out_gain].map(|fraction| 100.0 * fraction);
+            let alone = format!("alone it removes {gain:.1}% of the held-out loss");
+            match term.weight > 0.0 {
+                true => ("term kept", format!("{}: a share of {share:.0}%; {alone}", term.name)),
+                false if gain > 0.0 => {
+                    ("term dropped", format!("{}: {alone}, and adds too little", term.name))
+                }
+                false => {
+                    ("term dropped", format!("{}: no gain that validation can confirm", term.name))
+                }
+            }
+        });
+        facts.into_iter().filter_map(|(label, value)| Some((label, value?))).chain(terms).collect()
     }
 
     fn describe_loss(&self) -> String {
@@ -125,6 +142,9 @@ impl ModelInfo {
         }
         if self.missing_zero {
             text += "; unlisted pairs are zeros";
+        }
+        if let Some(weight) = self.positive_weight {
+            text += &format!("; fitted as a ranking, with a weight of {weight} on the positives");
         }
         text
     }
@@ -185,6 +205,8 @@ impl Model {
             selection: record.selection,
             notes: record.notes,
             command: record.command,
+            terms: record.terms,
+            positive_weight: record.positive_weight,
             plan: record.plan,
         }
     }

@@ -9,6 +9,7 @@ mod explain;
 mod export;
 mod file;
 mod info;
+mod known_rows;
 mod pair_sample;
 mod predict;
 mod projection;
@@ -23,11 +24,12 @@ mod vocabulary;
 pub use evaluate::EvaluateOptions;
 pub(crate) use evaluate::Test;
 pub use info::{Factor, ModelInfo};
+pub(crate) use known_rows::row_marks;
 pub(crate) use pair_sample::PairSample;
 pub use predict::{Pairs, PredictOptions, Prediction, Predictions};
 pub use ranking::{Ranked, Ranking};
 pub(crate) use record::{HeldOut, Record};
-pub use record::{PathStep, Selection, Validation};
+pub use record::{PathStep, Selection, TermShare, Validation};
 pub use sheet::Destination;
 pub use vectors::Axis;
 pub(crate) use vectors::{ABSENT, positions_among};
@@ -140,6 +142,11 @@ pub struct Model {
     /// Y V for each line of `columns.own`, `shape.rank` numbers each, so that the effect of a row
     /// feature on a column can be shown without Y.
     pub(crate) column_loadings: Array<f32>,
+    /// The centre and the scale of each line of `columns.own`, if the fit standardised the columns.
+    /// The factors and intercepts have them folded in.
+    pub(crate) column_scales: Array<[f32; 2]>,
+    /// A hash of the features of each line of `rows.own`, if a default fit gave rows their own terms.
+    pub(crate) row_marks: Array<u64>,
     /// Scores of held-out entries at the chosen step: all of them, or an even sample if many.
     pub(crate) validation: Array<HeldOut>,
     pub(crate) record: Record,

@@ -14,7 +14,7 @@ use crate::job::Job;
 use crate::metrics::keep_best;
 use crate::objective::Loss;
 use crate::store::Store;
-use crate::stream::{Array, NameIndex, Names, pace};
+use crate::stream::{Array, NameIndex, Names, Sorter, pace};
 
 /// Pairs of a row and a column to score, by name and in order.
 #[derive(Debug, Default)]
@@ -49,6 +49,11 @@ pub struct PredictOptions<'a> {
     pub pairs: Option<&'a Pairs>,
     /// Only this many columns for each row, best first.
     pub top: Option<usize>,
+    /// Leave out these pairs, such as those that each row has already. It cannot go with `pairs`.
+    pub exclude: Option<&'a Pairs>,
+    /// Whether a row with a name from training is that row, and gets its own terms. By default it
+    /// is, unless most such rows have other features than they had.
+    pub known_rows: Option<bool>,
     /// Name up to this many of the row's features that move each score most.
     pub explain: Option<usize>,
     /// Every rank of the job's MPI cluster makes this call, and reads only its share of X.
@@ -86,6 +91,7 @@ pub struct Predictions<'a> {
     columns: Vectors,
     /// Positions among `rows` and `columns`. A name that X or Y lacks is [`ABSENT`].
     pairs: Option<Array<[u32; 2]>>,
+    excluded: Excluded,
     top: Option<usize>,
     reasons: Option<Reasons<'a>>,
     interpreter: Option<Interpreter<'a>>,
@@ -105,6 +111,9 @@ impl Model {
         } else if options.top.is_some() && options.pairs.is_some() {
             return Err(Error::usage("--top ranks all columns, so it cannot take --entries"));
         }
+        if options.exclude.is_some() && options.pairs.is_some() {
+            return Err(Error::usage("--exclude cannot go with --entries").advise("list only the wanted pairs"));
+        }
         let vectors = |axis, store: Option<&Store>, listed: Option<&NameIndex>| {
             let members = match (store, listed) {
                 (Some(store), _) if options.across_ranks && axis == Axis::Rows => {
@@ -114,7 +123,7 @@ impl Model {
                 (None, Some(listed)) => Members::Named(Names::collect(listed.names().iter())?),
                 (None, None) => Members::Named(self.side(axis).known_names()?),
             };
-            self.vectors(axis, members, job)
+            match axis { Axis::Rows => self.row_vectors(members, options.known_rows, job), Axis::Columns => self.vectors(axis, members, true, job) }
         };
         let mut rows = vectors(Axis::Rows, features.x, options.pairs.map(|pairs| &pairs.rows))?;
         let columns =
@@ -129,7 +138,34 @@ impl Model {
         let interpreter =
             options.breakpoints.map(|given| Interpreter::new(self, given, &columns.names, job));
         let (top, interpreter) = (options.top, interpreter.transpose()?);
-        Ok(Predictions { model: self, job, rows, columns, pairs, top, reasons, interpreter })
+        let excluded = Excluded::among(options.exclude, &rows, &columns, job)?;
+ Ok(Predictions { model: self, job, rows, columns, pairs, excluded, top, reasons, interpreter })
+    }
+}
+
+/// Pairs to leave out, as sorted positions among some rows and columns.
+#[derive(Default)]
+pub(super) struct Excluded(Array<[u32; 2]>);
+
+impl Excluded {
+    pub fn among(pairs: Option<&Pairs>, rows: &Vectors, columns: &Vectors, job: &Job) -> Result<Self> {
+        let Some(pairs) = pairs else { return Ok(Self::default()) };
+        let (rows, columns) = (positions_among(pairs.rows.names(), &rows.names)?, positions_among(pairs.columns.names(), &columns.names)?);
+        let (mut sorter, mut sorted) = (Sorter::new(), Array::new());
+        job.run(|| {
+            let found = pairs.list.paced().map(|&[row, column]| [rows.look_up(row as usize), columns.look_up(column as usize)]);
+            found.filter(|pair| !pair.contains(&ABSENT)).try_for_each(|pair| sorter.push(pair))?;
+            sorter.drain(|pair| sorted.push(pair))
+        })?;
+        let text = format!("{} of the {} pairs to exclude are among these rows and columns", sorted.len(), pairs.list.len());
+        if sorted.is_empty() { job.note(text) } else { job.log(text) }
+        Ok(Self(sorted))
+    }
+
+    /// Whether each column of `row` stays.
+    pub fn spares(&self, row: usize) -> impl Fn(usize) -> bool {
+        let pairs = self.0.run_of(row as u32, |pair| pair[0]);
+        move |column| pairs.binary_search_by_key(&(column as u32), |pair| pair[1]).is_err()
     }
 }
 
@@ -263,7 +299,8 @@ impl Predictions<'_> {
         let mut best = Vec::new();
         for (row, vector) in self.rows.iter().enumerate() {
             tick(row)?;
-            for (column, other) in self.columns.iter().enumerate() {
+            let is_wanted = self.excluded.spares(row);
+ for (column, other) in self.columns.iter().enumerate().filter(|pair| is_wanted(pair.0)) {
                 let score = dot(vector, other);
                 match self.top {
                     Some(top) => {

@@ -55,6 +55,23 @@ pub struct Selection {
     pub fold_auc: Vec<Option<f64>>,
 }
 
+/// What validation made of one term of a default fit.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TermShare {
+    /// `shared`, `sparse`, `dense`, `shared_y`, `main_x`, `main_y`, `known_rows` or `factorisation`.
+    pub key: String,
+    /// The term in words.
+    pub name: String,
+    /// What its scores are multiplied by, in a typical column. At 0 it was dropped.
+    pub weight: f64,
+    /// Its part of what the features add to the scores, or of what the known rows' terms add.
+    pub share: f64,
+    /// The fraction of the held-out loss that it removes alone: of the intercepts' loss, or for a
+    /// term of the known rows, of what the features leave.
+    pub held_out_gain: f64,
+}
+
 /// An entry scored by the fold that did not see it.
 #[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -106,6 +123,9 @@ pub(crate) struct Record {
     pub command: Vec<String>,
     #[serde(skip_serializing_if = "String::is_empty")]
     pub annotation: String,
+    /// The terms that a default fit tried.
+    pub terms: Vec<TermShare>,
+    pub positive_weight: Option<f64>,
     /// Every decision of the fit. Models of format 1 may have none.
     pub plan: serde_json::Value,
 }

@@ -51,6 +51,8 @@ fn model(features: usize, random: &mut Random) -> Model {
         columns: side("g", "c", 8, random),
         thresholds: Array::new(),
         default_threshold: 0.0,
+        column_scales: Array::new(),
+        row_marks: Array::new(),
         column_loadings: Array::from_slice(&noise(4 * SHAPE.rank, random)).unwrap(),
         validation: Array::new(),
         record: Record::default(),

@@ -47,6 +47,8 @@ pub(crate) struct Dataset<'a> {
     /// The ridge on the columns' offsets: of the intercept, and of the covariates' coefficients.
     pub tau: f64,
     pub linear_tau: f64,
+    /// If each row has its own coefficient for the columns' covariates: the ridge on those.
+    pub row_tau: Option<f64>,
     /// The loss's typical second derivative times the total weight of the entries.
     pub curvature: f64,
     /// The loss of a constant score, against which tiny changes are judged.

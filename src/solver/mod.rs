@@ -26,6 +26,7 @@ mod problem;
 mod prox_newton;
 mod quadratic;
 mod rank_increase;
+mod ridge;
 mod settings;
 mod subproblem;
 mod tall;
@@ -45,6 +46,7 @@ pub(crate) use method::{Method, SideShape};
 pub(crate) use observed::{Observed, WHOLE};
 pub(crate) use partial::loss;
 pub(crate) use problem::Problem;
+pub(crate) use ridge::{Kernel, Lanczos, RidgeSystems};
 pub(crate) use working_set::{WorkingSet, WorkingSets};
 
 use crate::error::Result;

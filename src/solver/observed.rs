@@ -21,6 +21,8 @@ pub(crate) struct Observed {
     target_len: usize,
     /// Empty when every weight is 1.
     pub weights: Array<f32>,
+    /// A part of each score that is not fitted. Empty when there is none.
+    pub bases: Array<f32>,
     /// The entries are dealt into parts, of which a problem can omit one.
     pub parts: Array<u8>,
 }
@@ -34,6 +36,7 @@ impl Observed {
             targets: Array::with_capacity(entries * target_len)?,
             target_len,
             weights: Array::with_capacity(if weighted { entries } else { 0 })?,
+            bases: Array::new(),
             parts: Array::with_capacity(entries)?,
         })
     }
@@ -62,26 +65,25 @@ impl Observed {
     /// The same entries in the order of the other side, which has `count` rows.
     pub fn transposed(&self, count: usize, part_of: impl Fn(u32, u32) -> u8) -> Result<Self> {
         let (mut sorter, weighted) = (Sorter::new(), !self.weights.is_empty());
+        // What does not fit in the sorted record is looked up afterwards.
+        let inline = self.target_len == 1 && self.bases.is_empty();
         for entry in self.paced(0..self.offsets.len() - 1) {
             let pair = u64::from(self.others[entry]) << 32 | u64::from(self.rows[entry]);
             let (target, weight) = (self.target(entry), u64::from(self.weight(entry).to_bits()));
-            // A record for each number of the target would be torn apart among copies of a pair.
-            let rest = match *target {
-                [only] => u64::from(only.to_bits()) << 32 | weight,
-                _ => entry as u64,
-            };
+            let rest =
+                if inline { u64::from(target[0].to_bits()) << 32 | weight } else { entry as u64 };
             sorter.push([pair, rest])?;
         }
         let mut turned = Self::with_capacity(self.len(), self.target_len, weighted)?;
         sorter.drain(|[pair, rest]| {
             let (other, row) = ((pair >> 32) as u32, pair as u32);
-            let inline = [(rest >> 32) as u32, rest as u32].map(f32::from_bits);
-            let (target, weight) = match self.target_len {
-                1 => (&inline[..1], inline[1]),
-                _ => {
-                    self.targets.pace_jump();
-                    (self.target(rest as usize), self.weight(rest as usize))
-                }
+            let numbers = [(rest >> 32) as u32, rest as u32].map(f32::from_bits);
+            let (target, weight) = if inline {
+                (&numbers[..1], numbers[1])
+            } else {
+                self.targets.pace_jump();
+                self.bases.get(rest as usize).map_or(Ok(()), |&base| turned.bases.push(base))?;
+                (self.target(rest as usize), self.weight(rest as usize))
             };
             turned.push([other, row], target, weighted.then_some(weight), part_of(row, other))
         })?;
@@ -102,6 +104,10 @@ impl Observed {
 
     pub fn weight(&self, entry: usize) -> f32 {
         self.weights.get(entry).copied().unwrap_or(1.0)
+    }
+
+    pub fn base(&self, entry: usize) -> f32 {
+        self.bases.get(entry).copied().unwrap_or(0.0)
     }
 
     pub fn target(&self, entry: usize) -> &[f32] {

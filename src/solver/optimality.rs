@@ -110,11 +110,11 @@ fn free_side_terms(problem: &Problem, side: usize, factors: &Factors) -> Result<
     let (design, layout) = (&problem.sets[side], &problem.data.layout);
     let mut free = design.parameters(factors.width())?;
     let mut own = mask(factors.width(), factors.coordinates(layout, Term::Additive), 1.0);
-    if side == COLUMNS {
-        own[layout.offsets()].fill(1.0);
-    }
+    let linear = if side == ROWS { layout.linear(COLUMNS) } else { layout.offsets() };
+    // The rows' offsets need no global term, since the columns' have one.
+    let row_offsets = side == ROWS && problem.data.row_tau.is_some();
+    own[linear.clone()].fill(f32::from(side == COLUMNS || row_offsets));
     design.own_rows(&mut free).for_each(|row| row.copy_from_slice(&own));
-    let shared = if side == ROWS { layout.linear(COLUMNS) } else { layout.offsets() };
-    free.row_mut(design.shared())[shared].fill(1.0);
+    free.row_mut(design.shared())[linear].fill(f32::from(!row_offsets));
     Ok(free)
 }

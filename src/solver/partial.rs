@@ -95,6 +95,11 @@ impl<'a> PartialObjective<'a> {
             for (score, (row, other)) in scores.iter_mut().zip(pairs.clone()) {
                 *score = v.dot(v.row(vectors, row), v.row(q, other));
             }
+            for (score, base) in
+                scores.iter_mut().zip(self.observed.bases.get(window.clone()).unwrap_or_default())
+            {
+                *score += base;
+            }
             let [values, gradients, curvatures] = self.expand_window(window.clone(), &scores);
             loss += sum_window(&values);
             for (kept, derivatives) in kept.iter_mut().zip([&gradients, &curvatures]) {

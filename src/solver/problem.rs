@@ -113,6 +113,8 @@ impl Problem<'_> {
         if side == COLUMNS {
             ridge[layout.offsets()].fill(self.data.tau as f32);
             ridge[layout.linear(ROWS)].fill(self.data.linear_tau as f32);
+        } else {
+            ridge[layout.linear(COLUMNS)].fill(self.data.row_tau.unwrap_or(0.0) as f32);
         }
         ridge
     }

@@ -210,6 +210,7 @@ fn with_problem<T: Send>(
         layout: Layout { intercept: true, ..Layout::default() },
         tau: TAU,
         linear_tau: 0.0,
+        row_tau: None,
         curvature: reference.entries.len() as f64,
         null_loss: 1.0,
         seed: 0,

@@ -215,6 +215,12 @@ impl Archive {
         Ok(array)
     }
 
+    /// An array that files of earlier releases lack. It is then empty.
+    pub fn optional_array<T: Pod>(&self, name: &str) -> Result<Array<T>> {
+        let is_there = self.sections.iter().any(|section| section.name == name);
+        if is_there { self.array(name) } else { Ok(Array::new()) }
+    }
+
     pub fn names(&self, name: &str) -> Result<Names> {
         let mut names = Names::default();
         for piece in self.array::<u8>(name)?.split_inclusive(|&byte| byte == NAME_END) {

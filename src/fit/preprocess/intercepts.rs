@@ -5,18 +5,81 @@ use super::statistics::FeatureStatistics;
 use crate::error::{Error, Result};
 use crate::fit::input::Input;
 use crate::fit::policy::{ENTRIES_FOR_A_COEFFICIENT, FAR_FROM_ZERO, OFFSET_PRIOR};
-use crate::objective::{COLUMNS, LabelMoments, ROWS};
+use crate::objective::{COLUMNS, LabelMoments, Loss, ROWS};
 use crate::stream::Array;
+
+/// The least prior of an offset, in entries. It only keeps the offset defined.
+const LEAST_PRIOR: f64 = 1e-3;
 
 /// Sums over one column's entries.
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-struct Column {
-    count: f64,
-    weight: f64,
-    /// Weighted, of the response.
-    sum: f64,
+pub(in crate::fit) struct Column {
+    pub count: f64,
+    pub weight: f64,
+    /// Weighted, of the response less `origin`, which keeps a small spread far from zero exact.
+    origin: f64,
+    offsets: f64,
     squares: f64,
+}
+
+impl Column {
+    pub fn mean(&self) -> f64 {
+        if self.weight > 0.0 { self.origin + self.offsets / self.weight } else { 0.0 }
+    }
+
+    pub fn sum(&self) -> f64 {
+        self.origin * self.weight + self.offsets
+    }
+
+    pub fn spread(&self) -> f64 {
+        (self.squares / self.weight - (self.offsets / self.weight).powi(2)).max(0.0).sqrt()
+    }
+
+    fn add(&mut self, count: f64, weight: f64, value: f64) {
+        self.origin = if self.weight > 0.0 { self.origin } else { value };
+        (self.count, self.weight) = (self.count + count, self.weight + weight);
+        self.offsets += weight * (value - self.origin);
+        self.squares += weight * (value - self.origin).powi(2);
+    }
+}
+
+pub(super) fn sum_columns(
+    input: &Input,
+    labels: &Labels,
+    missing_zero: bool,
+) -> Result<Array<Column>> {
+    let mut columns = Array::<Column>::zeroed(input.count(COLUMNS))?;
+    for row in 0..input.count(ROWS) {
+        input.for_each_entry(row, false, |column, entry, weight| {
+            let value = labels.response(labels.label(input.entries, entry));
+            columns.look_up_mut(column as usize).add(1.0, weight.into(), value);
+            Ok(())
+        })?;
+    }
+    for column in columns.paced_mut().filter(|_| missing_zero) {
+        let zeros = (input.count(ROWS) as f64 - column.count).max(0.0);
+        column.add(zeros, zeros, 0.0);
+    }
+    if columns.paced().all(|column| column.weight == 0.0) {
+        return Err(
+            Error::input("no entry has a weight above 0").advise("check the column of weights")
+        );
+    }
+    let note = |is_hard: &dyn Fn(&Column) -> bool, what: &str| -> Result<()> {
+        if let (count @ 1.., names) = input.name_columns(|column| is_hard(&columns[column]))? {
+            input.job.note(format!("{count} column(s) have {what}: {names}"));
+        }
+        Ok(())
+    };
+    note(
+        &|column| column.count == 1.0,
+        "only one entry, so their scores stay near their mean or that of all",
+    )?;
+    let one_class =
+        |column: &Column| labels.classes.is_some() && column.count > 1.0 && column.spread() == 0.0;
+    note(&one_class, "only one class, so they have no AUC and predict that class")?;
+    Ok(columns)
 }
 
 pub(in crate::fit) struct Estimates {
@@ -25,50 +88,39 @@ pub(in crate::fit) struct Estimates {
     pub null_loss: f64,
     /// The loss's second derivative there, summed over the entries.
     pub curvature: f64,
+    /// The standard deviation within a column.
+    pub spread: f64,
     /// τ by the labels alone, and the most that it may be when features have means.
     tau: f64,
     tau_cap: f64,
-    pub entries: f64,
+    entries: f64,
     entries_per_column: f64,
 }
 
-fn sum_columns(input: &Input, labels: &Labels, missing_zero: bool) -> Result<Array<Column>> {
-    let mut columns = Array::<Column>::zeroed(input.count(COLUMNS))?;
-    for row in 0..input.count(ROWS) {
-        input.for_each_entry(row, false, |column, entry, weight| {
-            let (sums, weight) = (columns.look_up_mut(column as usize), f64::from(weight));
-            let value = labels.response(labels.label(input.entries, entry));
-            (sums.count, sums.weight) = (sums.count + 1.0, sums.weight + weight);
-            (sums.sum, sums.squares) =
-                (sums.sum + weight * value, sums.squares + weight * value * value);
-            Ok(())
-        })?;
-    }
-    for column in columns.paced_mut().filter(|_| missing_zero) {
-        let zeros = (input.count(ROWS) as f64 - column.count).max(0.0);
-        (column.count, column.weight) = (column.count + zeros, column.weight + zeros);
-    }
-    Ok(columns)
-}
-
 impl Estimates {
-    pub fn of(input: &Input, labels: &Labels, missing_zero: bool) -> Result<Self> {
-        let columns = sum_columns(input, labels, missing_zero)?;
-        let total = |term: &dyn Fn(&Column) -> f64| {
-            columns.paced().filter(|column| column.weight > 0.0).map(term).sum::<f64>()
+    /// `scaling` gives each column's centre and scale.
+    pub fn of(loss: Loss, columns: &[Column], scaling: impl Fn(usize) -> [f32; 2]) -> Self {
+        // Each term gets a column, with its mean and its spread as they are fitted.
+        let total = |term: &dyn Fn(&Column, f64, f64) -> f64| -> f64 {
+            let used = columns.iter().enumerate().filter(|(_, column)| column.weight > 0.0);
+            let fitted = used.map(|(at, column)| (column, scaling(at).map(f64::from)));
+            fitted
+                .map(|(column, [centre, scale])| {
+                    term(column, (column.mean() - centre) / scale, column.spread() / scale)
+                })
+                .sum()
         };
-        let (count, weight, column_count) =
-            (total(&|c| c.count), total(&|c| c.weight), total(&|_| 1.0));
-        if weight == 0.0 {
-            return Err(
-                Error::input("no entry has a weight above 0").advise("check the column of weights")
-            );
-        }
-        let (mean, unit) = (total(&|c| c.sum) / weight, weight / count);
-        let between = total(&|c| (c.sum - mean * c.weight).powi(2) / c.weight);
-        let within = total(&|c| c.squares - c.sum * c.sum / c.weight).max(0.0);
-        let (constant, curvature) = labels.loss.link(mean, 0.5 / (count + 1.0));
-        let noise = match labels.loss.has_unit() {
+        let (count, weight) =
+            (total(&|c, _, _| c.count).max(1.0), total(&|c, _, _| c.weight).max(f64::MIN_POSITIVE));
+        let (mean, unit, column_count) = (
+            total(&|c, mean, _| c.weight * mean) / weight,
+            weight / count,
+            total(&|_, _, _| 1.0).max(1.0),
+        );
+        let between = total(&|c, own, _| c.weight * (own - mean).powi(2));
+        let within = total(&|c, _, spread| c.weight * spread * spread);
+        let (constant, curvature) = loss.link(mean, 0.5 / (count + 1.0));
+        let noise = match loss.has_unit() {
             false => unit * curvature,
             true if count > column_count => within / (count - column_count),
             true => between / count,
@@ -76,29 +128,29 @@ impl Estimates {
         // The offsets' variance by the method of moments, as in a random-effects model. τ is the
         // noise over that: how many entries at the global mean each column is given.
         let variance = (between - (column_count - 1.0) * noise)
-            / (weight - total(&|c| c.weight.powi(2)) / weight);
+            / (weight - total(&|c, _, _| c.weight.powi(2)) / weight);
         let entries_per_column = count / column_count;
         let cap = unit * (OFFSET_PRIOR / entries_per_column).max(1.0);
         let most = cap.max(unit * 100.0 * entries_per_column);
         let prior = if variance > 0.0 && variance.is_finite() {
-            (noise / variance).clamp(1e-3 * unit, most)
+            (noise / variance).clamp(LEAST_PRIOR * unit, most)
         } else {
             most
         };
-        note_hard_columns(&columns, labels, input);
-        Ok(Self {
+        Self {
             constant,
-            null_loss: labels.loss.null_loss(
+            null_loss: loss.null_loss(
                 &LabelMoments { weight, mean, squares: within + between },
                 constant,
                 curvature,
             ),
             curvature: curvature * weight,
+            spread: (noise / unit).sqrt(),
             tau: curvature * prior,
             tau_cap: curvature * cap,
             entries: count,
             entries_per_column,
-        })
+        }
     }
 
     /// The ridge on the offsets, which must stay free to cancel the means of X's features.
@@ -109,29 +161,15 @@ impl Estimates {
         if x.is_some_and(|x| x.near_zero) { tau } else { tau.min(self.tau_cap) }
     }
 
+    pub fn least_tau(&self) -> f64 {
+        LEAST_PRIOR * self.curvature / self.entries
+    }
+
     /// The ridge on the coefficients of `count` covariates. It is next to nothing where a column
     /// has the entries to fit its own.
     pub fn linear_tau(&self, count: usize) -> f64 {
         let prior =
             (ENTRIES_FOR_A_COEFFICIENT * (count + 1) as f64 / self.entries_per_column).powi(2);
-        prior.max(1e-3) * self.curvature / self.entries
-    }
-}
-
-fn note_hard_columns(columns: &Array<Column>, labels: &Labels, input: &Input) {
-    let single = columns.paced().filter(|column| column.count == 1.0).count();
-    if single > 0 {
-        input.job.note(format!(
-            "{single} column(s) have only one entry, so their scores stay near the overall mean"
-        ));
-    }
-    let uniform = |c: &&Column| {
-        c.count > 1.0 && c.squares * c.weight - c.sum.powi(2) <= 1e-12 * c.squares * c.weight
-    };
-    let one_class = columns.paced().filter(uniform).count();
-    if one_class > 0 && labels.classes.is_some() {
-        input.job.note(format!(
-            "{one_class} column(s) have only one class, so they have no AUC and predict that class"
-        ));
+        prior.max(LEAST_PRIOR) * self.curvature / self.entries
     }
 }

@@ -1,17 +1,18 @@
 //! How the entries' values become the loss's targets.
 
+use super::scaling::Scaling;
 use crate::error::{Error, Result};
 use crate::fit::options::FitOptions;
 use crate::fit::policy::HUBER_DEVIATIONS;
 use crate::objective::{Label, Loss};
 use crate::store::entries::{Classes, Entries};
-use crate::stream::Array;
 
 pub(in crate::fit) struct Labels {
     pub loss: Loss,
     pub classes: Option<Classes>,
     /// The values of the negative and the positive class.
     pub class_values: [f32; 2],
+    negatives_are_zero: bool,
 }
 
 impl Labels {
@@ -35,14 +36,12 @@ impl Labels {
                 negative = 0.0;
             }
         }
+        let by_default =
+            if entries.intervals.is_some() { Loss::Interval(0.0) } else { Loss::Squared };
         let mut loss =
-            options.loss.unwrap_or(if classes.is_some() { Loss::Logistic } else { Loss::Squared });
-        if let Loss::Huber(threshold) = &mut loss {
-            let given = [options.huber_threshold.unwrap_or(0.0), *threshold]
-                .into_iter()
-                .find(|&given| given > 0.0);
-            *threshold =
-                given.unwrap_or_else(|| HUBER_DEVIATIONS * typical_deviation(&entries.values));
+            options.loss.unwrap_or(if classes.is_some() { Loss::Logistic } else { by_default });
+        if let (Loss::Huber(threshold), Some(given)) = (&mut loss, options.huber_threshold) {
+            *threshold = given;
         }
         if loss == Loss::Logistic && classes.is_none() {
             return Err(Error::input(
@@ -53,13 +52,26 @@ impl Labels {
         if let Some(cause) = entries.values.paced().find_map(|&value| loss.refusal(value)) {
             return Err(Error::input(cause).advise("use --loss squared or --loss huber"));
         }
-        Ok(Self { loss, classes, class_values: [negative, positive] })
+        let negatives_are_zero = options.missing_zero && loss == Loss::Logistic;
+        Ok(Self { loss, classes, class_values: [negative, positive], negatives_are_zero })
     }
 
     /// An entry by its position, or a pair that is not listed.
     pub fn label(&self, entries: &Entries, entry: Option<usize>) -> Label {
-        let value = entry.map_or(0.0, |entry| entries.values[entry]);
-        Label { value, positive: entry.is_some() && value == self.class_values[1] }
+        let (value, bounds) = (
+            entry.map_or(0.0, |entry| entries.values[entry]),
+            entry.zip(entries.intervals.as_ref()),
+        );
+        let positive = entry.is_some() && self.classes.is_some() && value == self.class_values[1];
+        // Zero is the value of every negative, once unlisted pairs are negatives.
+        let value = if self.negatives_are_zero { f32::from(positive) } else { value };
+        Label { value, positive, bounds: bounds.map_or([value; 2], |(entry, all)| all[entry]) }
+    }
+
+    /// An entry as a model keeps it: 1 or 0 with classes, and else its value.
+    pub fn shown(&self, entries: &Entries, entry: Option<usize>) -> f32 {
+        let label = self.label(entries, entry);
+        if self.classes.is_some() { label.positive.into() } else { label.value }
     }
 
     /// What the loss's mean predicts of a label.
@@ -68,22 +80,33 @@ impl Labels {
     }
 
     /// The score halfway between the classes.
-    pub fn even_odds(&self) -> f32 {
-        let [negative, positive] = [false, true].map(|positive| {
-            self.response(Label { value: self.class_values[usize::from(positive)], positive })
-        });
-        self.loss.link((negative + positive) / 2.0, 1e-6).0 as f32
+    pub fn even_odds(&self, loss: Loss) -> f32 {
+        let middle = if loss == Loss::Logistic {
+            0.5
+        } else {
+            (self.class_values[0] + self.class_values[1]) / 2.0
+        };
+        loss.link(middle.into(), 1e-6).0 as f32
     }
 }
 
-/// The median absolute deviation of a sample, or the mean one if that is zero.
-fn typical_deviation(values: &Array<f32>) -> f64 {
-    let stride = values.len().div_ceil(100_000).max(1);
-    let mut sample: Vec<f64> = values.paced().step_by(stride).map(|&value| value.into()).collect();
+/// The Huber threshold, from the median absolute deviation of a sample, or the mean one if that is zero.
+pub(super) fn huber_threshold(entries: &Entries, scaling: &Scaling) -> f64 {
+    let values = entries
+        .values
+        .paced()
+        .zip(entries.columns.paced())
+        .step_by(entries.values.len().div_ceil(100_000).max(1));
+    let fitted = |(&value, &column): (&f32, &u32)| {
+        f64::from(value - scaling.of(column as usize)[0])
+            / f64::from(scaling.of(column as usize)[1])
+    };
+    let mut sample: Vec<f64> = values.map(fitted).collect();
     let median =
         |sample: &mut [f64]| *sample.select_nth_unstable_by(sample.len() / 2, f64::total_cmp).1;
     let centre = median(&mut sample);
     sample.iter_mut().for_each(|value| *value = (*value - centre).abs());
     let mean = sample.iter().sum::<f64>() / sample.len() as f64;
-    [median(&mut sample), mean].into_iter().find(|&deviation| deviation > 0.0).unwrap_or(1.0)
+    HUBER_DEVIATIONS
+        * [median(&mut sample), mean].into_iter().find(|&deviation| deviation > 0.0).unwrap_or(1.0)
 }

@@ -87,6 +87,19 @@ pub(in crate::fit) fn should_stop(steps: &[PathStep]) -> bool {
     (risen && grown) || flat || mu < WEAKEST
 }
 
+/// Whether the loss has fallen, and then stayed level for so long that no step can matter.
+pub(super) fn is_level(steps: &[PathStep]) -> bool {
+    let (last, null) = (&steps[steps.len() - 1], steps[0].plain.loss);
+    let earlier = steps
+        .iter()
+        .rev()
+        .find(|step| step.mu >= LEVEL_DISTANCES[0] * last.mu)
+        .map_or(null, |step| step.plain.loss);
+    let gained = null - last.plain.loss > last.plain.standard_error;
+    (gained && earlier - last.plain.loss < LEVEL * last.plain.loss)
+        || relative_mu(steps, steps.len() - 1) < STEPS_SPAN * STEPS_SPAN.cbrt()
+}
+
 /// Whether a relaxed fit of `next` could beat the models so far.
 pub(super) fn worth_relaxing(steps: &[PathStep], next: &PathStep) -> bool {
     let tried: Vec<_> = steps.iter().filter_map(|step| Some((step, step.refit?.loss))).collect();

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::early_stopping::should_stop;
 use super::state::{Progress, Stage, State, TermFit};
 use crate::error::Result;
 use crate::fit::plan::Relaxation;
@@ -78,23 +77,5 @@ impl TermFit<'_> {
             (progress.stage, progress.status) = (Stage::Done, progress.status.max(info.status));
         }
         Ok(())
-    }
-
-    /// Says what the user should know of how the fit ended.
-    pub fn note_outcome(&self, progress: &Progress, is_empty: bool) {
-        let (job, most) = (self.data.job, self.prepared.options.max_alternations);
-        match progress.status {
-            Status::Converged => {}
-            Status::Stalled => job.note("the fit did not converge: the objective stopped falling before the optimality conditions held"),
-            Status::IterationLimit => job.note(format!("the fit did not converge within {most} alternations; raise --max-alternations or the penalty")),
-        }
-        match (is_empty, progress.steps.len().checked_sub(1)) {
-            (true, Some(_)) => job.note("the features explain nothing that validation can confirm, so this is the intercept-only model"),
-            (true, None) => job.note("the penalty leaves no feature in the model; lower it, or leave it out to have it chosen"),
-            (false, Some(last)) if progress.chosen.step == last && !should_stop(&progress.steps) => {
-                job.note("the validation loss was still falling at the last step of the path, so a weaker penalty may do better");
-            }
-            _ => {}
-        }
     }
 }

@@ -5,7 +5,9 @@
 
 mod early_stopping;
 mod final_fit;
+mod outcome;
 mod path;
+mod per_column;
 mod relaxed;
 mod selection;
 mod state;

@@ -2,20 +2,27 @@
 
 use std::sync::Arc;
 
-use super::early_stopping::{best, next_mu, should_stop, worth_relaxing};
-use super::state::{Stage, State, TermFit};
+use super::early_stopping::{best, is_level, next_mu, should_stop, worth_relaxing};
+use super::state::{Progress, Stage, State, TermFit};
 use crate::error::Result;
-use crate::fit::plan::Relaxation;
+use crate::fit::plan::{Relaxation, TermKind};
 use crate::fit::policy::*;
-use crate::fit::validation::RowLosses;
+use crate::fit::validation::{RowLosses, ranking};
 use crate::kernel::LANE;
 use crate::model::{PathStep, Validation};
 use crate::objective::{COLUMNS, ROWS, SIDES, Term};
-use crate::solver::{self, Status, WHOLE, critical_mu};
+use crate::solver::{self, Factors, Status, WHOLE, critical_mu};
 
 impl TermFit<'_> {
     pub(super) fn screen(&self, state: &mut State) -> Result<()> {
         state.current = Arc::new(vec![self.null_model(state, WHOLE)?.0]);
+        if self.term.kind == TermKind::Null {
+            state.best = Arc::new(self.each_fold(|fold| Ok(self.null_model(state, fold)?.0))?);
+            state.progress.stage = Stage::Done;
+            return Ok(());
+        }
+        // With a fixed side the check ranks features by their gradients, at any μ but zero.
+        state.progress.starts[0] = f64::from(self.term.kind.fixed().is_some());
         for side in [COLUMNS, ROWS] {
             if state.sets[side].features.is_empty() {
                 let (_, sets) = self.check(state, &[side], 1.0)?;
@@ -29,7 +36,7 @@ impl TermFit<'_> {
             state.progress.starts =
                 [critical_mu(&problem, null, Term::Main)?, additive.unwrap_or(Ok(0.0))?];
         }
-        if self.prepared.folds.fitted == 0 {
+        if self.folds.fitted == 0 {
             (state.progress.stage, state.progress.worst) = (Stage::Final, f64::MAX);
             return self
                 .prepared
@@ -45,7 +52,11 @@ impl TermFit<'_> {
     pub(super) fn path_step(&self, state: &mut State) -> Result<()> {
         let mu = next_mu(&state.progress.steps, self.prepared.options.steps);
         let solved = self.each_fold(|fold| {
-            let mut factors = state.current[usize::from(fold)].try_clone()?;
+            let mut factors = self.with_column_mus(
+                &state.current[usize::from(fold)],
+                &state.progress.next_column_mus(mu),
+                mu,
+            )?;
             let info = solver::solve(&self.problem(state, fold, mu), &mut factors, STEP_SOLVE)?;
             Ok((factors, info))
         })?;
@@ -60,7 +71,7 @@ impl TermFit<'_> {
             // A gradient is unlikely to grow much as the penalty falls. That is worth relying on
             // when a pass costs more than a step; the final fit is checked regardless.
             let store = self.data.axes[ROWS].candidates.map_or(0, |x| x.matrix.nonzeros);
-            let costly = store as f64 > COSTLY_PASS * self.prepared.estimates.entries.max(1e5);
+            let costly = store as f64 > COSTLY_PASS * self.prepared.entries.max(1e5);
             let violated = state.progress.worst > PATH_SLACK;
             state.progress.screened_to = mu
                 * if costly && !violated {
@@ -79,16 +90,24 @@ impl TermFit<'_> {
 
     /// Validates the current models as the next step, and decides whether the path goes on.
     fn record_step(&self, state: &mut State, mu: f64, status: Status) -> Result<()> {
+        if matches!(self.term.kind, TermKind::Sparse(_)) {
+            self.record_columns(state)?;
+        }
         let (step, progress) = (self.validate_step(state, mu, status)?, &mut state.progress);
         let relaxed =
             step.refit.map_or(String::new(), |refit| format!(", refitted {:.4e}", refit.loss));
         let (number, PathStep { mu, selected_x, rank, plain, .. }) =
             (progress.steps.len() + 1, &step);
         self.data.job.log(format!("step {number}: mu {mu:.4e}, {selected_x} selected, rank {rank}, validation loss {:.4e}{relaxed}", plain.loss));
-        let gaining = progress
-            .steps
-            .last()
-            .is_some_and(|last| plain.loss < RANK_GROWS_BELOW * last.plain.loss);
+        // A ranking's loss starts near 1, so only its gains show how much a step brings.
+        let bar = |last: f64| {
+            if self.prepared.plan.ranking {
+                1.0 - (1.0 - last) / RANK_GROWS_BELOW
+            } else {
+                RANK_GROWS_BELOW * last
+            }
+        };
+        let gaining = progress.steps.last().is_some_and(|last| plain.loss < bar(last.plain.loss));
         if gaining && !progress.lowered && state.current[0].rank() == progress.rank {
             progress.rank = (progress.rank + LANE).min(self.term.ranks[1]);
         }
@@ -104,9 +123,36 @@ impl TermFit<'_> {
         }
         let most = self.prepared.options.steps.unwrap_or(MOST_STEPS);
         self.data.job.progress("penalty path", number as u64, most as u64);
-        let ended = number == most || progress.starts == [0.0; 2] || should_stop(&progress.steps);
+        let ended = number == most || progress.starts == [0.0; 2] || self.has_ended(progress);
         (progress.stage, progress.rounds) = (if ended { Stage::Select } else { Stage::Path }, 0);
-        if ended && !progress.lowered { self.try_lower_rank(state, most) } else { Ok(()) }
+        if ended
+            && !progress.lowered
+            && self.term.kind.fixed().is_none()
+            && !self.prepared.plan.ranking
+        {
+            self.try_lower_rank(state, most)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn has_ended(&self, progress: &Progress) -> bool {
+        let (steps, kind) = (&progress.steps, &self.term.kind);
+        if matches!(kind, TermKind::Sparse(_)) {
+            return progress.all_columns_turned() || is_level(steps);
+        }
+        // Only the paper's term can get worse before it gets better, as its first features enter.
+        let is_steady = self.prepared.plan.ranking || !matches!(kind, TermKind::Shared { .. });
+        let entered = steps
+            .iter()
+            .position(|step| step.selected_x + step.selected_y > 0)
+            .unwrap_or(steps.len());
+        let turned = steps.len() > best(steps).step.max(entered.saturating_sub(1)) + PATIENCE;
+        if self.prepared.plan.ranking {
+            turned
+        } else {
+            (is_steady && turned) || should_stop(steps)
+        }
     }
 
     fn validate_step(&self, state: &State, mu: f64, status: Status) -> Result<PathStep> {
@@ -129,6 +175,7 @@ impl TermFit<'_> {
             Relaxation::Loadings => steps.last().is_some_and(|last| plain.loss < last.plain.loss),
         };
         if self.prepared.options.refit
+            && problem.fixed.is_none()
             && SIDES.iter().any(|&side| self.selects(side))
             && first.rank() > 0
             && promising
@@ -145,18 +192,49 @@ impl TermFit<'_> {
         mu: f64,
         relaxation: Option<Relaxation>,
     ) -> Result<Validation> {
+        let relaxed = |fold: u8| {
+            relaxation.map(|how| {
+                how.solve(
+                    self.problem(state, fold, mu),
+                    &state.current[usize::from(fold)],
+                    RELAXED_SOLVE,
+                )
+            })
+        };
+        let relaxed =
+            self.each_fold(|fold| Ok(relaxed(fold).transpose()?.map(|solved| solved.0)))?;
+        let model = |fold: u8| {
+            relaxed[usize::from(fold)].as_ref().unwrap_or(&state.current[usize::from(fold)])
+        };
+        if self.prepared.plan.ranking {
+            return self.ranking_loss(state, &model);
+        }
         let losses = self.each_fold(|fold| {
-            let (problem, plain) =
-                (self.problem(state, fold, mu), &state.current[usize::from(fold)]);
-            let relaxed =
-                relaxation.map(|how| how.solve(problem, plain, RELAXED_SOLVE)).transpose()?;
-            RowLosses::of(
-                &problem,
-                relaxed.as_ref().map_or(plain, |(factors, _)| factors),
-                &self.prepared.folds,
-            )
+            RowLosses::of(&self.problem(state, fold, mu), model(fold), self.folds)
         })?;
         Ok(RowLosses::total(losses).summary(self.data.job.cluster()))
+    }
+
+    /// One less the mean NDCG of each fold's model on what that holds out.
+    pub(super) fn ranking_loss<'m>(
+        &self,
+        state: &State,
+        model: &(dyn Fn(u8) -> &'m Factors + Sync),
+    ) -> Result<Validation> {
+        let gains = self.each_fold(|fold| {
+            let [p, q] =
+                SIDES.map(|side| self.problem(state, fold, 1.0).vectors(model(fold), side));
+            ranking::ndcg(self.prepared, &[(1.0, [&p?, &q?])], &|row, column| {
+                self.folds.of_pair(row, column) == fold
+            })
+        })?;
+        let [sum, squares, rows] =
+            [0, 1, 2].map(|at| gains.iter().map(|gains| gains[at]).sum::<f64>());
+        let rows = rows.max(1.0);
+        Ok(Validation {
+            loss: 1.0 - sum / rows,
+            standard_error: (squares - sum * sum / rows).max(0.0).sqrt() / rows,
+        })
     }
 
     /// Components far weaker than the first few often only patch single entries, and keep the

@@ -38,9 +38,9 @@ impl Relaxation {
 
 impl TermFit<'_> {
     pub(super) fn relaxation_for(&self, step: &PathStep) -> Relaxation {
-        let most = self.prepared.statistics[ROWS]
-            .as_ref()
-            .is_some_and(|x| step.selected_x > FEW_FEATURES.max(x.distinct / 2));
+        let most = self.prepared.statistics[ROWS].as_ref().is_some_and(|x| {
+            self.term.kind.uses(ROWS) && step.selected_x > FEW_FEATURES.max(x.distinct / 2)
+        });
         if most && self.data.axes[COLUMNS].candidates.is_none() {
             Relaxation::Loadings
         } else {

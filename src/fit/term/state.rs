@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::early_stopping::Choice;
 use crate::error::Result;
-use crate::fit::plan::{PenaltySource, TermPlan};
+use crate::fit::plan::{PenaltySource, TermKind, TermPlan};
 use crate::fit::policy::{NULL_SOLVE, SMALL_STORE};
 use crate::fit::preprocess::Prepared;
+use crate::fit::validation::Folds;
+use crate::kernel::padded;
 use crate::model::PathStep;
-use crate::objective::{COLUMNS, PenaltyKind, ROWS, Regulariser};
+use crate::objective::{COLUMNS, Penalty, PenaltyKind, ROWS, Regulariser, Term};
 use crate::solver::{
     self, Dataset, Factors, Problem, SolveInfo, Status, WHOLE, WorkingSet, WorkingSets,
 };
@@ -60,6 +62,14 @@ pub(in crate::fit) struct Progress {
     pub alternations: usize,
     pub history: Vec<f64>,
     pub status: Status,
+    /// For a lasso: each column's held-out loss at each step until it turned, the step before its
+    /// first feature entered, and at last its relative μ.
+    #[serde(default)]
+    pub column_losses: Vec<Vec<f64>>,
+    #[serde(default)]
+    pub column_entries: Vec<Option<usize>>,
+    #[serde(default)]
+    pub column_mus: Vec<f64>,
 }
 
 #[derive(Clone)]
@@ -76,6 +86,10 @@ pub(in crate::fit) struct TermFit<'a> {
     pub prepared: &'a Prepared<'a>,
     pub term: &'a TermPlan,
     pub data: &'a Dataset<'a>,
+    pub folds: &'a Folds,
+    /// The best constant score.
+    pub constant: f64,
+    pub positive_weight: f32,
 }
 
 impl TermFit<'_> {
@@ -84,7 +98,7 @@ impl TermFit<'_> {
             let statistics = self.prepared.statistics[side].as_ref().filter(|all| {
                 let small = all.distinct <= SMALL_STORE.0
                     && all.candidates.matrix.nonzeros <= SMALL_STORE.1;
-                small || !self.selects(side)
+                self.term.kind.uses(side) && (small || !self.selects(side))
             });
             WorkingSet::new(
                 self.data,
@@ -93,7 +107,7 @@ impl TermFit<'_> {
             )
         };
         let (sets, rank) = ([set(ROWS)?, set(COLUMNS)?], self.term.ranks[0]);
-        let passes = 1.0 + sets[ROWS].passes;
+        let passes = sets[ROWS].passes;
         let progress = Progress {
             rank,
             relative_mu: 1.0,
@@ -106,6 +120,12 @@ impl TermFit<'_> {
     }
 
     fn regulariser(&self, mu: f64) -> Regulariser {
+        if let Some(fixed) = self.term.kind.fixed() {
+            return Regulariser::Sum(std::array::from_fn(|side| Penalty {
+                l1: if side == fixed { 0.0 } else { mu },
+                ..Penalty::default()
+            }));
+        }
         match self.term.penalty {
             PenaltySource::Given(penalties) => Regulariser::Sum(penalties),
             // The rows of a side without features are all wanted, so none is selected away.
@@ -131,7 +151,7 @@ impl TermFit<'_> {
     pub fn problem<'a>(&'a self, state: &'a State, fold: u8, relative_mu: f64) -> Problem<'a> {
         let [start, additive_start] = state.progress.starts;
         // The best penalty follows the noise in the gradient, which grows as the root of the data.
-        let size = if fold == WHOLE { 1.0 } else { self.prepared.folds.training_fraction().sqrt() };
+        let size = if fold == WHOLE { 1.0 } else { self.folds.training_fraction().sqrt() };
         Problem {
             data: self.data,
             sets: &state.sets,
@@ -143,7 +163,7 @@ impl TermFit<'_> {
                 .unwrap_or((size * relative_mu.sqrt() * additive_start).max(1e-12)),
             rank: state.progress.rank,
             support: None,
-            fixed: None,
+            fixed: self.term.kind.fixed(),
         }
     }
 
@@ -152,7 +172,7 @@ impl TermFit<'_> {
         &self,
         work: impl Fn(u8) -> Result<T> + Sync + Send,
     ) -> Result<Vec<T>> {
-        let (rows, folds) = (&self.data.axes[ROWS], 0..self.prepared.folds.fitted as u8);
+        let (rows, folds) = (&self.data.axes[ROWS], 0..self.folds.fitted as u8);
         let small = rows.observed.len() + 16 * rows.count < budget::heap_left() / 256;
         match self.data.job.cluster().size() == 1 && small {
             true => folds.into_par_iter().with_max_len(1).map(work).collect(),
@@ -165,10 +185,25 @@ impl TermFit<'_> {
         let problem = self.problem(state, fold, 1.0);
         let mut factors = problem.zero_factors()?;
         if self.data.layout.intercept {
-            factors.sides[COLUMNS].row_mut(state.sets[COLUMNS].shared())[0] =
-                self.prepared.estimates.constant as f32;
+            factors.sides[COLUMNS].row_mut(state.sets[COLUMNS].shared())[0] = self.constant as f32;
         }
         let info = solver::alternate(&problem, &mut factors, NULL_SOLVE)?;
+        if let Some(fixed) = problem.fixed {
+            // A main effect meets a 1 everywhere, and a lasso a component for each column.
+            let (start, rank, diagonal) = (
+                self.data.layout.start(Term::Main),
+                problem.rank,
+                matches!(self.term.kind, TermKind::Sparse(_)),
+            );
+            factors = Factors {
+                active: [rank, 0],
+                ..factors.map(|_, side| side.with_width(padded(start + rank)))?
+            };
+            state.sets[fixed]
+                .own_rows(&mut factors.sides[fixed])
+                .enumerate()
+                .for_each(|(row, own)| own[start + usize::from(diagonal) * row] = 1.0);
+        }
         Ok((factors, info))
     }
 }

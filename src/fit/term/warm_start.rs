@@ -28,7 +28,7 @@ impl TermFit<'_> {
         self.adopt(state, [x?, y?])?;
         let progress = &mut state.progress;
         if let PenaltySource::Inherited { mu, entries, relaxed, .. } = self.term.penalty {
-            let growth = self.prepared.estimates.entries / entries.max(1) as f64;
+            let growth = self.prepared.entries / entries.max(1) as f64;
             (progress.relative_mu, progress.chosen.refit) =
                 ((mu * growth.sqrt() / progress.starts[0]).min(1.0), relaxed.is_some());
             if let Some(rank) = earlier.record.lowered_rank {
@@ -49,10 +49,16 @@ impl TermFit<'_> {
                 }) else {
                     continue;
                 };
+                let scaling = self.prepared.scaling_for(&self.term.kind);
+                let unit = if side == COLUMNS && !described {
+                    scaling.of(position as usize)[1]
+                } else {
+                    1.0
+                };
                 let sums = &mut factors.sides[side].look_up_mut(row as usize)[start..start + rank];
                 sums.iter_mut()
                     .zip(half.selected.line(line as usize, earlier.shape.width()))
-                    .for_each(|(sum, value)| *sum += value);
+                    .for_each(|(sum, value)| *sum += value / unit);
             }
         }
         state.current = Arc::new(vec![factors]);

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::state::{Stage, State, TermFit};
 use crate::error::Result;
 use crate::fit::policy::WORTH_CUTTING;
-use crate::fit::preprocess::are_equal;
 use crate::objective::{ROWS, SIDES};
 use crate::solver::{self, WHOLE, WorkingSet};
 use crate::stream::Array;
@@ -97,24 +96,5 @@ impl TermFit<'_> {
             *models = Arc::new(moved.collect::<Result<_>>()?);
         }
         Ok(())
-    }
-
-    /// Whether the selected features really equal the duplicates that they stand for.
-    pub fn confirm_duplicates(&self, state: &mut State) -> Result<bool> {
-        let mut unequal = 0.0;
-        for (side, axis) in self.data.axes.iter().enumerate() {
-            let Some(candidates) = axis.candidates else { continue };
-            let problem = self.problem(state, WHOLE, 1.0);
-            let selected =
-                state.sets[side].features.iter().zip(problem.selected(&state.current[0], side));
-            let (equal, read) = are_equal(
-                candidates,
-                selected.filter(|pair| pair.1).map(|pair| *pair.0),
-                axis.in_use,
-            )?;
-            unequal += f64::from(!equal);
-            state.progress.passes += if side == ROWS { read } else { 0.0 };
-        }
-        Ok(self.data.job.cluster().sum(unequal) == 0.0)
     }
 }

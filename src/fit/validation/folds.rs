@@ -63,6 +63,17 @@ impl Folds {
         Ok(among(input.pairs(plan.missing_zero).max(2), "entries", None))
     }
 
+    /// Folds of single entries, for the terms of known rows.
+    pub fn of_entries(asked: usize, seed: u64) -> Self {
+        Self {
+            fitted: asked,
+            dealt: if asked == 1 { FOLDS } else { asked },
+            unit: "entries",
+            seed,
+            ..Self::default()
+        }
+    }
+
     pub fn of_pair(&self, row: u32, column: u32) -> u8 {
         match self.side {
             Some(side) => self.labels[[row, column][side] as usize],

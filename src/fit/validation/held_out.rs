@@ -46,7 +46,8 @@ impl RowLosses {
                     .filter(|&entry| hidden || parts[entry] == fold)
                 {
                     let row = owners[entry] as usize - rows.start;
-                    let score = v.dot(v.row(vectors, row), v.row(all, others[entry] as usize));
+                    let score = observed.base(entry)
+                        + v.dot(v.row(vectors, row), v.row(all, others[entry] as usize));
                     let (weight, target) = (
                         f32::from(parts[entry] == fold) * observed.weight(entry),
                         observed.target(entry),

@@ -1,38 +1,76 @@
-//! How well a model ranks the columns of held-out rows, which is what implicit data is fitted for.
+//! How well a model ranks each row's held-out positives, which is what implicit data is fitted for.
 
-use super::folds::Folds;
+use rayon::prelude::*;
+
 use crate::error::Result;
-use crate::fit::input::Input;
 use crate::fit::policy::{RANKED_PAIRS, TOP};
-use crate::objective::{COLUMNS, ROWS};
-use crate::solver::{Factors, Problem};
+use crate::fit::preprocess::Prepared;
+use crate::kernel::{Dense, vectorised};
+use crate::metrics::discount;
+use crate::objective::COLUMNS;
 
-/// How many of the best columns of the rows that a fold holds out are listed as positive.
-pub(in crate::fit) fn top_hits(
-    problem: &Problem,
-    factors: &Factors,
-    folds: &Folds,
-    input: &Input,
-) -> Result<f64> {
-    let (p, q) = (problem.vectors(factors, ROWS)?, problem.vectors(factors, COLUMNS)?);
-    let (stride, mut hits) =
-        ((p.rows() / folds.dealt * q.rows()).div_ceil(RANKED_PAIRS).max(1), 0.0);
-    let judged =
-        |row: &usize| row.is_multiple_of(stride) && folds.of_side(ROWS)[*row] == problem.omitted;
-    for row in problem.data.axes[ROWS].local.clone().filter(judged) {
+/// The sum over rows of NDCG, that of its square, and the number of rows.
+pub(in crate::fit) type Gains = [f64; 3];
+
+/// Ranks the columns by a weighted sum of `models`, each the vectors of the rows and the columns.
+/// Listed pairs that are not `held_out` are known, and take no place in a ranking.
+pub(in crate::fit) fn ndcg(
+    prepared: &Prepared,
+    models: &[(f32, [&Dense; 2])],
+    held_out: &(dyn Fn(u32, u32) -> bool + Sync),
+) -> Result<Gains> {
+    let (input, columns) = (prepared.input, prepared.input.count(COLUMNS));
+    let is_wanted = |row: usize, entry: usize| {
+        prepared.labels.label(input.entries, Some(entry)).positive
+            && held_out(row as u32, input.entries.columns[entry])
+    };
+    let judged = || {
+        prepared
+            .local
+            .clone()
+            .filter(|&row| input.entries_of(row).any(|entry| is_wanted(row, entry)))
+    };
+    let stride = (input.job.cluster().sum(judged().count() as f64) as usize * columns)
+        .div_ceil(RANKED_PAIRS)
+        .max(1);
+    let of_row = |scores: &mut Vec<f32>, row: usize| -> Result<f64> {
         input.job.check()?;
-        let (mut best, p) = ([(f32::MIN, u32::MAX); TOP], p.look_up(row));
-        for (column, q) in (0..).zip(q.iter_rows()) {
-            let score: f32 = p.iter().zip(q).map(|(p, q)| p * q).sum();
-            if score > best[0].0 {
-                best[0] = (score, column);
-                best.sort_by(|a, b| a.0.total_cmp(&b.0));
+        scores.fill(0.0);
+        for (weight, [p, q]) in models.iter().filter(|model| model.0 != 0.0) {
+            let p = p.look_up(row);
+            vectorised!(q.width, |v| {
+                for (score, q) in scores.iter_mut().zip(q.iter_rows()) {
+                    *score += weight * v.dot(p, q);
+                }
+            });
+        }
+        let (wanted, known): (Vec<_>, Vec<_>) = input
+            .entries_of(row)
+            .partition(|&entry| held_out(row as u32, input.entries.columns[entry]));
+        known
+            .into_iter()
+            .for_each(|entry| scores[input.entries.columns[entry] as usize] = f32::MIN);
+        let mut wanted = Vec::from_iter(
+            wanted
+                .into_iter()
+                .filter(|&entry| is_wanted(row, entry))
+                .map(|entry| input.entries.columns[entry] as usize),
+        );
+        wanted.dedup();
+        let mut best = [(f32::MIN, usize::MAX); TOP];
+        for (column, &score) in scores.iter().enumerate() {
+            if score > best[TOP - 1].0 {
+                best[TOP - 1] = (score, column);
+                best.sort_by(|a, b| b.0.total_cmp(&a.0));
             }
         }
-        let positives = input.entries_of(row).filter(|&entry| input.entries.values[entry] > 0.0);
-        hits += positives
-            .filter(|&entry| best.iter().any(|top| top.1 == input.entries.columns[entry]))
-            .count() as f64;
-    }
-    Ok(input.job.cluster().sum(hits))
+        let gain: f64 =
+            (0..TOP).filter(|&place| wanted.contains(&best[place].1)).map(discount).sum();
+        Ok(gain / (0..wanted.len().min(TOP)).map(discount).sum::<f64>())
+    };
+    let rows = Vec::from_iter(judged().filter(|row| row.is_multiple_of(stride)));
+    let gains: Vec<f64> =
+        rows.into_par_iter().map_init(|| vec![0.0; columns], of_row).collect::<Result<_>>()?;
+    Ok([1, 2, 0]
+        .map(|power| input.job.cluster().sum(gains.iter().map(|gain| gain.powi(power)).sum())))
 }

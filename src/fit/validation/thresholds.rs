@@ -1,6 +1,9 @@
 //! The threshold that held-out scores suggest for each column, and the AUC of each fold.
 
+use std::collections::BTreeSet;
+
 use crate::error::Result;
+use crate::fit::input::some_of;
 use crate::fit::policy::{LEAST_OF_A_CLASS, LEAST_TO_SHARE};
 use crate::job::Job;
 use crate::metrics::{Meter, Metric, Observation};
@@ -53,7 +56,7 @@ pub(in crate::fit) fn fold_auc(
     sample: &[(HeldOut, u8)],
     columns: &Names,
 ) -> Result<Vec<Option<f64>>> {
-    let mut lacking = 0;
+    let (mut lacking, mut names) = (0, BTreeSet::new());
     let mut of_fold = |fold: u8| {
         let mut meter = Meter::new(Names::collect(columns.iter())?, Metric::family(true, false))?;
         for (HeldOut { column, value, score, weight }, _) in
@@ -70,15 +73,19 @@ pub(in crate::fit) fn fold_auc(
             })?;
         }
         let evaluation = meter.finish(&mut |_, _, _| {}, job)?;
-        lacking += evaluation
+        for (name, _) in evaluation
             .columns()
             .filter(|(_, column)| column.entries > 0 && column.get(Metric::Auc).is_none())
-            .count();
+        {
+            lacking += 1;
+            names.extend((names.len() < 100).then(|| name.to_owned()));
+        }
         Ok(evaluation.mean().get(Metric::Auc))
     };
     let aucs = (0..folds as u8).map(&mut of_fold).collect();
     if lacking > 0 {
-        job.note(format!("a fold lacks a class of a column in {lacking} case(s); those AUCs are missing, and left out of the means"));
+        let names = some_of(&Vec::from_iter(names));
+        job.note(format!("a fold lacks a class of a column in {lacking} case(s) ({names}); those AUCs are missing, and left out of the means"));
     }
     aucs
 }

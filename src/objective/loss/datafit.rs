@@ -12,6 +12,8 @@ pub(crate) struct Label {
     pub value: f32,
     /// With two classes, whether it is the positive one.
     pub positive: bool,
+    /// What the value lies between. Both are the value itself, unless it is censored or a dilution.
+    pub bounds: [f32; 2],
 }
 
 /// Sums over all entries, of the values that [`Datafit::mean`] predicts.
@@ -64,6 +66,11 @@ pub(super) trait Datafit: Copy {
     /// The size of the loss of the best constant score, against which tiny changes are judged.
     fn null_loss(self, labels: &LabelMoments, score: f64, curvature: f64) -> f64 {
         labels.squares / curvature / 2.0 + 1e-9 * labels.weight * score * score
+    }
+
+    /// What divides the loss to make it a negative log likelihood, given its mean over the entries.
+    fn dispersion(self, mean_loss: f64) -> f64 {
+        if Self::HAS_UNIT { 2.0 * mean_loss } else { 1.0 }
     }
 
     /// Why the loss cannot take this value, if it cannot.

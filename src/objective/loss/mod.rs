@@ -2,6 +2,7 @@
 
 mod datafit;
 mod huber;
+mod interval;
 mod logistic;
 mod poisson;
 mod squared;
@@ -11,6 +12,7 @@ mod tests;
 use bytemuck::Zeroable;
 use datafit::Datafit;
 pub(crate) use datafit::{Expansion, Label, LabelMoments, WINDOW, Window};
+pub(crate) use interval::log_likelihood;
 use serde::{Deserialize, Serialize};
 
 /// How a score is compared with an observed value.
@@ -26,6 +28,9 @@ pub enum Loss {
     Huber(f64),
     /// exp(s) − m·s + m·log(m) − m, for counts whose mean is exp(s).
     Poisson,
+    /// For values known only to lie between two bounds, with logistic noise of the given scale.
+    /// A scale of 0 is estimated.
+    Interval(f64),
 }
 
 /// Runs `$body` with `$fit` bound to the loss's [`Datafit`].
@@ -36,6 +41,7 @@ macro_rules! with_datafit {
             Loss::Logistic => logistic::Logistic,
             Loss::Huber(threshold) => huber::Huber(threshold),
             Loss::Poisson => poisson::Poisson,
+            Loss::Interval(scale) => interval::Interval(scale),
         )
     };
     ($loss:expr, $fit:ident, $body:expr, $($variant:pat => $datafit:expr,)*) => {
@@ -46,7 +52,7 @@ macro_rules! with_datafit {
 impl Loss {
     /// The losses that can be asked for by name.
     pub(crate) const NAMED: &[Self] =
-        &[Self::Squared, Self::Logistic, Self::Huber(0.0), Self::Poisson];
+        &[Self::Squared, Self::Logistic, Self::Huber(0.0), Self::Poisson, Self::Interval(0.0)];
 
     /// Its name, whether it has a unit, and how many numbers its target is.
     fn facts(self) -> (&'static str, bool, usize) {
@@ -98,6 +104,10 @@ impl Loss {
 
     pub(crate) fn null_loss(self, labels: &LabelMoments, score: f64, curvature: f64) -> f64 {
         with_datafit!(self, |fit| fit.null_loss(labels, score, curvature))
+    }
+
+    pub(crate) fn dispersion(self, mean_loss: f64) -> f64 {
+        with_datafit!(self, |fit| fit.dispersion(mean_loss)).max(f64::MIN_POSITIVE)
     }
 
     pub(crate) fn refusal(self, value: f32) -> Option<String> {

@@ -22,6 +22,10 @@ fn derivatives_match_finite_differences() {
         (Loss::Huber(9.0), &[0.7]),
         (Loss::Poisson, &[3.0]),
         (Loss::Poisson, &[0.0]),
+        (Loss::Interval(2.0), &[-0.5, 0.5]),
+        (Loss::Interval(2.0), &[0.7, 0.7]),
+        (Loss::Interval(2.0), &[f32::NEG_INFINITY, 0.5]),
+        (Loss::Interval(2.0), &[0.5, f32::INFINITY]),
     ];
     for (loss, target) in cases {
         for score in [-4.0, -0.3, 0.0, 1.1, 5.0] {
@@ -45,4 +49,13 @@ fn far_scores_stay_exact() {
     assert_eq!(Loss::Logistic.expand(&[1.0], 1000.0).value, 0.0);
     let far = Loss::Huber(2.0).expand(&[0.0], -10.0);
     assert_eq!((far.value, far.gradient), (18.0, -2.0));
+}
+
+#[test]
+fn the_likelihood_of_an_interval_is_its_logistic_probability() {
+    let below = |bound: f32| 1.0 / (1.0 + (-(f64::from(bound) - 0.3) / 0.7).exp());
+    for bounds in [[-1.0, 0.5], [f32::NEG_INFINITY, -2.0], [1.5, f32::INFINITY]] {
+        let exact = (below(bounds[1]) - below(bounds[0])).ln();
+        assert!((log_likelihood(bounds, 0.3, 0.7) - exact).abs() < 1e-9, "{bounds:?}");
+    }
 }

@@ -1,0 +1,53 @@
+//! Notes on the options that a plan makes no use of.
+
+use super::Plan;
+use crate::fit::input::Input;
+use crate::fit::options::{FitOptions, Solver};
+use crate::objective::{Loss, PenaltyKind};
+
+impl Plan {
+    pub(super) fn note_unused(&self, options: &FitOptions, input: &Input) {
+        let no_descent = self
+            .terms
+            .iter()
+            .flat_map(|term| term.methods)
+            .all(|method| method.descent_from.is_none());
+        let no_path = [
+            ("--folds", options.folds.is_some()),
+            ("--steps", options.steps.is_some()),
+            ("--hold-out", options.hold_out.is_some()),
+            ("--fold-groups", !options.fold_groups.is_empty()),
+            ("--rule", options.one_standard_error),
+            ("--no-refit", !options.refit),
+            ("--penalty", options.penalty != PenaltyKind::Group || !options.blend),
+        ];
+        let no_path = no_path.map(|(flag, given)| {
+            (flag, given && self.folds == 0, "the penalty is given, so there is no path")
+        });
+        let others = [
+            (
+                "--huber-threshold",
+                options.huber_threshold.is_some() && !matches!(self.loss, Loss::Huber(_)),
+                "the loss is not huber",
+            ),
+            (
+                "--identity-penalty",
+                options.identity_penalty != 1.0 && self.append_identity == [false; 2],
+                "no identity is appended",
+            ),
+            (
+                "--additive-ridge",
+                options.additive_ridge.is_some() && self.layout.additive == 0,
+                "there is no additive term",
+            ),
+            (
+                "--solver cd",
+                options.solver == Solver::Cd && no_descent,
+                "it needs features without groups, and cannot take factors for single rows, implicit zeros or MPI",
+            ),
+        ];
+        for (flag, _, reason) in no_path.into_iter().chain(others).filter(|option| option.1) {
+            input.job.note(format!("{flag} has no effect: {reason}"));
+        }
+    }
+}
