@@ -49,7 +49,8 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     let mut options = EvaluateOptions::default();
     options.missing_zero = args.missing.map(|missing| missing == Missing::Zero);
     options.breakpoints = args.breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
-    (options.exclude, options.known_rows) = (args.known.pairs(&args.reading, job)?.map(Into::into), args.known.rows());
+    (options.exclude, options.known_rows) =
+        (args.known.pairs(&args.reading, job)?.map(Into::into), args.known.rows());
     options.top = args.top;
     let evaluation = scoring.model.evaluate(scoring.features(), &entries, &options, job)?;
     if args.json { console::print_json(&evaluation) } else { console::print(describe(&evaluation)) }
@@ -77,10 +78,17 @@ pub fn describe(evaluation: &Evaluation) -> String {
     if let hidden @ 1.. = columns.count() {
         text += &format!("{} more columns are in the mean; --json lists them.\n", count(hidden));
     }
-    let ranked = [("precision", evaluation.precision_at()), ("recall", evaluation.recall_at()), ("NDCG", evaluation.ndcg_at())];
+    let ranked = [
+        ("precision", evaluation.precision_at()),
+        ("recall", evaluation.recall_at()),
+        ("NDCG", evaluation.ndcg_at()),
+    ];
     for (name, values) in ranked {
         for (size, value) in values {
-            text += &format!("{name} at {size}: {}\n", value.map_or("-".to_owned(), |value| format!("{value:.4}")));
+            text += &format!(
+                "{name} at {size}: {}\n",
+                value.map_or("-".to_owned(), |value| format!("{value:.4}"))
+            );
         }
     }
     text

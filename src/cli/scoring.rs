@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use sgimc_stream::{
-    Axis, Entries, Error, ErrorKind, Features, Job, Model, NamingOptions, Pairs, ReadOptions, Result,
-    Store,
+    Axis, Entries, Error, ErrorKind, Features, Job, Model, NamingOptions, Pairs, ReadOptions,
+    Result, Store,
 };
 
 use super::input::InputArgs;
@@ -46,7 +46,10 @@ impl Known {
     }
 
     pub fn pairs(&self, reading: &Reading, job: &Job) -> Result<Option<Pairs>> {
-        self.exclude.as_ref().map(|path| Pairs::open(path, &reading.tables.entries(), job)).transpose()
+        self.exclude
+            .as_ref()
+            .map(|path| Pairs::open(path, &reading.tables.entries(), job))
+            .transpose()
     }
 }
 

@@ -81,7 +81,16 @@ impl Meter {
         previous.into_iter().for_each(|last| end_tie(last, true, tied));
         let pooled = tallies[names.len()];
         tallies.truncate(names.len());
-        Ok(Evaluation { names, tallies, pooled, family, precision_at: Vec::new(), recall_at: Vec::new(), ndcg_at: Vec::new(), classes: None })
+        Ok(Evaluation {
+            names,
+            tallies,
+            pooled,
+            family,
+            precision_at: Vec::new(),
+            recall_at: Vec::new(),
+            ndcg_at: Vec::new(),
+            classes: None,
+        })
     }
 }
 

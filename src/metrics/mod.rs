@@ -208,7 +208,11 @@ impl Serialize for Evaluation {
         map.serialize_entry("columns", &LazyMap(|| self.columns()))?;
         map.serialize_entry("mean", &self.mean())?;
         map.serialize_entry("pooled", &self.pooled())?;
-        let ranked = [("precision_at", &self.precision_at), ("recall_at", &self.recall_at), ("ndcg_at", &self.ndcg_at)];
+        let ranked = [
+            ("precision_at", &self.precision_at),
+            ("recall_at", &self.recall_at),
+            ("ndcg_at", &self.ndcg_at),
+        ];
         for (key, values) in ranked.into_iter().filter(|(_, values)| !values.is_empty()) {
             map.serialize_entry(key, &LazyMap(|| values.iter().copied()))?;
         }

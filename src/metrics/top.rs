@@ -71,7 +71,8 @@ impl TopMetrics {
             *precision += hits().count() as f64 / top.len() as f64;
             if positives > 0 {
                 *recall += hits().count() as f64 / positives as f64;
-                *ndcg += hits().map(discount).sum::<f64>() / (0..positives.min(*size)).map(discount).sum::<f64>();
+                *ndcg += hits().map(discount).sum::<f64>()
+                    / (0..positives.min(*size)).map(discount).sum::<f64>();
             }
         }
         self.rows = [self.rows[0] + 1.0, self.rows[1] + f64::from(positives > 0)];
@@ -79,6 +80,11 @@ impl TopMetrics {
     }
 
     pub fn finish(self) -> [Vec<(usize, Option<f64>)>; 3] {
-        [0, 1, 2].map(|at| self.sums.iter().map(|&(size, sums)| (size, ratio(sums[at], self.rows[at.min(1)]))).collect())
+        [0, 1, 2].map(|at| {
+            self.sums
+                .iter()
+                .map(|&(size, sums)| (size, ratio(sums[at], self.rows[at.min(1)])))
+                .collect()
+        })
     }
 }

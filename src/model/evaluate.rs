@@ -95,7 +95,12 @@ impl Model {
             })?;
             top.end_row();
             let [precision_at, recall_at, ndcg_at] = top.finish();
- Ok(Evaluation { precision_at, recall_at, ndcg_at, ..meter.finish(&mut |_, _, _| {}, job)? })
+            Ok(Evaluation {
+                precision_at,
+                recall_at,
+                ndcg_at,
+                ..meter.finish(&mut |_, _, _| {}, job)?
+            })
         })
     }
 
@@ -208,7 +213,7 @@ impl<'a> Test<'a> {
             });
         }
         let columns = model.vectors(Axis::Columns, columns, true, job)?;
- let excluded = Excluded::among(options.exclude.as_deref(), &rows, &columns, job)?;
+        let excluded = Excluded::among(options.exclude.as_deref(), &rows, &columns, job)?;
         let trained_share =
             PairSample::of(features, entries)?.share_among(&model.rows.training_pairs);
         if let Some(share) = trained_share.filter(|&share| share > 0.0) {
@@ -285,7 +290,9 @@ impl<'a> Test<'a> {
             }
             let is_wanted = self.excluded.spares(row);
             let mut emit = |column: u32, value: f32, weight: f32, bounds: Option<[f32; 2]>| {
- if !is_wanted(column as usize) { return Ok(()); }
+                if !is_wanted(column as usize) {
+                    return Ok(());
+                }
                 let score = dot(vector, self.columns.get(column as usize));
                 let own = self.columns.own[column as usize];
                 let bounds = bounds.unwrap_or([value; 2]);

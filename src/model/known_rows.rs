@@ -2,8 +2,8 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::vectors::{ABSENT, Axis, Members, Vectors, positions_among};
 use super::Model;
+use super::vectors::{ABSENT, Axis, Members, Vectors, positions_among};
 use crate::error::Result;
 use crate::job::Job;
 use crate::random::mix;
@@ -17,7 +17,8 @@ pub(crate) fn row_marks(store: &Store) -> Result<Array<u64>> {
     store.for_each_feature(&mut |_, name| names.push(xxh3_64(name.as_bytes())))?;
     let mut marks = Array::<u64>::zeroed(matrix.rows)?;
     matrix.for_each_cell(0..matrix.blocks.len(), |row, feature, value| {
-        marks[row] = marks[row].wrapping_add(mix(names.look_up(feature) ^ u64::from(value.to_bits())));
+        marks[row] =
+            marks[row].wrapping_add(mix(names.look_up(feature) ^ u64::from(value.to_bits())));
     })?;
     Ok(marks)
 }
@@ -26,15 +27,28 @@ impl Model {
     /// The vectors of rows. `known` says whether a name that training saw means that same row.
     /// Without it, it does unless most such rows have other features, as rows that are merely
     /// numbered do.
-    pub(super) fn row_vectors(&self, members: Members, known: Option<bool>, job: &Job) -> Result<Vectors> {
+    pub(super) fn row_vectors(
+        &self,
+        members: Members,
+        known: Option<bool>,
+        job: &Job,
+    ) -> Result<Vectors> {
         let known = match (&members, known) {
-            (Members::Described(store) | Members::Shared(store), None) if !self.row_marks.is_empty() => self.names_mean_the_same_rows(store, job)?,
+            (Members::Described(store) | Members::Shared(store), None)
+                if !self.row_marks.is_empty() =>
+            {
+                self.names_mean_the_same_rows(store, job)?
+            }
             _ => known.unwrap_or(true),
         };
         let vectors = self.vectors(Axis::Rows, members, known, job)?;
         if known && !self.rows.own.names.is_empty() {
             let found = vectors.own.paced().filter(|&&line| line != ABSENT).count();
-            let text = format!("the model knows {} of the {} rows, and scores those with their own terms too", count(found), count(vectors.len()));
+            let text = format!(
+                "the model knows {} of the {} rows, and scores those with their own terms too",
+                count(found),
+                count(vectors.len())
+            );
             match found > 0 && !self.rows.identity {
                 true => job.note(text + "; pass --new-rows if their names merely coincide"),
                 false => job.log(text),
@@ -50,7 +64,9 @@ impl Model {
             return Ok(true);
         }
         let marks = row_marks(store)?;
-        let differs = |&(&line, &mark): &(&u32, &u64)| line != ABSENT && self.row_marks.look_up(line as usize) != mark;
+        let differs = |&(&line, &mark): &(&u32, &u64)| {
+            line != ABSENT && self.row_marks.look_up(line as usize) != mark
+        };
         let other = lines.paced().zip(marks.paced()).filter(differs).count();
         if 2 * other > named {
             let [named, other] = [named, other].map(count);

@@ -112,7 +112,8 @@ impl Model {
             return Err(Error::usage("--top ranks all columns, so it cannot take --entries"));
         }
         if options.exclude.is_some() && options.pairs.is_some() {
-            return Err(Error::usage("--exclude cannot go with --entries").advise("list only the wanted pairs"));
+            return Err(Error::usage("--exclude cannot go with --entries")
+                .advise("list only the wanted pairs"));
         }
         let vectors = |axis, store: Option<&Store>, listed: Option<&NameIndex>| {
             let members = match (store, listed) {
@@ -123,7 +124,10 @@ impl Model {
                 (None, Some(listed)) => Members::Named(Names::collect(listed.names().iter())?),
                 (None, None) => Members::Named(self.side(axis).known_names()?),
             };
-            match axis { Axis::Rows => self.row_vectors(members, options.known_rows, job), Axis::Columns => self.vectors(axis, members, true, job) }
+            match axis {
+                Axis::Rows => self.row_vectors(members, options.known_rows, job),
+                Axis::Columns => self.vectors(axis, members, true, job),
+            }
         };
         let mut rows = vectors(Axis::Rows, features.x, options.pairs.map(|pairs| &pairs.rows))?;
         let columns =
@@ -139,7 +143,17 @@ impl Model {
             options.breakpoints.map(|given| Interpreter::new(self, given, &columns.names, job));
         let (top, interpreter) = (options.top, interpreter.transpose()?);
         let excluded = Excluded::among(options.exclude, &rows, &columns, job)?;
- Ok(Predictions { model: self, job, rows, columns, pairs, excluded, top, reasons, interpreter })
+        Ok(Predictions {
+            model: self,
+            job,
+            rows,
+            columns,
+            pairs,
+            excluded,
+            top,
+            reasons,
+            interpreter,
+        })
     }
 }
 
@@ -148,17 +162,35 @@ impl Model {
 pub(super) struct Excluded(Array<[u32; 2]>);
 
 impl Excluded {
-    pub fn among(pairs: Option<&Pairs>, rows: &Vectors, columns: &Vectors, job: &Job) -> Result<Self> {
+    pub fn among(
+        pairs: Option<&Pairs>,
+        rows: &Vectors,
+        columns: &Vectors,
+        job: &Job,
+    ) -> Result<Self> {
         let Some(pairs) = pairs else { return Ok(Self::default()) };
-        let (rows, columns) = (positions_among(pairs.rows.names(), &rows.names)?, positions_among(pairs.columns.names(), &columns.names)?);
+        let (rows, columns) = (
+            positions_among(pairs.rows.names(), &rows.names)?,
+            positions_among(pairs.columns.names(), &columns.names)?,
+        );
         let (mut sorter, mut sorted) = (Sorter::new(), Array::new());
         job.run(|| {
-            let found = pairs.list.paced().map(|&[row, column]| [rows.look_up(row as usize), columns.look_up(column as usize)]);
+            let found = pairs.list.paced().map(|&[row, column]| {
+                [rows.look_up(row as usize), columns.look_up(column as usize)]
+            });
             found.filter(|pair| !pair.contains(&ABSENT)).try_for_each(|pair| sorter.push(pair))?;
             sorter.drain(|pair| sorted.push(pair))
         })?;
-        let text = format!("{} of the {} pairs to exclude are among these rows and columns", sorted.len(), pairs.list.len());
-        if sorted.is_empty() { job.note(text) } else { job.log(text) }
+        let text = format!(
+            "{} of the {} pairs to exclude are among these rows and columns",
+            sorted.len(),
+            pairs.list.len()
+        );
+        if sorted.is_empty() {
+            job.note(text)
+        } else {
+            job.log(text)
+        }
         Ok(Self(sorted))
     }
 
@@ -300,7 +332,8 @@ impl Predictions<'_> {
         for (row, vector) in self.rows.iter().enumerate() {
             tick(row)?;
             let is_wanted = self.excluded.spares(row);
- for (column, other) in self.columns.iter().enumerate().filter(|pair| is_wanted(pair.0)) {
+            for (column, other) in self.columns.iter().enumerate().filter(|pair| is_wanted(pair.0))
+            {
                 let score = dot(vector, other);
                 match self.top {
                     Some(top) => {

@@ -127,7 +127,13 @@ impl Model {
     }
 
     /// Members get the lines under their names only if those are `known` to be theirs.
-    pub(super) fn vectors(&self, axis: Axis, members: Members, known: bool, job: &Job) -> Result<Vectors> {
+    pub(super) fn vectors(
+        &self,
+        axis: Axis,
+        members: Members,
+        known: bool,
+        job: &Job,
+    ) -> Result<Vectors> {
         let (side, width) = (self.side(axis), self.shape.width());
         let (noun, input, _) = axis.words();
         let cluster = if matches!(members, Members::Shared(_)) { job.cluster() } else { &Alone };
@@ -147,9 +153,9 @@ impl Model {
         let mut vectors = Vectors { names, own: Array::new(), values, width };
         (0..vectors.names.len()).for_each(|member| vectors.add(member, &side.shared));
         if !known {
- vectors.own.resize(vectors.names.len(), ABSENT)?;
- return Ok(vectors);
-}
+            vectors.own.resize(vectors.names.len(), ABSENT)?;
+            return Ok(vectors);
+        }
         vectors.own = vectors.add_by_name(&side.own)?;
         if store.is_none() {
             let selected = vectors.add_by_name(&side.selected)?;
