@@ -1,5 +1,6 @@
 //! `fit` as a black box: seeded data goes in, and independent code judges what comes out.
 
+mod blend;
 mod budget;
 mod checkpoints;
 mod cohort;

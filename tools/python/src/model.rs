@@ -111,6 +111,7 @@ impl Model {
         job: &Bound<'py, Job>,
         stores: Stores,
         pairs: Option<(Coded<'py>, Coded<'py>)>,
+        known_rows: Option<bool>,
     ) -> PyResult<(Vec<String>, Vec<String>, Floats<'py>, Floats<'py>)> {
         let (py, features) = (job.py(), stores.features());
         let listed = match &pairs {
@@ -119,6 +120,7 @@ impl Model {
         };
         let (rows, columns, thresholds, scores) = job.get().run(py, |job| {
             let (mut pairs, mut options) = (Pairs::default(), PredictOptions::default());
+            options.known_rows = known_rows;
             if let Some(mut listed) = listed {
                 listed.try_for_each(|(row, column)| pairs.push(row, column))?;
                 options.pairs = Some(&pairs);
@@ -140,6 +142,7 @@ impl Model {
         job: &Bound<'_, Job>,
         stores: Stores,
         pairs: (Coded<'_>, Coded<'_>),
+        known_rows: Option<bool>,
         breakpoints: Option<PathBuf>,
     ) -> PyResult<Vec<Option<String>>> {
         let (features, mut listed) = (stores.features(), pairs.0.words()?.zip(pairs.1.words()?));
@@ -148,6 +151,7 @@ impl Model {
             let (mut pairs, mut options) = (Pairs::default(), PredictOptions::default());
             listed.try_for_each(|(row, column)| pairs.push(row, column))?;
             (options.pairs, options.breakpoints) = (Some(&pairs), breakpoints.as_ref());
+            options.known_rows = known_rows;
             let mut texts = Vec::new();
             self.0.predict(features, &options, job)?.for_each(|prediction| {
                 let text = match (&breakpoints, prediction.dilution) {
@@ -167,17 +171,23 @@ impl Model {
         })
     }
 
-    /// As JSON.
+    /// As JSON. `ranking` is each N for the figures at N, and any pairs to leave out.
     fn evaluate(
         &self,
         job: &Bound<'_, Job>,
         stores: Stores,
         entries: &Entries,
-        top: Vec<usize>,
+        ranking: (Vec<usize>, Option<(Coded<'_>, Coded<'_>)>),
+        known_rows: Option<bool>,
         breakpoints: Option<PathBuf>,
     ) -> PyResult<String> {
         let (features, mut options) = (stores.features(), EvaluateOptions::default());
-        options.top = top;
+        (options.top, options.known_rows) = (ranking.0, known_rows);
+        if let Some((rows, columns)) = &ranking.1 {
+            let (mut pairs, mut listed) = (Pairs::default(), rows.words()?.zip(columns.words()?));
+            listed.try_for_each(|(row, column)| pairs.push(row, column)).map_err(exception)?;
+            options.exclude = Some(pairs.into());
+        }
         json(&job.get().run(job.py(), |job| {
             options.breakpoints =
                 breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;

@@ -15,7 +15,7 @@ from sklearn.utils import ClassifierTags, RegressorTags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from ._fitted import Fitted, Ranked, Scores
+from ._fitted import Fitted, Ranked, Scores, locate_pairs
 from ._native import Model, UsageError
 from ._parameters import Lookup, Parameters
 from ._problem import Problem
@@ -26,8 +26,9 @@ from ._source import Data, Path, positions
 class SGIMC(Parameters):
     """Sparse group inductive matrix completion: M is predicted as intercepts + X U V' Y'.
 
-    With no penalty given, validation chooses it, and the rank. Parameters have the meanings of
-    the command line's flags of the same names, and None is each flag's default.
+    By default validation blends that term with a lasso and a ridge for each column, and with terms
+    for known rows. Parameters have the meanings of the command line's flags of the same names, and
+    None is each flag's default.
 
     Parameters
     ----------
@@ -44,7 +45,9 @@ class SGIMC(Parameters):
     lam, l1, ridge
         The group, L1 and ridge penalty: a number, or a pair for U and V. If any is given, they
         are used exactly and the others are 0.
-    penalty, folds, steps, hold_out, rule, refit
+    penalty
+        Fit the low-rank term alone, and tune this penalty.
+    folds, steps, hold_out, rule, refit
         How validation chooses the penalty when none is given.
     penalty_factors, feature_groups
         Multiples of the penalty, where 0 frees a feature, and groups that are selected together.
@@ -138,6 +141,7 @@ class SGIMC(Parameters):
         *,
         pairs: Data = None,
         covariates: Data = None,
+        known_rows: bool | None = None,
         as_frame: bool = False,
     ) -> Data:
         """Predict labels under the logistic loss, at each column's threshold, and else values.
@@ -150,6 +154,9 @@ class SGIMC(Parameters):
             Predict only these: a tuple (rows, columns), a list of pairs or a table. They are
             names, or positions in an array without names. A name that X or Y lacks gives NaN,
             or None for a label.
+        known_rows
+            Whether a row with a name from training is that row, and gets its own terms. By default
+            it is, unless X is another array without names, or most such rows have other features.
         as_frame
             Return a pandas object that carries the names.
 
@@ -158,7 +165,7 @@ class SGIMC(Parameters):
         An array of rows by columns, or one value for each pair. Rows are in the order of X, or
         of their names if X is a path. If M was a vector, so is the result.
         """
-        scores = self._score(X, Y, pairs, covariates)
+        scores = self._score(X, Y, pairs, covariates, known_rows)
         values: NDArray[Any] = scores.values.astype(np.float64)
         if self.info_["loss"] == "poisson":
             values = np.exp(values)
@@ -181,13 +188,14 @@ class SGIMC(Parameters):
         *,
         pairs: Data = None,
         covariates: Data = None,
+        known_rows: bool | None = None,
         as_frame: bool = False,
     ) -> Data:
         """The probability of `positive_class_`, shaped as `predict` is.
 
         If M was a vector, the array has a column for each of `classes_`, as any classifier's has.
         """
-        scores = self._score(X, Y, pairs, covariates)
+        scores = self._score(X, Y, pairs, covariates, known_rows)
         values = self._present(expit(scores.values.astype(np.float64)), scores, as_frame)
         if not self._answers_as_classifier(pairs, as_frame):
             return values
@@ -200,13 +208,14 @@ class SGIMC(Parameters):
         *,
         pairs: Data = None,
         covariates: Data = None,
+        known_rows: bool | None = None,
         as_frame: bool = False,
     ) -> Data:
         """The scores, shaped as `predict` is.
 
         If M was a vector of two classes, they rise towards ``classes_[1]``, as any classifier's do.
         """
-        scores = self._score(X, Y, pairs, covariates)
+        scores = self._score(X, Y, pairs, covariates, known_rows)
         values = self._present(scores.values, scores, as_frame)
         if self._answers_as_classifier(pairs, as_frame):
             return values if self.classes_[1] == self.positive_class_ else -values
@@ -219,6 +228,7 @@ class SGIMC(Parameters):
         *,
         pairs: Data = None,
         covariates: Data = None,
+        known_rows: bool | None = None,
         breakpoints: Path | None = None,
         as_frame: bool = False,
     ) -> Data:
@@ -227,7 +237,8 @@ class SGIMC(Parameters):
         With a file of `breakpoints` they are "R", "I" or "S", and None in a column that has none.
         """
         with self._session() as session:
-            problem, fitted = self._problem(session, X, Y, covariates), self._fitted
+            problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
+            fitted = self._fitted
             scores = (
                 fitted.score_all(problem) if pairs is None else fitted.score_pairs(problem, pairs)
             )
@@ -242,14 +253,22 @@ class SGIMC(Parameters):
         sample_weight: Data = None,
         covariates: Data = None,
         top: Sequence[int] = (),
+        exclude: Data = None,
+        known_rows: bool | None = None,
         breakpoints: Path | None = None,
     ) -> dict[str, Any]:
-        """What ``sgimc-stream evaluate --json`` prints. `top` is each N for precision at N."""
+        """What ``sgimc-stream evaluate --json`` prints.
+
+        `top` is each N for precision, recall and NDCG at N. `exclude` is pairs to leave out, such
+        as those of training, in any form that `predict` takes pairs.
+        """
         with self._session() as session:
-            problem = self._problem(session, X, Y, covariates, M, sample_weight)
+            problem = self._problem(session, X, Y, covariates, M, sample_weight, known_rows)
             entries = problem.entries(intermediate=self.intermediate)
             model, job = self._fitted.model, session.job
-            text = model.evaluate(job, problem.stores, entries, list(top), breakpoints)
+            ranking = list(top), None if exclude is None else locate_pairs(problem, exclude)
+            known = problem.known_rows
+            text = model.evaluate(job, problem.stores, entries, ranking, known, breakpoints)
         return dict(json.loads(text))
 
     def score(
@@ -348,16 +367,18 @@ class SGIMC(Parameters):
         covariates: Data,
         M: Data = None,
         weights: Data = None,
+        known_rows: bool | None = None,
     ) -> Problem:
         check_is_fitted(self)
         Y = self._training_y if Y is None else Y
-        return Problem(
-            session, X, Y, covariates, M, weights, self._fitted.model, self._fitted.layout
-        )
+        model, layout = self._fitted.model, self._fitted.layout
+        return Problem(session, X, Y, covariates, M, weights, model, layout, known_rows)
 
-    def _score(self, X: Data, Y: Data, pairs: Data, covariates: Data) -> Scores:
+    def _score(
+        self, X: Data, Y: Data, pairs: Data, covariates: Data, known_rows: bool | None
+    ) -> Scores:
         with self._session() as session:
-            problem = self._problem(session, X, Y, covariates)
+            problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
             if pairs is None:
                 return self._fitted.score_all(problem)
             return self._fitted.score_pairs(problem, pairs)

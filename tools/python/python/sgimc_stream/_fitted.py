@@ -82,8 +82,7 @@ class Fitted:
         return numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
 
     def score_all(self, problem: Problem) -> Scores:
-        job = problem.session.job
-        *found, thresholds, values = self.model.predict(job, problem.stores, None)
+        *found, thresholds, values = self._predict(problem, None)
         rows, columns = (
             (side.names if side.store else trained.names()) or names
             for side, trained, names in zip(problem.sides, self.layout.axes, found, strict=True)
@@ -95,14 +94,13 @@ class Fitted:
         # A row or column of M without any entry is not in the model, but can be asked for.
         row, column = np.indices((len(rows), len(columns)), dtype=np.int64).reshape(2, -1)
         pairs = (rows, row), (columns, column)
-        _, named, thresholds, values = self.model.predict(job, problem.stores, pairs)
+        _, named, thresholds, values = self._predict(problem, pairs)
         grid = values.reshape(len(rows), len(columns))
         return Scores(grid, thresholds[_places(columns, named)], rows, columns)
 
     def score_pairs(self, problem: Problem, pairs: Data) -> Scores:
-        rows, columns = map(_locate, _split(pairs), problem.sides)
-        job = problem.session.job
-        _, named, thresholds, values = self.model.predict(job, problem.stores, (rows, columns))
+        rows, columns = locate_pairs(problem, pairs)
+        _, named, thresholds, values = self._predict(problem, (rows, columns))
         thresholds = np.append(thresholds, np.float32(0))[_places(columns[0], named)[columns[1]]]
         row_names, column_names = ([names[at] for at in codes] for names, codes in (rows, columns))
         return Scores(values, thresholds, row_names, column_names)
@@ -113,9 +111,19 @@ class Fitted:
         places = [np.ascontiguousarray(place, dtype=np.int64) for place in np.nonzero(is_scored)]
         pairs = (scores.rows, places[0]), (scores.columns, places[-1])
         texts = np.full(scores.values.shape, None, dtype=object)
-        job = problem.session.job
-        texts[is_scored] = self.model.predict_mic(job, problem.stores, pairs, breakpoints)
+        job, known = problem.session.job, problem.known_rows
+        texts[is_scored] = self.model.predict_mic(job, problem.stores, pairs, known, breakpoints)
         return texts
+
+    def _predict(
+        self, problem: Problem, pairs: tuple[Coded, Coded] | None
+    ) -> tuple[list[str], list[str], NDArray[np.float32], NDArray[np.float32]]:
+        return self.model.predict(problem.session.job, problem.stores, pairs, problem.known_rows)
+
+
+def locate_pairs(problem: Problem, pairs: Data) -> tuple[Coded, Coded]:
+    rows, columns = map(_locate, _split(pairs), problem.sides)
+    return rows, columns
 
 
 def _unpickle(content: bytes, layout: Layout) -> Fitted:

@@ -77,17 +77,27 @@ class Model:
         self, job: Job, of_columns: bool, column: str | None
     ) -> list[tuple[list[str], float, float | None, int, int | None]]: ...
     def predict(
-        self, job: Job, stores: _Stores, pairs: tuple[_Coded, _Coded] | None
+        self,
+        job: Job,
+        stores: _Stores,
+        pairs: tuple[_Coded, _Coded] | None,
+        known_rows: bool | None,
     ) -> tuple[list[str], list[str], _Floats, _Floats]: ...
     def predict_mic(
-        self, job: Job, stores: _Stores, pairs: tuple[_Coded, _Coded], breakpoints: _Path | None
+        self,
+        job: Job,
+        stores: _Stores,
+        pairs: tuple[_Coded, _Coded],
+        known_rows: bool | None,
+        breakpoints: _Path | None,
     ) -> list[str | None]: ...
     def evaluate(
         self,
         job: Job,
         stores: _Stores,
         entries: Entries,
-        top: Sequence[int],
+        ranking: tuple[Sequence[int], tuple[_Coded, _Coded] | None],
+        known_rows: bool | None,
         breakpoints: _Path | None,
     ) -> str: ...
 

@@ -37,6 +37,8 @@ class Layout:
 
     axes: list[AxisLayout] = field(default_factory=lambda: [AxisLayout(), AxisLayout()])
     is_vector: bool = False
+    # Of an array X that had no names for its rows.
+    x_digest: str | None = None
 
     def annotation(self) -> str:
         text = json.dumps({"python": asdict(self)})
@@ -47,7 +49,8 @@ class Layout:
         """A model from elsewhere has none, and its answers keep the model's own order."""
         try:
             saved = json.loads(model.annotation())["python"]
-            return cls([AxisLayout(**axis) for axis in saved["axes"]], saved["is_vector"])
+            axes = [AxisLayout(**axis) for axis in saved["axes"]]
+            return cls(axes, saved["is_vector"], saved.get("x_digest"))
         except (ValueError, KeyError, TypeError):
             return cls()
 
@@ -65,6 +68,7 @@ class Problem:
         sample_weight: Data = None,
         model: Model | None = None,
         layout: Layout | None = None,
+        known_rows: bool | None = None,
     ) -> None:
         self.session = session
         self._model, self._layout = model, layout or Layout()
@@ -79,6 +83,10 @@ class Problem:
             for axis, (role, data) in enumerate([("X", X), ("Y", Y)])
         ]
         self._check_widths()
+        digests = self.sides[0].digest, self._layout.x_digest
+        # Equal positions in two arrays do not make the same rows.
+        is_other_array = None not in digests and digests[0] != digests[1]
+        self.known_rows = False if known_rows is None and is_other_array else known_rows
         extra = open_side(covariates, "covariates", self._name_covariates, model, session)
         self.stores: tuple[Store | None, Store | None, Store | None]
         self.stores = (self.sides[0].store, self.sides[1].store, extra.store)
@@ -109,6 +117,7 @@ class Problem:
     def layout(self, appends_rows: bool) -> Layout:
         """`appends_rows` says whether the model will have terms for single rows of X."""
         layout = Layout(is_vector=isinstance(self._observed, Cells) and self._observed.is_vector)
+        layout.x_digest = self.sides[0].digest
         for axis, (side, kept) in enumerate(zip(self.sides, layout.axes, strict=True)):
             if side.store is not None:
                 kept.feature_count = side.store.feature_count()
