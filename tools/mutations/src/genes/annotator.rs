@@ -228,9 +228,14 @@ impl<'a> Annotator<'a> {
         edit.write_name(&contig.name, &contig.sequence, &mut self.outlet.name);
         self.outlet.pass(carriers, sink)?;
         for gene in contig.genes_within(edit.start, edit.start + edit.removed) {
-            if edit.breaks_splicing(gene)
-                && edit.clone().rightmost(&contig.sequence).breaks_splicing(gene)
-            {
+            let spoils = |edit: &Edit| {
+                edit.breaks_splicing(gene)
+                    || (edit.alters(gene)
+                        && edit.effect(gene, &contig.sequence) == Effect::LossOfFunction)
+            };
+            // In a repeat, the change may be written so as to spare the splice site.
+            let forms = [edit, &edit.clone().rightmost(&contig.sequence)];
+            if forms.iter().any(|it| it.breaks_splicing(gene)) && forms.into_iter().all(spoils) {
                 self.outlet.pool(gene, Effect::LossOfFunction, carriers, sink)?;
             }
         }

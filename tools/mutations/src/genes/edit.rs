@@ -116,7 +116,17 @@ impl Edit {
     }
 
     pub fn breaks_splicing(&self, gene: &Gene) -> bool {
-        self.removed > 0 && gene.has_splice_site_within(self.start, self.end())
+        if self.removed > 0 {
+            return gene.has_splice_site_within(self.start, self.end());
+        }
+        let beside = [self.start - 1, self.start];
+        // Bases that come between an exon and its splice site join the exon.
+        let shifts = gene.code.is_some() && !self.inserted.len().is_multiple_of(3);
+        match beside.map(|at| gene.has_splice_site_within(at, at)) {
+            [true, true] => true,
+            [false, false] => false,
+            _ => shifts && beside.iter().any(|&at| gene.bases_within(at, at) > 0),
+        }
     }
 
     /// What it does to a gene that it alters.

@@ -102,13 +102,18 @@ impl Gene {
         far.checked_sub(near).filter(|&distance| distance > 0 && is_outside())
     }
 
-    /// Whether both read some base on the same strand and in the same frame.
-    pub fn shares_a_codon(&self, other: &Self) -> bool {
-        // Where two parts overlap, one of them begins.
-        let mut starts = self.parts.iter().chain(&other.parts).map(|part| part.0);
-        self.reverse == other.reverse
-            && starts
-                .any(|at| self.offsets(at).any(|own| other.offsets(at).any(|it| it % 3 == own % 3)))
+    /// How many of its bases `other` reads too, on the same strand and in the same frame.
+    pub fn bases_in_frame_with(&self, other: &Self) -> u64 {
+        let pairs = self.parts.iter().flat_map(|one| other.parts.iter().map(move |it| (one, it)));
+        let shared = pairs.map(|(one, other)| (one.0.max(other.0), one.1.min(other.1)));
+        let is_in_frame =
+            |at| self.offsets(at).any(|own| other.offsets(at).any(|it| it % 3 == own % 3));
+        // A slip can put the ends of a stretch in both frames.
+        shared
+            .filter(|&(first, last)| self.reverse == other.reverse && first <= last)
+            .filter(|&(first, last)| is_in_frame(first.midpoint(last)))
+            .map(|(first, last)| last - first + 1)
+            .sum()
     }
 
     /// A position as names give it: from 1 in the gene, and negative before it.

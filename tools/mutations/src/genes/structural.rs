@@ -82,7 +82,7 @@ impl Structural {
             // A copy that takes in either end of the gene leaves one whole gene behind.
             Self::Duplication(length) => {
                 let takes = |end| (edit.start..edit.start + length).contains(&end);
-                spoils(!takes(gene.first()) && !takes(gene.last()) && covered % 3 != 0)
+                spoils(!takes(gene.first()) && !takes(gene.last()) && !covered.is_multiple_of(3))
             }
         })
     }

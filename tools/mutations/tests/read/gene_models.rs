@@ -53,6 +53,19 @@ fn two_proteins_of_one_gene_are_not_joined() {
 }
 
 #[test]
+fn a_protein_that_only_starts_as_a_longer_one_does_is_a_gene_of_its_own() {
+    let bases = "ATG GAT GTA AAA CCC GGG TTT TAA AG CAT TGG TAG";
+    let lines = [
+        "gene 1 35 + . ID=g;Name=M",
+        "CDS 1 24 + 0 ID=M1;Parent=g",
+        "CDS 1 6 + 0 ID=M2;Parent=g",
+        "CDS 27 35 + 0 ID=M2;Parent=g",
+    ];
+    assert_eq!(named(bases, &lines, "27 C G"), "M2 H3D, M2 rare");
+    assert_eq!(named(bases, &lines, "4 G C"), "M D2H, M rare, M2 D2H, M2 rare");
+}
+
+#[test]
 fn exons_are_one_protein_whatever_their_ids_and_with_or_without_their_parent() {
     let bases = "ATG TC GTAAAAAG A CAA TAA";
     for lines in [
@@ -70,6 +83,24 @@ fn exons_are_one_protein_whatever_their_ids_and_with_or_without_their_parent() {
     ] {
         assert_eq!(named(bases, lines, "15 C T"), "x LoF, x Q3*, x rare", "{lines:?}");
         assert_eq!(named(bases, lines, "6 G A"), "c:6:G:A, x LoF, x rare", "{lines:?}");
+    }
+}
+
+#[test]
+fn an_insertion_may_break_a_splice_site_or_shift_the_exon_beside_it() {
+    let lines = ["CDS 1 5 + 0 ID=x", "CDS 14 20 + 1 ID=x"];
+    for (change, is_lost) in [
+        ("6 G GC", true),
+        ("12 A ATTT", true),
+        ("5 C CA", true),
+        ("5 C CC", true),
+        ("13 G GC", true),
+        ("5 C CAAA", false),
+        ("6 G GT", false),
+        ("9 A AC", false),
+    ] {
+        let found = named("ATG TC GTAAAAAG A CAA TAA", &lines, change);
+        assert_eq!(found.contains("x LoF"), is_lost, "{change}: {found}");
     }
 }
 
@@ -139,6 +170,10 @@ fn a_gene_is_one_whether_its_lines_are_linked_twice_or_not_at_all() {
             "CDS 1 9 + 0 ID=p;Parent=g,m;gene=x",
         ][..],
         &["gene 1 9 + . locus_tag=T1;gene=x", "CDS 1 9 + 0 locus_tag=T1;gene=x"],
+        &["gene 1 12 + . locus_tag=T1;gene=x", "CDS 1 9 + 0 gene=x"],
+        &["gene 1 9 + . gene=x", "CDS 1 9 + 0 ID=p"],
+        &["mRNA 1 12 + . ID=m;gene=x", "CDS 1 9 + 0 ID=p;gene=x"],
+        &["mRNA 1 18 + . ID=both", "CDS 1 9 + 0 ID=x", "CDS 10 18 + 0 ID=y"],
         &[
             "operon 1 18 + . ID=o",
             "gene 1 9 + . ID=x;Parent=o",

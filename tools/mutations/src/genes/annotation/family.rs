@@ -78,18 +78,28 @@ struct Links<'a> {
     features: &'a [Feature],
     by_id: HashMap<&'a str, usize>,
     genes_by_locus: HashMap<&'a str, Vec<usize>>,
+    genes_by_name: HashMap<&'a str, Vec<usize>>,
+    genes_by_span: HashMap<((u64, u64), bool), usize>,
 }
 
 impl<'a> Links<'a> {
     fn new(features: &'a [Feature]) -> Self {
-        let mut links = Self { features, by_id: HashMap::new(), genes_by_locus: HashMap::new() };
+        let (by_id, genes_by_locus, genes_by_name, genes_by_span) = Default::default();
+        let mut links = Self { features, by_id, genes_by_locus, genes_by_name, genes_by_span };
         for (place, feature) in features.iter().enumerate() {
             if let Some(id) = &feature.id {
                 links.by_id.entry(id).or_insert(place);
             }
-            if let Some(locus) = feature.locus.as_ref().filter(|_| feature.kind == Kind::Gene) {
+            if feature.kind != Kind::Gene {
+                continue;
+            }
+            if let Some(locus) = &feature.locus {
                 links.genes_by_locus.entry(locus).or_default().push(place);
             }
+            for name in feature.names.split_whitespace() {
+                links.genes_by_name.entry(name).or_default().push(place);
+            }
+            links.genes_by_span.entry((feature.span, feature.reverse)).or_insert(place);
         }
         links
     }
@@ -114,15 +124,25 @@ impl<'a> Links<'a> {
         parents
     }
 
-    /// GenBank has no parents: a feature belongs to the gene around it that has its locus tag.
+    /// GenBank has no parents: a feature belongs to the gene around it that has its locus tag or
+    /// its name, or else to one in just its place.
     fn gene_around(&self, child: &Feature) -> Option<usize> {
-        let genes = self.genes_by_locus.get(child.locus.as_deref()?)?;
-        let meets = |&&place: &&usize| {
-            let gene = &self.features[place];
-            gene.reverse == child.reverse
-                && gene.span.0 <= child.span.1
-                && child.span.0 <= gene.span.1
+        let (first, last) = child.span;
+        let find = |genes: Option<&Vec<usize>>, start: u64, end: u64| {
+            genes?.iter().copied().find(|&place| {
+                let gene = &self.features[place];
+                gene.reverse == child.reverse && gene.span.0 <= start && end <= gene.span.1
+            })
         };
-        genes.iter().find(meets).map(|&place| self.first_line(place))
+        let tagged =
+            child.locus.as_deref().and_then(|it| find(self.genes_by_locus.get(it), last, first));
+        let named = || {
+            child
+                .names
+                .split_whitespace()
+                .find_map(|it| find(self.genes_by_name.get(it), first, last))
+        };
+        let alike = || self.genes_by_span.get(&(child.span, child.reverse)).copied();
+        tagged.or_else(named).or_else(alike).map(|place| self.first_line(place))
     }
 }

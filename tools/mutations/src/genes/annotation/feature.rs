@@ -53,6 +53,8 @@ pub(super) struct Feature {
     pub phase: u8,
     pub code: Option<GeneticCode>,
     pub is_pseudo: bool,
+    /// It is an mRNA, whose proteins the file may list apart from it.
+    pub is_messenger: bool,
 }
 
 impl Feature {
@@ -81,6 +83,7 @@ impl Feature {
             rank: None,
             phase: 0,
             code: table.map(|it| GeneticCode::parse("transl_table", it.as_bytes())).transpose()?,
+            is_messenger: matches!(term, "mRNA" | "prim_transcript" | "primary_transcript"),
             is_pseudo: term.starts_with("pseudogen")
                 || ["pseudo", "pseudogene"].into_iter().any(is_set)
                 || ["biotype", "gene_biotype", "gene_type"].into_iter().any(is_pseudo_type),

@@ -78,9 +78,23 @@ pub(super) fn read(
 fn draft(track: &Track, place: usize, contig: &Contig, drafts: &mut Vec<Draft>) -> usize {
     let molecule = Molecule { sequence: &contig.sequence, is_circular: track.is_circular };
     let (mut misfits, mut seen) = (0, HashSet::new());
-    for family in family::families(&track.features) {
-        let products = molecule.products(&family);
+    let families = family::families(&track.features);
+    let made: Vec<_> = families.iter().map(|family| molecule.products(family)).collect();
+    let proteins = made.iter().flatten().map(|it| &it.gene).filter(|gene| gene.code.is_some());
+    let mut starts: Vec<_> = proteins.map(|gene| (gene.reverse, gene.first())).collect();
+    starts.sort_unstable();
+    // An mRNA that is linked to no gene, and holds a protein, is no RNA gene of its own.
+    let holds_protein = |gene: &Gene| {
+        gene.spans().any(|(first, last)| {
+            let next = starts.get(starts.partition_point(|&it| it < (gene.reverse, first)));
+            next.is_some_and(|&it| it <= (gene.reverse, last))
+        })
+    };
+    for (family, mut products) in families.iter().zip(made) {
         misfits += usize::from(products.is_empty());
+        if family.root.is_messenger {
+            products.retain(|it| it.gene.code.is_some() || !holds_protein(&it.gene));
+        }
         let of_gene = family.root.all_names(&track.names[0]);
         for (number, product) in products.into_iter().enumerate() {
             let mut names = of_gene.clone();

@@ -30,8 +30,8 @@ pub(super) struct Molecule<'a> {
 }
 
 impl Molecule<'_> {
-    /// The longest protein, and any other from the same transcript that shares no codon with a
-    /// longer one; or else the longest RNA. Nothing, if the gene does not fit the contig.
+    /// The longest protein, and any other from the same transcript that shares less than half its
+    /// codons with longer ones; or else the longest RNA. Nothing, if the gene does not fit the contig.
     pub fn products<'a>(&self, family: &Family<'a>) -> Vec<Product<'a>> {
         let candidates = family.transcripts.values().rev().filter_map(|transcript| {
             let products = self.transcribe(transcript);
@@ -80,7 +80,8 @@ impl Molecule<'_> {
         products.sort_by_key(|product| Reverse(product.gene.len()));
         let mut kept = Vec::<Product<'a>>::new();
         for product in products {
-            if !kept.iter().any(|longer| longer.gene.shares_a_codon(&product.gene)) {
+            let shared = kept.iter().map(|longer| product.gene.bases_in_frame_with(&longer.gene));
+            if 2 * shared.sum::<u64>() < product.gene.len() {
                 kept.push(product);
             }
         }
