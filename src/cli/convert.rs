@@ -57,6 +57,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 pub fn run(args: Args, job: &Job) -> Result<()> {
     let mut read = args.tables.options();
     read.mutations = args.mutations;
+    read.note_idle_mutation_options(&args.inputs, job);
     let mut options = ConvertOptions::default();
     options.append = args.append;
     options.resume = args.resume;

@@ -144,6 +144,12 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
         reading.mutations = args.mutations.clone();
         path.as_ref().map(|path| Store::open(path, &reading, job)).transpose()
     };
+    let mut given = args.input.x();
+    given.mutations = args.mutations.clone();
+    given.note_idle_mutation_options(
+        [&args.x, &args.y, &args.model.covariates].into_iter().flatten(),
+        job,
+    );
     let (x, y) = (open(&args.x, args.input.x())?, open(&args.y, args.input.y())?);
     let covariates = open(&args.model.covariates, args.input.covariates())?;
     let features = Features { x: x.as_ref(), y: y.as_ref(), covariates: covariates.as_ref() };

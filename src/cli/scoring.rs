@@ -92,6 +92,9 @@ impl Args {
             let options = model.read_options(axis, &given);
             path.as_ref().map(|path| Store::open(path, &options, job)).transpose()
         };
+        let mut given = reading.tables.x();
+        given.mutations.naming = reading.naming.clone();
+        given.note_idle_mutation_options([&self.x, &self.y].into_iter().flatten(), job);
         let covariates = self.covariates.as_ref();
         Ok(Scoring {
             x: open(&self.x, Axis::Rows, reading.tables.x())?,

@@ -2,6 +2,7 @@
 
 mod batches;
 mod catalogue;
+mod idle;
 mod options;
 mod survey;
 
@@ -49,9 +50,10 @@ pub(crate) fn open(
     let earlier = options.learnt.clone().filter(|_| new_genome.is_none());
     settings.genome = new_genome.or_else(|| Some(earlier.clone()?.genome));
     let mut cohort = Cohort::new(inspect(files, job)?, settings).map_err(translate)?;
+    let poll = || job.check().map_err(|_| Stop);
+    cohort.match_chromosomes(&poll).map_err(translate)?;
     let mut sites = options.sites.clone();
     if sites.is_none() && options.given.is_none() {
-        let poll = || job.check().map_err(|_| Stop);
         sites =
             cohort.count_missing_calls(budget::limit() / 4, &poll).map_err(translate)?.map(Sites);
     }

@@ -94,3 +94,26 @@ fn genes_that_hold_their_sequence_need_no_reference() {
         assert_eq!(sandbox.ok("info out --json").json()["features"], features);
     }
 }
+
+#[test]
+fn a_flag_for_mutation_files_gets_a_note_if_the_input_is_none() {
+    let sandbox = plants("");
+    for (command, flags) in [
+        ("convert train.parquet --dosage --min-depth 3 -o store", "--dosage, --min-depth"),
+        (&format!("{FIT} --x store --max-missing 0.1"), "--max-missing"),
+        ("predict --model model --x store --contig-alias a=b", "--contig-alias"),
+    ] {
+        sandbox.ok(command).says(&[&format!("{flags} had no effect: no input is a mutation file")]);
+    }
+    let run = sandbox.ok(&format!("{FIT} --x train.hmp --dosage"));
+    assert!(!run.stderr.contains("no effect"), "{}", run.stderr);
+}
+
+#[test]
+fn a_chromosome_has_one_name_in_files_that_are_converted_together() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.hmp", hapmap("C/T", &["TT"]).replace(" 1 100 ", " 23 100 "));
+    sandbox.write("b.vcf", vcf("X", &["100 . C T"]));
+    sandbox.ok("convert a.hmp b.vcf -o out").says(&["`23=X`"]);
+    assert_eq!(sandbox.ok("info out --json").json()["features"], 1);
+}

@@ -47,3 +47,18 @@ pub(crate) fn counterpart<'a>(
     };
     find(&name).or_else(lettered).or_else(numbered)
 }
+
+/// Each of PLINK's `own` contigs that the `known` ones call otherwise, with that name.
+pub(crate) fn counterparts<'a>(own: &[&'a str], known: &[&'a str]) -> Vec<(&'a str, &'a str)> {
+    let has = |twin: &str| own.iter().any(|name| core(name) == core(twin));
+    let is_past_human = |name: &&str| {
+        name.parse::<u64>().is_ok_and(|it| it > HUMAN_AUTOSOMES + AFTER_AUTOSOMES.len() as u64)
+    };
+    let pair = |&name: &&'a str| {
+        let twin = counterpart(name, known.iter().copied(), false)?;
+        // Beside an X, or in a species with more chromosomes, 23 is an autosome.
+        let is_autosome = has(twin) || (is_number_of(name, twin) && own.iter().any(is_past_human));
+        (core(name) == core(twin) || !is_autosome).then_some((name, twin))
+    };
+    own.iter().filter(|name| !known.contains(name)).filter_map(pair).collect()
+}

@@ -42,6 +42,7 @@ pub(crate) enum Event {
     DosageRead,
     DosageRounded,
     DosagePassedOver,
+    DosageUnused,
     Imputed,
     Marker,
     Swapped,

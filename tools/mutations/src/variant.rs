@@ -19,7 +19,12 @@ pub(crate) enum AlleleKind {
 }
 
 impl AlleleKind {
+    #[inline]
     pub fn of(allele: &[u8]) -> Result<Self> {
+        if is_one_base(allele) { Ok(Self::Bases) } else { Self::of_any(allele) }
+    }
+
+    fn of_any(allele: &[u8]) -> Result<Self> {
         let is_mate = |byte: &u8| matches!(byte, b'[' | b']');
         let is_label = |byte: &u8| byte.is_ascii_graphic() && !matches!(byte, b'<' | b'>');
         match allele {
@@ -48,15 +53,22 @@ impl AlleleKind {
     }
 }
 
+/// Most alleles are.
+#[inline]
+fn is_one_base(allele: &[u8]) -> bool {
+    matches!(allele, [b'A' | b'C' | b'G' | b'T'])
+}
+
 pub(crate) fn is_bases(allele: &[u8]) -> bool {
     let is_base = |byte: &u8| matches!(byte.to_ascii_uppercase(), b'A' | b'C' | b'G' | b'T' | b'N');
     !allele.is_empty() && allele.iter().all(is_base)
 }
 
 /// Callers copy a reference's ambiguity codes into REF, although VCF forbids them.
+#[inline]
 pub(crate) fn is_reference_allele(allele: &[u8]) -> bool {
     let is_code = |byte: &u8| b"ACGTNRYKMSWBDHV".contains(&byte.to_ascii_uppercase());
-    is_bases(allele) || (!allele.is_empty() && allele.iter().all(is_code))
+    is_one_base(allele) || is_bases(allele) || (!allele.is_empty() && allele.iter().all(is_code))
 }
 
 /// The bases of an ambiguity code that stands for two.
@@ -82,8 +94,12 @@ pub(crate) struct Variant<'a> {
 
 impl Variant<'_> {
     /// Without the shared suffix, then the shared prefix, while each allele keeps `least` bases.
+    #[inline]
     pub fn trimmed(mut self, least: usize) -> Self {
         let spare = |it: &Self| it.reference.len().min(it.alternative.len()).saturating_sub(least);
+        if spare(&self) == 0 {
+            return self;
+        }
         let same = |(old, new): &(&u8, &u8)| old.eq_ignore_ascii_case(new);
         let backward = self.reference.iter().rev().zip(self.alternative.iter().rev());
         let suffix = backward.take(spare(&self)).take_while(same).count();
@@ -118,9 +134,14 @@ impl Variant<'_> {
     }
 }
 
+#[inline]
 fn push_allele(allele: &[u8], name: &mut String) {
-    let allele = if allele.is_empty() { b"-" } else { allele };
-    name.extend(allele.iter().map(|base| char::from(base.to_ascii_uppercase())));
+    let letter = |base: &u8| char::from(base.to_ascii_uppercase());
+    match allele {
+        [] => name.push('-'),
+        [base] => name.push(letter(base)),
+        _ => name.extend(allele.iter().map(letter)),
+    }
 }
 
 /// The contig and position in a feature's name of the form `contig:position:REF:ALT`.

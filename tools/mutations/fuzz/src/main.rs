@@ -73,9 +73,14 @@ fn read(options: &[u8], folder: &Path, written: &[&str]) -> Result<()> {
     if let Some(catalogue) = path("catalogue") {
         read_catalogue(&catalogue, settings.genome.as_deref(), &[], |_, _| Ok(()))?;
     }
+    let inputs: Vec<_> = NAMES[..3].iter().filter_map(|name| path(name)).collect();
+    if inputs.len() > 1 {
+        let all = inputs.iter().map(|input| Input::inspect(input, LIMIT)).collect::<Result<_>>()?;
+        Cohort::new(all, settings.clone())?.match_chromosomes(&|| Ok(()))?;
+    }
     // The last input is also read as for a model of those before it.
     let mut sink = Checked::default();
-    for input in NAMES[..3].iter().filter_map(|name| path(name)) {
+    for input in inputs {
         let mut cohort = Cohort::new(vec![Input::inspect(&input, LIMIT)?], settings.clone())?;
         cohort.count_missing_calls(LIMIT, &|| Ok(()))?;
         for file in 0..cohort.files() {

@@ -24,7 +24,7 @@ impl Cohort {
         let marks = calls.missing_calls == MissingCalls::Feature;
         let has = |format| self.files.iter().any(|(input, _)| input.format == Some(format));
         let may_have_blocks = [Format::Vcf, Format::Bcf, Format::Alignment].into_iter().any(has);
-        if !calls.needs_census() && !(marks && may_have_blocks) {
+        if !(calls.needs_census() || (marks && may_have_blocks)) {
             return Ok(None);
         }
         let counts_all = marks
@@ -53,7 +53,8 @@ impl Cohort {
     }
 }
 
-struct Polling<'a>(&'a dyn Fn() -> Result<(), Stop>);
+/// Keeps nothing.
+pub(super) struct Polling<'a>(pub &'a dyn Fn() -> Result<(), Stop>);
 
 impl Sink for Polling<'_> {
     fn sample(&mut self, _: u32, _: &str) -> Result<(), Stop> {

@@ -1,8 +1,10 @@
 //! A set of mutation files, read as one.
 
+mod alignments;
 mod census;
 mod manifest;
 mod naming;
+mod numbering;
 mod remarks;
 
 use std::collections::BTreeSet;
@@ -13,9 +15,9 @@ use std::sync::Arc;
 use crate::census::{Census, KnownSites};
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote_some};
-use crate::formats::{Format, alignment_name};
+use crate::formats::{Format, is_lone_sequence};
 use crate::genes::{CommonVariants, Genome, Pooling};
-use crate::options::{CallOptions, NamingOptions, aliased};
+use crate::options::{CallOptions, NamingOptions};
 use crate::sink::Sink;
 use crate::summary::{Fate, Summary};
 use crate::text::Lines;
@@ -53,6 +55,7 @@ pub struct Input {
     /// `None` if the records name the samples.
     samples: Option<Vec<String>>,
     longest_record: usize,
+    is_lone_sequence: bool,
 }
 
 impl Input {
@@ -66,7 +69,10 @@ impl Input {
             None => Err(unrecognised(path)),
         };
         let samples = samples.map_err(|error| error.in_file(path))?;
-        Ok(Self { path: path.to_owned(), format, samples, longest_record })
+        let is_lone_sequence = format == Some(Format::Alignment)
+            && samples.as_ref().is_some_and(|samples| samples.len() == 1)
+            && is_lone_sequence(path, longest_record).map_err(|error| error.in_file(path))?;
+        Ok(Self { path: path.to_owned(), format, samples, longest_record, is_lone_sequence })
     }
 
     fn samples(&self) -> &[String] {
@@ -131,11 +137,12 @@ impl Cohort {
             unnamed.for_each(|input| input.samples = Some(vec![NO_NAME.to_owned()]));
         }
         check_samples(&inputs, &mut notes)?;
+        alignments::check_lone_sequences(&inputs, &settings)?;
         let rule = settings.naming.sample_names;
         let identities = naming::identify(&inputs, rule, &manifest, &mut notes)?;
         note_formats(&inputs, &settings, &mut notes);
         if settings.genome.is_none() && settings.trained_contigs.is_none() {
-            settings.genome = genome_of_alignments(&inputs, &settings)?.map(Arc::new);
+            settings.genome = alignments::genome(&inputs, &settings)?.map(Arc::new);
         }
         let files = inputs.into_iter().zip(identities).collect();
         Ok(Self { files, settings, manifest, notes, has_bare_sites })
@@ -216,27 +223,6 @@ impl Cohort {
         };
         read().map_err(|error: Error| error.in_file(&input.path))
     }
-}
-
-/// What the alignments are compared with, if all inputs are such. Files with one baseline share it.
-fn genome_of_alignments(inputs: &[Input], settings: &Settings) -> Result<Option<Genome>> {
-    if inputs.is_empty() || inputs.iter().any(|input| input.format != Some(Format::Alignment)) {
-        return Ok(None);
-    }
-    let mut sequences = Vec::<(String, Vec<u8>)>::new();
-    for Input { path, longest_record, .. } in inputs {
-        let name = aliased(&settings.naming.contig_alias, &alignment_name(path)).to_owned();
-        let bases =
-            crate::formats::consensus(path, *longest_record).map_err(|it| it.in_file(path))?;
-        if !sequences.iter().any(|known| known.0 == name || known.1 == bases) {
-            sequences.push((name, bases));
-        }
-        // Packed, the genome takes no more than one record may.
-        if sequences.iter().map(|it| it.1.len()).sum::<usize>() > 3 * longest_record {
-            return Err(crate::text::too_long(*longest_record).in_file(path));
-        }
-    }
-    Genome::of_sequences(sequences).map(Some)
 }
 
 fn check_samples(inputs: &[Input], notes: &mut Vec<String>) -> Result<()> {

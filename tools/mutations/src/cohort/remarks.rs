@@ -64,6 +64,9 @@ impl Cohort {
         let mut notes: Vec<_> = counted
             .map(|(event, text)| text.replace("{}", &summary.events(*event).to_string()))
             .collect();
+        if summary.events(Event::DosageUnused) > 0 && self.settings.trained_contigs.is_none() {
+            notes.push("the input has imputed dosages too, which only --dosage reads".into());
+        }
         notes.extend(summary.contig_warning());
         if !summary.renamed.is_empty() {
             let pairs = summary.renamed.iter().map(|(old, new)| format!("{old}={new}"));

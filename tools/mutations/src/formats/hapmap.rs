@@ -1,5 +1,7 @@
 //! HapMap, as TASSEL and GAPIT keep it: a line for each marker, and a column for each sample.
 
+use std::borrow::Cow;
+
 use super::calls::{Allele, Calls, Order, TextSite};
 use super::header::sample_names;
 use super::plink::position;
@@ -8,7 +10,7 @@ use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
 use crate::genes::complement;
 use crate::summary::Fate;
-use crate::text::{Line, Lines, number, split, whole_number, words};
+use crate::text::{Line, Lines, number, split, words};
 use crate::variant::{ambiguous_pair, is_bases};
 
 /// How the names of the columns before the samples begin, in lower case.
@@ -116,12 +118,7 @@ impl Reader {
         }
         let (mut alleles, genotypes) =
             genotypes(cells[1], &cells[self.layout.first_sample..expected])?;
-        // pandas writes whole numbers with a point if their column has gaps.
-        let contig = cells[2]
-            .strip_suffix(b".0")
-            .filter(|it| whole_number(it).is_some())
-            .unwrap_or(cells[2]);
-        let is_unknown = |cell: &[u8]| matches!(cell, b"" | b"." | b"-" | b"NA" | b"NaN" | b"nan");
+        let contig = &*chromosome(cells[2]);
         if !is_unknown(cells[3]) && number(cells[3]).is_none_or(|it| it.fract() != 0.0) {
             return Err(Error::input(format!(
                 "the position {} is not a whole number",
@@ -149,6 +146,21 @@ impl Reader {
         }
         self.calls.finish(&site, out).map(Some)
     }
+}
+
+/// pandas writes whole numbers with a point if their column has gaps, and a spreadsheet may too.
+fn chromosome(cell: &[u8]) -> Cow<'_, [u8]> {
+    let is_reformatted = cell.iter().any(|byte| b".+".contains(byte));
+    match number(cell).filter(|it| is_reformatted && it.fract() == 0.0) {
+        Some(whole) => whole.to_string().into_bytes().into(),
+        None => cell.into(),
+    }
+}
+
+fn is_unknown(cell: &[u8]) -> bool {
+    ["", ".", "-", "NA", "NaN", "N/A", "#N/A"]
+        .iter()
+        .any(|it| cell.eq_ignore_ascii_case(it.as_bytes()))
 }
 
 /// The alleles, those that are `listed` first, and the two of each call.

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::calls::{Order, Site};
 use super::cut_short;
+use super::plink::is_spelled;
 use crate::contigs::MOST_CONTIGS;
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
@@ -56,6 +57,30 @@ impl Header {
 
     pub fn order(&self, site: &impl Site) -> Order {
         if self.is_from_plink && site.has_flag("PR") { Order::Likely } else { Order::Stated }
+    }
+
+    /// The name of a marker that PLINK exported without a position or bases, as its own files give it.
+    #[inline]
+    pub fn marker(
+        &self,
+        contig: &[u8],
+        id: &[u8],
+        site: &impl Site,
+        out: &Emitter<'_>,
+    ) -> Option<Vec<u8>> {
+        if !self.is_from_plink || (site.position() > 0 && contig != b"0" && is_spelled(site, true))
+        {
+            return None;
+        }
+        let place = [contig, site.position().to_string().as_bytes()].join(&b':');
+        // An older model knows it by its coordinates.
+        let is_trained = |allele| {
+            out.is_trained(&String::from_utf8_lossy(
+                &[&place, site.reference(), allele].join(&b':'),
+            ))
+        };
+        let is_unnamed = matches!(id, b"" | b".");
+        (!site.alternatives().any(is_trained)).then(|| if is_unnamed { place } else { id.into() })
     }
 
     pub fn declare_contigs(&self, out: &mut Emitter<'_>) {

@@ -7,6 +7,7 @@ mod hapmap;
 mod header;
 mod long_table;
 mod maf;
+mod marks;
 mod plink;
 mod pyseer;
 mod rtab;
@@ -20,7 +21,9 @@ use crate::error::{Error, Result};
 use crate::summary::Fate;
 use crate::table::{Row, Table, has_header};
 use crate::text::{Lines, Text};
-pub(crate) use alignment::{consensus, contig_name as alignment_name};
+pub(crate) use alignment::{
+    consensus, contig_name as alignment_name, is_lone_sequence, no_alignment,
+};
 use header::Header;
 
 /// A kind of mutation file.

@@ -1,10 +1,9 @@
 //! VCF records. Only the fields that decide a feature are parsed.
 
-use memchr::memchr_iter;
-
 use super::calls::{Allele, Calls, Field, MOST_COPIES, Support, TextSite, decimal};
 use super::cut_short;
 use super::header::Header;
+use super::marks::{self, Marks};
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
 use crate::summary::Fate;
@@ -50,14 +49,14 @@ impl Reader {
     }
 
     fn columns(&mut self, line: &[u8], out: &mut Emitter<'_>) -> Result<Fate> {
-        let mut ends = memchr_iter(b'\t', line);
+        let mut ends = Marks::new(line, b'\t');
         let mut fixed: [&[u8]; 9] = [b""; 9];
         let mut start = 0;
         for column in &mut fixed[..if self.samples == 0 { 7 } else { 9 }] {
             let end = ends.next().ok_or_else(|| self.wrong_width(line))?;
             (*column, start) = (&line[start..end], end + 1);
         }
-        let [contig, pos, _, reference, alternatives, quality, filter, info, format] = fixed;
+        let [contig, pos, id, reference, alternatives, quality, filter, info, format] = fixed;
         if contig.starts_with(b"#") {
             return Err(header_among_records());
         }
@@ -68,7 +67,9 @@ impl Reader {
             info,
             ..TextSite::new(position(pos)?, reference, alternatives)
         };
-        out.move_to(contig, site.position)?;
+        let marker = self.header.marker(contig, id, &site, out);
+        let site = TextSite { marker: marker.as_deref(), ..site };
+        if marker.is_some() { out.poll() } else { out.move_to(contig, site.position) }?;
         self.calls.start(&site, self.header.order(&site), out)?;
         if self.samples == 0 {
             self.calls.add_site(&site, out)?;
@@ -99,7 +100,7 @@ impl Reader {
         out: &mut Emitter<'_>,
     ) -> Result<()> {
         let column = Column { sample, text, keys: &self.keys };
-        if count_colons(text) >= self.keys.count {
+        if marks::count(text, b':') >= self.keys.count {
             return Err(column.fault("more fields than FORMAT names"));
         }
         if self.keys.has_genotype {
@@ -183,12 +184,6 @@ fn parse_genotype(text: &[u8], genotype: &mut Vec<Allele>) -> Option<()> {
     (genotype.len() <= MOST_COPIES).then_some(())
 }
 
-/// Counts in bytes, which the compiler turns into a few vector instructions.
-fn count_colons(text: &[u8]) -> usize {
-    let count = |chunk: &[u8]| chunk.iter().map(|&byte| u8::from(byte == b':')).sum::<u8>();
-    text.chunks(u8::MAX.into()).map(|chunk| usize::from(count(chunk))).sum()
-}
-
 /// The fields of one sample.
 struct Column<'a> {
     sample: usize,
@@ -199,8 +194,10 @@ struct Column<'a> {
 impl Column<'_> {
     #[inline]
     fn field(&self, field: Field) -> &[u8] {
-        let place = self.keys.places[field as usize];
-        place.and_then(|place| split(self.text, b':').nth(place)).unwrap_or_default()
+        let Some(place) = self.keys.places[field as usize] else { return b"" };
+        let mut colons = Marks::new(self.text, b':');
+        let start = if place == 0 { Some(0) } else { colons.nth(place - 1).map(|colon| colon + 1) };
+        start.map_or(b"", |start| &self.text[start..colons.next().unwrap_or(self.text.len())])
     }
 
     fn fault(&self, what: &str) -> Error {

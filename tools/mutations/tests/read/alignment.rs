@@ -41,6 +41,16 @@ fn new_samples_are_compared_with_what_training_was() {
 }
 
 #[test]
+fn one_sequence_is_a_sample_where_there_is_a_genome_to_compare_it_with() {
+    let (lone, genome) = (">x\nATGTAATAA\n", with_genome(">c\nATGCAATAA\n", None));
+    let model = read_bytes(ALIGNMENT).unwrap().for_model();
+    assert_eq!(read_bytes_with(lone, &model).unwrap().row("x"), ["file:4:C:T"]);
+    assert_eq!(read_bytes_with(lone, &genome).unwrap().row("x"), ["c:4:C:T"]);
+    assert_refused(read_bytes(lone), &["one sequence is no alignment"]);
+    assert_refused(read_bytes_with(">c\nATGCAATAA\n", &genome), &["one sequence"]);
+}
+
+#[test]
 fn a_faulty_file_names_its_cause() {
     assert_refused(read_bytes(">a\nACG\n>b\nAC\n"), &["line 3", "`b` has 2 columns"]);
     assert_refused(read_bytes(">a\nMEQ\n>b\nMEQ\n"), &["line 2", "`E`", "DNA"]);

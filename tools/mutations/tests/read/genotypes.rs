@@ -121,3 +121,12 @@ fn an_indel_that_fits_both_ways_is_a_deletion_unless_the_file_keeps_ref_second()
     let ordered = plink(&format!("{indel}c b 0 5 G A\nc c 0 6 G C\nc d 0 7 G A\n"), &settings);
     assert_eq!(ordered.lines(), ["c:2:A:AT, c:5:A:G, c:6:C:G, c:7:A:G", ""]);
 }
+
+#[test]
+fn an_order_of_alleles_that_frequencies_cannot_explain_is_kept() {
+    let folder = Folder::new();
+    let bed = [write_plink(&folder, &[vec![Some(2), Some(2), Some(0)]], true)];
+    folder.write("set.bim", "c a 0 2 AT A\n");
+    let matrix = read_with(&bed, &with_genome(">c\nGATTACA\n", None)).unwrap();
+    assert_eq!(matrix.lines(), ["c:2:A:AT", "c:2:A:AT", ""]);
+}

@@ -23,8 +23,15 @@ fn calls_may_be_pairs_codes_or_indels_on_either_strand() {
     assert_eq!(matrix.lines(), ["c:5:T:C=2, m4_-=2", second, "m5_C=2"]);
     assert_eq!(matrix.summary.missing_calls, 4);
     matrix.says("2 marker(s) lack a position");
-    let saved = read_bytes(HAPMAP.replace("\tc\t3\t", "\t7.0\t3.0\t")).unwrap();
-    assert_eq!(saved.row("b")[0], "7:3:C:T");
+    for (place, name) in [
+        ("7.0\t3.0", "7:3:C:T"),
+        ("7E+00\t3E+00", "7:3:C:T"),
+        ("7E\t3", "7E:3:C:T"),
+        ("#N/A\tn/a", "m1_T"),
+    ] {
+        let saved = read_bytes(HAPMAP.replace("\tc\t3\t", &format!("\t{place}\t"))).unwrap();
+        assert!(saved.row("b").contains(&name.to_owned()), "{place}");
+    }
     let turned = read_bytes_with(HAPMAP, &with_genome(">c\nGGTGTTG\n", None)).unwrap();
     assert_eq!(turned.row("a"), ["c:3:T:C", "c:5:T:C", "m4_-"]);
 }

@@ -62,16 +62,55 @@ fn numbered_chromosomes_find_their_letters_in_a_model_or_a_reference() {
 }
 
 #[test]
-fn a_number_that_may_be_x_is_reported_when_files_are_converted_together() {
-    let folder = Folder::new();
-    let files = [
-        write_plink(&folder, &vec![vec![Some(2)]; 2], true),
-        folder.write("x", vcf("s", &["X 1 . C T . . . GT 1"])),
-    ];
-    folder.write("set.bim", "1 a 0 1 T C\n23 b 0 1 T C\n");
-    read(&files).unwrap().says("--contig-alias 23=X");
-    folder.write("set.bim", "X a 0 1 T C\n23 b 0 1 T C\n");
-    assert_eq!(read(&files).unwrap().remarks, "");
+fn files_that_are_converted_together_share_their_chromosomes() {
+    let together = |[one, other]: [&str; 2], aliases: &[&str]| {
+        let folder = Folder::new();
+        let files = [
+            write_plink(&folder, &vec![vec![Some(2)]; 2], true),
+            folder.write("x", vcf("s", &["chr1 1 . C T . . . GT 1", "X 1 . C T . . . GT 1"])),
+        ];
+        folder.write("set.bim", format!("{one} a 0 1 T C\n{other} b 0 1 T C\n"));
+        let aliases = aliases.iter().map(|alias| alias.parse().unwrap()).collect();
+        read_with(&files, &settings(|it| it.naming.contig_alias = aliases)).unwrap()
+    };
+    let human = together(["1", "23"], &[]);
+    assert_eq!(human.lines(), ["X:1:C:T, chr1:1:C:T"; 2]);
+    assert!(human.notes.concat().contains("`1=chr1`, `23=X`") && human.remarks.is_empty());
+    assert_eq!(together(["X", "23"], &[]).row("0"), ["23:1:C:T", "X:1:C:T"]);
+    assert_eq!(together(["23", "29"], &[]).row("0"), ["23:1:C:T", "29:1:C:T"]);
+    let apart = together(["1", "23"], &["23=23"]);
+    assert_eq!(apart.row("0"), ["23:1:C:T", "chr1:1:C:T"]);
+    apart.says("--contig-alias 23=X");
+}
+
+#[test]
+fn a_site_with_one_allele_is_found_on_either_strand_and_as_an_insertion() {
+    let model = model("1 a 0 1 G A\n1 b 0 2 G A\n1 c 0 3 CAT C\n1 d 0 4 T A\n");
+    let new = plink("1 a 0 1 0 C\n1 b 0 2 0 T\n1 c 0 3 0 CAT\n1 d 0 4 0 A\n", &model);
+    assert_eq!(new.lines()[2], "1:1:A:G=2, 1:3:C:CAT=2");
+    new.says("1 site(s) are given on the other strand");
+}
+
+#[test]
+fn a_model_with_a_reference_flips_strands_and_counts_what_it_cannot_settle() {
+    let trained = plink("c a 0 1 A G\nc b 0 2 T A\n", &with_genome(">c\nGATTACA\n", None));
+    let new = plink("c a 0 1 T C\nc b 0 2 T A\n", &trained.for_model());
+    assert_eq!(new.rows, trained.rows);
+    new.says("1 site(s) are given on the other strand");
+    new.says("1 A/T or C/G site");
+}
+
+#[test]
+fn markers_that_plink_exported_keep_the_names_that_its_own_files_give() {
+    let own = plink("0 a 0 0 G A\n0 b 0 0 G A\n1 c 0 7 B A\n1 . 0 8 2 1\n", &Settings::default());
+    let records = ["0 0 a A G", "0 0 b A G", "1 7 c A B", "1 8 . 1 2"];
+    let records = records.map(|site| format!("{site} . . PR GT 1/1 0/1 0/0"));
+    let text = vcf("0 1 2", &records.each_ref().map(String::as_str));
+    let exported = text.replace("#CHROM", "##source=PLINKv1.90\n#CHROM");
+    assert_eq!(own.row("0"), ["1:8_2", "a_G", "b_G", "c_B"]);
+    assert_eq!(read_bytes(&exported).unwrap().rows, own.rows);
+    let by_place = read_bytes(vcf("s", &["0 0 a A G . . . GT 1"])).unwrap().for_model();
+    assert_eq!(read_bytes_with(exported, &by_place).unwrap().row("0")[0], "0:0:A:G");
 }
 
 proptest! {

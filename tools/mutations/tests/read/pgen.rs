@@ -181,3 +181,21 @@ fn whatever_plink_2_writes_of_a_cohort_reads_alike() {
     }
     assert_eq!(modes, [0x01, 0x02, 0x10].into());
 }
+
+#[test]
+#[ignore = "needs plink2"]
+fn its_own_random_cohorts_read_alike_with_or_without_bases() {
+    for alleles in ["", " acgt", " 12"] {
+        let folder = Folder::new();
+        let plink = |line: &str| run(&folder, &format!("plink2 --threads 1 --memory 700 {line}"));
+        plink(&format!("--dummy 40 30 0.1{alleles} --seed 1 --make-pgen --out a"));
+        for output in ["--make-bed", "--export vcf", "--export bcf"] {
+            plink(&format!("--pfile a {output} --out b"));
+        }
+        let matrix = |file| read_with(&[folder.path(file)], &dosage()).unwrap();
+        assert!(matrix("a.pgen").features().len() >= 25);
+        for file in ["b.bed", "b.vcf", "b.bcf"] {
+            assert!(matrix(file).rows == matrix("a.pgen").rows, "{file}{alleles}");
+        }
+    }
+}

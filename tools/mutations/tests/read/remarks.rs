@@ -9,7 +9,8 @@ use crate::support::*;
 #[test]
 fn a_flag_gets_a_note_only_where_it_has_no_effect() {
     let records = ["c 1 . C T 5 weak . GT:DP 0/1:9 1:9", "c 2 . C T 5 . . GT:DP .:9 1:9"];
-    let flags: [(&str, fn(&mut Settings)); 9] = [
+    type Change = fn(&mut Settings);
+    let flags: [(&str, Change); 9] = [
         ("--dosage", |it| it.calls.dosage = true),
         ("--min-qual", |it| it.calls.min_qual = Some(1.0)),
         ("--min-depth", |it| it.calls.min_depth = Some(1)),
@@ -42,6 +43,7 @@ fn notes_say_what_to_do() {
         .says("did you mean `chrom`?");
     with(plain, |it| it.calls.min_depth = Some(5)).says("1 call(s) give no depth");
     with(plain, |it| it.calls.sites_as_sample = true).says("--sites-as-sample had no effect");
+    with("c 1 . C T . . . GT:DS 1:0.9", |_| {}).says("only --dosage reads");
     with("c 1 . C T . 0 . GT 1", |_| {}).says("--keep-filters 0 keeps");
     with("c 1 . C T . . . GT .", |it| it.calls.dosage = true).says("--missing-calls mean");
 }

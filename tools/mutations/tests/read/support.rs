@@ -101,6 +101,7 @@ pub fn settings(change: impl FnOnce(&mut Settings)) -> Settings {
 pub fn read_with(paths: &[PathBuf], settings: &Settings) -> Result<Matrix> {
     let inputs = paths.iter().map(|path| Input::inspect(path, LONGEST)).collect::<Result<_>>()?;
     let (mut cohort, mut learnt) = (Cohort::new(inputs, settings.clone())?, settings.clone());
+    cohort.match_chromosomes(&|| Ok(()))?;
     if settings.sites.is_none() {
         learnt.sites = cohort.count_missing_calls(1 << 26, &|| Ok(()))?;
     }

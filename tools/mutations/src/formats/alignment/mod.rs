@@ -29,17 +29,31 @@ pub(crate) fn contig_name(path: &Path) -> String {
 }
 
 pub(super) fn samples(path: &Path, longest: usize) -> Result<Vec<String>> {
-    let (mut names, mut rows) = (Vec::new(), 0);
-    rows::for_each(path, longest, |row| {
-        rows += 1;
-        names.extend((!is_reference(&row.name)).then(|| row.name.clone()));
-        Ok(())
-    })?;
-    if rows < 2 || names.is_empty() {
-        return Err(Error::input("one sequence is no alignment, so this is not a mutation file")
-            .advise("give a reference genome to --reference, and align samples to it"));
+    let mut names = names(path, longest)?;
+    names.retain(|name| !is_reference(name));
+    if names.is_empty() {
+        return Err(no_alignment());
     }
     sample_names(names.iter().map(String::as_bytes))
+}
+
+/// Whether the file has one sequence, and so nothing to compare it with.
+pub(crate) fn is_lone_sequence(path: &Path, longest: usize) -> Result<bool> {
+    Ok(names(path, longest)?.len() == 1)
+}
+
+pub(crate) fn no_alignment() -> Error {
+    Error::input("one sequence is no alignment, so this is not a mutation file")
+        .advise("give a reference genome to --reference, and align samples to it")
+}
+
+fn names(path: &Path, longest: usize) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    rows::for_each(path, longest, |row| {
+        names.push(row.name.clone());
+        Ok(())
+    })?;
+    Ok(names)
 }
 
 pub(super) fn read(path: &Path, longest: usize, out: &mut Emitter<'_>) -> Result<()> {

@@ -147,11 +147,12 @@ impl Reader {
         out: &mut Emitter<'_>,
     ) -> Result<Fate> {
         let contig = self.names.contigs.get(shared.word()? as usize)?;
-        let (site, fields, samples) = Record::parse(shared, &self.names.keys)?;
+        let (mut site, fields, samples) = Record::parse(shared, &self.names.keys)?;
         if samples != self.header.samples.len() && fields > 0 {
             return Err(damaged("its number of samples is not the header's"));
         }
-        out.move_to(contig, site.position)?;
+        site.marker = self.header.marker(contig, site.id, &site, out);
+        if site.marker.is_some() { out.poll() } else { out.move_to(contig, site.position) }?;
         self.calls.start(&site, self.header.order(&site), out)?;
         if self.header.samples.is_empty() {
             self.calls.add_site(&site, out)?;
@@ -212,6 +213,8 @@ impl Support for Column<'_> {
 
 struct Record<'a> {
     position: u64,
+    id: &'a [u8],
+    marker: Option<Vec<u8>>,
     quality: f32,
     /// REF, then the ALT alleles.
     alleles: Vec<&'a [u8]>,
@@ -226,7 +229,7 @@ impl<'a> Record<'a> {
         let position = position.map_err(|_| damaged("its position is negative"))?;
         let (_length, quality) = (cursor.word()?, f32::from_bits(cursor.word()?));
         let (site_counts, sample_counts) = (cursor.word()?, cursor.word()?);
-        let _id = cursor.values(1)?;
+        let id = cursor.values(1)?.text();
         let alleles = (0..site_counts >> 16).map(|_| Ok(cursor.values(1)?.text()));
         let mut alleles: Vec<_> = alleles.collect::<Result<_>>()?;
         // As in VCF text, a record without an ALT allele has a dot in its place.
@@ -235,8 +238,8 @@ impl<'a> Record<'a> {
         let filters = filters.collect::<Result<_>>()?;
         let info =
             (0..site_counts & 0xffff).map(|_| Ok((keys.get(cursor.index()?)?, cursor.values(1)?)));
-        let record =
-            Self { position, quality, alleles, filters, info: info.collect::<Result<_>>()? };
+        let info = info.collect::<Result<_>>()?;
+        let record = Self { position, id, marker: None, quality, alleles, filters, info };
         Ok((record, sample_counts >> 24, sample_counts as usize & 0xff_ffff))
     }
 }
@@ -268,5 +271,9 @@ impl Site for Record<'_> {
 
     fn has_flag(&self, key: &str) -> bool {
         self.info.iter().any(|(name, _)| *name == key.as_bytes())
+    }
+
+    fn marker(&self) -> Option<&[u8]> {
+        self.marker.as_deref()
     }
 }

@@ -89,9 +89,13 @@ impl Alleles {
         self.meanings.get(number).copied().unwrap_or(Meaning::One(number))
     }
 
+    #[inline]
     pub fn push(&mut self, allele: &[u8], kind: AlleleKind) -> usize {
         let start = self.text.len();
-        self.text.extend_from_slice(allele);
+        match allele {
+            &[base] => self.text.push(base),
+            _ => self.text.extend_from_slice(allele),
+        }
         self.entries.push(Entry { text: start..self.text.len(), kind });
         self.len() - 1
     }

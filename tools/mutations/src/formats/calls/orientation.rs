@@ -34,6 +34,9 @@ pub(super) fn orient(
             }
         }
         (None, Some(contig)) if order != Order::Stated => {
+            if out.has_model() {
+                match_strand(alleles, site.position(), contig, out);
+            }
             by_reference(alleles, site.position(), order, contig, out)?;
         }
         (None, None) if out.has_model() => by_model(alleles, site.position(), order, out),
@@ -44,6 +47,19 @@ pub(super) fn orient(
 
 fn spelled(alleles: &Alleles) -> impl Iterator<Item = usize> + Clone {
     (0..alleles.len()).filter(|&place| alleles.kind(place) == AlleleKind::Bases)
+}
+
+/// Turns a pair of bases to the reference's strand, on which training had them.
+fn match_strand(alleles: &mut Alleles, position: u64, contig: &Contig, out: &mut Emitter<'_>) {
+    let real: Vec<_> = alleles.real().map(|place| alleles.get(place)).collect();
+    let [&[one], &[other]] = real[..] else { return };
+    let (pair, known) = ([one, other].map(|it| it.to_ascii_uppercase()), contig.base(position));
+    if complement(pair[0]) == pair[1] {
+        out.summary.record(Event::StrandUnknown, 1);
+    } else if !pair.contains(&known) && !pair.contains(&b'N') && pair.contains(&complement(known)) {
+        out.summary.record(Event::Flipped, 1);
+        alleles.flip();
+    }
 }
 
 fn by_reference(
@@ -92,21 +108,15 @@ fn by_model(alleles: &mut Alleles, position: u64, order: Order, out: &mut Emitte
     let are_single = alleles.real().all(|place| alleles.get(place).len() == 1);
     let is_pair = alleles.real().count() == 2;
     // Where REF is sure on both sides, `C>CA` and `CA>C` are two variants.
-    if !is_loose && !(are_single && is_pair) {
+    if !(is_loose || (are_single && is_pair)) {
         return;
+    }
+    if alleles.real().count() == 1 {
+        return complete_by_model(alleles, position, out);
     }
     let mut knows = |reference: &[u8], alternative: &[u8]| {
         out.is_trained_variant(Variant { position, reference, alternative })
     };
-    if alleles.real().count() == 1 {
-        let other = b"ACGT".chunks(1).find(|base| are_single && knows(base, alleles.get(0)));
-        if let Some(base) = other {
-            let place = alleles.push(base, AlleleKind::Bases);
-            alleles.make_reference(place);
-            out.summary.record(Event::Swapped, 1);
-        }
-        return;
-    }
     let flipped = |place: usize| [complement(alleles.get(place)[0].to_ascii_uppercase())];
     let pairs = spelled(alleles).flat_map(|one| spelled(alleles).map(move |other| (one, other)));
     let mut pairs = pairs.filter(|(one, other)| one != other);
@@ -127,5 +137,32 @@ fn by_model(alleles: &mut Alleles, position: u64, order: Order, out: &mut Emitte
     if across.is_some() {
         alleles.flip();
     }
+    alleles.make_reference(place);
+}
+
+/// Supplies REF at a site where all samples have one allele, if that is a model's ALT.
+fn complete_by_model(alleles: &mut Alleles, position: u64, out: &mut Emitter<'_>) {
+    let own = alleles.get(0).to_ascii_uppercase();
+    let mut knows = |reference: &[u8], alternative: &[u8]| {
+        out.is_trained_variant(Variant { position, reference, alternative })
+    };
+    let bases = || b"ACGT".chunks(1);
+    let mut reference = bases().find(|base| knows(base, &own));
+    let mut is_flipped = false;
+    if let &[base] = &own[..]
+        && reference.is_none()
+        && !bases().any(|other| knows(&own, other))
+    {
+        reference = bases().find(|other| knows(other, &[complement(base)]));
+        is_flipped = reference.is_some();
+    }
+    let Some(reference) = reference else { return };
+    if is_flipped {
+        alleles.flip();
+    }
+    out.summary.record(Event::Swapped, 1);
+    out.summary.record(Event::Flipped, is_flipped.into());
+    out.summary.record(Event::StrandUnknown, (alleles.get(0) == [complement(reference[0])]).into());
+    let place = alleles.push(reference, AlleleKind::Bases);
     alleles.make_reference(place);
 }

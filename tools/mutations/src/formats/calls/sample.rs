@@ -29,13 +29,11 @@ impl Calls {
         self.dosages.clear();
         let has_dosages =
             support.has(Field::Dosages) && self.read_dosages(genotype, support, out)?;
-        // Most calls of a cohort are plainly the reference's.
-        let is_plain = matches!(genotype, [Some(0)] | [Some(0), Some(0)])
-            && !has_dosages
+        let is_plain = !has_dosages
             && self.alleles.are_as_written()
             && out.options.min_depth.is_none()
             && support.filters().is_empty();
-        if is_plain {
+        if is_plain && self.add_fixed(sample, genotype, support, site, out) {
             (self.any_genotype, self.any_called) = (true, true);
             return Ok(());
         }
@@ -57,6 +55,35 @@ impl Calls {
         self.weigh(sample, &reads, out)
     }
 
+    /// A short way for most calls, which have one allele and nearly all its reads. False for others.
+    #[inline]
+    fn add_fixed(
+        &mut self,
+        sample: usize,
+        genotype: &[Allele],
+        support: &impl Support,
+        site: &impl Site,
+        out: &Emitter<'_>,
+    ) -> bool {
+        let allele = match *genotype {
+            [Some(allele)] => allele,
+            [Some(allele), Some(other)] if allele == other => allele,
+            _ => return false,
+        };
+        let alternatives = self.alleles.written;
+        if allele == 0 || allele > alternatives || !self.passes {
+            return allele <= alternatives;
+        }
+        let reads = Reads { support, site, samples: self.samples, alternatives };
+        if reads.share(allele, true, &mut self.numbers).is_some_and(|share| share < FIXED_SHARE) {
+            return false;
+        }
+        if let Some(carrier) = out.carrier(sample, genotype.len() as f32, None) {
+            self.carriers[allele].push(carrier);
+        }
+        true
+    }
+
     /// False if the genotype stands: it has no dosage, or was called from the sample's own reads.
     fn read_dosages(
         &mut self,
@@ -65,6 +92,8 @@ impl Calls {
         out: &mut Emitter<'_>,
     ) -> Result<bool> {
         let is_wanted = out.options.dosage || genotype.is_empty();
+        out.summary
+            .record(Event::DosageUnused, (!is_wanted && !support.has(Field::Likelihoods)).into());
         if !is_wanted || !support.numbers(Field::Dosages, &mut self.dosages)? {
             return Ok(false);
         }

@@ -18,7 +18,7 @@ use bed::Bed;
 use pgen::Pgen;
 pub(super) use pgen::has_sure_references;
 use variants::Entry;
-pub(super) use variants::position;
+pub(super) use variants::{is_spelled, position};
 
 const MAGIC: [u8; 2] = [0x6c, 0x1b];
 /// Stands for an allele or a dosage that is not known.
@@ -80,7 +80,7 @@ pub(super) fn read(
         }
         .map_err(|error| error.in_file(path))?;
         let is_provisional = genotypes.is_provisional.unwrap_or(entry.is_provisional());
-        let order = if is_provisional { survey.order() } else { Order::Stated };
+        let order = if is_provisional { survey.order(entry, &genotypes) } else { Order::Stated };
         let fate = record(entry, &genotypes, order, &mut calls, out)?;
         out.summary.count(fate);
         Ok(())
@@ -137,9 +137,19 @@ impl OrderSurvey {
     }
 
     /// Deletions outnumber the insertions that look like them, so the order is trusted only if,
-    /// by the rule of succession, it is wrong at less than a quarter of the sites.
-    fn order(&self) -> Order {
-        if 4 * (self.swapped + 1) < self.settled + 2 { Order::Likely } else { Order::Arbitrary }
+    /// by the rule of succession, it is wrong at less than a quarter of the sites. An order that is
+    /// never wrong, and takes the rarer allele for REF, did not come from their frequencies.
+    fn order(&self, entry: &Entry<'_>, genotypes: &Genotypes) -> Order {
+        let copies =
+            |allele| genotypes.pairs.as_flattened().iter().filter(|&&it| it == allele).count();
+        let site = &entry.site;
+        let is_deliberate = || {
+            self.swapped == 0
+                && site.reference.len() != site.alternatives.len()
+                && copies(0) < copies(1)
+        };
+        let is_seldom_wrong = 4 * (self.swapped + 1) < self.settled + 2;
+        if is_seldom_wrong || is_deliberate() { Order::Likely } else { Order::Arbitrary }
     }
 }
 

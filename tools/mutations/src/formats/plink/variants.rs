@@ -115,19 +115,23 @@ fn visit_fields(
         info,
         ..TextSite::new(position.unwrap_or(0), reference, alternatives)
     };
-    // Arrays call alleles A and B, or I and D, which are no ambiguity codes.
-    let is_spelled = |allele: &[u8]| match AlleleKind::of(allele) {
-        Ok(AlleleKind::Bases) => !allele.eq_ignore_ascii_case(reference),
-        Ok(AlleleKind::Symbolic | AlleleKind::Breakend) => has_header,
-        kind => matches!(kind, Ok(AlleleKind::Placeholder)),
-    };
     let unnamed;
-    if position.is_none() || !is_bases(reference) || !site.alternatives().all(is_spelled) {
+    if position.is_none() || !is_spelled(&site, has_header) {
         unnamed = [contig, written].join(&b':');
         site.marker = Some(if id == b"." { &unnamed } else { id });
     }
     let is_excluded = written.starts_with(b"-") && number(written).is_some_and(|it| it < 0.0);
     visit(&Entry { contig, site, is_excluded, is_turned, has_header })
+}
+
+/// Whether the alleles are bases. Arrays call them A and B, or I and D, which are no ambiguity codes.
+pub(in crate::formats) fn is_spelled(site: &impl Site, allows_symbolic: bool) -> bool {
+    let is_spelled = |allele: &[u8]| match AlleleKind::of(allele) {
+        Ok(AlleleKind::Bases) => !allele.eq_ignore_ascii_case(site.reference()),
+        Ok(AlleleKind::Symbolic | AlleleKind::Breakend) => allows_symbolic,
+        kind => matches!(kind, Ok(AlleleKind::Placeholder)),
+    };
+    is_bases(site.reference()) && site.alternatives().all(is_spelled)
 }
 
 /// A marker's position, unless it is not mapped. R writes 100000 as `1e+05`.
