@@ -44,6 +44,8 @@ pub(crate) enum Word {
     Answer,
     Truth,
     Reaction,
+    /// cBioPortal's `0:LIVING` and `1:DECEASED`.
+    Status,
 }
 
 /// A label whose side needs no explaining.
@@ -55,6 +57,11 @@ pub(crate) struct KnownClass {
 }
 
 pub(crate) fn known_class(label: &str) -> Option<KnownClass> {
+    if let [code @ (b'0' | b'1'), b':', b'A'..=b'Z' | b'a'..=b'z', ..] = label.as_bytes() {
+        let positive = *code == b'1';
+        let opposite = if positive { "0" } else { "1" };
+        return Some(KnownClass { family: Word::Status, positive, opposite });
+    }
     OPPOSITES.iter().find_map(|&(family, pair)| {
         let side = pair.iter().position(|word| word.eq_ignore_ascii_case(label))?;
         Some(KnownClass { family, positive: side == 1, opposite: pair[1 - side] })
@@ -84,7 +91,7 @@ impl Category {
                 ],
             ),
             (Category::Nonsusceptible, &["ns", "nonsusceptible", "notsusceptible"]),
-            (Category::Undetermined, &["u", "undetermined", "indeterminate", "notdefined"]),
+            (Category::Undetermined, &["u", "undetermined", "indeterminate", "notdefined", "nt"]),
         ];
         let letters =
             || label.bytes().filter(|c| !b" -_,".contains(c)).map(|c| c.to_ascii_lowercase());
@@ -163,12 +170,22 @@ pub(super) fn is_value(cell: &str) -> bool {
 
 /// Whether a cell is a class whose meaning is known.
 pub(super) fn is_label(cell: &str) -> bool {
-    known_class(cell).is_some() || Category::of(cell) == Some(Category::Intermediate)
+    // A status stands among measurements in its files, and is read only if it is chosen or alone.
+    known_class(cell).is_some_and(|class| class.family != Word::Status)
+        || Category::of(cell) == Some(Category::Intermediate)
 }
 
 pub(super) fn is_measurement(cell: &str) -> bool {
     let is = |mark| matches!(Measurement::parse(cell, Numbers::Given(mark)), Ok(Some(_)));
     !cell.starts_with(char::is_alphabetic) && (is(Decimal::Point) || is(Decimal::Comma))
+}
+
+/// The items of a list, which may be printed as Python and JSON do: `['a', 'b']`.
+pub(super) fn items(cell: &str, separator: char) -> impl Iterator<Item = &str> {
+    let inside = cell.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+    let inside = inside.filter(|it| it.is_empty() || it.starts_with(['\'', '"']));
+    let is_padding = move |c: char| c.is_whitespace() || inside.is_some() && "'\"".contains(c);
+    inside.unwrap_or(cell).split(separator).map(move |item| item.trim_matches(is_padding))
 }
 
 /// Text from a file, quoted and cut short for a message.

@@ -17,16 +17,20 @@ impl Sign {
     pub const ALL: [Self; 5] = [Self::Equal, Self::AtMost, Self::AtLeast, Self::Below, Self::Above];
 }
 
-const SIGNS: [(&str, Sign); 12] = [
+const SIGNS: [(&str, Sign); 16] = [
     ("<=", Sign::AtMost),
     ("=<", Sign::AtMost),
     ("\u{2264}", Sign::AtMost),
     ("\u{2a7d}", Sign::AtMost),
+    ("\u{2266}", Sign::AtMost),
     (">=", Sign::AtLeast),
     ("=>", Sign::AtLeast),
     ("\u{2265}", Sign::AtLeast),
     ("\u{2a7e}", Sign::AtLeast),
+    ("\u{2267}", Sign::AtLeast),
     ("<", Sign::Below),
+    ("\u{ff1c}", Sign::Below),
+    ("\u{ff1e}", Sign::Above),
     (">", Sign::Above),
     ("==", Sign::Equal),
     ("=", Sign::Equal),
@@ -60,7 +64,7 @@ pub(crate) struct Measurement {
 impl Measurement {
     pub(super) fn parse(cell: &str, numbers: Numbers) -> Result<Option<Self>> {
         let (sign, rest) = split_sign(cell);
-        let (rest, unit) = split_unit(rest);
+        let (rest, unit) = split_unit(without_class(rest));
         let read = |text: &str| -> Result<_> {
             Ok(numbers.parse(text.trim())?.filter(|number| number.is_finite()))
         };
@@ -82,6 +86,12 @@ impl Measurement {
 pub(super) fn split_sign(text: &str) -> (Sign, &str) {
     let found = SIGNS.iter().find_map(|&(mark, sign)| Some((sign, text.strip_prefix(mark)?)));
     found.map_or((Sign::Equal, text), |(sign, rest)| (sign, rest.trim_start()))
+}
+
+/// Instruments print their call after the MIC, as in `>=16 R` or `0.5 (S)`.
+fn without_class(text: &str) -> &str {
+    let is_class = |word: &str| ["S", "I", "R", "SDD", "NS"].contains(&word.trim_end_matches(')'));
+    text.rsplit_once([' ', '(']).filter(|it| is_class(it.1)).map_or(text, |it| it.0.trim_end())
 }
 
 fn split_unit(text: &str) -> (&str, Option<&'static str>) {
@@ -107,13 +117,15 @@ mod tests {
             ("> 32 mg/L", Sign::Above, 32.0, None, Some("mg/l")),
             (">=4\u{b5}g/mL", Sign::AtLeast, 4.0, None, Some("mg/l")),
             ("<-1e-2", Sign::Below, -0.01, None, None),
+            ("\u{2267}8 R", Sign::AtLeast, 8.0, None, None),
+            ("0.5 mg/L (S)", Sign::Equal, 0.5, None, Some("mg/l")),
             ("=2", Sign::Equal, 2.0, None, None),
             ("<=0.5/9.5 ug/ml", Sign::AtMost, 0.5, Some(9.5), Some("mg/l")),
         ] {
             let read = Measurement::parse(cell, Numbers::Unknown).unwrap();
             assert_eq!(read, Some(Measurement { sign, number, partner, unit }), "{cell}");
         }
-        for cell in ["<LOD", "0/1", "1/2/2024", "4 apples", "<", ">inf", "<<1"] {
+        for cell in ["<LOD", "0/1", "1/2/2024", "4 apples", "<", ">inf", "<<1", "16S"] {
             assert_eq!(Measurement::parse(cell, Numbers::Unknown).unwrap(), None, "{cell}");
         }
     }

@@ -20,6 +20,7 @@ mod preview;
 mod request;
 mod shape;
 mod source;
+pub(crate) mod spelling;
 mod table;
 #[cfg(test)]
 pub(crate) mod testing;

@@ -3,7 +3,7 @@
 use super::{Features, Model};
 use crate::error::{Error, Result};
 use crate::input::cell::listed;
-use crate::input::{Assay, Breakpoints, ReadOptions, Series, Units};
+use crate::input::{Assay, Breakpoints, ReadOptions, Series, Sign, Units};
 use crate::job::Job;
 use crate::metrics::{Metric, Observation};
 use crate::store::entries::Entries;
@@ -85,18 +85,19 @@ impl<'a> Interpreter<'a> {
         Ok(Self { model, limits: Array::collect(limits)? })
     }
 
-    /// R, I or S for the dilution that a score predicts.
+    /// R, I or S for the dilution that a score predicts. `<=4` is none of them if 2 is the limit.
     pub fn label(&self, column: usize, name: &str, score: f32) -> Option<&'static str> {
         let [low, high] = self.limits[column];
-        let value = self.model.series(name).map_or(score, |series| {
+        let (value, open) = self.model.series(name).map_or((score, Sign::Equal), |series| {
             let (sign, step) = series.nearest(score);
-            Units::Dilutions.place(sign, step).0
+            Units::Dilutions.place(sign, step)
         });
-        (!low.is_nan()).then_some(match value {
-            _ if value > high => "R",
-            _ if value <= low => "S",
-            _ => "I",
-        })
+        match open {
+            Sign::Equal | Sign::Above if value > high => Some("R"),
+            Sign::Equal | Sign::AtMost if value <= low => Some("S"),
+            Sign::Equal if !low.is_nan() => Some("I"),
+            _ => None,
+        }
     }
 
     /// Whether an observed value is R. It is neither if it is I, or its bounds reach across a limit.
@@ -112,8 +113,8 @@ impl<'a> Interpreter<'a> {
     /// An entry as a case of R against the rest. Its score is the distance from the breakpoint.
     pub fn as_class(&self, entry: &Observation, name: &str, positive: bool) -> Option<Observation> {
         let column = entry.column as usize;
-        let called = self.label(column, name, entry.score)? == "R";
-        Some(Observation {
+        let called = self.label(column, name, entry.score) == Some("R");
+        (!self.limits[column][1].is_nan()).then_some(Observation {
             score: entry.score - self.limits[column][1],
             positive,
             called,

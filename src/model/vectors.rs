@@ -5,6 +5,7 @@ use super::vocabulary::quote_some;
 use super::{Features, Model, Side, Table};
 use crate::cluster::Alone;
 use crate::error::{Error, Result};
+use crate::input::spelling::Respellings;
 use crate::job::Job;
 use crate::store::Store;
 use crate::stream::{Array, NameIndex, Names, pace};
@@ -99,8 +100,8 @@ pub(crate) fn dot(left: &[f32], right: &[f32]) -> f32 {
 
 /// The position of each of `names` among `known`, or [`ABSENT`].
 pub(crate) fn positions_among(names: &Names, known: &Names) -> Result<Array<u32>> {
-    let index = NameIndex::collect(known.iter())?;
-    Array::collect(names.iter().map(|name| index.find(name).unwrap_or(ABSENT)))
+    let (index, respellings) = (NameIndex::collect(known.iter())?, Respellings::of(known)?);
+    Array::collect(names.iter().map(|name| respellings.find(&index, name).unwrap_or(ABSENT)))
 }
 
 impl Model {

@@ -45,6 +45,12 @@ fn mics_give_dilutions_and_with_breakpoints_classes() {
             .iter()
             .all(|it| sandbox.read("r.html").contains(it))
     );
+    // The plate ends above this limit, so its lowest result is neither R nor S.
+    sandbox.write("limits.csv", "drug,breakpoint\nCIP,0.06\nMEM,IE\n");
+    sandbox.ok("predict --model m --x x.csv --breakpoints limits.csv -o p.csv");
+    assert_eq!([1, 2].map(|line| sandbox.csv("p.csv")[line][4].clone()), ["", "R"]);
+    sandbox.write("limits.csv", "drug,breakpoint\nCIP,high\n");
+    sandbox.fails(&format!("{evaluate} test.csv"), 1, &["line 2, column \"breakpoint\""]);
     sandbox.write("limits.csv", "drug,S,R\nCIP,0.5,2\n");
     sandbox.fails(&format!("{evaluate} test.csv"), 1, &["line 2", "R>="]);
 }
@@ -79,6 +85,12 @@ fn the_model_remembers_categories_and_means() {
         "{FIT} --x x.csv --entries e.csv --covariates c.csv --covariates-keep age -o m"
     ));
     assert!(!fit.stdout.contains("site="));
+
+    sandbox.ok(&format!(
+        "{FIT} --x x.csv --entries e.csv --covariates c.csv --covariates-fill zero -o m"
+    ));
+    sandbox.write("one.csv", "id,site,age\nn,south,NA\nother,north,70\n");
+    assert_eq!(score(&sandbox, predict), with("south,0"));
 }
 
 #[test]
@@ -165,6 +177,40 @@ fn a_manifest_and_a_catalogue_are_decoded_as_any_table_is() {
     let fit = "fit --rank 1 --ridge 0.1 --x x.csv --manifest names.csv --entries e.csv -o m";
     sandbox.ok(fit).says(&["3 entries in 3 rows"]);
     assert!(sandbox.ok("features --model m --catalogue known.csv").stdout.contains("résistant"));
+}
+
+#[test]
+fn a_manifest_and_a_catalogue_may_come_from_other_programs() {
+    let sandbox = Sandbox::new();
+    let head =
+        "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ta\tb\tc\n";
+    sandbox.write("x.vcf", format!("{head}k\t761155\t.\tC\tT\t.\t.\t.\tGT\t1\t0\t1\n"));
+    sandbox.write("names.txt", "a p\nb q\nc r\n");
+    sandbox.write("e.csv", "id,t\np,2\nq,0\nr,2.5\n");
+    let fit = "fit --rank 1 --ridge 0.1 --x x.vcf --manifest names.txt --entries e.csv -o m";
+    sandbox.ok(fit).says(&["3 entries in 3 rows"]);
+    let features = "features --model m --catalogue known.csv";
+    let list = |at: &str| sandbox.write("known.csv", format!("pos;ref;alt;drug\n{at};C;T;zorin\n"));
+    for position in ["761155.0", "761,155", "761.155", "7.61155E+05"] {
+        list(position);
+        assert!(sandbox.ok(features).stdout.contains("zorin"), "{position}");
+    }
+    list("7.6116E+05");
+    sandbox.fails(features, 1, &["line 2", "not a whole number"]);
+    sandbox.write("known.csv", b"PK\x03\x04\x14\0\0\0");
+    sandbox.fails(features, 1, &["workbook", "as CSV"]);
+}
+
+#[test]
+fn covariates_and_pairs_to_exclude_match_names_that_look_the_same() {
+    let sandbox = Sandbox::new();
+    sandbox.write("x.csv", "id,f\nZo\u{eb},1\nb,0\nc,1\n");
+    sandbox.write("c.csv", "id,age\nZoe\u{308},30\nb,40\nc,70\n");
+    sandbox.write("e.csv", "id,t\nZo\u{eb},2\nb,0\nc,2.5\n");
+    sandbox.write("seen.csv", "row,column\nZoe\u{308},t\nb,t\n");
+    sandbox.ok(&format!("{FIT} --x x.csv --covariates c.csv --entries e.csv -o m"));
+    sandbox.ok("predict --model m --x x.csv --covariates c.csv --exclude seen.csv -o p.csv");
+    assert_eq!(sandbox.csv("p.csv").iter().map(|line| &line[0]).collect::<Vec<_>>(), ["row", "c"]);
 }
 
 #[test]

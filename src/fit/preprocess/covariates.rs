@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::fit::input::Input;
 use crate::fit::policy::MOST_COVARIATES;
+use crate::input::spelling::Respellings;
 use crate::kernel::{Picker, extract};
 use crate::objective::ROWS;
 use crate::solver::Linear;
@@ -94,9 +95,10 @@ pub(super) fn gather(
 /// For each row of the table, its row of the problem plus one, or zero.
 fn match_rows(input: &Input, table: &Store, in_use: &[u8]) -> Result<Array<u32>> {
     let index = NameIndex::collect(table.row_names()?.iter())?;
+    let respellings = Respellings::of(index.names())?;
     let mut positions = Array::<u32>::zeroed(table.matrix().rows)?;
     input.for_each_name(ROWS, &mut |position, name| {
-        match index.find(name) {
+        match respellings.find(&index, name) {
             Some(row) => positions[row as usize] = position as u32 + 1,
             None if in_use[position] != 0 => {
                 return Err(Error::input(format!(

@@ -28,7 +28,8 @@ impl ColumnarReader {
             }
             (None, &Form::Long { column, value, weight }) => {
                 let numbers = [value, weight].map(|column| column.filter(|_| valued));
-                let columns = [row, Some(column)].into_iter().chain(numbers).flatten();
+                let signs = value.and_then(|value| self.shape.signs_of(value));
+                let columns = [row, Some(column), signs].into_iter().chain(numbers).flatten();
                 frame.for_each_chunk(part, columns, |chunk| {
                     self.long_entries(chunk, column, numbers, visit)
                 })
@@ -40,9 +41,12 @@ impl ColumnarReader {
             }
             (None, Form::Wide(columns)) => {
                 frame.groups(part, columns)?.into_iter().try_for_each(|group| {
-                    frame.for_each_chunk(part, group.iter().copied().chain(row), |chunk| {
-                        self.wide_entries(chunk, group, visit)
-                    })
+                    let signs = group.iter().filter_map(|&column| self.shape.signs_of(column));
+                    frame.for_each_chunk(
+                        part,
+                        group.iter().copied().chain(row).chain(signs),
+                        |chunk| self.wide_entries(chunk, group, visit),
+                    )
                 })
             }
         })
@@ -76,8 +80,10 @@ impl ColumnarReader {
         let (columns, mut buffer) = (chunk.scalars(column)?, String::new());
         let [values, weights] = numbers.map(|at| at.map(|at| chunk.scalars(at)).transpose());
         let (values, weights) = (values?, weights?);
+        let (signs, mut sign) = (self.signs(chunk, numbers[0])?, String::new());
         self.for_each_row(chunk, visit, |at, give| {
             let value = values.as_ref().map_or(Ok(Value::Listed), |values| values.value(at))?;
+            let value = signs.as_ref().map_or(value, |it| value.with_sign(it.text(at, &mut sign)));
             let weight = weights.as_ref().map_or(Ok(1.0), |w| w.value(at)?.as_weight(value))?;
             give(columns.name(at, &mut buffer).ok_or_else(|| no_name("column"))?, value, weight)
         })
@@ -90,12 +96,21 @@ impl ColumnarReader {
         visit: &mut Visit<'_>,
     ) -> Result<()> {
         let arrays: Vec<_> = group.iter().map(|&at| chunk.scalars(at)).collect::<Result<_>>()?;
+        let signs = group.iter().map(|&at| self.signs(chunk, Some(at)));
+        let (signs, mut sign) = (signs.collect::<Result<Vec<_>>>()?, String::new());
         self.for_each_row(chunk, visit, |at, give| {
-            let mut filled = group.iter().zip(&arrays).filter(|(_, array)| !array.is_null(at));
-            filled.try_for_each(|(&column, array)| {
-                give(&self.frame.names[column], array.value(at)?, 1.0)
+            let mut filled = (0..group.len()).filter(|&place| !arrays[place].is_null(at));
+            filled.try_for_each(|place| {
+                let (value, signs) = (arrays[place].value(at)?, signs[place].as_ref());
+                let value = signs.map_or(value, |it| value.with_sign(it.text(at, &mut sign)));
+                give(&self.frame.names[group[place]], value, 1.0)
             })
         })
+    }
+
+    /// The signs of a column of values, if another column holds them.
+    fn signs(&self, chunk: &Chunk<'_>, values: Option<usize>) -> Result<Option<Scalars>> {
+        values.and_then(|at| self.shape.signs_of(at)).map(|at| chunk.scalars(at)).transpose()
     }
 
     fn nested_entries(

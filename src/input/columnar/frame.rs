@@ -255,6 +255,9 @@ impl<'a> FrameBody<'a> {
                 }
                 Ok(())
             })?;
+        } else if self.frame.kind(column).is_temporal() {
+            // Times are never read, so any date shows what the column is.
+            sample.push("1970-01-01".to_owned());
         }
         Ok(sample)
     }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::means::{require_columns, survey};
 use super::{Encoder, Encoding, Rule};
 use crate::error::{Error, Result};
-use crate::input::cell::{CODES, Word, is_code, known_class, listed};
+use crate::input::cell::{CODES, Numbers, Word, is_code, known_class, listed};
 use crate::input::header::{FREE_TEXT, Header, LISTS, is_identifier};
 use crate::input::request::Ask;
 use crate::input::shape::{Evidence, Kind};
@@ -65,7 +65,7 @@ impl Encoder {
         }
         let mut encoder = Self {
             encoding: Encoding {
-                fill: ask.options.fill.or(ask.trained.fill),
+                fill: ask.trained.fill.or(ask.options.fill),
                 ..Encoding::default()
             },
             missing: ask.options.missing_values.clone(),
@@ -158,6 +158,12 @@ impl Encoder {
     }
 }
 
+/// Whether each row has a whole number of its own, as in MovieLens's `imdbId`.
+fn is_serial(evidence: &Evidence<'_>, at: usize) -> bool {
+    let profile = evidence.profile(at);
+    profile.kind == Kind::Whole && profile.cells.len() >= 8 && profile.is_unique()
+}
+
 fn guess(evidence: &Evidence<'_>, at: usize, single: bool, chosen: bool) -> Option<Rule> {
     let (ask, name) = (evidence.ask, &evidence.names[at]);
     let prefix = if single { String::new() } else { format!("{name}=") };
@@ -171,8 +177,10 @@ fn guess(evidence: &Evidence<'_>, at: usize, single: bool, chosen: bool) -> Opti
         return Some(Rule::Presence);
     } else if single {
         return categories(prefix);
-    } else if ask.trained.is_final || ask.options.transpose || evidence.body.is_numeric(at) {
+    } else if ask.trained.is_final || ask.options.transpose {
         return None;
+    } else if evidence.body.is_numeric(at) {
+        return (!chosen && is_identifier(name) && is_serial(evidence, at)).then_some(Rule::Unused);
     }
     let profile = evidence.profile(at);
     let are = |test: &dyn Fn(Word) -> bool| {
@@ -186,7 +194,14 @@ fn guess(evidence: &Evidence<'_>, at: usize, single: bool, chosen: bool) -> Opti
             Some(Rule::Reaction { mean: 0.0 })
         }
         Kind::Label if !are(&|family| matches!(family, Word::Answer | Word::Truth)) => {
-            categories(prefix).filter(|_| are(&|_| true) || profile.distinct > 2)
+            // One odd word beside `yes` is a typing error, which is reported with its place.
+            let is_answer = |cell: &String| Numbers::Unknown.feature(cell).is_ok();
+            categories(prefix)
+                .filter(|_| profile.distinct > 2 || !profile.cells.iter().any(is_answer))
+        }
+        // Bands such as `<18` and genotypes such as `1/1` are no numbers.
+        Kind::Censored if profile.range[0].is_infinite() && profile.is_repetitive() => {
+            categories(prefix)
         }
         Kind::Date if !chosen => Some(Rule::Unused),
         Kind::Text if evidence.is_named(at, FREE_TEXT) && !chosen => Some(Rule::Unused),

@@ -6,6 +6,7 @@ use super::Rule;
 use crate::error::{Error, Result};
 use crate::input::cell::{CODES, Spread, is_dash, is_gap, quoted};
 use crate::input::shape::Evidence;
+use crate::input::spelling::plain;
 
 /// With more categories than this, a gap is in none of them.
 const MOST_SHARES: usize = 256;
@@ -58,7 +59,7 @@ pub(super) fn survey(
         {
             return Ok(());
         } else if is_text && sums.categories.len() <= MOST_SHARES {
-            *sums.categories.entry(cell.to_owned()).or_default() += 1;
+            *sums.categories.entry(plain(cell).into_owned()).or_default() += 1;
         }
         // A cell that is no number is reported, with its place, when the table is read.
         if let Ok(Some(value)) = numbers.feature(cell) {

@@ -10,8 +10,9 @@ pub(super) use learn::{is_one_for_each_row, is_prescribed};
 use serde::{Deserialize, Serialize};
 
 use super::Fill;
-use super::cell::{Numbers, is_dash, is_gap, quoted};
+use super::cell::{Numbers, is_dash, is_gap, items, quoted};
 use super::cells::Tally;
+use super::spelling::plain;
 use crate::error::{Error, Result};
 
 /// The rules for the columns of a table, by name. Stores and models keep them for new input.
@@ -30,6 +31,11 @@ impl Encoding {
 
     pub fn is_empty(&self) -> bool {
         self.rules.is_empty() && self.fill.is_none()
+    }
+
+    /// Whether these are a model's rules.
+    pub(super) fn is_final(&self) -> bool {
+        self.is_final
     }
 
     /// The same rules, for input that must be read as training's was.
@@ -163,8 +169,8 @@ impl Encoder {
     ) -> Result<()> {
         match self.rule(column) {
             Some(Rule::List { prefix, separator }) => {
-                let items = cell.split(*separator).map(str::trim);
-                let mut items: Vec<_> = items.filter(|item| !is_gap(item, &self.missing)).collect();
+                let items = items(cell, *separator).filter(|item| !is_gap(item, &self.missing));
+                let mut items: Vec<_> = items.map(plain).collect();
                 items.sort_unstable();
                 items.dedup();
                 items.into_iter().try_for_each(|item| give(&format!("{prefix}{item}"), 1.0))
@@ -173,7 +179,7 @@ impl Encoder {
             Some(Rule::Categories { prefix, .. })
                 if !is_gap(cell, &self.missing) || cell.eq_ignore_ascii_case("none") =>
             {
-                give(&format!("{prefix}{cell}"), 1.0)
+                give(&format!("{prefix}{}", plain(cell)), 1.0)
             }
             Some(Rule::Categories { prefix, shares }) => {
                 let count = if shares.is_empty() { &tally.no_category } else { &tally.means };

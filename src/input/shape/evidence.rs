@@ -58,7 +58,9 @@ impl<'a> Evidence<'a> {
     pub fn is_bookkeeping(&self, column: usize) -> bool {
         let is_key = self.is_named(column, DESIGN) || header::is_identifier(&self.names[column]);
         self.is_time(column)
-            || is_key && self.names.len() <= WIDEST_LONG && self.kind(column) == Kind::Whole
+            || is_key
+                && self.names.len() <= WIDEST_LONG
+                && (self.kind(column) == Kind::Whole || self.profile(column).has_dotted_names())
     }
 
     /// Whether a column of a long table is unlikely to hold its values.
@@ -69,10 +71,11 @@ impl<'a> Evidence<'a> {
             || self.kind(column) == Kind::Empty
     }
 
-    /// Whether a column repeats the names in `other`.
+    /// Whether a column repeats the names in `other`. Values may count 1, 2, 3 by chance.
     pub fn is_copy(&self, column: usize, other: usize) -> bool {
         self.names.len() <= WIDEST_LONG
             && self.profile(column).distinct > 4
+            && (self.profile(column).range[0] > 1.0 || header::is_entity(&self.names[column]))
             && self.profile(column).cells == self.profile(other).cells
     }
 }

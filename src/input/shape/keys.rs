@@ -59,7 +59,9 @@ pub(in crate::input) fn take_row(
         let names_rows = |first: usize| {
             let name = &header.names[first];
             header::is_entity(name) && header.names.len() <= WIDEST_LONG
-                || holds_text(body, first) && !header::is_usual(name, ANNOTATION)
+                || holds_text(body, first)
+                    && !header::is_usual(name, ANNOTATION)
+                    && !is_category(header, body, first)
         };
         let leftover = Profile::of(body.sample(index), &[]).kind == Kind::Whole
             && first.is_some_and(names_rows);
@@ -81,6 +83,17 @@ pub(super) fn named_column(header: &Header<'_>, body: &dyn Body) -> Option<usize
                 && (with_values || holds_text(body, column))
         })
     })
+}
+
+/// Whether a column repeats a few texts, and has beside it nothing that a long table would need.
+fn is_category(header: &Header<'_>, body: &dyn Body, column: usize) -> bool {
+    let profile = |at| Profile::of(body.sample(at), &[]);
+    let is_value = |at: usize| {
+        header::is_measure(&header.names[at])
+            || matches!(profile(at).kind, Kind::Real | Kind::Label)
+    };
+    let (own, mut others) = (profile(column), header.free().filter(|&at| at > column));
+    own.distinct <= 4 && own.cells.len() >= 20 && others.next().is_some_and(is_value)
 }
 
 fn holds_text(body: &dyn Body, column: usize) -> bool {

@@ -7,6 +7,7 @@ mod keys;
 mod pairing;
 mod profile;
 mod roles;
+mod signs;
 mod weigh;
 
 use std::sync::Arc;
@@ -53,8 +54,8 @@ pub(super) struct Shape {
     pub row: Option<usize>,
     pub label: Option<usize>,
     pub form: Form,
-    /// In a long table, a column with the signs of its values, such as `<=`.
-    pub signs: Option<usize>,
+    /// Columns of values in order, each with the column that holds its signs, such as `<=`.
+    pub signs: Vec<[usize; 2]>,
     /// The cells decided something that the header and the flags left open.
     pub is_guess: bool,
     /// How the cells of a wide table become features.
@@ -70,7 +71,7 @@ pub(super) enum Form {
 
 impl Shape {
     pub fn new(row: Option<usize>, label: Option<usize>, form: Form) -> Self {
-        Self { row, label, form, signs: None, is_guess: false, encoder: Arc::default() }
+        Self { row, label, form, signs: Vec::new(), is_guess: false, encoder: Arc::default() }
     }
 
     /// Decides for a table whose cells are single values.
@@ -88,6 +89,7 @@ impl Shape {
         let weight = header.take_given(options.weight_key.as_ref())?;
         let label = take_label(&mut header, ask.purpose, options)?;
         let row = take_row(&mut header, body, options)?;
+        let signs = signs::take(&mut header, evidence);
         let is_chosen = header.keep_only(&options.keep, row.is_none(), ask.purpose.is_entries())?;
 
         let is_encoded = header.find(COLUMN).is_none()
@@ -136,10 +138,18 @@ impl Shape {
                 Self { is_guess, ..Self::new(row, label, Form::Wide(columns)) }
             }
         };
+        shape.signs = signs::assign(evidence, &shape.form, &signs);
         if let (Purpose::Features, Form::Wide(columns)) = (ask.purpose, &mut shape.form) {
             shape.encoder = Arc::new(Encoder::learn(evidence, columns, is_single, is_chosen)?);
         }
         Ok(shape)
+    }
+
+    /// The column that holds the signs of a column's values.
+    #[inline]
+    pub fn signs_of(&self, column: usize) -> Option<usize> {
+        let place = self.signs.binary_search_by_key(&column, |pair| pair[0]).ok()?;
+        Some(self.signs[place][1])
     }
 
     /// Whether a table without a header is clearly long.
@@ -167,7 +177,6 @@ impl Shape {
                 "long table",
                 role("columns", Some(*column))
                     + &role("values", *value)
-                    + &role("signs", self.signs)
                     + &role("weights", *weight),
             ),
             Form::Wide(columns) => {
@@ -180,14 +189,18 @@ impl Shape {
             ),
         };
         let rows = self.row.map_or(", rows numbered from 0".to_owned(), |_| role("rows", self.row));
-        format!("read as a {layout}{rows}{rest}{}", role("labels", self.label))
+        let signs = match listed(self.signs.iter().map(|pair| &names[pair[1]])) {
+            none if none.is_empty() => none,
+            names => format!(", signs in {names}"),
+        };
+        format!("read as a {layout}{rows}{rest}{signs}{}", role("labels", self.label))
     }
 
     /// What a column is for, in a word or two.
     pub fn role(&self, at: usize) -> &'static str {
         match &self.form {
             _ if self.row == Some(at) => "rows",
-            _ if self.signs == Some(at) => "signs",
+            _ if self.signs.iter().any(|pair| pair[1] == at) => "signs",
             _ if self.label == Some(at) => "labels",
             Form::Long { column, .. } if *column == at => "columns",
             Form::Long { weight, .. } if *weight == Some(at) => "weights",
@@ -205,7 +218,8 @@ impl Shape {
             Form::Wide(columns) => columns.clone(),
             Form::Nested(nested) => [nested.cells].into_iter().chain(nested.values).collect(),
         };
-        used.extend(self.row.into_iter().chain(self.label).chain(self.signs));
+        used.extend(self.row.into_iter().chain(self.label));
+        used.extend(self.signs.iter().map(|pair| pair[1]));
         used.sort_unstable();
         used
     }

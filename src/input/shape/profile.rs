@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::input::cell::{is_gap, is_label, is_measurement, number};
+use crate::input::cell::{Category, is_gap, is_label, is_measurement, items, number};
 
 /// What most cells of a column hold, so that one mistyped number is reported and changes no reading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,7 +54,12 @@ impl Profile {
     pub fn of(mut cells: Vec<String>, missing: &[String]) -> Self {
         let all = cells.len();
         cells.retain(|cell| !is_gap(cell, missing));
-        let kinds: Vec<_> = cells.iter().map(|cell| Kind::of(cell)).collect();
+        let mut kinds: Vec<_> = cells.iter().map(|cell| Kind::of(cell)).collect();
+        // NS and U are results only beside others.
+        if kinds.contains(&Kind::Label) {
+            let results = kinds.iter_mut().zip(&cells).filter(|it| Category::of(it.1).is_some());
+            results.for_each(|(kind, _)| *kind = Kind::Label);
+        }
         let count = |kind| kinds.iter().filter(|&&own| own == kind).count();
         let (dates, text, labels) = (count(Kind::Date), count(Kind::Text), count(Kind::Label));
         let kind = match () {
@@ -122,12 +127,14 @@ impl Profile {
     pub fn separator(&self, sure: bool) -> Option<char> {
         let cells: HashSet<_> = self.cells.iter().collect();
         ['|', ';', ','].into_iter().find(|&separator| {
-            let items = || cells.iter().flat_map(|cell| cell.split(separator).map(str::trim));
-            let (all, distinct) = (items().count(), items().collect::<HashSet<_>>().len());
+            let items = || cells.iter().flat_map(|cell| items(cell, separator).enumerate());
+            let distinct = items().map(|item| item.1).collect::<HashSet<_>>().len();
+            let (all, placed) = (items().count(), items().collect::<HashSet<_>>().len());
             // In `sp|P01308` every cell has the same parts, and that is no list.
             let lengths: HashSet<_> =
                 cells.iter().map(|it| it.matches(separator).count()).collect();
-            all > cells.len() && (sure || lengths.len() > 1 && 5 * distinct <= 4 * all)
+            let is_free = lengths.len() > 1 || placed > distinct && distinct > 2;
+            all > cells.len() && (sure || is_free && 5 * distinct <= 4 * all)
         })
     }
 
@@ -150,18 +157,28 @@ impl Profile {
     }
 }
 
-/// `2024-03-01`, `1/3/24`, `01-Mar-2024` or `08:30`, perhaps with a time after it.
+const MONTHS: &str =
+    "january february march april may june july august september october november december";
+
+/// `2024-03-01`, `1/3/24`, `01-Mar-2024`, `March 1, 2024` or `08:30`, perhaps with a time after it.
 fn is_date(cell: &str) -> bool {
     let digits = |part: &str, lengths: &[usize]| {
         lengths.contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit())
     };
     let first = cell.split([' ', 'T']).next().unwrap_or_default();
-    let is_month = |part: &str| {
-        digits(part, &[1, 2])
-            || "jan feb mar apr may jun jul aug sep oct nov dec"
-                .split(' ')
-                .any(|month| month.eq_ignore_ascii_case(part))
+    let is_word = |part: &str| {
+        let starts =
+            |month: &str| month.get(..part.len()).is_some_and(|it| it.eq_ignore_ascii_case(part));
+        part.len() >= 3 && MONTHS.split(' ').any(starts)
     };
+    let is_month = |part: &str| digits(part, &[1, 2]) || is_word(part);
+    let mut words = cell.split([' ', ',', '.']).filter(|word| !word.is_empty());
+    if let (Some(a), Some(b), Some(year)) = (words.next(), words.next(), words.next())
+        && digits(year, &[4])
+        && (is_word(a) && digits(b, &[1, 2]) || digits(a, &[1, 2]) && is_word(b))
+    {
+        return true;
+    }
     ['-', '/', '.', ':'].into_iter().any(|mark| match first.split(mark).collect::<Vec<_>>()[..] {
         [hour, minute] | [hour, minute, _] if mark == ':' => {
             digits(hour, &[2]) && digits(minute, &[2])

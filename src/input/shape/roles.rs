@@ -7,7 +7,7 @@ use super::{Evidence, Form, Kind};
 use crate::error::{Error, Result};
 use crate::input::Purpose;
 use crate::input::cell::quoted;
-use crate::input::header::{self, COLUMN, Header, ROW, SCORE, VALUE, WEIGHT};
+use crate::input::header::{self, ANNOTATION, COLUMN, Header, ROW, SCORE, VALUE, WEIGHT};
 
 /// The column of rows and the form of a long table, from the roles that are known.
 pub(super) fn long(
@@ -94,8 +94,16 @@ pub(super) fn entry_columns(
     row: Option<usize>,
     all: Vec<usize>,
 ) -> Vec<usize> {
-    let is_aside =
-        |at: usize| evidence.is_bookkeeping(at) || row.is_some_and(|row| evidence.is_copy(at, row));
+    // Beside classes or MICs, a year or an age describes the row.
+    let is_result = |at: usize| matches!(evidence.rough_kind(at), Kind::Label | Kind::Censored);
+    let is_fact =
+        |at: usize| evidence.is_named(at, ANNOTATION) || evidence.is_named(at, &[&["age"]]);
+    let has_results = all.iter().any(|&at| is_result(at) && !is_fact(at));
+    let is_aside = |at: usize| {
+        evidence.is_bookkeeping(at)
+            || has_results && is_fact(at) && !is_result(at)
+            || row.is_some_and(|row| evidence.is_copy(at, row))
+    };
     let is_value = |at: usize| evidence.rough_kind(at).is_value() && !is_aside(at);
     let is_class =
         |at: usize| evidence.kind(at) == Kind::Text && evidence.profile(at).distinct <= 2;

@@ -235,6 +235,7 @@ fn name_points(evidence: &Evidence<'_>, column: usize, pairing: &Pairing) -> i32
         },
         () if header::is_identifier(name) && pairing.repeats == Repeats::Often => 8,
         () if named(DESIGN) => -16,
+        () if named(ANNOTATION) && pairing.repeats == Repeats::Never => -7,
         () if named(ANNOTATION) => -4,
         () if header::is_measure(name) && evidence.kind(column) != Kind::Text => -8,
         () => 0,

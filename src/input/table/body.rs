@@ -19,7 +19,7 @@ pub(super) struct TextBody<'a> {
 
 impl Body for TextBody<'_> {
     fn sample(&self, column: usize) -> Vec<String> {
-        self.rows.iter().map(|row| row.get(column).to_owned()).collect()
+        self.rows.iter().map(|row| row.name(column).to_owned()).collect()
     }
 
     fn is_numeric(&self, column: usize) -> bool {

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::Table;
+use super::{Table, UNGROUP};
 use crate::error::{Error, Result};
-use crate::input::cell::{is_missing, is_value, listed, quoted};
+use crate::input::cell::{Numbers, is_missing, is_value, listed, no_name, quoted};
 use crate::input::files::InputFile;
 use crate::input::header::{COLUMN, Header, PERHAPS_COLUMN, Usual};
+use crate::input::spelling::plain;
 use crate::input::{Measurement, Sign, TableOptions, Units};
 use crate::job::Job;
 
@@ -40,20 +41,19 @@ impl Breakpoints {
         table.for_each_row(|row| {
             job.check()?;
             let limit = |side: usize| {
-                let (cell, heading) = (row.get(columns[side]), &table.names[columns[side]]);
-                let read = (!is_missing(cell)).then(|| {
-                    Measurement::parse(cell, table.numbers)?
-                        .ok_or_else(|| Error::input(format!("{} is not a number", quoted(cell))))
-                });
-                let limit = read.transpose()?.map(|read| (sign(read.sign, heading), read.number));
-                Ok::<_, Error>(limit)
+                let (cell, heading) = (row.name(columns[side]), &table.names[columns[side]]);
+                read_limit(cell, heading, table.numbers)
+                    .map_err(|error| table.place(row).in_column(heading, error))
             };
+            if row.name(drug).is_empty() {
+                return Err(no_name("drug"));
+            }
             let Some(breakpoint) = Breakpoint::new(limit(0)?, limit(1)?, columns[0] != columns[1])?
             else {
                 blank.push(row.name(drug).to_owned());
                 return Ok(());
             };
-            match all.insert(row.name(drug).to_lowercase(), breakpoint) {
+            match all.insert(plain(row.name(drug)).to_lowercase(), breakpoint) {
                 Some(earlier) if earlier.0 != breakpoint.0 => {
                     Err(Error::input(format!("{} has two breakpoints", quoted(row.name(drug))))
                         .advise("keep one line for each drug"))
@@ -68,7 +68,7 @@ impl Breakpoints {
     }
 
     pub(crate) fn get(&self, column: &str) -> Option<Breakpoint> {
-        self.0.get(&column.to_lowercase()).copied()
+        self.0.get(&plain(column).to_lowercase()).copied()
     }
 
     pub(crate) fn columns(&self) -> impl Iterator<Item = &String> {
@@ -90,6 +90,18 @@ fn find_columns(names: &[String]) -> Result<(usize, [usize; 2])> {
         (Some(drug), Some(single)) => Ok((drug, [low.unwrap_or(single), high.unwrap_or(single)])),
         _ => Err(Error::input(format!("cannot tell the breakpoints among {}", listed(names)))
             .advise("give the table the header drug,breakpoint or drug,S,R")),
+    }
+}
+
+fn read_limit(cell: &str, heading: &str, numbers: Numbers) -> Result<Option<(Sign, f32)>> {
+    // EUCAST writes IE where the evidence is insufficient.
+    if is_missing(cell) || cell == "IE" {
+        return Ok(None);
+    }
+    match Measurement::parse(cell, numbers).map_err(|error| error.advise(UNGROUP))? {
+        Some(read) => Ok(Some((sign(read.sign, heading), read.number))),
+        None => Err(Error::input(format!("{} is not a number", quoted(cell)))
+            .advise("correct it, or leave it empty if there is no breakpoint")),
     }
 }
 

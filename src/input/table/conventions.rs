@@ -1,6 +1,8 @@
 //! The tables that other programs write, each as a small description.
 
-use crate::input::header::{COLUMN, ITEM, PERHAPS_COLUMN, is_usual};
+use crate::input::cell::is_gap;
+use crate::input::header::{COLUMN, ITEM, PERHAPS_COLUMN, SIGN, is_usual};
+use crate::input::request::Ask;
 use crate::input::{Fill, Layout, Purpose, TableOptions};
 use sgimc_mutations::table::Row;
 
@@ -26,6 +28,8 @@ pub(super) struct Convention {
     /// The number that means missing.
     pub code: Option<&'static str>,
     fill: Option<Fill>,
+    /// It marks unknown numbers, and a table with such marks is filled with means.
+    marks_gaps: bool,
     /// A filled cell, or a line, means that the feature is present.
     pub presence: bool,
     /// Its lines are features.
@@ -52,6 +56,7 @@ const BOTH: Convention = Convention {
     categories: &[],
     code: None,
     fill: None,
+    marks_gaps: false,
     presence: false,
     transposed: false,
 };
@@ -65,11 +70,12 @@ const PLINK: Convention = Convention {
     row: &["IID"],
     ignore: &["FID", "SID", "PAT", "MAT"],
     code: Some("-9"),
+    marks_gaps: true,
     ..BOTH
 };
 
 /// The first that fits is taken.
-const ALL: [Convention; 16] = [
+const ALL: [Convention; 20] = [
     Convention {
         name: "PLINK's genotypes (.raw)",
         marks: &[&["IID"], &["PAT"], &["SEX"], &["PHENOTYPE"]],
@@ -107,6 +113,16 @@ const ALL: [Convention; 16] = [
         ..PLINK
     },
     PLINK,
+    Convention { marks: &[&["FID"], &["IID"]], ..PLINK },
+    Convention {
+        name: "PLINK's genotypes (.traw), with a column for each sample",
+        marks: &[&["SNP"], &["(C)M"], &["COUNTED"]],
+        row: &["SNP"],
+        ignore: &["CHR", "(C)M", "POS", "COUNTED", "ALT"],
+        fill: Some(Fill::Zero),
+        transposed: true,
+        ..FEATURES
+    },
     Convention {
         name: "Roary's or Panaroo's genes, with a column for each sample",
         marks: &[&["Gene"], &["Non-unique Gene name"], &["Annotation"]],
@@ -168,7 +184,15 @@ const ALL: [Convention; 16] = [
         test: |_, rows| rows[0].cells().all(|name| !name.contains(char::is_lowercase)),
         row: &["SAMPLE_ID", "PATIENT_ID"],
         ignore: &["PATIENT_ID", "OTHER_PATIENT_ID", "OTHER_SAMPLE_ID"],
+        marks_gaps: true,
         ..BOTH
+    },
+    Convention {
+        name: "Nextclade's results",
+        marks: &[&["index"], &["seqName"]],
+        row: &["seqName"],
+        ignore: &["index"],
+        ..FEATURES
     },
     Convention {
         name: "BV-BRC's phenotypes",
@@ -184,12 +208,13 @@ const ALL: [Convention; 16] = [
     },
     Convention {
         name: "a table of BV-BRC's",
-        marks: &[&["Genome ID"]],
+        marks: &[&["Genome ID", "genome_id"]],
         test: |_, rows| {
-            rows[0].get(0) == "Genome ID" || rows[0].cells().any(|it| it == "Genome Name")
+            rows[0].get(0) == "Genome ID"
+                || rows[0].cells().any(|it| matches!(it, "Genome Name" | "genome_name"))
         },
-        row: &["Genome ID"],
-        ignore: &["Taxon ID", "Genome Name"],
+        row: &["Genome ID", "genome_id"],
+        ignore: &["Taxon ID", "taxon_id", "Genome Name", "genome_name"],
         ..BOTH
     },
     Convention {
@@ -198,6 +223,15 @@ const ALL: [Convention; 16] = [
         ignore: &["zip"],
         categories: &["occupation"],
         ..FEATURES
+    },
+    Convention {
+        name: "MovieLens's tags",
+        marks: &[&["userId"], &["movieId"], &["tag"], &["timestamp"]],
+        test: |_, rows| rows[0].len() == 4,
+        serves: [true, true],
+        row: &["movieId"],
+        column: &["tag"],
+        ..HITS
     },
     Convention {
         name: "MovieLens's films",
@@ -263,8 +297,8 @@ impl Convention {
     }
 
     /// The user's options, with what they leave open filled in. `ignore` has only the additions.
-    pub fn complete(&self, names: &[String], given: &TableOptions) -> TableOptions {
-        let mut options = given.clone();
+    pub fn complete(&self, names: &[String], body: &[Row], ask: Ask<'_>) -> TableOptions {
+        let (given, mut options) = (ask.options, ask.options.clone());
         let spoken = [&given.row_key, &given.column_key, &given.value_key, &given.label_key];
         let spoken = spoken.into_iter().flatten().chain(&given.ignore).chain(&given.keep);
         let spoken: Vec<_> = spoken.chain(&given.categories).chain(&given.weight_key).collect();
@@ -284,7 +318,6 @@ impl Convention {
         options.value_key =
             or_own(&given.value_key, if given.keep.is_empty() { self.value } else { &[] });
         options.label_key = or_own(&given.label_key, self.label);
-        options.fill = given.fill.or(self.fill);
         options.categories.extend(self.find(names, self.categories).filter(is_open).cloned());
         options
             .missing_values
@@ -294,8 +327,20 @@ impl Convention {
             let is_listed = self.ignore.iter().chain(self.label).any(|it| self.is(name, it));
             (!self.column.is_empty() || is_listed)
                 && !keys.iter().any(|key| key.as_ref() == Some(name))
+                && !is_usual(name, SIGN)
         };
         options.ignore = names.iter().filter(is_open).filter(is_unused).cloned().collect();
+        let is_mark = |(cell, name): (&str, &String)| {
+            !cell.is_empty()
+                && is_gap(cell, &options.missing_values)
+                && !options.ignore.iter().chain(&given.ignore).any(|it| it == name)
+                && options.label_key.as_ref() != Some(name)
+        };
+        let is_marked = self.marks_gaps
+            && ask.purpose == Purpose::Features
+            && !ask.trained.is_final()
+            && body.iter().any(|row| row.cells().zip(names).any(is_mark));
+        options.fill = given.fill.or(self.fill).or(is_marked.then_some(Fill::Mean));
         options
     }
 }

@@ -156,6 +156,9 @@ pub(super) fn first_line(first: &Row, body: &[Row], expect_long: bool) -> FirstL
     if first.get(0).is_empty() || first.cells().take(4).any(|c| is_heading(c) && !is_value(c)) {
         return FirstLine::Header;
     }
+    if first.len() == 1 && Kind::of(first.get(0)) == Kind::Real {
+        return FirstLine::Values;
+    }
     let recurs = |column| body.iter().any(|row| row.get(column) == first.get(column));
     let stem = |row: &Row| row.get(0).replace(|c: char| c.is_ascii_digit(), "");
     let like_a_row = recurs(0)

@@ -1,5 +1,7 @@
 //! Names the columns of tables that have no header.
 
+use std::collections::HashSet;
+
 use crate::input::Purpose;
 use crate::input::cell::{is_missing, is_number};
 use crate::input::header::is_heading;
@@ -15,6 +17,8 @@ pub(super) struct Look<'a> {
     pub purpose: Purpose,
     /// Whether no cell of a whole column occurs twice.
     pub is_unique: &'a dyn Fn(usize) -> bool,
+    /// Whether most first cells of a column are rows of X.
+    pub is_in_x: &'a dyn Fn(usize) -> bool,
 }
 
 /// A program's table that has no header.
@@ -53,7 +57,7 @@ const FILM_COLUMNS: [&str; 24] = [
     "Western",
 ];
 
-const ALL: [Headless; 8] = [
+const ALL: [Headless; 9] = [
     Headless { fits: is_fam, names: &["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"], stem: "" },
     Headless {
         fits: |look| is_plink(look) && look.file.contains(".eigenvec"),
@@ -71,6 +75,15 @@ const ALL: [Headless; 8] = [
             look.has(DOUBLE_COLON, 3) && look.kind(1) == Kind::Text && look.kind(2) == Kind::Text
         },
         names: &["movieId", "title", "genres"],
+        stem: "",
+    },
+    Headless {
+        fits: |look| {
+            look.has(DOUBLE_COLON, 4)
+                && look.kind(2) == Kind::Text
+                && look.profile(3).is_timestamp()
+        },
+        names: &["userId", "movieId", "tag", "timestamp"],
         stem: "",
     },
     Headless {
@@ -96,6 +109,12 @@ impl Look<'_> {
         let found = ALL.iter().find(|it| (it.fits)(self))?;
         let others = (1..=self.width() - found.names.len()).map(|n| format!("{}{n}", found.stem));
         Some(found.names.iter().map(|&name| name.to_owned()).chain(others).collect())
+    }
+
+    /// Whether these are MovieLens's ratings, which are long however few they are.
+    pub fn is_ratings(&self) -> bool {
+        (self.has(DOUBLE_COLON, 4) || self.has(b'\t', 4) && self.file == "u.data")
+            && self.profile(3).is_timestamp()
     }
 
     /// The names of the columns of a long table. A time is no value.
@@ -156,7 +175,7 @@ fn is_plink(look: &Look<'_>) -> bool {
     const ENDINGS: [&str; 8] =
         ["eigenvec", "phe", "phen", "pheno", "cov", "covar", "qcovar", "covars"];
     if look.width() < 3
-        || !look.has_numbers_from(2)
+        || !look.has_numbers_from(look.width())
         || look.profile(look.width() - 1).is_timestamp()
     {
         return false;
@@ -167,10 +186,19 @@ fn is_plink(look: &Look<'_>) -> bool {
     let (rows, is_text) = (look.rows, look.kind(1) == Kind::Text);
     let is_named = look.file.split('.').skip(1).any(|ending| ENDINGS.contains(&ending));
     let are_equal = rows.iter().all(|row| row.get(0) == row.get(1)) && (is_text || rows.len() > 3);
+    if !look.has_numbers_from(2) {
+        // Covariates may be categories, and only two equal names then show that no header is there.
+        return are_equal && rows.len() > 1 && (look.is_unique)(1);
+    }
+    let pairs: HashSet<_> = rows.iter().map(|row| (row.get(0), row.get(1))).collect();
+    if is_named && pairs.len() == rows.len() && (look.width() > 3 || !is_text) {
+        return true;
+    }
     let has_codes = look.all(2, |cell| matches!(cell, "0" | "1" | "2" | "-9" | "NA"));
     let is_likely = look.all(0, |family| family == "0") && rows.len() > 1
         || look.width() > 4
         || rows.len() >= 20
         || rows.len() >= 4 && (has_codes && look.purpose.is_entries() || look.width() > 3);
-    is_named && (look.is_unique)(1) || are_equal || is_text && is_likely && (look.is_unique)(1)
+    let is_shown = is_named || is_text && is_likely || (look.is_in_x)(1) && !(look.is_in_x)(0);
+    are_equal || is_shown && (look.is_unique)(1)
 }

@@ -7,6 +7,7 @@ mod dialect;
 mod headless;
 mod open;
 mod pairs;
+mod plink;
 mod reader;
 mod workbook;
 
@@ -27,6 +28,9 @@ use crate::error::{Error, Result};
 use dialect::{SAMPLE_BYTES, SAMPLE_LINES};
 use sgimc_mutations::table::{Row, Splitter};
 use workbook::Sheet;
+
+/// The advice on a number such as `1,234` in a table that `--decimal` does not reach.
+const UNGROUP: &str = "write numbers with a decimal point, and without grouping their digits";
 
 /// Where the rows of a table come from. They can be read any number of times.
 enum Origin {
@@ -102,13 +106,24 @@ impl Table {
         if is_typed {
             table.names[0] = "<Trait>".to_owned();
         }
+        // Its older form has lines that tell a trait's trials apart.
+        let is_trial = |row: &&Row| row.get(0).starts_with("<Header name=");
+        let trials = body.iter().take_while(is_trial).count();
+        for row in &body[..trials] {
+            let names = table.names.iter_mut().zip(row.cells()).skip(1);
+            names.for_each(|(name, trial)| name.extend(["_", trial]));
+            table.body_start = row.line + 1;
+        }
         let unnamed_rows = |row: &Row| row.len() == header.len() + 1;
-        let is_numbered = |row: &Row| is_number(row.get(0)) && !is_value(row.get(1));
+        let is_numbered = |(row, number): (&Row, usize)| {
+            is_number(row.get(0)) && !is_value(row.get(1))
+                || row.get(0).parse() == Ok(number) && body.len() > 2
+        };
         if body.iter().all(unnamed_rows)
             && body.iter().any(|row| !row.get(header.len()).is_empty())
             && (!super::header::is_heading(header.get(0))
                 || header.quoted
-                || body.iter().all(is_numbered))
+                || body.iter().zip(1..).all(is_numbered))
         {
             // R gives its column of row names no heading.
             table.names.insert(0, String::new());

@@ -4,16 +4,16 @@ use super::body::TextBody;
 use super::conventions::{Convention, FILE_NAME};
 use super::dialect::{FirstLine, first_line};
 use super::headless::Look;
-use super::reader::{Codes, TableReader};
+use super::plink::{Codes, family_column};
+use super::reader::TableReader;
 use super::{Origin, Table};
 use crate::error::{Error, Result};
 use crate::input::cell::Numbers;
-use crate::input::censored::split_sign;
 use crate::input::files::InputFile;
 use crate::input::format::Reader;
-use crate::input::header::{Header, SIGN};
+use crate::input::header::Header;
 use crate::input::request::{Ask, Request};
-use crate::input::shape::{Body, Form, Kind, Profile, Shape};
+use crate::input::shape::{Body, Shape};
 use crate::input::{Decimal, Layout, Purpose};
 use sgimc_mutations::table::Row;
 
@@ -54,12 +54,10 @@ pub(in crate::input) fn open(
     let shape = request.shape(path, columns, &body, |mut header, request| {
         let unused = table.factors.iter().filter(|_| ask.purpose.is_entries());
         table.margins.iter().chain(unused).for_each(|&column| _ = header.take(column));
-        let signs = header.find(SIGN).filter(|&at| holds_signs(&body, at, ask.purpose));
-        signs.iter().for_each(|&column| _ = header.take(column));
         let mut shape = match convention {
             Some(convention) => {
                 request.note(path, format!("this is {}", convention.name));
-                let options = &convention.complete(&table.names, ask.options);
+                let options = &convention.complete(&table.names, &rows, ask);
                 let is_unused = |&at: &usize| options.ignore.contains(&table.names[at]);
                 (0..table.stored()).filter(is_unused).for_each(|at| _ = header.take(at));
                 let presence = convention.presence;
@@ -69,15 +67,11 @@ pub(in crate::input) fn open(
             None => Shape::decide(header, &body, ask)?,
         };
         shape.is_guess |= headless;
-        if let Form::Long { value: Some(value), .. } = shape.form {
-            let kind = Profile::of(body.sample(value), &[]).kind;
-            shape.signs = signs.filter(|_| kind != Kind::Label && kind != Kind::Text);
-        }
         Ok(shape)
     })?;
     let code = convention.and_then(|it| it.code).filter(|_| ask.guesses_codes());
     let codes = Codes::of(code, &shape, &body, ask.purpose)?;
-    let family = family_column(&table, &shape, &body, request)?;
+    let family = family_column(&shape, &body, request)?;
     Ok(Box::new(TableReader { table, shape, first_row, convention, codes, family }))
 }
 
@@ -101,18 +95,23 @@ fn find_header(table: &mut Table, rows: &[Row], file: &str, request: &Request<'_
         Origin::Sheet(_) => None,
     };
     let is_unique = &|column| body.repeats(column).is_ok_and(|repeats| !repeats);
-    let look = Look { file, delimiter, rows: &rows, purpose: ask.purpose, is_unique };
+    let is_in_x = &|column| {
+        !ask.options.transpose
+            && ask.share_in_x(&body.sample(column)).is_ok_and(|share| share > Some(0.5))
+    };
+    let look = Look { file, delimiter, rows: &rows, purpose: ask.purpose, is_unique, is_in_x };
     let is_long = ask.options.layout == Some(Layout::Long);
     if let Some(names) = look.known_names().filter(|_| !is_long) {
         request.note(&path, "there is no header, so the columns are named by what they hold");
         table.name_columns(&rows[0], &names);
         return Ok(false);
     }
-    let expect_long = is_long || ask.purpose == Purpose::Pairs && rows[0].len() == 2;
+    let expect_long =
+        is_long || look.is_ratings() || ask.purpose == Purpose::Pairs && rows[0].len() == 2;
     let has_key = ask.options.row_key.is_some();
     let mut first = first_line(&rows[0], &rows[1..], expect_long);
     let is_open = !expect_long && !has_key && ask.options.layout.is_none();
-    if first != FirstLine::Header && is_open && numbers.len() <= 4 {
+    if first != FirstLine::Header && is_open && (2..=4).contains(&numbers.len()) {
         let header = Header::new(&numbers, numbers.len(), &[])?;
         let is_long = Shape::is_long(&header, &body, ask).map_err(|error| error.in_file(&path))?;
         first = if is_long { FirstLine::Entry } else { FirstLine::Values };
@@ -143,52 +142,4 @@ fn find_header(table: &mut Table, rows: &[Row], file: &str, request: &Request<'_
             Ok(false)
         }
     }
-}
-
-/// PLINK's column of families, if X names its rows `FID_IID`, as PLINK's VCFs do.
-fn family_column(
-    table: &Table,
-    shape: &Shape,
-    body: &TextBody<'_>,
-    request: &Request<'_>,
-) -> Result<Option<usize>> {
-    let find = |name| table.names.iter().position(|own| own.trim_start_matches('#') == name);
-    let (Some(family), Some(row)) = (find("FID"), find("IID").filter(|&at| shape.row == Some(at)))
-    else {
-        return Ok(None);
-    };
-    let joined = body.rows.iter().map(|line| format!("{}_{}", line.get(family), line.get(row)));
-    let is_joined = request.ask.share_in_x(&body.sample(row))? == Some(0.0)
-        && request.ask.share_in_x(&joined.collect::<Vec<_>>())? > Some(0.0);
-    if is_joined {
-        request.note(&table.path, "X names its rows FID_IID, so the two columns were joined");
-    }
-    Ok(is_joined.then_some(family))
-}
-
-impl Codes {
-    fn of(code: Option<&str>, shape: &Shape, body: &dyn Body, purpose: Purpose) -> Result<Self> {
-        let code = code.and_then(|code| code.parse().ok());
-        let mut columns = match (purpose, &shape.form) {
-            (Purpose::Labels, _) => shape.label.into_iter().collect(),
-            (Purpose::Entries, Form::Wide(columns)) => columns.clone(),
-            _ => Vec::new(),
-        };
-        columns.retain(|_| code == Some(-9.0));
-        // PLINK writes controls as 1 and cases as 2, and then 0 is missing too.
-        let mut seen = vec![[false; 2]; columns.len()];
-        body.scan(&columns, usize::MAX, &mut |at, cell| {
-            seen[at][0] |= cell == "2";
-            seen[at][1] |= !matches!(cell, "0" | "1" | "2" | "-9" | "NA" | "nan" | "");
-            Ok(())
-        })?;
-        let case_control = columns.into_iter().zip(seen).filter(|it| it.1 == [true, false]);
-        Ok(Self { code, case_control: case_control.map(|it| it.0).collect() })
-    }
-}
-
-/// Whether a column has the signs of censored values, as NCBI's antibiograms do.
-fn holds_signs(body: &dyn Body, column: usize, purpose: Purpose) -> bool {
-    let is_sign = |cell: &String| split_sign(cell).1.is_empty();
-    purpose == Purpose::Entries && Profile::of(body.sample(column), &[]).cells.iter().all(is_sign)
 }

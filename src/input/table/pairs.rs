@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use super::Table;
 use super::dialect::{FirstLine, first_line};
+use super::{Table, UNGROUP};
 use crate::error::{Error, Result};
-use crate::input::TableOptions;
-use crate::input::cell::{is_number, listed, quoted};
+use crate::input::cell::{Numbers, is_number, listed, quoted};
 use crate::input::files::InputFile;
 use crate::input::header::{Header, ROW, Usual, is_usual};
+use crate::input::{Decimal, TableOptions};
 use crate::job::Job;
 
 const NAME: Usual = &[&["feature", "row", "column"], &["id"], &["name"]];
@@ -43,6 +43,10 @@ pub fn read_pairs(path: impl AsRef<Path>, job: &Job) -> Result<Vec<(String, Stri
     let [name_key, text_key] = [name, text].map(|column| quoted(&table.names[column]));
     job.log(format!("{}: names in {name_key}, each with its {text_key}", path.display()));
 
+    // `4.10` is a lineage, unless the table has decimal commas.
+    let has_commas = table.numbers == Numbers::Seen(Decimal::Comma);
+    let is_local =
+        |text: &str| text.contains([',', '\u{a0}', '\u{202f}']) || has_commas && text.contains('.');
     let (mut pairs, mut blank) = (Vec::new(), 0);
     table.for_each_row(|row| {
         job.check()?;
@@ -51,19 +55,24 @@ pub fn read_pairs(path: impl AsRef<Path>, job: &Job) -> Result<Vec<(String, Stri
                 blank += 1;
                 return Ok(());
             }
-            text if text.contains(',') => {
-                table.numbers.parse(text)?.map_or_else(|| text.to_owned(), |n| n.to_string())
-            }
+            text if is_local(text) => match table.numbers.parse(text) {
+                Ok(number) => number.map_or_else(|| text.to_owned(), |it| it.to_string()),
+                Err(error) => return Err(error.advise(UNGROUP)),
+            },
             text => text.to_owned(),
         };
         if row.name(name).is_empty() {
-            return Err(Error::input("the name is missing"));
+            return Err(
+                Error::input("the name is missing").advise("fill it in, or remove the line")
+            );
         }
         pairs.push((row.name(name).to_owned(), text));
         Ok(())
     })?;
     if blank > 0 {
         job.note(format!("{}: {blank} names have no {text_key} and were left out", path.display()));
+    } else if pairs.is_empty() {
+        job.note(format!("{}: the table lists nothing, and changes nothing", path.display()));
     }
     Ok(pairs)
 }

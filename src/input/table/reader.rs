@@ -7,6 +7,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::Table;
 use super::conventions::Convention;
+use super::plink::Codes;
 use crate::error::{Error, Result};
 use crate::input::cell::{no_name, print, quoted};
 use crate::input::cells::{Cells, Tally};
@@ -24,25 +25,6 @@ pub(super) struct TableReader {
     pub codes: Codes,
     /// The column that goes before the name of each row, with `_` between.
     pub family: Option<usize>,
-}
-
-/// The numbers that a table's format gives to missing entries.
-pub(super) struct Codes {
-    pub code: Option<f32>,
-    /// The columns in which 0 is missing too, in order.
-    pub case_control: Vec<usize>,
-}
-
-impl Codes {
-    #[inline]
-    fn apply<'a>(&self, column: usize, value: Value<'a>, tally: &Tally) -> Value<'a> {
-        let (Some(code), Value::Number(number)) = (self.code, value) else { return value };
-        if number == code || number == 0.0 && self.case_control.binary_search(&column).is_ok() {
-            tally.codes.fetch_add(1, Relaxed);
-            return Value::Missing;
-        }
-        value
-    }
 }
 
 impl TableReader {
@@ -86,7 +68,7 @@ impl TableReader {
         column: usize,
         read: impl FnOnce(&'a str) -> Result<T>,
     ) -> Result<T> {
-        read(row.get(column))
+        read(row.name(column))
             .map_err(|error| self.table.place(row).in_column(&self.table.names[column], error))
     }
 
@@ -195,7 +177,12 @@ impl Reader for TableReader {
             let value_in = |column| match purpose {
                 Purpose::Pairs => Ok(Value::Listed),
                 _ => self.cell(row, column, |cell| {
-                    Ok(self.codes.apply(column, Value::of_text(cell, self.table.numbers)?, tally))
+                    let value = Value::of_text(cell, self.table.numbers)?;
+                    let value = self.codes.apply(column, value, tally);
+                    Ok(self
+                        .shape
+                        .signs_of(column)
+                        .map_or(value, |at| value.with_sign(row.name(at))))
                 }),
             };
             let place = self.table.place(row);
@@ -207,10 +194,7 @@ impl Reader for TableReader {
             match (self.shape.label, &self.shape.form) {
                 (Some(label), _) => give(LABEL_COLUMN, value_in(label)?, 1.0),
                 (None, &Form::Long { column, value, weight }) => {
-                    let mut value = value.map_or(Ok(Value::Listed), value_in)?;
-                    if let Some(signs) = self.shape.signs {
-                        value = value.with_sign(row.get(signs));
-                    }
+                    let value = value.map_or(Ok(Value::Listed), value_in)?;
                     let weight = weight.filter(|_| purpose != Purpose::Pairs);
                     let weight = weight.map_or(Ok(1.0), |at| value_in(at)?.as_weight(value))?;
                     give(row.name(column), value, weight)

@@ -1,6 +1,10 @@
 //! Tables that other programs write need no flags.
 
-use crate::input::testing::{Desk, fails};
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Date32Array, Float32Array, StringArray};
+
+use crate::input::testing::{Desk, fails, parquet};
 use crate::input::{Fill, Purpose};
 
 #[test]
@@ -43,6 +47,24 @@ fn entries_of_other_programs() {
             "a days 60; a days 61; b days 70; b days 72",
         ),
         ("e.csv", "id,drug,sign,mic\na,p,=,2\na,q,<=,1\n", "a p 2; a q <=1"),
+        ("e.csv", "id,p Sign,p Rslt,q Sign,q Rslt\na,<=,1,=,2\n", "a p Rslt <=1; a q Rslt 2"),
+        ("e.csv", "id,p,p sign,q,q sign\na,1,>,2,=\n", "a p >1; a q 2"),
+        ("e.csv", "id,year,age,p\na,2019,40,<=1\nb,2020,7,4 R\n", "a p <=1; b p 4"),
+        (
+            "e.csv",
+            "id,n,p\n1,1,\n2,2,\n3,3,\n4,4,\n5,5,0\n",
+            "1 n 1; 2 n 2; 3 n 3; 4 n 4; 5 n 5; 5 p 0",
+        ),
+        ("e.csv", "id,ST,p\na,131,R\nb,73,S\n", "a p R; b p S"),
+        ("e.csv", "id,year,p\na,2019,1.5\n", "a year 2019; a p 1.5"),
+        ("e.csv", "id,p,q\na,R,NS\nb,S,U\nc,S,S\n", "a p R; a q NS; b p S; b q U; c p S; c q S"),
+        ("e.csv", "id,p\na,'+\nb,'-\n", "a p +; b p ?"),
+        ("p.txt", "fid iid t\nk a 2.0\nk b 0\nk c 1\n", "a t 2; b t ?; c t 1"),
+        ("p.txt", "FID IID t\nk 1 0.5\nk 2 3\nm 1 4\n", "k_1 t 0.5; k_2 t 3; m_1 t 4"),
+        ("r.txt", "id t\n1 70 5\n2 80 6\n3 90 7\n", "70 t 5; 80 t 6; 90 t 7"),
+        ("b.csv", "genome_name,genome_id,t\nE. coli,562.10,1\n", "562.10 t 1"),
+        ("r.dat", "3::8::4::980000001\n5::8::2::980000002\n", "3 8 4; 5 8 2"),
+        ("t.txt", "<Trait>\tt\tt\n<Header name=env>\tA\tB\na\t1\t2\n", "a t_A 1; a t_B 2"),
         ("e.csv", "id,p,q\na,<=1,2\nb,>4,8\n", "a p <=1; a q 2; b p >4; b q 8"),
     ] {
         let desk = Desk::new();
@@ -86,6 +108,32 @@ fn features_of_other_programs() {
         ("u.dat", "1::F::18::10::48067\n", "1: age=18 gender=F=1 occupation=10=1"),
         ("x.csv", "id,kind,year\na,p,2\nb,q,3\n", "a: kind=p=1 year=2; b: kind=q=1 year=3"),
         ("n.tsv", "seqName\tchanges\na\tS:N5Y,S:D6G\nb\tS:D6G\n", "a: S:D6G=1 S:N5Y=1; b: S:D6G=1"),
+        ("p.eigenvec", "k 1 0.5 1\nm 1 2 0\n", "k_1: PC1=0.5 PC2=1; m_1: PC1=2"),
+        ("p.covar", "a a M\nb b F\n", "a: COVAR1=M=1; b: COVAR1=F=1"),
+        ("p.cov", "FID IID age\nk a 30\nk b -9\nk c 50\n", "a: age=30; b: age=40; c: age=50"),
+        ("c.txt", "PATIENT_ID\tAGE\na\t[Not Available]\nb\t4\n", "a: AGE=4; b: AGE=4"),
+        (
+            "g.traw",
+            "CHR\tSNP\t(C)M\tPOS\tCOUNTED\tALT\tk_a\tk_b\n1\tr\t0\t9\tT\tC\t2\tNA\n",
+            "k_a: r=2; k_b:",
+        ),
+        ("t.csv", "userId,movieId,tag,timestamp\n1,7,dark,1200000000\n", "7: dark=1"),
+        ("t.dat", "1::7::dark::1200000000\n2::7::dark::1200000001\n", "7: dark=1"),
+        (
+            "n.tsv",
+            "index\tseqName\tclade\n0\ta\t20A\n1\tb\t20A\n",
+            "a: clade=20A=1; b: clade=20A=1",
+        ),
+        ("x.csv", "id,m\na,p;q\nb,q;r\nc,p;r\n", "a: p=1 q=1; b: q=1 r=1; c: p=1 r=1"),
+        ("x.csv", "id,tags\na,\"['p', 'q']\"\nb,['q']\nc,[]\n", "a: p=1 q=1; b: q=1; c:"),
+        ("x.csv", "id,P1,n\na,I,1\nb,-,2\n", "a: P1=I=1 n=1; b: n=2"),
+        ("x.csv", "id,m,n\na,1/1,1\nb,1/1,2\n", "a: m=1/1=1 n=1; b: m=1/1=1 n=2"),
+        (
+            "x.csv",
+            "id,site,n\na,\u{e9},1\nb,e\u{301},2\n",
+            "a: n=1 site=\u{e9}=1; b: n=2 site=\u{e9}=1",
+        ),
+        ("x.csv", "id,seen,n\na,\"March 3, 2024\",1\nb,4 Mar 2024,2\n", "a: n=1; b: n=2"),
         ("p.csv", "id,protein\na,sp|P1\nb,sp|P2\nc,sp|P3\n", "a: sp|P1=1; b: sp|P2=1; c: sp|P3=1"),
         (
             "x.csv",
@@ -119,4 +167,38 @@ fn formats_that_are_not_read_are_named() {
     fails(desk.features(&desk.write("g.ped", "k a 0 0 1 1 A A\n")), &["--make-bed"]);
     desk.features_of("1:0.5 3:1\n0:2 3:4\n");
     desk.noted("label:weight");
+}
+
+#[test]
+fn typed_columns_keep_their_signs_and_leave_out_their_dates() {
+    let text = |cells: [&str; 3]| Arc::new(StringArray::from(cells.to_vec())) as ArrayRef;
+    let (rows, signs) = (text(["a", "b", "c"]), text(["<=", "=", ">"]));
+    let mics = Arc::new(Float32Array::from(vec![1.0, 2.0, 4.0])) as ArrayRef;
+    let days = Arc::new(Date32Array::from(vec![19_000, 19_001, 19_002])) as ArrayRef;
+    let wide = parquet([
+        ("id", rows.clone()),
+        ("p sign", signs.clone()),
+        ("p", mics.clone()),
+        ("seen", days),
+    ]);
+    let long = parquet([("id", rows), ("drug", text(["p"; 3])), ("sign", signs), ("mic", mics)]);
+    for table in [wide, long] {
+        assert_eq!(Desk::new().entries_of(table), "a p <=1; b p 2; c p >4");
+    }
+}
+
+#[test]
+fn further_names_are_no_features_and_categories_name_no_rows() {
+    let desk = Desk::new();
+    let line = |row: usize| format!("{},{},{row}.5\n", 7 * row, ["p", "q"][row % 2]);
+    let read = desk.features_of(format!(",diet,n\n{}", (0..20).map(line).collect::<String>()));
+    assert!(read.starts_with("0: diet=p=1 n=0.5; 105: diet=q=1 n=15.5;"), "{read}");
+    let lines: String = (0..9).map(|row| format!("{row},90{row},2\n")).collect();
+    assert!(desk.features_of(format!("id,imdbId,n\n{lines}")).starts_with("0: n=2; 1: n=2;"));
+    desk.noted("columns not used: \"imdbId\"");
+}
+
+#[test]
+fn a_column_of_measurements_does_not_lose_its_first_to_the_header() {
+    Desk::new().refuses("-1.5\n0.25\n3\n", &["line 1", "header"]);
 }

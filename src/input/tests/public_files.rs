@@ -128,17 +128,14 @@ fn phenotype_and_covariate_files_are_read() {
 #[ignore = "reads ../shared and needs Python"]
 fn parquet_files_agree_with_pyarrow_or_are_no_matrix() {
     let causes = [
-        ("alltypes", "\"timestamp_col\": it holds dates"),
         ("binary_truncated", "not UTF-8"),
         ("split_extended", "FixedSizeBinary"),
         ("column_chunk", ""),
-        ("datapage_v1", "names repeat"),
         ("datapage_v2.snappy", ""),
         ("null_list", ""),
-        ("delta_byte_array", "\"Sir\" is not a number"),
-        ("delta_encoding", "\"AAAAAAAA"),
         ("dict-page-offset-zero", "does not follow its specification"),
         ("floating_orders", "NaN"),
+        ("float16_nonzeros", "NaN"),
         ("incorrect_map", "is not a number"),
         ("nested_lists", "holds lists where"),
         ("old_list", "holds lists where"),
@@ -151,6 +148,16 @@ fn parquet_files_agree_with_pyarrow_or_are_no_matrix() {
         ("impala", "may be in any of"),
         ("repeated_primitive", "may be in any of"),
     ];
+    // The rows and non-zeros that pyarrow finds outside the columns of names and times.
+    let sizes = [
+        ("alltypes_dictionary", [2, 8]),
+        ("alltypes_plain.parquet", [8, 32]),
+        ("alltypes_plain.snappy", [2, 8]),
+        ("alltypes_tiny_pages", [7300, 64240]),
+        ("datapage_v1", [5120, 10_240]),
+        ("int32_with_null_pages", [1000, 725]),
+        ("rle_boolean_encoding", [68, 36]),
+    ];
     let matrices = "byte_stream_split.zstd delta_binary_packed hadoop_lz4_compressed \
         non_hadoop_lz4_compressed lz4_raw_compressed plain-dict-uncompressed-checksum \
         rle-dict-snappy-checksum sort_columns unknown-logical-type";
@@ -160,6 +167,22 @@ fn parquet_files_agree_with_pyarrow_or_are_no_matrix() {
     assert_eq!(files.len(), 63);
     for (name, path) in files.iter().filter(|(name, _)| name != "INDEX.tsv") {
         let twin = name.replace("_expect.csv", ".parquet");
+        if let Some((_, size)) = sizes.iter().find(|(part, _)| name.contains(part)) {
+            let read = desk.features(path).unwrap();
+            assert_eq!([read.rows.len(), read.cells.len()], *size, "{name}");
+            continue;
+        } else if name.starts_with("delta_byte_array") || name.starts_with("delta_encoding") {
+            // Categories, which must be those of the same table as text. One has `:` after its names.
+            let text = path.with_file_name(twin.replace(".parquet", "_expect.csv"));
+            let [own, text] = [path, &text].map(|path| {
+                let cells = desk.features(path).unwrap().cells.into_iter();
+                BTreeMap::from_iter(
+                    cells.map(|(key, value)| ((key.0, key.1.replace(':', "")), value)),
+                )
+            });
+            assert!(own.len() > 1000 && own == text, "{name}");
+            continue;
+        }
         match (reference.get(&twin), cause(&causes, name)) {
             (Some(expected), _) => {
                 assert!(desk.features(path).unwrap().cells == cells(expected), "{name}")

@@ -149,6 +149,12 @@ fn small_tables_of_pairs_are_found_by_their_usual_names() {
         let pairs = read_pairs(desk.write("t", table), &desk.job).unwrap();
         assert_eq!(pairs, [("f".into(), "0.5".into()), ("g".into(), "2".into())], "{table}");
     }
+    let factors =
+        |lines| read_pairs(desk.write("t", format!("feature;factor\n{lines}")), &desk.job);
+    assert_eq!(factors("f;1\u{a0}500\n").unwrap()[0].1, "1500");
+    fails(factors("f;0,5\ng;1.500\n"), &["line 3", "may be", "without grouping"]);
+    assert!(factors("").unwrap().is_empty());
+    desk.noted("lists nothing");
     fails(read_pairs(desk.write("t", "a,b,c\nf,g,h\n"), &desk.job), &["which two columns"]);
 }
 

@@ -188,7 +188,8 @@ impl<'a> Join<'a> {
 
     fn check(&self, row_key: Option<&str>) -> Result<Coding> {
         if self.observed == 0 {
-            return Err(Error::input("there are no observed entries"));
+            return Err(Error::input("there are no observed entries")
+                .advise("fill in the values, or name their column with --entries-value-key"));
         }
         self.rows.require_overlap(self.observed, &self.columns, row_key)?;
         self.columns.require_overlap(self.observed, &self.rows, None)?;

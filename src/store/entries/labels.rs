@@ -98,7 +98,8 @@ impl<'a> Labels<'a> {
                 Ok(Some(1.0))
             }
             Value::Number(number) if !number.is_finite() => {
-                Err(Error::input("the value is infinite, or too large for 32 bits"))
+                let error = Error::input("the value is infinite, or too large for 32 bits");
+                Err(entry.locate_cell(error.advise("replace it with a finite number")))
             }
             Value::Number(number) if self.options.classes.is_some() => {
                 self.word(&number.to_string(), entry).map(Some)
@@ -250,7 +251,15 @@ impl<'a> Labels<'a> {
         });
         if let Some(number) = &self.any_number {
             let words: u64 = labels.iter().map(|label| label.1).sum();
-            return Err(if number.count >= words || labels.len() > 8 {
+            let word = &self.words[0];
+            let is_split = word.column != number.column && known_class(&word.text).is_some();
+            return Err(if is_split && number.count >= words {
+                word.stray.clone().advise(format!(
+                    "the column {} holds numbers, and one model cannot fit both; correct this cell, or \
+                     choose columns with --entries-keep or --entries-ignore",
+                    quoted(&number.column)
+                ))
+            } else if number.count >= words || labels.len() > 8 {
                 self.words[0].refuse(AMONG_NUMBERS)
             } else {
                 let cause =

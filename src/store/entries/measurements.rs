@@ -148,7 +148,8 @@ impl Measurements {
             (Units::Log2, _) => "a score is the log2 of a value".into(),
             (_, None) => "a score is on their own scale".into(),
             (_, Some(column)) => format!(
-                "the column {} is no dilution series, so a score is on the values' own scale",
+                "the column {} is no dilution series, so a score is on the values' own scale \
+                 (--entries-ignore leaves a column out)",
                 quoted(columns.get(column))
             ),
         };
@@ -183,7 +184,9 @@ impl Measurements {
             let own = &mut counts[entry.column as usize][usize::from(is_limit)];
             own[0] += 1;
             own[1] += u64::from(is_near(log, sines.atan2(cosines) as f32 / TAU));
-            own[2] += u64::from(is_near(log, 0.0) || is_near(log, 1.5f32.log2()));
+            // Some plates cut 0.0078 short, to 0.007.
+            let is_cut = entry.value == 0.007;
+            own[2] += u64::from(is_near(log, 0.0) || is_near(log, 1.5f32.log2()) || is_cut);
         }
         let fit = |kinds: &[[u64; 3]; 2], grid: usize| {
             kinds.iter().all(|own| own[grid] as f32 >= ON_SERIES * own[0] as f32)

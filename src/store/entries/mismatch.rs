@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::input::cell::quoted;
+use crate::input::spelling::plain;
 
 const STRANGERS_TRIED: usize = 20;
 const NAMES_COMPARED: usize = 10_000;
@@ -24,11 +25,11 @@ pub(super) fn near_miss<'a>(
     })
 }
 
-/// Two of the first names that differ only in case or a final full stop, quoted.
+/// Two of the first names that differ only in case, Unicode form or a final full stop, quoted.
 pub(super) fn look_alikes<'a>(names: impl Iterator<Item = &'a str>) -> Option<[String; 2]> {
     let mut seen = HashMap::new();
     names.take(NAMES_COMPARED).find_map(|name| {
-        let earlier = seen.insert(name.trim_end_matches('.').to_lowercase(), name)?;
+        let earlier = seen.insert(plain(name).trim_end_matches('.').to_lowercase(), name)?;
         Some([earlier, name].map(quoted))
     })
 }

@@ -3,6 +3,7 @@
 use super::mismatch::{look_alikes, near_miss};
 use crate::error::{Error, Result};
 use crate::input::cell::{listed, quoted};
+use crate::input::spelling::Respellings;
 use crate::job::Job;
 use crate::store::Store;
 use crate::stream::{Array, NameIndex, Names, pace, pace_jump};
@@ -14,6 +15,7 @@ pub(super) struct Side {
     letter: &'static str,
     /// The rows of the store, then the names that only the entries have.
     index: NameIndex,
+    respellings: Respellings,
     /// How many rows the store has, if there is one.
     stored: Option<usize>,
     /// How many entries name something that the store lacks.
@@ -48,7 +50,8 @@ impl Side {
             store.for_each_row(&mut |_, name| index.intern(name).map(drop))?;
         }
         let stored = store.map(|_| index.names().len());
-        Ok(Self { noun, letter, index, stored, lost: 0, first: None, last: Default::default() })
+        let (respellings, last) = (Respellings::of(index.names())?, Default::default());
+        Ok(Self { noun, letter, index, respellings, stored, lost: 0, first: None, last })
     }
 
     /// The number of a name, which is added if it is new.
@@ -60,7 +63,12 @@ impl Side {
         // Entries often follow the order of the store, and a look at the next name saves a search.
         let (names, next) = (self.index.names(), self.last.1.map_or(0, |last| last + 1));
         let is_next = (next as usize) < names.len() && names.get(next as usize) == name;
-        let number = if is_next { next } else { self.index.intern(name)? };
+        let known = match self.stored {
+            _ if is_next => Some(next),
+            Some(_) => self.respellings.find(&self.index, name),
+            None => None,
+        };
+        let number = known.map_or_else(|| self.index.intern(name), Ok)?;
         self.last.0.replace_range(.., name);
         self.last.1 = Some(number);
         Ok(number)

@@ -83,6 +83,8 @@ fn labels_are_numbers_or_two_classes() {
         ("-7 -9 12", default(), "", &[-7.0, -9.0, 12.0]),
         ("1 x 0 77", missing(&["X", "77"]), "0 1=1", &[1.0, 0.0]),
         ("1 -9 2", literal, "", &[1.0, -9.0, 2.0]),
+        ("1:DECEASED 0:LIVING", default(), "0:LIVING 1:DECEASED=1", &[1.0, 0.0]),
+        ("R NT S", default(), "S R=1", &[1.0, 0.0]),
         ("I II", positive("II"), "I II=1", &[0.0, 1.0]),
     ] {
         assert_eq!(coded(labels, &options).unwrap(), (classes.into(), values.into()), "{labels}");
@@ -106,7 +108,7 @@ fn a_stray_label_is_refused_at_its_line() {
         ("1 0 I", ["line 4", "\"I\" is neither"]),
         ("yes I no", ["line 3", "\"I\" is neither"]),
         ("cat dog cat dog eel", ["line 6", "give two classes"]),
-        ("1 inf", ["line 3", "infinite"]),
+        ("1 inf", ["line 3, column \"c\"", "infinite"]),
         ("case ctrl", ["which is positive", "--positive"]),
         ("NA NA", ["entries.csv", "no observed entries"]),
     ] {
@@ -188,6 +190,36 @@ fn columns_that_differ_only_in_case_are_pointed_out() {
     let desk = Desk::new();
     open(&desk, "row,column,value\na,RIF,1\nb,rif.,0\n", None, &Default::default()).unwrap();
     desk.noted("\"RIF\" and \"rif.\" are two columns");
+}
+
+#[test]
+fn names_that_look_the_same_are_matched() {
+    let desk = Desk::new();
+    let x = store(&desk, &["Zoe\u{308}", "a b", "c\u{a0}d", "c d"]);
+    let table = "id,p\nZo\u{eb},1\na\u{a0}b,2\nc\u{a0}d,3\nc d,4\n";
+    let entries = open(&desk, table, Some(&x), &Default::default()).unwrap();
+    assert_eq!(*entries.offsets, [0, 1, 2, 3, 4]);
+}
+
+#[test]
+fn x_shows_that_a_table_without_a_header_is_plinks() {
+    let desk = Desk::new();
+    let x = store(&desk, &["71", "72", "73"]);
+    let entries = open(&desk, "1 71 0.5\n1 72 3\n2 73 4\n", Some(&x), &Default::default()).unwrap();
+    assert_eq!((entries.column_count, &*entries.values), (1, &[0.5, 3.0, 4.0][..]));
+}
+
+#[test]
+fn classes_beside_a_column_of_numbers_name_both_columns() {
+    let outcome = open(&Desk::new(), "id,n,p\na,5,R\nb,6,S\n", None, &Default::default());
+    fails(outcome, &["column \"p\"", "\"n\" holds numbers", "--entries-keep"]);
+}
+
+#[test]
+fn a_dilution_that_is_cut_short_stays_in_its_series() {
+    let desk = Desk::new();
+    open(&desk, "id,p\na,<=0.004\nb,0.007\nc,0.015\n", None, &Default::default()).unwrap();
+    desk.noted("they form a dilution series");
 }
 
 #[test]

@@ -78,6 +78,10 @@ impl Table {
         let mut lines = Lines::open(path, longest)?;
         let mut titles = 0;
         while let Some(line) = lines.next()?.filter(|_| titles < MOST_TITLES) {
+            if line.number == 1 && line.bytes.starts_with(b"PK\x03\x04") {
+                let error = Error::input("the file is a workbook or an archive, and not text");
+                return Err(error.advise("save the sheet as CSV"));
+            }
             let (columns, delimiter) = Columns::of(line.bytes);
             if let Some(found) = layout(&columns) {
                 return Ok(Some((Self::new(lines, delimiter, columns.0.len()), found)));
@@ -91,7 +95,12 @@ impl Table {
     pub fn open_headless(path: &Path, longest: usize) -> Result<Self> {
         let mut lines = Lines::open(path, longest)?;
         let (columns, delimiter) = Columns::of(lines.next()?.map_or(b"", |line| line.bytes));
-        Ok(Self::new(Lines::open(path, longest)?, delimiter, columns.0.len()))
+        // `bcftools reheader` takes two names with a space between them.
+        let (delimiter, width) = match columns.0.len() {
+            1 => (BLANKS, 2),
+            width => (delimiter, width),
+        };
+        Ok(Self::new(Lines::open(path, longest)?, delimiter, width))
     }
 
     fn new(lines: Lines, delimiter: u8, width: usize) -> Self {

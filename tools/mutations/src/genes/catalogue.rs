@@ -139,7 +139,7 @@ fn by_coordinates(
     if let Some(odd) = [reference, alternative].into_iter().find(|allele| !is_bases(allele)) {
         return Err(Error::input(format!("the allele {} is not made of bases", quote(odd))));
     }
-    let variant = Variant { position: position(at)?, reference, alternative }.trimmed(1);
+    let variant = Variant { position: saved_position(at)?, reference, alternative }.trimmed(1);
     let name = aliased(aliases, utf8(row.cell(layout.contig))?);
     let contig = genome.and_then(|genome| match name {
         "" => genome.contigs.iter().max_by_key(|contig| contig.len()),
@@ -167,6 +167,27 @@ fn by_coordinates(
         }
     }
     Ok(())
+}
+
+/// A position as a spreadsheet or pandas may have saved it: `761,155`, `761155.0` or `7.61155E+05`.
+fn saved_position(cell: &[u8]) -> Result<u64> {
+    position(cell).or_else(|error| {
+        let text = utf8(cell)?;
+        let groups: Vec<_> = text.split([',', '.', ' ', '\'', '\u{a0}', '\u{202f}']).collect();
+        let is_grouped = groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
+        let digits = match (text.split_once(['E', 'e']), &groups[..]) {
+            // With fewer digits than the exponent needs, the position was rounded.
+            (Some((mantissa, exponent)), [first, _]) if first.len() == 1 => {
+                let is_exact = exponent.parse() == Ok(mantissa.len().saturating_sub(2));
+                is_exact.then(|| mantissa.replace(['.', ','], ""))
+            }
+            (None, [whole, "0" | "00"]) => Some((*whole).to_owned()),
+            (None, [_, "000"]) if text.contains('.') => None,
+            (None, _) => is_grouped.then(|| groups.concat()),
+            _ => None,
+        };
+        digits.and_then(|digits| position(digits.as_bytes()).ok()).ok_or(error)
+    })
 }
 
 /// HGVS and CRyPTIC substitutions in this crate's notation. Anything else stays as it is.
