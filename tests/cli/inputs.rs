@@ -96,7 +96,7 @@ fn what_other_programs_write_is_refused_with_its_cause() {
         ("bad/two.npz", "\"a.npy\", \"b.npy\""),
         ("bad/outside.npz", "index 2 is not below 2"),
         ("bad/table.pickle", "pickle"),
-        ("bad/date.parquet", "column \"day\": it holds dates"),
+        ("bad/date.parquet --keep day", "column \"day\": it holds dates"),
         ("bad/date.xlsx", "row 3, column \"f\": \"2024-03-01\" is not a number"),
         ("bad/formula.xlsx", "row 3: a formula has never been calculated"),
         ("sheets.xlsx --sheet other", "no sheet \"other\""),
@@ -104,6 +104,7 @@ fn what_other_programs_write_is_refused_with_its_cause() {
     ] {
         sandbox.fails(&format!("convert {input} -o out"), 1, &[cause]);
     }
+    sandbox.ok("convert bad/date.parquet -o dated").says(&["columns not used: \"day\""]);
     for file in ["csr.npz", "c.npy", "openpyxl.xlsx", "map-lz4.arrow", "map-None.arrows"] {
         let whole = sandbox.bytes(file);
         sandbox.write("cut", &whole[..whole.len() - 8]);

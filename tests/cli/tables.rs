@@ -46,7 +46,7 @@ fn mics_give_dilutions_and_with_breakpoints_classes() {
             .all(|it| sandbox.read("r.html").contains(it))
     );
     // The plate ends above this limit, so its lowest result is neither R nor S.
-    sandbox.write("limits.csv", "drug,breakpoint\nCIP,0.06\nMEM,IE\n");
+    sandbox.write("limits.csv", "drug,breakpoint\n,-\nCIP,0.06\nMEM,IE\n");
     sandbox.ok("predict --model m --x x.csv --breakpoints limits.csv -o p.csv");
     assert_eq!([1, 2].map(|line| sandbox.csv("p.csv")[line][4].clone()), ["", "R"]);
     sandbox.write("limits.csv", "drug,breakpoint\nCIP,high\n");

@@ -27,6 +27,8 @@ pub(super) struct Pairing {
     pub repeats: Repeats,
     /// How many repeated pairs independent cells would give.
     chance_repeats: f64,
+    /// The points for each row's lines coming in the order of their numbers, as a matrix is written.
+    ascent: f64,
     /// Every row has as many lines as every other.
     pub balanced: bool,
     /// Every pair has as many lines as every other.
@@ -40,9 +42,10 @@ pub(super) struct Pairing {
 impl Pairing {
     /// With `thorough`, a table in whose first lines no row repeats is searched to its end.
     pub fn of(body: &dyn Body, row: usize, column: usize, thorough: bool) -> Result<Self> {
-        let mut cells = [Vec::new(), Vec::new()];
+        let (mut cells, mut numbers) = ([Vec::new(), Vec::new()], Vec::new());
         body.scan(&[row, column], LINES, &mut |at, cell| {
             cells[at].push(xxh3_64(cell.as_bytes()));
+            numbers.extend((at == 1).then(|| cell.parse().ok()));
             Ok(())
         })?;
         let (rows, columns) = (count(&cells[0]), count(&cells[1]));
@@ -63,6 +66,7 @@ impl Pairing {
             repeats,
             chance_repeats: couples(&rows) as f64 * couples(&columns) as f64
                 / couples(&[lines.max(2)]) as f64,
+            ascent: ascent(&cells[0], &numbers),
             balanced: are_equal(&rows),
             regular: are_equal(&pairs),
             complete: rows.len().min(columns.len()) > 1
@@ -72,16 +76,27 @@ impl Pairing {
         })
     }
 
-    /// The points for pairs repeating so much less than chance would have them.
+    /// The points for pairs repeating so much less, and being in better order, than chance has them.
     pub fn surprise(&self) -> i32 {
         let repeated = (self.lines - self.pairs) as f64;
-        (1.4 * self.chance_repeats - 8.0 * repeated).clamp(0.0, 10.0) as i32
+        (1.4 * self.chance_repeats + self.ascent - 8.0 * repeated).clamp(0.0, 10.0) as i32
     }
 
     /// Whether all of the table was seen.
     pub fn is_whole(&self) -> bool {
         self.lines < LINES
     }
+}
+
+/// The logarithm of the odds against the numbers rising within every run of a row, or 0 if they do not.
+fn ascent(rows: &[u64], numbers: &[Option<u64>]) -> f64 {
+    let lines: Vec<_> = rows.iter().zip(numbers).collect();
+    let points = |run: &[(&u64, &Option<u64>)]| {
+        let rises = run.is_sorted_by(|a, b| a.1.is_some() && a.1 < b.1);
+        // A second line that is larger is as common as a second visit.
+        rises.then(|| (3..=run.len()).map(|place| (place as f64).log2()).sum::<f64>())
+    };
+    lines.chunk_by(|a, b| a.0 == b.0).map(points).sum::<Option<f64>>().unwrap_or(0.0)
 }
 
 /// How often each distinct item occurs.

@@ -265,6 +265,7 @@ fn key_points(evidence: &Evidence<'_>, column: usize, pairing: &Pairing, values:
         0 if pairing.grouped && lines >= 8 && columns <= lines / 2 => 5,
         _ if pairing.surprise() >= 4 => pairing.surprise(),
         _ if is_text => 0,
+        0 if pairing.surprise() >= 2 => 1,
         repeated if 10 * repeated > lines - rows => -5,
         // A few lines a row, with numbers that would seldom meet anyway, may be replicates.
         _ if lines >= 8 && pairing.is_whole() && pairing.balanced => -5,

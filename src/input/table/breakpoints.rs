@@ -45,14 +45,14 @@ impl Breakpoints {
                 read_limit(cell, heading, table.numbers)
                     .map_err(|error| table.place(row).in_column(heading, error))
             };
+            let Some(breakpoint) = Breakpoint::new(limit(0)?, limit(1)?, columns[0] != columns[1])?
+            else {
+                blank.extend(Some(row.name(drug).to_owned()).filter(|name| !name.is_empty()));
+                return Ok(());
+            };
             if row.name(drug).is_empty() {
                 return Err(no_name("drug"));
             }
-            let Some(breakpoint) = Breakpoint::new(limit(0)?, limit(1)?, columns[0] != columns[1])?
-            else {
-                blank.push(row.name(drug).to_owned());
-                return Ok(());
-            };
             match all.insert(plain(row.name(drug)).to_lowercase(), breakpoint) {
                 Some(earlier) if earlier.0 != breakpoint.0 => {
                     Err(Error::input(format!("{} has two breakpoints", quoted(row.name(drug))))

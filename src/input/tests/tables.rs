@@ -62,6 +62,12 @@ fn counted_words_do_not_become_keys() {
 }
 
 #[test]
+fn a_small_matrix_that_is_written_in_order_is_long() {
+    let cells = "p 1 2; p 2 1; p 4 3; q 2 2; q 3 1; q 5 4; r 1 2; r 6 5; r 7 1";
+    assert_eq!(Desk::new().entries_of(format!("a b c\n{}", cells.replace("; ", "\n"))), cells);
+}
+
+#[test]
 fn a_repeat_far_down_makes_a_table_long() {
     let lines: String = (0..2000).map(|row| format!("{row},7,1\n")).collect();
     let entries = Desk::new().entries_of(format!("u,v,w\n{lines}0,8,2\n"));
