@@ -59,10 +59,16 @@ impl<'a> Contigs<'a> {
     }
 
     /// Makes a contig the current one. True if it was not.
+    #[inline]
     pub fn enter(&mut self, written: &[u8]) -> Result<bool> {
         if written == self.written && !written.is_empty() {
-            return Ok(false);
+            Ok(false)
+        } else {
+            self.switch(written)
         }
+    }
+
+    fn switch(&mut self, written: &[u8]) -> Result<bool> {
         self.leave();
         self.name = self.resolve(checked(written)?);
         written.clone_into(&mut self.written);

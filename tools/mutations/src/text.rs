@@ -271,8 +271,8 @@ pub(crate) fn utf8(bytes: &[u8]) -> Result<&str> {
 
 /// A whole number written with digits alone, small enough that sums of a few cannot overflow.
 pub(crate) fn whole_number(digits: &[u8]) -> Option<u64> {
-    ((1..=18).contains(&digits.len()) && digits.iter().all(u8::is_ascii_digit))
-        .then(|| digits.iter().fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0')))
+    let add = |sum, digit: &u8| digit.is_ascii_digit().then(|| sum * 10 + u64::from(digit - b'0'));
+    (1..=18).contains(&digits.len()).then(|| digits.iter().try_fold(0, add))?
 }
 
 pub(crate) fn number(text: &[u8]) -> Option<f64> {

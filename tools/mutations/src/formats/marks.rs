@@ -23,7 +23,7 @@ impl<'a> Marks<'a> {
 impl Iterator for Marks<'_> {
     type Item = usize;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<usize> {
         while self.found == 0 {
             self.start += 8;
@@ -38,6 +38,39 @@ impl Iterator for Marks<'_> {
     }
 }
 
+/// The columns of a line that is separated by tabs.
+pub(super) struct Columns<'a> {
+    tabs: Marks<'a>,
+    start: usize,
+}
+
+impl<'a> Columns<'a> {
+    #[inline]
+    pub fn new(line: &'a [u8]) -> Self {
+        Self { tabs: Marks::new(line, b'\t'), start: 0 }
+    }
+
+    /// The next column, unless it is the last.
+    #[inline(always)]
+    pub fn next(&mut self) -> Option<&'a [u8]> {
+        let end = self.tabs.next()?;
+        Some(&self.tabs.text[std::mem::replace(&mut self.start, end + 1)..end])
+    }
+
+    /// Passes over the next column if it is `expected`, which is quicker than finding its end.
+    #[inline]
+    pub fn skip(&mut self, expected: &[u8]) -> bool {
+        let Some([b'\t', rest @ ..]) = self.rest().strip_prefix(expected) else { return false };
+        *self = Self::new(rest);
+        true
+    }
+
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
+        &self.tabs.text[self.start..]
+    }
+}
+
 #[inline]
 pub(super) fn count(text: &[u8], mark: u8) -> usize {
     let sum_of_bytes = |found: u64| ((found >> 7).wrapping_mul(ONES) >> 56) as usize;
@@ -47,7 +80,7 @@ pub(super) fn count(text: &[u8], mark: u8) -> usize {
 }
 
 /// The top bit of each `mark`, which is not NUL, among the eight bytes from `start` on.
-#[inline]
+#[inline(always)]
 fn in_word(text: &[u8], start: usize, mark: u8) -> u64 {
     let rest = &text[start..];
     let word = match (rest.first_chunk(), text.last_chunk()) {

@@ -3,7 +3,7 @@
 use super::calls::{Allele, Calls, Field, MOST_COPIES, Support, TextSite, decimal};
 use super::cut_short;
 use super::header::Header;
-use super::marks::{self, Marks};
+use super::marks::{self, Columns, Marks};
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
 use crate::summary::Fate;
@@ -49,45 +49,47 @@ impl Reader {
     }
 
     fn columns(&mut self, line: &[u8], out: &mut Emitter<'_>) -> Result<Fate> {
-        let mut ends = Marks::new(line, b'\t');
-        let mut fixed: [&[u8]; 9] = [b""; 9];
-        let mut start = 0;
-        for column in &mut fixed[..if self.samples == 0 { 7 } else { 9 }] {
-            let end = ends.next().ok_or_else(|| self.wrong_width(line))?;
-            (*column, start) = (&line[start..end], end + 1);
-        }
-        let [contig, pos, id, reference, alternatives, quality, filter, info, format] = fixed;
+        let mut columns = Columns::new(line);
+        let (Some(contig), Some(pos), Some(id), Some(reference), Some(alternatives)) =
+            (columns.next(), columns.next(), columns.next(), columns.next(), columns.next())
+        else {
+            return Err(self.wrong_width(line));
+        };
+        let (Some(quality), Some(filter)) = (columns.next(), columns.next()) else {
+            return Err(self.wrong_width(line));
+        };
+        let info = if self.samples == 0 { Some(columns.rest()) } else { columns.next() };
+        let is_same_format =
+            self.samples == 0 || (self.keys.count > 0 && columns.skip(&self.keys.text));
+        let format = if is_same_format { Some(&b""[..]) } else { columns.next() };
+        let (Some(info), Some(format)) = (info, format) else { return Err(self.wrong_width(line)) };
         if contig.starts_with(b"#") {
             return Err(header_among_records());
         }
-        let info = if self.samples == 0 { &line[start..] } else { info };
-        let site = TextSite {
-            quality,
-            filter,
-            info,
-            ..TextSite::new(position(pos)?, reference, alternatives)
-        };
+        let position = position(pos)?;
+        let mut site =
+            TextSite { position, reference, alternatives, quality, filter, info, marker: None };
         let marker = self.header.marker(contig, id, &site, out);
-        let site = TextSite { marker: marker.as_deref(), ..site };
+        site.marker = marker.as_deref();
         if marker.is_some() { out.poll() } else { out.move_to(contig, site.position) }?;
         self.calls.start(&site, self.header.order(&site), out)?;
         if self.samples == 0 {
             self.calls.add_site(&site, out)?;
             return self.calls.finish(&site, out);
         }
-        self.keys.update(format)?;
-        let mut sample = 0;
-        for end in ends.chain([line.len()]) {
-            if sample < self.samples {
-                self.add_sample(sample, &line[start..end], &site, out).map_err(|error| {
-                    let is_whole = split(line, b'\t').count() == self.samples + 9;
-                    if is_whole { error } else { self.wrong_width(line) }
-                })?;
-            }
-            (sample, start) = (sample + 1, end + 1);
+        if !is_same_format {
+            self.keys.update(format)?;
         }
-        if sample != self.samples {
-            return Err(self.wrong_width(line));
+        for sample in 0..self.samples {
+            let text = match (columns.next(), sample + 1 == self.samples) {
+                (Some(text), false) => text,
+                (None, true) => columns.rest(),
+                _ => return Err(self.wrong_width(line)),
+            };
+            self.add_sample(sample, text, &site, out).map_err(|error| {
+                let is_whole = split(line, b'\t').count() == self.samples + 9;
+                if is_whole { error } else { self.wrong_width(line) }
+            })?;
         }
         self.calls.finish(&site, out)
     }
@@ -142,9 +144,6 @@ struct Keys {
 
 impl Keys {
     fn update(&mut self, format: &[u8]) -> Result<()> {
-        if format == self.text && self.count > 0 {
-            return Ok(());
-        }
         let keys = || split(format, b':');
         if keys().any(|key| key.is_empty() || key.contains(&b' ')) {
             let cause = format!("FORMAT {} has an empty key or a space", quote(format));

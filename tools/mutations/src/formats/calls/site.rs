@@ -69,7 +69,8 @@ impl Site for TextSite<'_> {
     }
 
     fn filters(&self) -> impl Iterator<Item = &[u8]> {
-        split(self.filter, b';')
+        // Most records pass, and need no splitting.
+        split(self.filter, b';').take(if self.filter == b"PASS" { 0 } else { usize::MAX })
     }
 
     fn info(&self, key: &str, allele: usize) -> Option<f64> {

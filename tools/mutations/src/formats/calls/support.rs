@@ -148,6 +148,10 @@ impl<F: Support, S: Site> Reads<'_, F, S> {
 
 /// A number, or a percentage as VarScan writes. Nearly all are a few digits, which is quick.
 pub(in crate::formats) fn decimal(text: &[u8]) -> Option<f64> {
+    // The share of most calls.
+    if matches!(text, b"1" | b"1.0") {
+        return Some(1.0);
+    }
     let (mut digits, mut scale) = (0u32, 0u32);
     for &byte in text {
         match byte {
