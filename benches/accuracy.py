@@ -73,7 +73,7 @@ class Result:
             verdicts = "; ".join(
                 self.verdict(it) for it in targets if it.figure == name
             )
-            number = f"{value:.1f}" if name.endswith("seconds") else f"{value:#.4g}"
+            number = f"{value:.1f}" if name.endswith("seconds") else f"{value:#.5g}"
             parts.append(f"{name} {number}" + (f" ({verdicts})" if verdicts else ""))
         return "; ".join(parts)
 

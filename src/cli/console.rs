@@ -78,6 +78,7 @@ impl Write for Stdout {
 pub struct Console {
     quiet: bool,
     draws_bars: bool,
+    started: Instant,
     last_logged: Mutex<Instant>,
 }
 
@@ -87,6 +88,7 @@ impl Console {
         Self {
             quiet,
             draws_bars: capable && io::stderr().is_terminal(),
+            started: Instant::now(),
             last_logged: Mutex::new(Instant::now()),
         }
     }
@@ -95,7 +97,7 @@ impl Console {
         match event {
             Event::Note(text) => self.line(format_args!("note: {text}")),
             _ if self.quiet => {}
-            Event::Log(text) => self.line(text),
+            Event::Log(text) => self.log(text),
             Event::Progress { stage, done, total } if self.draws_bars => draw(stage, done, total),
             Event::Progress { stage, done, total } => self.log_progress(stage, done, total),
             _ => {}
@@ -111,6 +113,14 @@ impl Console {
         }
     }
 
+    /// A line of ordinary work, with the time so far once that is worth knowing.
+    fn log(&self, text: impl Display) {
+        match self.started.elapsed().as_secs() {
+            0 => self.line(text),
+            seconds => self.line(format_args!("{text} [{}:{:02}]", seconds / 60, seconds % 60)),
+        }
+    }
+
     pub fn clear(&self) {
         clear_bar();
     }
@@ -120,7 +130,7 @@ impl Console {
         if last.elapsed() >= LOG_EVERY && done < total {
             *last = Instant::now();
             let percent = 100.0 * done as f64 / total as f64;
-            self.line(format_args!("{stage}: {done} of {total} ({percent:.0}%)"));
+            self.log(format_args!("{stage}: {done} of {total} ({percent:.0}%)"));
         }
     }
 }

@@ -183,7 +183,7 @@ impl<'a> DenseFit<'a> {
         fold.unwrap_or(0) * run.columns.len() + observed.others[entry] as usize - run.columns.start
     }
 
-    /// Each column's relative ridge on the basis so far, and the worst residual at those.
+    /// Each column's relative ridge on the basis so far, and the typical residual at those.
     fn choose(&self, run: &Run, lanczos: &Lanczos, scores: &mut [f32]) -> (Vec<f64>, f64) {
         let (observed, count) = (&self.data.axes[ROWS].observed, run.columns.len());
         let grid = Vec::from_iter(
@@ -243,7 +243,8 @@ impl<'a> DenseFit<'a> {
         entries().for_each(|(position, entry)| {
             scores[entry] = score(&chosen[self.coordinate(run, entry)].0, position, entry)
         });
-        (ridges, chosen.iter().map(|pair| pair.1).fold(0.0, f64::max))
+        let squares: f64 = chosen.iter().map(|pair| pair.1 * pair.1).sum();
+        (ridges, (squares / chosen.len() as f64).sqrt())
     }
 
     /// Fits all entries, as the intercepts plus a component for each column.

@@ -41,8 +41,8 @@ pub const DENSE_ITERATIONS: [usize; 2] = [5, 100];
 
 // The blend.
 /// A term stays if the loss without it is higher by this many standard errors. That is half of the
-/// weight's own z, so this is a one-sided 5% test.
-pub const EARNS_ITS_PLACE: f64 = SIGNIFICANT / 2.0;
+/// weight's own z in a one-sided 1% test: several terms are tried, each at the best of many steps.
+pub const EARNS_ITS_PLACE: f64 = 2.326 / 2.0;
 /// A weight above 1 undoes shrinkage, and far above it would magnify the final fit's accidents.
 pub const LARGEST_WEIGHT: f64 = 3.0;
 /// How far a column's weights are expected to lie from the common ones.
@@ -69,8 +69,8 @@ pub const STEPS_SPAN: f64 = 1e-3;
 pub const WEAKEST: f64 = 1e-6;
 pub const MOST_STEPS: usize = 40;
 /// Validation losses settle long before the coefficients do, so the folds are solved roughly.
-pub const STEP_SOLVE: StoppingCriteria = StoppingCriteria::new(0.1, ROUND);
-pub const RELAXED_SOLVE: StoppingCriteria = StoppingCriteria::new(0.2, 8);
+pub const STEP_SOLVE: StoppingCriteria = StoppingCriteria::rough(0.1, ROUND);
+pub const RELAXED_SOLVE: StoppingCriteria = StoppingCriteria::rough(0.2, 8);
 pub const NULL_SOLVE: StoppingCriteria = StoppingCriteria::new(1e-4, ROUND);
 /// The most alternations between two states that can be saved.
 pub const ROUND: usize = 60;
@@ -86,6 +86,8 @@ pub const GRADIENT_GROWTH: f64 = 1.25;
 pub const LONGEST_UNCHECKED: f64 = 0.2;
 /// With no more distinct columns and non-zeros than this, all features start in the working set.
 pub const SMALL_STORE: (usize, u64) = (4096, 1 << 22);
+/// With under one distinct column in this many features, passes read a copy of those alone.
+pub const WORTH_COMPACTING: usize = 3;
 /// Fewer spare non-zeros than this in a working set cost less than cutting a new one.
 pub const WORTH_CUTTING: usize = 1 << 20;
 
@@ -104,6 +106,11 @@ pub const LEVEL: f64 = 1e-3;
 /// A level path ends after this distance if its features have doubled, and after this one if not.
 pub const LEVEL_DISTANCES: [f64; 2] = [2.0, 30.0];
 
+/// A term of a blend ends at the first rise of this size, or when a logistic loss has fallen to
+/// this fraction, beyond which only the certainty of right calls grows.
+pub const BLEND_RISE: f64 = 0.005;
+pub const SEPARATED: f64 = 2e-3;
+
 // The relaxed fit.
 /// Its fraction of the penalty: on the selected features, and when V alone is solved again.
 pub const RELAXED_PENALTY: f64 = 0.1;
@@ -118,8 +125,10 @@ pub const RELAXED_STILL: f64 = 2e-4;
 /// The default rank grows up to this, while a step brings the loss below this fraction.
 pub const LARGEST_DEFAULT_RANK: usize = 127;
 pub const RANK_GROWS_BELOW: f64 = 0.97;
-/// A component this much weaker than the one before it marks a rank worth trying.
+/// A component this much weaker than the one before it marks a rank worth trying. The known rows'
+/// factors are cheap to try, and noise gives them many components that are not much weaker.
 pub const RANK_GAP: f64 = 3.0;
+pub const OWN_RANK_GAP: f64 = 1.3;
 
 // The final fit is rough while features still enter: pairs of a violation and the alternations.
 pub const ROUGH_ROUNDS: [(f64, usize); 2] = [(1.5, 4), (1.05, 20)];

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use crate::error::Result;
+use crate::kernel::{Picker, extract};
 use crate::store::matrix::Matrix;
 use crate::stream::{Array, Sorter};
 
@@ -22,6 +23,8 @@ pub(crate) struct Candidates<'a> {
     pub groups: HashMap<u32, u32>,
     /// The features that are fitted centred, in order, with their means. They are dense, so few.
     pub centres: Vec<(u32, f32)>,
+    /// If most features cannot be selected: the others, and their columns, which are faster to scan.
+    pub compact: Option<(Array<u32>, Matrix)>,
 }
 
 impl Candidates<'_> {
@@ -33,6 +36,37 @@ impl Candidates<'_> {
     pub fn ridge(&self, feature: u32) -> f32 {
         let unit = if self.weighted_ridge { self.penalty_factor(feature).powi(2) } else { 1.0 };
         unit / (1 + self.duplicates_of(feature).len()) as f32
+    }
+
+    /// Cuts out the features that can be selected, on the rows in use.
+    pub fn make_compact(&mut self, in_use: &[u8]) -> Result<()> {
+        let features = (0..).zip(self.penalty_factors.paced()).filter(|pair| *pair.1 > 0.0);
+        let features = Array::collect(features.map(|pair| pair.0))?;
+        let (picker, in_use) =
+            (Picker::new(self.matrix.features, &features)?, |row| in_use[row] != 0);
+        let (matrix, _) =
+            extract(self.matrix, self.blocks.clone(), &picker, &[], usize::MAX, &in_use)?;
+        self.compact = Some((features, matrix));
+        Ok(())
+    }
+
+    /// The matrix to scan for every candidate, and this rank's blocks of it.
+    pub fn scanned(&self) -> (&Matrix, Range<usize>) {
+        (self.compact.as_ref().map_or(self.matrix, |compact| &compact.1), self.blocks.clone())
+    }
+
+    /// The store's number of a feature of that matrix.
+    pub fn in_store(&self, scanned: usize) -> u32 {
+        self.compact.as_ref().map_or(scanned as u32, |compact| compact.0[scanned])
+    }
+
+    /// The numbers in that matrix of the store's `features`.
+    pub fn in_scanned(&self, features: &[u32]) -> Result<Array<u32>> {
+        let place = |&feature: &u32| match &self.compact {
+            Some((all, _)) => all.partition_point(|&other| other < feature) as u32,
+            None => feature,
+        };
+        Array::collect(features.iter().map(place))
     }
 
     pub fn carriers(&self, feature: u32) -> u32 {

@@ -56,7 +56,7 @@ pub(super) type Visit<'a> = dyn Fn(usize, Range<usize>, &mut [f32]) + Sync + 'a;
 pub(super) type AddBlock<'a> = dyn Fn(usize, Range<usize>, &[f32], &mut [f32]) + Sync + 'a;
 
 /// The columns of `features` on the rows in use, and the fraction of the store that was read.
-fn cut_out(axis: &Axis, features: &[u32], picker: &Picker) -> Result<(Matrix, f64)> {
+fn cut_out(axis: &Axis, features: &[u32]) -> Result<(Matrix, f64)> {
     let block_rows = (axis.count / 32).clamp(1, 512);
     let Some(all) = axis.candidates else {
         return Ok((Matrix::blank(axis.count, block_rows, &axis.local)?, 0.0));
@@ -64,14 +64,16 @@ fn cut_out(axis: &Axis, features: &[u32], picker: &Picker) -> Result<(Matrix, f6
     let centres = (0..).zip(features).map(|(place, &feature)| (place, all.centre(feature)));
     let centres: Vec<_> = centres.filter(|centre| centre.1 != 0.0).collect();
     let in_use = |row: usize| axis.in_use[row] != 0;
-    extract(all.matrix, all.blocks.clone(), picker, &centres, block_rows, &in_use)
+    let (matrix, blocks) = all.scanned();
+    let picker = Picker::new(matrix.features, &all.in_scanned(features)?)?;
+    extract(matrix, blocks, &picker, &centres, block_rows, &in_use)
 }
 
 impl Design {
     pub(super) fn new(data: &Dataset, side: usize, features: Array<u32>) -> Result<Self> {
         let axis = &data.axes[side];
         let picker = Picker::new(axis.candidates.map_or(0, |all| all.matrix.features), &features)?;
-        let (matrix, passes) = cut_out(axis, &features, &picker)?;
+        let (matrix, passes) = cut_out(axis, &features)?;
         let (mut penalty_factors, mut ridges) = (Array::new(), Array::new());
         let mut groups = Vec::<(Range<usize>, f32)>::new();
         if let Some(all) = axis.candidates {

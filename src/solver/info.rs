@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::settings::SETTLED;
+
 /// Why the solver stopped.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -33,11 +35,17 @@ pub(crate) struct StoppingCriteria {
     pub alternations: usize,
     /// An objective that is low enough. A solve gives up when it falls too slowly to get there.
     pub target: f64,
+    /// Whether only the scores matter, so that the solve also ends once the objective has settled.
+    pub is_rough: bool,
 }
 
 impl StoppingCriteria {
     pub const fn new(tolerance: f64, alternations: usize) -> Self {
-        Self { tolerance, alternations, target: f64::NEG_INFINITY }
+        Self { tolerance, alternations, target: f64::NEG_INFINITY, is_rough: false }
+    }
+
+    pub const fn rough(tolerance: f64, alternations: usize) -> Self {
+        Self { is_rough: true, ..Self::new(tolerance, alternations) }
     }
 }
 
@@ -62,17 +70,20 @@ impl SolveInfo {
     /// Records an alternation, and returns whether it was the last.
     pub(super) fn record(
         &mut self,
-        objective: f64,
+        [loss, penalty]: [f64; 2],
         residual: f64,
         moved: bool,
         stop: StoppingCriteria,
     ) -> bool {
+        let objective = loss + penalty;
         let gain = std::mem::replace(&mut self.objective, objective) - objective;
         self.history.push(objective);
         self.alternations += 1;
-        if residual <= stop.tolerance || !moved {
-            self.status =
-                if residual <= stop.tolerance { Status::Converged } else { Status::Stalled };
+        // Tiny coefficients can keep the residual up long after the scores have settled.
+        let settled = stop.is_rough && gain <= SETTLED * stop.tolerance.powi(2) * penalty;
+        let converged = residual <= stop.tolerance || settled;
+        if converged || !moved {
+            self.status = if converged { Status::Converged } else { Status::Stalled };
             return true;
         }
         let left = stop.alternations - self.alternations;

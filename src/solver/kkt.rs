@@ -2,7 +2,6 @@
 //! set, and picks the next working set. One pass serves any number of solutions.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
@@ -14,6 +13,7 @@ use super::problem::Problem;
 use super::settings::{CHEAP_CELLS, HOPEFUL, PROBED, SPARE_DIVISORS, VIOLATORS};
 use crate::cluster::Step;
 use crate::error::Result;
+use crate::job::Job;
 use crate::kernel::{Dense, mask, orthonormalise, remove_span, scatter, vectorised};
 use crate::objective::Penalty;
 use crate::random::Random;
@@ -74,39 +74,45 @@ pub(crate) fn check(
         probed,
         groups: BTreeMap::new(),
     };
-    let (mut totals, mut centres) =
-        (vec![0.0; gradients.width], candidates.centres.iter().peekable());
-    if centres.peek().is_some() {
-        for row in gradients.iter_rows() {
-            totals.iter_mut().zip(row).for_each(|(total, &term)| *total += f64::from(term));
-        }
-        job.cluster().sum_f64(&mut totals, Step::Other);
-    }
-    scatter(
-        candidates.matrix,
-        candidates.blocks.clone(),
-        &gradients,
-        gradients.width,
-        &mut |features, sums| {
-            job.check()?;
-            job.cluster().sum_f32(sums, Step::Check);
-            while let Some(&(feature, centre)) =
-                centres.next_if(|centre| (centre.0 as usize) < features.end)
-            {
-                let sums = &mut sums[(feature as usize - features.start) * totals.len()..];
-                sums.iter_mut()
-                    .zip(&totals)
-                    .for_each(|(sum, &total)| *sum -= centre * total as f32);
-            }
-            scan.add_panel(features, sums)
-        },
-    )?;
+    for_each_panel(job, candidates, &gradients, &mut |features, sums| {
+        scan.add_panel(features, sums)
+    })?;
     let mut groups: Vec<_> = std::mem::take(&mut scan.groups).into_values().collect();
     groups.sort_unstable_by_key(|group| group.0);
     for (member, total, excesses) in groups {
         scan.add((excesses.into_iter().fold(0.0, f32::max) / total).sqrt(), member)?;
     }
     scan.next_working_set(probed_count, from_nothing)
+}
+
+/// Takes some of the store's features, with a row of sums for each.
+type TakePanel<'a> = dyn FnMut(&[u32], &[f32]) -> Result<()> + Send + 'a;
+
+/// Streams X' `rows` for all candidates, centred where they are fitted so, summed over the ranks.
+pub(crate) fn for_each_panel(
+    job: &Job,
+    candidates: &Candidates,
+    rows: &Dense,
+    take: &mut TakePanel,
+) -> Result<()> {
+    let (mut totals, (matrix, blocks)) = (vec![0.0; rows.width], candidates.scanned());
+    if !candidates.centres.is_empty() {
+        for row in rows.iter_rows() {
+            totals.iter_mut().zip(row).for_each(|(total, &term)| *total += f64::from(term));
+        }
+        job.cluster().sum_f64(&mut totals, Step::Other);
+    }
+    scatter(matrix, blocks, rows, rows.width, &mut |panel, sums| {
+        job.check()?;
+        job.cluster().sum_f32(sums, Step::Check);
+        let features = Vec::from_iter(panel.map(|feature| candidates.in_store(feature)));
+        let all = features.iter().zip(sums.chunks_exact_mut(rows.width));
+        for (&feature, sums) in all.take_while(|_| !candidates.centres.is_empty()) {
+            let centre = candidates.centre(feature);
+            sums.iter_mut().zip(&totals).for_each(|(sum, &total)| *sum -= centre * total as f32);
+        }
+        if features.is_empty() { Ok(()) } else { take(&features, sums) }
+    })
 }
 
 impl Scan<'_> {
@@ -124,12 +130,15 @@ impl Scan<'_> {
     }
 
     /// `sums` holds X' G Q for `features`.
-    fn add_panel(&mut self, features: Range<usize>, sums: &[f32]) -> Result<()> {
-        let factors = self.candidates.penalty_factors.read(features.clone());
-        let (violations, probe_sizes) = measure(&self.tests, sums, factors);
+    fn add_panel(&mut self, features: &[u32], sums: &[f32]) -> Result<()> {
+        let first = features[0] as usize;
+        let all =
+            self.candidates.penalty_factors.read(first..features[features.len() - 1] as usize + 1);
+        let factors = Vec::from_iter(features.iter().map(|&feature| all[feature as usize - first]));
+        let (violations, probe_sizes) = measure(&self.tests, sums, &factors);
         let by_groups = self.tests.iter().any(|test| test.penalty.group > 0.0);
         let measures = violations.chunks_exact(self.tests.len()).zip(probe_sizes);
-        let features = (features.start as u32..).zip(factors).zip(measures);
+        let features = features.iter().copied().zip(&factors).zip(measures);
         for ((feature, &factor), (violations, probe)) in
             features.filter(|((_, factor), _)| **factor > 0.0)
         {

@@ -79,7 +79,7 @@ pub(crate) fn alternate(
     stop: StoppingCriteria,
 ) -> Result<SolveInfo> {
     let (mut info, mut momentum) = (SolveInfo::UNSOLVED, Extrapolation::default());
-    let mut half_step = HalfStep::new(problem, stop.tolerance);
+    let mut half_step = HalfStep::new(problem, stop);
     loop {
         // (U, V) ← (U A, V A⁻ᵀ), with the A that minimises the penalty.
         balance::balance(problem, uv, momentum.earlier(), settings::NEGLIGIBLE)?;
@@ -91,8 +91,8 @@ pub(crate) fn alternate(
         };
         // V ← argmin J(U, V).
         let v = half_step.run(COLUMNS, uv, momentum.earlier())?;
-        let objective = v.loss + problem.penalty(uv);
-        if info.record(objective, u.residual.max(v.residual), u.moved || v.moved, stop) {
+        let parts = [v.loss, problem.penalty(uv)];
+        if info.record(parts, u.residual.max(v.residual), u.moved || v.moved, stop) {
             return Ok(info);
         }
     }

@@ -4,6 +4,7 @@
 use super::balance::{embed, may_rotate, transform};
 use super::design::Input;
 use super::factors::Factors;
+use super::info::StoppingCriteria;
 use super::offsets::Shift;
 use super::optimality::{Conditions, Smooth};
 use super::partial::{Outputs, PartialObjective};
@@ -20,7 +21,8 @@ use crate::stream::Array;
 
 pub(super) struct HalfStep<'a> {
     problem: &'a Problem<'a>,
-    tolerance: f64,
+    /// A side with a smaller KKT residual is left as it is.
+    good_enough: f64,
     /// The cost of a Hessian product on each side. A much cheaper side is solved more exactly.
     costs: [usize; 2],
 }
@@ -48,8 +50,11 @@ struct Expansion<'a> {
 }
 
 impl<'a> HalfStep<'a> {
-    pub fn new(problem: &'a Problem<'a>, tolerance: f64) -> Self {
-        Self { problem, tolerance, costs: [0; 2] }
+    pub fn new(problem: &'a Problem<'a>, stop: StoppingCriteria) -> Self {
+        let is_convex = problem.fixed.is_some();
+        let good_enough =
+            stop.tolerance * if stop.is_rough && is_convex { 1.0 } else { SKIP_BELOW };
+        Self { problem, good_enough, costs: [0; 2] }
     }
 
     /// Lowers J in one side. `earlier` follows any change of basis.
@@ -184,7 +189,7 @@ impl<'a> HalfStep<'a> {
         let noise = RESOLUTION * (loss + penalties + LOSS_FLOOR * data.null_loss);
         let stepped =
             Stepped { residual: conditions.residual(penalties, noise), loss, moved: false };
-        if stepped.residual <= SKIP_BELOW * self.tolerance {
+        if stepped.residual <= self.good_enough {
             return Ok(stepped);
         }
         let (Smooth { mut gradient, diagonal, ridge }, mut free) = (smooth, conditions.free);

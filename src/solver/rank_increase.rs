@@ -32,49 +32,42 @@ pub(super) fn attempt(
     let search = Search::new(problem, &pruned, term)?;
     let target = info.objective
         * (1.0 - (ROUNDINGS_TO_CLEAR * RESOLUTION).max(TRIAL_GAIN * tolerance * tolerance));
-    let (hopeless, promising) = match (problem.regulariser, search.selecting_side()) {
+    let (mu, promising) = match (problem.regulariser, search.selecting_side()) {
         (Regulariser::Product { mu, .. }, Some(side)) if mu > 0.0 => {
-            (HOPELESS * mu, search.largest_gradient(side)? >= HOPELESS * mu)
+            (mu, search.largest_gradient(side)? >= HOPELESS * mu)
         }
         _ => (0.0, true),
     };
     // All at once is cheapest. Under a strong penalty it fails, where fewer or one feature may not.
-    let counts =
-        [Some(room), (room >= 8).then_some(room / 4)].into_iter().flatten().filter(|_| promising);
-    let leading =
-        counts.map(|count| Ok(sharpened(&search, search.leading(count, ROUGH_POWER_ITERATIONS)?)));
-    let single = search
-        .selecting_side()
-        .into_iter()
-        .map(|side| search.strongest_feature(side, pruned.rank() == 0));
-    for components in leading
-        .chain(single.filter(|found| !matches!(found, Ok(found) if found.strength < hopeless)))
-    {
-        let components = components?;
-        let asked = components.count;
-        if asked == 0 {
+    let counts = [Some(room), (room >= 8).then_some(room / 4)].into_iter().flatten();
+    let mut near_miss = false;
+    for count in counts.filter(|_| promising).map(Some).chain([None]) {
+        let components = match (count, search.selecting_side()) {
+            (Some(count), _) if !near_miss => {
+                sharpened(&search, search.leading(count, ROUGH_POWER_ITERATIONS)?)
+            }
+            (None, Some(side)) => search.strongest_feature(side, pruned.rank() == 0)?,
+            _ => continue,
+        };
+        let (asked, least) = (components.count, if near_miss { mu } else { HOPELESS * mu });
+        if asked == 0 || (count.is_none() && components.strength < least) {
             continue;
         }
         let Some(mut trial) = with_components(problem, &search, &pruned, components)? else {
             break;
         };
-        let tried = alternate(
-            problem,
-            &mut trial,
-            StoppingCriteria { tolerance, alternations: IN_A_TRIAL, target },
-        )?;
+        let stop = StoppingCriteria { target, ..StoppingCriteria::new(tolerance, IN_A_TRIAL) };
+        let tried = alternate(problem, &mut trial, stop)?;
         balance(problem, &mut trial, None, NEGLIGIBLE)?;
         info.alternations += tried.alternations;
         if tried.objective <= target {
             let gained = trial.active[term as usize].saturating_sub(factors.active[term as usize]);
-            info.continue_with(SolveInfo {
-                history: vec![tried.objective],
-                alternations: 0,
-                ..tried
-            });
+            let history = vec![tried.objective];
+            info.continue_with(SolveInfo { history, alternations: 0, ..tried });
             *factors = trial;
             return Ok(gained >= asked);
         }
+        near_miss |= mu > 0.0 && tried.objective - target < NEAR_MISS * problem.penalty(factors);
     }
     Ok(false)
 }

@@ -15,6 +15,10 @@ pub const CURVATURE_FLOOR: f32 = 1e-4;
 /// A component with less than this fraction of the strongest one's penalty is noise.
 pub const NEGLIGIBLE: f64 = 1e-6;
 
+/// A rough solve ends when an alternation gains less than this fraction of the penalty, times the
+/// squared tolerance.
+pub const SETTLED: f64 = 0.02;
+
 // A half-step.
 /// A side within this fraction of the tolerance is left alone; the other will move it anyway.
 pub const SKIP_BELOW: f64 = 0.25;
@@ -28,13 +32,17 @@ pub const MOST_PATIENCE: usize = 8;
 
 // ADMM. The other side moves next, so solving more exactly gains little.
 pub const ADMM_ITERATIONS: usize = 4;
-pub const CG_STEPS: usize = 2;
+/// Steps of conjugate gradients in a U-update, and where no proximal step follows to undo them.
+pub const CG_STEPS: usize = 1;
+pub const SMOOTH_CG_STEPS: usize = 8;
 /// A solve ends once its residual has fallen to this fraction.
 pub const ADMM_REDUCTION: f64 = 0.2;
-/// 1/η, as a fraction of the centred feature's curvature.
-pub const INVERSE_ETA: f32 = 0.5;
+/// 1/η, as a multiple of the centred feature's curvature. A smaller one lets too many in at once.
+pub const INVERSE_ETA: f32 = 2.0;
+/// The polish keeps the penalty's curvature within these multiples of 1/η.
+pub const POLISH_RANGE: [f32; 2] = [0.02, 1e6];
 /// The fallback step's curvature in units of 1/η: enough to allow for correlation.
-pub const CAUTION: f32 = 8.0;
+pub const CAUTION: f32 = 2.0;
 
 // Coordinate descent.
 pub const SWEEPS: usize = 4;
@@ -70,6 +78,9 @@ pub const DYING: f64 = 1e-3;
 /// In product form a new component cannot gain unless some feature's gradient along it exceeds μ.
 /// Trials are skipped below this fraction of μ, which allows for a gradient that is an estimate.
 pub const HOPELESS: f64 = 0.7;
+/// A trial that fails by less than this fraction of the penalty has shed its new components, which
+/// shows that none was needed. Only a feature whose gradient exceeds μ is then still tried.
+pub const NEAR_MISS: f64 = 0.005;
 /// Power iterations for a trial's first guess, and for the start of a path.
 pub const ROUGH_POWER_ITERATIONS: usize = 2;
 pub const FINE_POWER_ITERATIONS: usize = 12;

@@ -30,6 +30,19 @@ struct Case {
     tall: bool,
 }
 
+impl Case {
+    fn method(self, side: usize) -> Method {
+        let descent_from = (self.descent && side == ROWS).then_some(0);
+        Method {
+            descent_from,
+            admm: descent_from.is_none(),
+            scores_from: self.scores_from,
+            grams_up_to: 16 * side,
+            tall_up_to: 16 * usize::from(self.tall),
+        }
+    }
+}
+
 fn cases() -> impl Iterator<Item = Case> {
     let losses = [
         (Loss::Squared, false),
@@ -93,6 +106,15 @@ impl Reference {
             }
         }
         Self { case, features, entries }
+    }
+
+    fn observed(&self) -> Observed {
+        let mut by_row = Observed::with_capacity(0, 1, true).unwrap();
+        for &(row, column, target, weight) in &self.entries {
+            by_row.push([row as u32, column as u32], &[target], Some(weight), 0).unwrap();
+        }
+        by_row.end_rows(COUNTS[0]).unwrap();
+        by_row
     }
 
     /// U or V, with a row for each of the reference's features.
@@ -170,24 +192,12 @@ fn with_problem<T: Send>(
     let matrices = [0, 1].map(|side| encode(&cells[side], FEATURES[side], case.block_rows));
     let (reference, in_use, linear) =
         (Reference::new(case, &cells), [1; COUNTS[0]], Linear::default());
-    let mut by_row = Observed::with_capacity(0, 1, true).unwrap();
-    for &(row, column, target, weight) in &reference.entries {
-        by_row.push([row as u32, column as u32], &[target], Some(weight), 0).unwrap();
-    }
-    by_row.end_rows(COUNTS[0]).unwrap();
+    let by_row = reference.observed();
     let (by_column, all) =
         (by_row.transposed(COUNTS[1], |_, _| 0).unwrap(), matrices.each_ref().map(all_features));
     let axis = |side: usize, observed: Observed| {
         let candidates = (side == ROWS || case.with_y).then_some(&all[side]);
-        let (count, descent_from) = (COUNTS[side], (case.descent && side == ROWS).then_some(0));
-        let (grams_up_to, tall_up_to) = (16 * side, 16 * usize::from(case.tall));
-        let method = Method {
-            descent_from,
-            admm: descent_from.is_none(),
-            scores_from: case.scores_from,
-            grams_up_to,
-            tall_up_to,
-        };
+        let (count, method) = (COUNTS[side], case.method(side));
         let identity = candidates.is_none().then_some((1.0, 1.0));
         Axis {
             count,
@@ -248,6 +258,7 @@ pub(crate) fn all_features(matrix: &Matrix) -> Candidates<'_> {
         duplicates: Array::new(),
         groups: Default::default(),
         centres: Vec::new(),
+        compact: None,
     }
 }
 
@@ -332,8 +343,10 @@ fn gradients_and_hessian_products_match_finite_differences() {
 fn half_step_optimum(case: Case, penalty: Penalty, side: usize, size: f32) -> f64 {
     with_problem(case, Regulariser::Sum([penalty; 2]), |problem, reference| {
         assert_eq!(problem.data.axes[side].method.descends(16), case.descent);
-        let (mut factors, mut step) =
-            (random_factors(problem, size, 30), HalfStep::new(problem, 4e-4));
+        let (mut factors, mut step) = (
+            random_factors(problem, size, 30),
+            HalfStep::new(problem, StoppingCriteria::new(4e-4, 1)),
+        );
         (0..200).find(|_| !step.run(side, &mut factors, None).unwrap().moved);
         // A step stops where its gain, residual² / curvature, is lost in the rounding of J.
         // Both J and the curvature grow as the square of the fixed side.

@@ -55,72 +55,76 @@ fn add(target: &mut [f32], scale: f32, source: &[f32]) {
 }
 
 pub(in crate::fit) fn combine(blender: &Blender, recipe: &Recipe) -> Result<Parameters> {
-    let (prepared, null) = (
-        blender.prepared,
-        blender.null().parameters.as_ref().expect("the intercepts are always fitted"),
-    );
-    let source = |part: &Part| blender.done[part.term].parameters.as_ref();
+    let null = blender.null().parameters.as_ref().expect("the intercepts are always fitted");
     let sources = recipe.parts.iter().filter_map(|part| {
-        Some(Source { kind: &prepared.plan.terms[part.term].kind, part, from: source(part)? })
+        let from = blender.done[part.term].parameters.as_ref()?;
+        Some(Source { kind: &blender.prepared.plan.terms[part.term].kind, part, from })
     });
     let (own, features): (Vec<_>, Vec<_>) = sources.partition(|source| source.kind.is_own());
-    let shared_rank: usize = features.iter().map(Source::rank).sum();
-    let rank =
-        shared_rank + usize::from(features.iter().any(Source::is_per_column)) * null.q.rows();
-    let replaced: f32 = own
-        .iter()
-        .filter(|own| *own.kind == TermKind::Own { on_features: false })
-        .map(|own| own.part.weight)
-        .sum();
-    // Without any features, the factors of rows and columns are U and V themselves.
-    let (own_rank, plain): (usize, _) =
-        (own.iter().map(Source::rank).sum(), prepared.input.stores.iter().all(Option::is_none));
-    let row_offsets = own.iter().any(|own| own.from.layout.linear[COLUMNS] > 0);
-    let column_offsets =
-        !own.is_empty() && null.layout.intercept && prepared.input.stores[ROWS].is_some();
-    let [offsets, cancelled] = [
-        usize::from(row_offsets) + usize::from(column_offsets),
-        if replaced > 0.0 { rank } else { 0 },
-    ];
-    let layout =
-        Layout { additive: offsets + cancelled + if plain { 0 } else { own_rank }, ..null.layout };
-    let mut all = Combination::new(
-        blender,
-        null,
-        &features,
-        layout,
-        rank + if plain { own_rank } else { 0 },
-    )?;
-
-    let (first, main) = (layout.start(Term::Additive), layout.start(Term::Main));
-    let mut next = main;
+    let places = Places::new(blender, null, &features, &own);
+    let mut all = Combination::new(blender, null, &features, places.layout, places.rank)?;
+    let mut next = places.layout.start(Term::Main);
     for source in &features {
         all.add_intercepts(source);
-        all.add_effects(source, if source.is_per_column() { main + shared_rank } else { next });
+        all.add_effects(source, if source.is_per_column() { places.per_column } else { next });
         next += source.rank();
     }
-    all.cancel_features(replaced, first + offsets..first + offsets + cancelled)?;
+    all.cancel_features(places.replaced, places.cancelled.clone())?;
     let before = Array::collect(all.to.q.iter_rows().map(|q| q[0]))?;
-    // Whether plain or not, the factors come right after the rest of the additive term.
-    let mut next = first + offsets + cancelled;
+    let mut next = places.cancelled.end;
     for source in &own {
-        all.add_own(
-            source,
-            &before,
-            [row_offsets.then_some(first), column_offsets.then_some(first + offsets - 1)],
-            next,
-        );
+        all.add_own(source, &before, places.offsets, next)?;
         next += source.rank();
     }
     let mut parameters = all.finish();
     if let Some(calibration) = recipe.calibration {
         parameters.restore_units(&Scaling::common(calibration), 0);
         let rows = &mut parameters.factors.sides[ROWS];
-        rows.row_mut(rows.rows() - 1)[layout.linear(COLUMNS)]
-            .iter_mut()
-            .for_each(|value| *value *= calibration[1]);
+        let shared = &mut rows.row_mut(rows.rows() - 1)[places.layout.linear(COLUMNS)];
+        shared.iter_mut().for_each(|value| *value *= calibration[1]);
     }
     Ok(parameters)
+}
+
+/// The coordinates that the terms get. The known rows' factors come right after `cancelled`.
+struct Places {
+    layout: Layout,
+    rank: usize,
+    /// The first of the components that belong to one column each.
+    per_column: usize,
+    /// Of the known rows' offsets, and of what those rows change in the columns' offsets.
+    offsets: [Option<usize>; 2],
+    /// The fraction of the features' effects that known rows do without, and where it is taken away.
+    replaced: f32,
+    cancelled: Range<usize>,
+}
+
+impl Places {
+    fn new(blender: &Blender, null: &Parameters, features: &[Source], own: &[Source]) -> Self {
+        let stores = blender.prepared.input.stores;
+        let [shared_rank, own_rank] =
+            [features, own].map(|sources| sources.iter().map(Source::rank).sum::<usize>());
+        let rank =
+            shared_rank + usize::from(features.iter().any(Source::is_per_column)) * null.q.rows();
+        let replacing = own.iter().filter(|own| *own.kind == TermKind::Own { on_features: false });
+        let replaced: f32 = replacing.map(|own| own.part.weight).sum();
+        let of_rows = own.iter().any(|own| own.from.layout.linear[COLUMNS] > 0);
+        let of_columns = !own.is_empty() && null.layout.intercept && stores[ROWS].is_some();
+        let first = null.layout.start(Term::Additive);
+        let after = first + usize::from(of_rows) + usize::from(of_columns);
+        let cancelled = after..after + if replaced > 0.0 { rank } else { 0 };
+        // Without any features, the factors of rows and columns are U and V themselves.
+        let as_main = if stores.iter().all(Option::is_none) { own_rank } else { 0 };
+        let layout = Layout { additive: cancelled.end - first + own_rank - as_main, ..null.layout };
+        Self {
+            layout,
+            rank: rank + as_main,
+            per_column: layout.start(Term::Main) + shared_rank,
+            offsets: [of_rows.then_some(first), of_columns.then(|| after - 1)],
+            replaced,
+            cancelled,
+        }
+    }
 }
 
 impl<'a> Combination<'a> {
@@ -203,16 +207,9 @@ impl<'a> Combination<'a> {
         // A main effect of Y meets the 1 that every row has for the intercept.
         let first = if *source.kind == TermKind::Main(COLUMNS) { 0 } else { first + columns.start };
         let mut scales = vec![1.0; main.len()];
-        let (features, [u, v]) = (
-            self.to.features.each_ref().map(|features| features.len()),
-            &mut self.to.factors.sides,
-        );
-        let known = self
-            .to
-            .q
-            .iter_rows_mut()
-            .zip(v.iter_rows_mut().skip(features[COLUMNS]))
-            .skip(columns.start);
+        let own_rows = self.to.factors.sides[COLUMNS].iter_rows_mut();
+        let own_rows = own_rows.skip(self.to.features[COLUMNS].len());
+        let known = self.to.q.iter_rows_mut().zip(own_rows).skip(columns.start);
         for (at, ((q, own), from)) in known.zip(from.q.iter_rows()).enumerate() {
             let weight = source.weight(columns.start + at);
             if source.is_per_column() {
@@ -223,37 +220,27 @@ impl<'a> Combination<'a> {
                 add(&mut own[first..], source.part.new_columns, &from[main.clone()]);
             }
         }
-        for (side, factor) in [u, v].into_iter().enumerate().filter(|&(side, _)| {
-            if side == ROWS {
-                first > 0 || !self.to.layout.intercept
-            } else {
-                source.part.new_columns > 0.0
-            }
-        }) {
-            let weight = if side == ROWS { 1.0 } else { source.part.new_columns };
-            let own_rows = (features[side]..factor.rows() - 1).take(
-                if side == ROWS && self.blender.prepared.input.stores[ROWS].is_none() {
-                    usize::MAX
-                } else {
-                    0
-                },
-            );
-            let places = from.features[side]
-                .iter()
-                .filter_map(|&feature| self.pickers[side].place(feature as usize))
-                .map(|place| place as usize);
-            for ((place, row), &votes) in places
-                .chain(own_rows)
-                .zip(from.factors.sides[side].iter_rows())
-                .zip(from.votes[side].iter())
-            {
-                let terms = row[main.clone()].iter().zip(&scales);
-                factor.look_up_mut(place)[first..]
-                    .iter_mut()
-                    .zip(terms)
-                    .for_each(|(sum, (value, scale))| *sum += weight * scale * value);
-                self.to.votes[side][place] = self.to.votes[side][place].max(votes);
-            }
+        if first > 0 || !self.to.layout.intercept {
+            self.add_lines(ROWS, from, first, &scales);
+        }
+        if source.part.new_columns > 0.0 {
+            self.add_lines(COLUMNS, from, first, &vec![source.part.new_columns; main.len()]);
+        }
+    }
+
+    /// Adds the lines of a term's U or V, with a scale for each component.
+    fn add_lines(&mut self, side: usize, from: &Parameters, first: usize, scales: &[f32]) {
+        let (factor, picker) = (&mut self.to.factors.sides[side], &self.pickers[side]);
+        let is_identity = side == ROWS && self.blender.prepared.input.stores[ROWS].is_none();
+        let own_rows = (self.to.features[side].len()..factor.rows() - 1).filter(|_| is_identity);
+        let places = from.features[side].iter().filter_map(|&at| picker.place(at as usize));
+        let places = places.map(|place| place as usize).chain(own_rows);
+        for ((place, row), &votes) in
+            places.zip(from.factors.sides[side].iter_rows()).zip(from.votes[side].iter())
+        {
+            let sums = factor.look_up_mut(place)[first..].iter_mut();
+            sums.zip(&row[from.main()]).zip(scales).for_each(|((sum, x), scale)| *sum += scale * x);
+            self.to.votes[side][place] = self.to.votes[side][place].max(votes);
         }
     }
 
@@ -296,42 +283,35 @@ impl<'a> Combination<'a> {
         features: &[f32],
         [of_rows, of_columns]: [Option<usize>; 2],
         first: usize,
-    ) {
+    ) -> Result<()> {
         let (from, weight, main) = (source.from, source.part.weight, source.from.main());
-        let (skipped, of_rows) =
-            (self.to.features[ROWS].len(), of_rows.filter(|_| from.layout.linear[COLUMNS] > 0));
-        let rows = self.to.factors.sides[ROWS]
-            .iter_rows_mut()
-            .zip(self.to.votes[ROWS].iter_mut())
-            .skip(skipped);
-        for (((own, votes), row), &its_votes) in
-            rows.zip(from.own_rows(ROWS)).zip(from.votes[ROWS].iter())
-        {
-            of_rows.inspect(|&at| own[at] += weight * row[1]);
+        let (prepared, of_rows) =
+            (self.blender.prepared, of_rows.filter(|_| from.layout.linear[COLUMNS] > 0));
+        let (adds, [row_effects, column_effects]) =
+            (prepared.adds_to_features(source.kind), self.blender.main_effects()?);
+        let rows = self.to.factors.sides[ROWS].iter_rows_mut().zip(self.to.votes[ROWS].iter_mut());
+        let rows = rows.skip(self.to.features[ROWS].len()).zip(from.own_rows(ROWS));
+        for (at, ((own, votes), row)) in rows.enumerate() {
+            let offset = row[1] + if adds { 0.0 } else { row_effects[at] };
+            of_rows.inspect(|&at| own[at] += weight * offset);
             of_columns.inspect(|&at| own[at] = 1.0);
             add(&mut own[first..], weight, &row[main.clone()]);
-            *votes = its_votes.max(*votes);
+            *votes = from.votes[ROWS][at].max(*votes);
         }
-        let on_features = *source.kind == TermKind::Own { on_features: true };
-        for (((q, from), null), features) in self
-            .to
-            .q
-            .iter_rows_mut()
-            .zip(from.q.iter_rows())
-            .zip(self.null.q.iter_rows())
-            .zip(features)
-        {
+        for (column, (q, from)) in self.to.q.iter_rows_mut().zip(from.q.iter_rows()).enumerate() {
+            let before = match adds {
+                true => prepared.scalings[0].of(column)[0],
+                false => features[column] - column_effects[column],
+            };
             of_rows.inspect(|&at| q[at] = from[1]);
-            q[of_columns.unwrap_or(0)] += f32::from(self.to.layout.intercept)
-                * weight
-                * (from[0] - if on_features { null[0] } else { *features });
+            q[of_columns.unwrap_or(0)] +=
+                f32::from(self.to.layout.intercept) * weight * (from[0] - before);
             add(&mut q[first..], 1.0, &from[main.clone()]);
         }
         // A row's offset holds for new columns too.
         let v = &mut self.to.factors.sides[COLUMNS];
-        of_rows.inspect(|&at| {
-            v.row_mut(v.rows() - 1)[at] = self.blender.prepared.scalings[0].common[1]
-        });
+        of_rows.inspect(|&at| v.row_mut(v.rows() - 1)[at] = prepared.scalings[0].common[1]);
+        Ok(())
     }
 
     /// Gives each known column as its own row what Y and the shared row leave of its vector.

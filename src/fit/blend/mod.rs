@@ -1,6 +1,8 @@
 //! Combines the terms of a default fit, by their scores on held-out entries.
 
+mod bases;
 mod combine;
+mod implicit;
 mod recipe;
 mod schedule;
 mod stacking;

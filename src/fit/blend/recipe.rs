@@ -7,9 +7,8 @@ use crate::fit::plan::TermKind;
 use crate::fit::policy::KEPT_SCORES;
 use crate::fit::preprocess::Prepared;
 use crate::fit::solution::{Sampled, Solution};
-use crate::fit::validation::ranking;
 use crate::model::{HeldOut, TermShare};
-use crate::objective::{COLUMNS, Loss, ROWS};
+use crate::objective::{COLUMNS, ROWS};
 use crate::solver::Dataset;
 use crate::stream::Array;
 
@@ -172,7 +171,7 @@ impl<'a> Blender<'a> {
     }
 
     /// A line for each term of the plan, from its weight, its share and its gain alone.
-    fn shares(&self, measure: impl Fn(&TermKind) -> Option<[f64; 3]>) -> Vec<TermShare> {
+    pub(super) fn shares(&self, measure: impl Fn(&TermKind) -> Option<[f64; 3]>) -> Vec<TermShare> {
         let mut kinds = Vec::from_iter(
             self.fitted().skip(1).filter(|term| term.2.summary.was_tried).map(|term| term.1),
         );
@@ -230,138 +229,4 @@ impl<'a> Blender<'a> {
         sample.iter_mut().zip(scores).for_each(|(sampled, score)| sampled.entry.score = score);
         Ok(sample)
     }
-
-    /// Of the rankings of a kind, the one that did best.
-    pub(super) fn best_ranking(
-        &self,
-        wanted: impl Fn(&TermKind) -> bool,
-    ) -> Option<(usize, &'a TermKind, &'a Solution)> {
-        let valid = self.fitted().filter(|term| {
-            wanted(term.1) && term.2.parameters.is_some() && term.2.summary.validation.is_some()
-        });
-        valid.min_by(|a, b| {
-            a.2.summary.validation.unwrap_or(0.0).total_cmp(&b.2.summary.validation.unwrap_or(0.0))
-        })
-    }
-
-    /// For implicit feedback: the best term of the features, mixed for known rows with their factors.
-    fn ranked(&self) -> Result<Recipe> {
-        let (features, own, [by_rows, by_entries]) = (
-            self.best_ranking(|kind| !kind.is_own()),
-            self.best_ranking(TermKind::is_own),
-            &self.prepared.folds,
-        );
-        let mut mix = f32::from(own.is_some());
-        if let Some((features, own)) = features.zip(own) {
-            let vectors = |solution: &'a Solution| {
-                [&solution.fold_vectors[ROWS], &solution.fold_vectors[COLUMNS]]
-            };
-            let held_out = |row, column| {
-                by_rows.of_pair(row, column) == 0 && by_entries.of_pair(row, column) == 0
-            };
-            let ndcg = |mix: f32| {
-                Ok((
-                    ranking::ndcg(
-                        self.prepared,
-                        &[(1.0 - mix, vectors(features.2)), (mix, vectors(own.2))],
-                        &held_out,
-                    )?[0],
-                    mix,
-                ))
-            };
-            let tried =
-                [1.0, 0.75, 0.5, 0.25, 0.0].into_iter().map(ndcg).collect::<Result<Vec<_>>>()?;
-            mix = tried.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).map_or(mix, |best| best.1);
-        }
-        let with_y = self.best_ranking(|kind| kind.uses(COLUMNS)).map(|term| term.0);
-        let part = |term: usize| {
-            let weight = if own.is_some_and(|own| own.0 == term) {
-                mix
-            } else {
-                f32::from(features.is_some_and(|best| best.0 == term))
-            };
-            Part {
-                term,
-                weight,
-                by_column: Vec::new(),
-                new_columns: f32::from(with_y == Some(term)),
-            }
-        };
-        let parts = Vec::from_iter(
-            self.fitted()
-                .map(|term| part(term.0))
-                .filter(|part| part.weight + part.new_columns > 0.0),
-        );
-        let shares = self.shares(|kind| {
-            let (term, _, solution) = self.best_ranking(|other| other == kind)?;
-            let [first, chosen] = [
-                solution.summary.record.selection.as_ref()?.steps[0].plain.loss,
-                solution.summary.validation?,
-            ];
-            Some([part(term).weight.into(), f64::from(part(term).weight), 1.0 - chosen / first])
-        });
-        let leading = if self.prepared.input.stores[ROWS].is_some() {
-            features.or(own)
-        } else {
-            own.or(features)
-        };
-        let mut sample = leading.map_or(self.null(), |term| term.2).sample.try_clone()?;
-        let [intercept, slope] = calibrate(&sample, self.prepared.plan.layout.intercept);
-        sample
-            .iter_mut()
-            .for_each(|sampled| sampled.entry.score = intercept + slope * sampled.entry.score);
-        Ok(Recipe { parts, calibration: Some([intercept, slope]), shares, sample })
-    }
-}
-
-/// Platt's scaling: the logistic regression of the classes on the scores. It keeps their order.
-fn calibrate(sample: &[Sampled], with_intercept: bool) -> [f32; 2] {
-    let expand = |[intercept, slope]: [f64; 2]| {
-        // A weak ridge keeps the slope finite when the scores separate the classes.
-        let mut sums = [
-            (intercept * intercept + slope * slope) / 20.0,
-            intercept / 10.0,
-            slope / 10.0,
-            0.1,
-            0.0,
-            0.1,
-        ];
-        for Sampled { entry, .. } in sample {
-            let (score, at) = (
-                f64::from(entry.score),
-                Loss::Logistic
-                    .expand(&[2.0 * entry.value - 1.0], intercept + slope * f64::from(entry.score)),
-            );
-            let terms = [
-                at.value,
-                at.gradient,
-                at.gradient * score,
-                at.curvature,
-                at.curvature * score,
-                at.curvature * score * score,
-            ];
-            sums.iter_mut()
-                .zip(terms)
-                .for_each(|(sum, term)| *sum += f64::from(entry.weight) * term);
-        }
-        sums
-    };
-    let mut line = [0.0, 1.0];
-    for _ in 0..30 {
-        let [loss, g0, g1, h00, h01, h11] = expand(line);
-        let step = if with_intercept {
-            [h11 * g0 - h01 * g1, h00 * g1 - h01 * g0].map(|step| step / (h00 * h11 - h01 * h01))
-        } else {
-            [0.0, g1 / h11]
-        };
-        let trials = (0..10)
-            .map(|halvings| 0.5f64.powi(halvings))
-            .map(|length| [line[0] - length * step[0], (line[1] - length * step[1]).max(0.1)]);
-        let Some(better) = trials.into_iter().find(|&trial| expand(trial)[0] < (1.0 - 1e-7) * loss)
-        else {
-            break;
-        };
-        line = better;
-    }
-    line.map(|value| value as f32)
 }

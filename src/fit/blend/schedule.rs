@@ -1,14 +1,12 @@
 //! What the terms fitted so far decide about the next: whether, and on what, it is fitted.
 
 use super::recipe::Blender;
-use super::stacking::Weights;
 use crate::error::Result;
 use crate::fit::plan::{TermKind, TermPlan};
 use crate::fit::policy::{MOST_WEIGHT_RATIO, NOTHING_NEW};
 use crate::fit::preprocess::Context;
 use crate::fit::solution::Solution;
 use crate::objective::{COLUMNS, ROWS};
-use crate::stream::Array;
 
 impl Blender<'_> {
     /// The context of the next term, unless there is no point in fitting it.
@@ -26,20 +24,10 @@ impl Blender<'_> {
             TermKind::Shared { with_y: false } if self.fitted().nth(1).is_some() => {
                 context.column_weights = self.precisions()?
             }
-            TermKind::Own { on_features } => {
-                let features = self.level(false, &self.null().scores)?;
-                let found_factors = self
-                    .fitted()
-                    .any(|term| term.1.is_own() && term.2.summary.validation.is_some());
-                let could_replace = found_factors && features.weights != Weights::default();
-                if self.data.entries <= self.prepared.used(ROWS) || !(on_features || could_replace)
-                {
-                    return Ok(None);
-                }
-                let scores =
-                    on_features.then(|| self.scores(&features, &self.null().scores)).transpose()?;
-                context.bases = self.bases(scores.as_deref())?;
+            TermKind::Own { .. } if self.data.entries <= self.prepared.used(ROWS) => {
+                return Ok(None);
             }
+            TermKind::Own { .. } => context.bases = self.bases(&term.kind)?,
             _ => {}
         }
         Ok(Some(context))
@@ -63,28 +51,6 @@ impl Blender<'_> {
         );
         let mean = weights.iter().sum::<f64>() / weights.len() as f64;
         Ok(weights.iter().map(|weight| (weight / mean) as f32).take_while(|_| mean > 1.0).collect())
-    }
-
-    /// What the covariates add to each entry, and with `scores` also the features. The known rows'
-    /// terms fit the columns' offsets anew, so those are left out.
-    fn bases(&self, scores: Option<&[f32]>) -> Result<Array<f32>> {
-        let (null, rows, layout) = (self.null(), &self.data.axes[ROWS], self.data.layout);
-        let Some(parameters) = &null.parameters else { return Ok(Array::new()) };
-        let base = |entry: usize| {
-            let (row, column) =
-                (rows.observed.rows[entry] as usize, rows.observed.others[entry] as usize);
-            let (q, count) = (parameters.q.look_up(column), rows.linear.count);
-            let p = rows
-                .linear
-                .values
-                .read(row * count..(row + 1) * count)
-                .iter()
-                .chain(&parameters.shared(ROWS)[layout.linear(COLUMNS)]);
-            let covariates: f32 = p.zip(&q[layout.linear(ROWS).start..]).map(|(p, q)| p * q).sum();
-            covariates / self.prepared.scalings[0].of(column)[1]
-                + scores.map_or(0.0, |scores| scores[entry] - null.scores[entry])
-        };
-        Array::collect(rows.observed.paced(rows.local.clone()).map(base))
     }
 
     /// Whether the next term is worth more work, by what its folds show so far or `at_last`.

@@ -181,22 +181,20 @@ impl<'a> Stack<'a> {
             let weights = self.fit(&terms);
             terms.retain(|&term| weights[term] > 0.0);
             let [loss, count] = self.losses(1, |_| 0, &weights)[0];
-            let margin = |&term: &usize| {
+            let evidence = |&term: &usize| {
                 let rest = Vec::from_iter(terms.iter().copied().filter(|&other| other != term));
                 let (gain, error) = self.gain(&weights, &self.fit(&rest));
                 // A choice gains about one unit of log likelihood by chance, when there is nothing to find.
                 let luck = choices[term] as f64 * self.data.loss.dispersion(loss / count.max(1.0));
-                (
-                    if rest.is_empty() {
-                        gain - luck - SIGNIFICANT * error
-                    } else {
-                        gain - EARNS_ITS_PLACE * error
-                    },
-                    term,
-                )
+                let needed = if rest.is_empty() {
+                    luck + SIGNIFICANT * error
+                } else {
+                    EARNS_ITS_PLACE * error
+                };
+                (gain / needed.max(f64::MIN_POSITIVE), term)
             };
-            match terms.iter().map(margin).min_by(|a, b| a.0.total_cmp(&b.0)) {
-                Some((margin, weakest)) if margin <= 0.0 => terms.retain(|&term| term != weakest),
+            match terms.iter().map(evidence).min_by(|a, b| a.0.total_cmp(&b.0)) {
+                Some((ratio, weakest)) if ratio <= 1.0 => terms.retain(|&term| term != weakest),
                 _ => return weights,
             }
         }

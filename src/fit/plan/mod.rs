@@ -281,6 +281,7 @@ impl Plan {
             batch,
             intercept: self.layout.intercept,
             large: self.large,
+            rows_held_out: self.held_out == Some(ROWS),
             grouped,
         };
         let paper = TermKind::Shared { with_y: input.stores[COLUMNS].is_some() };
@@ -337,10 +338,35 @@ impl Plan {
                 penalty,
             ),
         };
-        let (counts, implicit_zeros) = ([input.count(ROWS), columns.len()], self.implicit_zeros);
-        let entries = input.pairs(self.missing_zero && !implicit_zeros) * columns.len()
+        TermPlan {
+            methods: self.methods(&kind, &layout, ranks[1], options.solver, input, outline),
+            kind,
+            pilot: false,
+            layout,
+            penalty,
+            additive_ridge: options.additive_ridge,
+            positive_weight: None,
+            ranks,
+            relaxed: None,
+        }
+    }
+
+    /// How each side of a term with up to `rank` components is solved.
+    fn methods(
+        &self,
+        kind: &TermKind,
+        layout: &Layout,
+        rank: usize,
+        solver: Solver,
+        input: &Input,
+        outline: &Outline,
+    ) -> [Method; 2] {
+        let counts = [input.count(ROWS), kind.columns(input.count(COLUMNS)).len()];
+        let (implicit_zeros, widest) =
+            (self.implicit_zeros, padded(layout.start(Term::Main) + rank));
+        let entries = input.pairs(self.missing_zero && !implicit_zeros) * counts[COLUMNS]
             / input.count(COLUMNS);
-        let methods = SIDES.map(|side| {
+        SIDES.map(|side| {
             let has_own = self.append_identity[side]
                 || layout.additive > 0
                 || (side == COLUMNS && !layout.offsets().is_empty());
@@ -348,28 +374,15 @@ impl Plan {
                 || outline.grouped[side]
                 || implicit_zeros
                 || input.job.cluster().size() > 1;
-            let descent = match options.solver {
+            let descent = match solver {
                 _ if barred || input.stores[side].is_none() || !kind.uses(side) => Some(false),
                 Solver::Auto => None,
                 Solver::Admm => Some(false),
                 Solver::Cd => Some(true),
             };
-            let (counts, widest) =
-                ([counts[side], counts[1 - side]], padded(layout.start(Term::Main) + ranks[1]));
+            let counts = [counts[side], counts[1 - side]];
             Method::choose(SideShape { side, counts, entries, implicit_zeros, widest }, descent)
-        });
-        let additive_ridge = options.additive_ridge;
-        TermPlan {
-            kind,
-            pilot: false,
-            layout,
-            penalty,
-            additive_ridge,
-            positive_weight: None,
-            ranks,
-            relaxed: None,
-            methods,
-        }
+        })
     }
 
     /// The main decisions, for the log.

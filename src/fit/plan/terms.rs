@@ -32,6 +32,7 @@ pub(super) struct Needs {
     pub batch: usize,
     pub intercept: bool,
     pub large: bool,
+    pub rows_held_out: bool,
     /// Whether features must enter in groups, which a lasso would not respect.
     pub grouped: bool,
 }
@@ -90,7 +91,9 @@ impl TermKind {
             Self::Main(ROWS) => "effects of X on all columns alike",
             Self::Main(_) => "effects of Y on all rows alike",
             Self::Own { on_features: true } => "known rows' own offsets and factors",
-            Self::Own { on_features: false } => "known rows' factors in place of features",
+            Self::Own { on_features: false } => {
+                "known rows' and columns' factors in place of features"
+            }
         }
     }
 }
@@ -120,7 +123,9 @@ pub(super) fn blended(input: &Input, needs: &Needs) -> Vec<TermKind> {
         terms.push(TermKind::Shared { with_y: true });
         terms.extend(needs.intercept.then_some(TermKind::Main(COLUMNS)));
     }
-    terms.push(TermKind::Own { on_features: true });
+    // What the features leave of a row is known only if they were judged without that row.
+    let on_features = x.or(y).is_none() || (x.is_some() && needs.rows_held_out);
+    terms.extend(on_features.then_some(TermKind::Own { on_features }));
     terms.extend(x.or(y).map(|_| TermKind::Own { on_features: false }));
     terms
 }

@@ -2,10 +2,11 @@
 
 use crate::error::{Error, Result};
 use crate::fit::input::Input;
+use crate::fit::plan::Plan;
 use crate::fit::policy::MOST_COVARIATES;
 use crate::input::spelling::Respellings;
 use crate::kernel::{Picker, extract};
-use crate::objective::ROWS;
+use crate::objective::{COLUMNS, ROWS};
 use crate::solver::Linear;
 use crate::store::Store;
 use crate::stream::{Array, NameIndex};
@@ -64,32 +65,37 @@ pub(super) fn gather(
         })?;
     }
     for (at, covariate) in covariates.iter_mut().enumerate() {
-        let used = || {
-            values
-                .paced()
-                .skip(at)
-                .step_by(count)
-                .zip(in_use)
-                .filter(|pair| *pair.1 != 0)
-                .map(|pair| f64::from(*pair.0))
-        };
-        let rows = used().count() as f64;
-        covariate.centre = if centred { used().sum::<f64>() / rows } else { 0.0 };
-        let spread =
-            (used().map(|value| (value - covariate.centre).powi(2)).sum::<f64>() / rows).sqrt();
-        if spread > 1e-12 * covariate.centre.abs() {
-            covariate.scale = 1.0 / spread;
-        } else {
-            input.job.note(format!(
-                "the covariate {:?} is constant, and changes nothing",
-                covariate.name
-            ));
+        let column = values.paced().skip(at).step_by(count).zip(in_use);
+        let used = Array::collect(column.filter(|pair| *pair.1 != 0).map(|pair| *pair.0))?;
+        if !covariate.standardise(&used, centred) {
+            let name = &covariate.name;
+            input.job.note(format!("the covariate {name:?} is constant, and changes nothing"));
         }
         for value in values.paced_mut().skip(at).step_by(count) {
             *value = ((f64::from(*value) - covariate.centre) * covariate.scale) as f32;
         }
     }
     Ok((Linear { count, values }, covariates))
+}
+
+/// The covariate that the known rows' offsets meet, if the plan has those: a 1 in each column.
+pub(super) fn ones(input: &Input, plan: &Plan) -> Result<Linear> {
+    let own = plan.terms.iter().find(|term| term.kind.is_own());
+    let count = own.map_or(0, |term| term.layout.linear[COLUMNS]);
+    let values = Array::collect(std::iter::repeat_n(1.0, count * input.count(COLUMNS)))?;
+    Ok(Linear { count, values })
+}
+
+impl Covariate {
+    /// Sets the centre and the scale, and returns whether the `values` vary.
+    fn standardise(&mut self, values: &Array<f32>, centred: bool) -> bool {
+        let (rows, all) = (values.len() as f64, || values.paced().map(|&value| f64::from(value)));
+        self.centre = if centred { all().sum::<f64>() / rows } else { 0.0 };
+        let spread = (all().map(|value| (value - self.centre).powi(2)).sum::<f64>() / rows).sqrt();
+        let varies = spread > 1e-12 * self.centre.abs();
+        self.scale = if varies { 1.0 / spread } else { 0.0 };
+        varies
+    }
 }
 
 /// For each row of the table, its row of the problem plus one, or zero.

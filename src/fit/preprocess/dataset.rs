@@ -33,6 +33,12 @@ impl Prepared<'_> {
         &self.folds[usize::from(kind.is_own())]
     }
 
+    /// Whether a term of known rows keeps the columns' offsets of the features. Fitting them again
+    /// would leak, since the features' held-out scores have seen each column's other entries.
+    pub fn adds_to_features(&self, kind: &TermKind) -> bool {
+        *kind == TermKind::Own { on_features: true } && self.input.stores[ROWS].is_some()
+    }
+
     /// Y V ties the columns to one unit.
     pub fn scaling_for(&self, kind: &TermKind) -> &Scaling {
         &self.scalings[usize::from(kind.uses(COLUMNS))]
@@ -84,16 +90,20 @@ impl Prepared<'_> {
             null_loss: estimates.null_loss,
             seed: self.options.seed,
         };
+        let constant = if self.adds_to_features(kind) { 0.0 } else { estimates.constant };
         if kind.is_own() && term.layout.linear[COLUMNS] > 0 {
-            let ridges = offset_ridges::estimate(&data, estimates.constant)?;
+            let ridges = offset_ridges::estimate(&data, constant)?;
             data.row_tau = Some(ridges[ROWS]);
-            data.tau =
-                if plan.rescaling == Rescaling::ByColumn { data.tau } else { ridges[COLUMNS] };
+            data.tau = match plan.rescaling {
+                _ if self.adds_to_features(kind) => data.curvature,
+                Rescaling::ByColumn => data.tau,
+                Rescaling::None | Rescaling::Centred => ridges[COLUMNS],
+            };
         }
         if data.is_tall(LANE) {
             data.axes[COLUMNS].observed.cool()?;
         }
-        Ok((data, estimates.constant))
+        Ok((data, constant))
     }
 
     /// The p_f and the multiple of the ridge of a side's identity, if it has one.

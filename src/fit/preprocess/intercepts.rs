@@ -82,6 +82,10 @@ pub(super) fn sum_columns(
     Ok(columns)
 }
 
+pub(super) fn count_entries(columns: &Array<Column>) -> f64 {
+    columns.paced().filter(|column| column.weight > 0.0).map(|column| column.count).sum()
+}
+
 pub(in crate::fit) struct Estimates {
     /// The best constant score, and its loss.
     pub constant: f64,

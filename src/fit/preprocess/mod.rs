@@ -69,27 +69,20 @@ impl<'a> Prepared<'a> {
         let earlier = asked.start_from.as_ref().map(Model::load).transpose()?;
         let options = plan::inherit(asked, earlier.as_ref(), input);
         let labels = Labels::of(input.entries, &options)?;
-        let (columns, in_use) = (
-            intercepts::sum_columns(input, &labels, options.missing_zero)?,
-            input.in_use(options.missing_zero)?,
-        );
+        let columns = intercepts::sum_columns(input, &labels, options.missing_zero)?;
+        let in_use = input.in_use(options.missing_zero)?;
         let tables =
             tables::match_features(input, &options, PenaltySource::of(&options, earlier.as_ref()))?;
         let [of_rows, of_columns] = SIDES.map(|side| {
             covariates::gather(input, side, &tables[side].free, &in_use[side], options.intercept)
         });
-        let (covariates, mixed_units) =
-            ([of_rows?, of_columns?], scaling::has_mixed_units(&columns)?);
-        let (linear, grouped) = (
-            SIDES.map(|side| covariates[side].0.count),
-            SIDES.map(|side| !tables[side].groups.is_empty()),
-        );
+        let covariates = [of_rows?, of_columns?];
         let outline = Outline {
             loss: labels.loss,
             has_classes: labels.classes.is_some(),
-            linear,
-            grouped,
-            mixed_units,
+            linear: SIDES.map(|side| covariates[side].0.count),
+            grouped: SIDES.map(|side| !tables[side].groups.is_empty()),
+            mixed_units: scaling::has_mixed_units(&columns)?,
             format_1,
         };
         let mut plan = Plan::new(&options, input, &outline, earlier.as_ref())?;
@@ -97,39 +90,16 @@ impl<'a> Prepared<'a> {
         if plan.loss == Loss::Huber(0.0) {
             plan.loss = Loss::Huber(labels::huber_threshold(input.entries, &scaling));
         }
-        input.job.log(plan.describe());
         announce(input, &plan);
-        let (common, (local, blocks)) = (Scaling::common(scaling.common), input.local_rows()?);
-        let folds = [
-            Folds::deal(input, &options, &plan, &in_use)?,
-            Folds::of_entries(plan.own_folds, options.seed),
-        ];
-        let [x, y] = SIDES.map(|side| {
-            let pass = statistics::Pass {
-                input,
-                plan: &plan,
-                side,
-                tables: &tables[side],
-                merge_duplicates,
-            };
-            input.stores[side]
-                .map(|store| pass.run(store.matrix(), blocks.clone(), &in_use[side]))
-                .transpose()
-        });
-        let count = plan
-            .terms
-            .iter()
-            .find(|term| term.kind.is_own())
-            .map_or(0, |term| term.layout.linear[COLUMNS]);
-        let ones = Linear {
-            count,
-            values: Array::collect(std::iter::repeat_n(1.0, count * input.count(COLUMNS)))?,
-        };
-        let entries =
-            columns.paced().filter(|column| column.weight > 0.0).map(|column| column.count).sum();
-        let (statistics, scalings, own_linear) =
-            ([x?, y?], [scaling, common], [Linear::default(), ones]);
+        let (local, blocks) = input.local_rows()?;
+        let by_features = Folds::deal(input, &options, &plan, &in_use)?;
+        let pass = statistics::Pass { input, plan: &plan, tables: &tables, merge_duplicates };
         Ok(Self {
+            statistics: pass.run(blocks, &in_use)?,
+            entries: intercepts::count_entries(&columns),
+            scalings: scaling.and_common(),
+            folds: [by_features, Folds::of_entries(plan.own_folds, options.seed)],
+            own_linear: [Linear::default(), covariates::ones(input, &plan)?],
             input,
             asked,
             options,
@@ -137,14 +107,9 @@ impl<'a> Prepared<'a> {
             plan,
             labels,
             columns,
-            entries,
-            scalings,
-            folds,
             in_use,
             local,
-            statistics,
             covariates,
-            own_linear,
             merge_duplicates,
             format_1,
         })
@@ -167,8 +132,9 @@ impl<'a> Prepared<'a> {
     }
 }
 
-/// Says what a long fit will take.
+/// Logs the plan, and what a long fit will take.
 fn announce(input: &Input, plan: &Plan) {
+    input.job.log(plan.describe());
     let of_store = |side: usize| {
         let selects = match plan.last().penalty {
             PenaltySource::Given(penalties) => penalties[side].selects(),

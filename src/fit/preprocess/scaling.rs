@@ -56,6 +56,12 @@ impl Scaling {
         Ok(Self { by_column: Array::collect(by_column)?, common: [mean, typical] })
     }
 
+    /// Itself, and the one that all columns share.
+    pub fn and_common(self) -> [Self; 2] {
+        let common = Self::common(self.common);
+        [self, common]
+    }
+
     pub fn of(&self, column: usize) -> [f32; 2] {
         if self.by_column.is_empty() { self.common } else { self.by_column.look_up(column) }
     }

@@ -9,9 +9,9 @@ use crate::cluster::{Alone, Cluster, Step};
 use crate::error::Result;
 use crate::fit::input::Input;
 use crate::fit::plan::Plan;
-use crate::fit::policy::{CENTRE_BEYOND, NEAR_ZERO};
+use crate::fit::policy::{CENTRE_BEYOND, NEAR_ZERO, SMALL_STORE, WORTH_COMPACTING};
 use crate::kernel::reduce_panels;
-use crate::objective::{COLUMNS, ROWS};
+use crate::objective::{COLUMNS, ROWS, SIDES};
 use crate::random::mix;
 use crate::solver::Candidates;
 use crate::store::matrix::{Block, Matrix};
@@ -75,17 +75,39 @@ pub(in crate::fit) struct FeatureStatistics<'a> {
     pub distinct: usize,
 }
 
-pub(super) struct Pass<'a> {
-    pub input: &'a Input<'a>,
+pub(super) struct Pass<'a, 'm> {
+    pub input: &'m Input<'m>,
     pub plan: &'a Plan,
-    pub side: usize,
-    pub tables: &'a Tables,
+    pub tables: &'a [Tables; 2],
     pub merge_duplicates: bool,
 }
 
-impl Pass<'_> {
+impl<'m> Pass<'_, 'm> {
     /// The ranks share the `blocks` of X between them. Each reads the whole of Y.
-    pub fn run<'m>(
+    pub fn run(
+        &self,
+        blocks: Range<usize>,
+        in_use: &[Array<u8>; 2],
+    ) -> Result<[Option<FeatureStatistics<'m>>; 2]> {
+        let Self { input, plan, merge_duplicates, .. } = *self;
+        let [x, y] = SIDES.map(|side| {
+            let pass = SidePass { input, plan, side, tables: &self.tables[side], merge_duplicates };
+            input.stores[side].map(|store| pass.run(store.matrix(), blocks.clone(), &in_use[side]))
+        });
+        Ok([x.transpose()?, y.transpose()?])
+    }
+}
+
+struct SidePass<'a> {
+    input: &'a Input<'a>,
+    plan: &'a Plan,
+    side: usize,
+    tables: &'a Tables,
+    merge_duplicates: bool,
+}
+
+impl SidePass<'_> {
+    fn run<'m>(
         &self,
         matrix: &'m Matrix,
         blocks: Range<usize>,
@@ -97,28 +119,7 @@ impl Pass<'_> {
         } else {
             (&Alone as &dyn Cluster, 0..matrix.blocks.len())
         };
-        let (penalty_factors, spreads, carriers) =
-            (Array::cold_zeros(count)?, Array::cold_zeros(count)?, Array::cold_zeros(count)?);
-        let (weighted_ridge, groups) = (self.plan.weighted_ridge, self.tables.groups.clone());
-        let candidates = Candidates {
-            matrix,
-            blocks: blocks.clone(),
-            penalty_factors,
-            weighted_ridge,
-            carriers,
-            duplicates: Array::new(),
-            groups,
-            centres: Vec::new(),
-        };
-        let mut all = FeatureStatistics {
-            candidates,
-            spreads,
-            farthest: 0.0,
-            near_zero: true,
-            constant: 0,
-            empty: 0,
-            distinct: 0,
-        };
+        let mut all = self.blank(matrix, blocks.clone())?;
         let (rows, mut by_hash) = (
             in_use.iter().filter(|&&used| used != 0).count() as f64,
             Sorter::with_capacity(count)?,
@@ -147,9 +148,41 @@ impl Pass<'_> {
         all.candidates.duplicates =
             duplicates::pair_up(by_hash, &mut all.candidates.penalty_factors)?;
         all.distinct -= all.candidates.duplicates.len();
+        if count > SMALL_STORE.0 && (1..count / WORTH_COMPACTING).contains(&all.distinct) {
+            all.candidates.make_compact(in_use)?;
+        }
         let seen: u32 = seen.iter().map(|word| word.load(Relaxed).count_ones()).sum();
-        let (bare, (name, noun)) =
-            (rows - cluster.sum(seen.into()), [("X", "row"), ("Y", "column")][self.side]);
+        self.report(&all, rows - cluster.sum(seen.into()));
+        Ok(all)
+    }
+
+    fn blank<'m>(&self, matrix: &'m Matrix, blocks: Range<usize>) -> Result<FeatureStatistics<'m>> {
+        let candidates = Candidates {
+            matrix,
+            blocks,
+            penalty_factors: Array::cold_zeros(matrix.features)?,
+            weighted_ridge: self.plan.weighted_ridge,
+            carriers: Array::cold_zeros(matrix.features)?,
+            duplicates: Array::new(),
+            groups: self.tables.groups.clone(),
+            centres: Vec::new(),
+            compact: None,
+        };
+        Ok(FeatureStatistics {
+            candidates,
+            spreads: Array::cold_zeros(matrix.features)?,
+            farthest: 0.0,
+            near_zero: true,
+            constant: 0,
+            empty: 0,
+            distinct: 0,
+        })
+    }
+
+    /// `bare` rows have no features.
+    fn report(&self, all: &FeatureStatistics, bare: f64) {
+        let (job, count) = (self.input.job, all.candidates.matrix.features);
+        let (name, noun) = [("X", "row"), ("Y", "column")][self.side];
         let FeatureStatistics { constant, empty, distinct, .. } = all;
         if constant + empty > 0 {
             job.note(format!("{name}: {constant} constant and {empty} empty feature(s) on the training {noun}s are left out"));
@@ -160,7 +193,6 @@ impl Pass<'_> {
         job.log(format!(
             "{name}: {count} features are {distinct} distinct columns on the training {noun}s"
         ));
-        Ok(all)
     }
 
     /// Enters one feature, and returns its p_f.

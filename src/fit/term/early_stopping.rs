@@ -1,7 +1,9 @@
 //! What the validation losses along a path say: the next step, when to stop, and the best model.
 
+use crate::fit::plan::Plan;
 use crate::fit::policy::*;
 use crate::model::{PathStep, Validation};
+use crate::objective::Loss;
 
 /// A step of the path, plain or relaxed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -85,6 +87,25 @@ pub(in crate::fit) fn should_stop(steps: &[PathStep]) -> bool {
         && last.plain.loss <= enough + best.standard_error
         && (only_noise_enters || long_level);
     (risen && grown) || flat || mu < WEAKEST
+}
+
+/// The same for a term of a blend, which need not find its very best: the weights make up for a
+/// little shrinkage, and other terms for what it misses.
+pub(super) fn blend_may_stop(steps: &[PathStep], plan: &Plan) -> bool {
+    let (null, (choice, best)) = (steps[0].plain.loss, lowest(steps));
+    let [.., before, last] = steps else { return false };
+    let (bottom, mu) = (&steps[choice.step], relative_mu(steps, steps.len() - 1));
+    if choice.step == 0 {
+        return mu < BARREN_UNTIL;
+    }
+    let grown = last.selected_x >= bottom.selected_x + GROWN.0 || mu < GROWN.2;
+    let risen = last.plain.loss > (1.0 + BLEND_RISE) * before.plain.loss.max(best.loss);
+    let past = last.plain.loss > before.plain.loss && bottom.mu / last.mu >= CLEAR_RISES[1].0;
+    // On large data a relaxed fit hardly overfits, so if it no longer gains, only noise is entering.
+    let relaxed = before.refit.zip(last.refit).filter(|_| plan.large && choice.refit);
+    let level = mu < GROWN.2 && relaxed.is_some_and(|(a, b)| b.loss > (1.0 - LEVEL) * a.loss);
+    let separated = plan.loss == Loss::Logistic && best.loss < SEPARATED * null;
+    ((risen || past) && grown) || level || separated
 }
 
 /// Whether the loss has fallen, and then stayed level for so long that no step can matter.

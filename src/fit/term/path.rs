@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::early_stopping::{best, is_level, next_mu, should_stop, worth_relaxing};
+use super::early_stopping::{best, blend_may_stop, is_level, next_mu, should_stop, worth_relaxing};
 use super::state::{Progress, Stage, State, TermFit};
 use crate::error::Result;
 use crate::fit::plan::{Relaxation, TermKind};
@@ -122,7 +122,6 @@ impl TermFit<'_> {
             return Ok(());
         }
         let most = self.prepared.options.steps.unwrap_or(MOST_STEPS);
-        self.data.job.progress("penalty path", number as u64, most as u64);
         let ended = number == most || progress.starts == [0.0; 2] || self.has_ended(progress);
         (progress.stage, progress.rounds) = (if ended { Stage::Select } else { Stage::Path }, 0);
         if ended
@@ -148,11 +147,11 @@ impl TermFit<'_> {
             .position(|step| step.selected_x + step.selected_y > 0)
             .unwrap_or(steps.len());
         let turned = steps.len() > best(steps).step.max(entered.saturating_sub(1)) + PATIENCE;
-        if self.prepared.plan.ranking {
-            turned
-        } else {
-            (is_steady && turned) || should_stop(steps)
+        let plan = &self.prepared.plan;
+        if plan.ranking {
+            return turned;
         }
+        (is_steady && turned) || should_stop(steps) || (plan.blend && blend_may_stop(steps, plan))
     }
 
     fn validate_step(&self, state: &State, mu: f64, status: Status) -> Result<PathStep> {
@@ -241,10 +240,17 @@ impl TermFit<'_> {
     /// strong ones from learning them. So the path goes on from its best step without them.
     fn try_lower_rank(&self, state: &mut State, most_steps: usize) -> Result<()> {
         let (best, problem) = (best(&state.progress.steps).step, self.problem(state, 0, 1.0));
-        let gap = solver::strengths(&problem, &state.best[0])?
-            .windows(2)
-            .position(|pair| pair[0] > RANK_GAP * pair[1]);
-        let Some(rank) = gap.map(|gap| gap + 1).filter(|_| best + 1 < most_steps) else {
+        let strengths = solver::strengths(&problem, &state.best[0])?;
+        // A blend gains nothing from losing the last few of many.
+        let spared = if self.prepared.plan.blend { strengths.len() / 4 } else { 0 };
+        let mut gaps =
+            (1..=strengths.len() - spared).zip(strengths.windows(2).map(|pair| pair[0] / pair[1]));
+        let gap = match self.term.kind.is_own() {
+            true => gaps.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|gap| gap.1 > OWN_RANK_GAP),
+            false => gaps.find(|gap| gap.1 > RANK_GAP),
+        };
+        let rank = gap.map(|gap| gap.0);
+        let Some(rank) = rank.filter(|_| best + 1 < most_steps) else {
             return Ok(());
         };
         let lowered = state.best.iter().map(|factors| solver::truncated(&problem, factors, rank));

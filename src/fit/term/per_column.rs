@@ -3,35 +3,50 @@
 //! V is diagonal, so a column's penalty is μ over its element of V. A column whose held-out loss
 //! has turned stays at its best penalty while the others go on.
 
+use serde::{Deserialize, Serialize};
+
 use super::early_stopping::relative_mu;
 use super::state::{Progress, State, TermFit};
 use crate::error::Result;
-use crate::fit::policy::{BARREN_UNTIL, PATIENCE};
+use crate::fit::policy::{BARREN_UNTIL, COLUMN_GAIN, PATIENCE};
 use crate::fit::validation::{ColumnLosses, soft_choice};
-use crate::objective::{COLUMNS, ROWS, Term};
+use crate::objective::{COLUMNS, Loss, ROWS, Term};
 use crate::solver::Factors;
 
-impl Progress {
-    /// The step at which a column stays, if its loss has turned.
-    fn turned(&self, column: usize) -> Option<usize> {
-        let (losses, entered) = (&self.column_losses[column], self.column_entries[column]?);
-        let best = (0..losses.len()).min_by(|&a, &b| losses[a].total_cmp(&losses[b]))?;
-        (losses.len() > best.max(entered) + PATIENCE).then_some(best)
-    }
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(in crate::fit) struct ColumnPath {
+    /// The held-out loss at each step, summed over this many entries.
+    losses: Vec<f64>,
+    count: f64,
+    /// The step before the first feature entered, and the one at which the column stays.
+    entered: Option<usize>,
+    turned: Option<usize>,
+}
 
+impl ColumnPath {
+    fn push(&mut self, loss: Loss, sum: f64, has_features: bool) {
+        self.losses.push(sum);
+        let (losses, last) = (&self.losses, self.losses.len() - 1);
+        if has_features || self.count == 0.0 {
+            self.entered.get_or_insert(last.saturating_sub(1));
+        }
+        let best = (0..=last).min_by(|&a, &b| losses[a].total_cmp(&losses[b])).unwrap_or(0);
+        let rise = (sum - losses[best]) / loss.dispersion(losses[best] / self.count.max(1.0));
+        let waited = self.entered.is_some_and(|entered| last >= best.max(entered) + PATIENCE);
+        self.turned = (waited || (best > 0 && rise > COLUMN_GAIN)).then_some(best);
+    }
+}
+
+impl Progress {
     /// Each column's relative μ at the next step, which is at `mu`.
     pub(super) fn next_column_mus(&self, mu: f64) -> Vec<f64> {
-        let of_column =
-            |column| self.turned(column).map_or(mu, |step| relative_mu(&self.steps, step));
-        (0..self.column_losses.len()).map(of_column).collect()
+        let stays = |step| relative_mu(&self.steps, step);
+        self.columns.iter().map(|column| column.turned.map_or(mu, stays)).collect()
     }
 
     pub(super) fn all_columns_turned(&self) -> bool {
         let barren = relative_mu(&self.steps, self.steps.len() - 1) < BARREN_UNTIL;
-        let is_over = |column: usize| {
-            self.turned(column).is_some() || (barren && self.column_entries[column].is_none())
-        };
-        (0..self.column_losses.len()).all(is_over)
+        self.columns.iter().all(|path| path.turned.is_some() || (barren && path.entered.is_none()))
     }
 }
 
@@ -60,45 +75,26 @@ impl TermFit<'_> {
         let losses =
             ColumnLosses::of(self.data, self.folds, &self.held_out_scores(state, &state.current)?);
         let (count, start) = (self.data.axes[COLUMNS].count, self.data.layout.start(Term::Main));
-        let progress = &mut state.progress;
-        progress.column_losses.resize(count, Vec::new());
-        progress.column_entries.resize(count, None);
-        for column in 0..count {
-            if progress.turned(column).is_some() {
-                continue;
-            }
-            progress.column_losses[column].push(losses.sums[column]);
+        state.progress.columns.resize(count, ColumnPath::default());
+        let paths = state.progress.columns.iter_mut().enumerate();
+        for (column, path) in paths.filter(|(_, path)| path.turned.is_none()) {
             let has_features = |factors: &Factors| {
                 factors.sides[ROWS].iter_rows().any(|row| row[start + column] != 0.0)
             };
-            if progress.column_entries[column].is_none()
-                && (state.current.iter().any(has_features) || losses.counts[column] == 0.0)
-            {
-                progress.column_entries[column] = Some(progress.steps.len().saturating_sub(1));
-            }
+            path.count = losses.counts[column];
+            path.push(self.data.loss, losses.sums[column], state.current.iter().any(has_features));
         }
         Ok(())
     }
 
     /// Each column's relative μ: 1 unless it gains, and else near its best.
-    pub(super) fn choose_column_mus(&self, state: &State) -> Result<Vec<f64>> {
-        let counts =
-            ColumnLosses::of(self.data, self.folds, &self.held_out_scores(state, &state.best)?)
-                .counts;
-        let of_column = |(losses, &count): (&Vec<f64>, &f64)| {
-            let weights = soft_choice(
-                self.data.loss,
-                losses,
-                count,
-                self.prepared.options.one_standard_error,
-            );
-            weights
-                .iter()
-                .enumerate()
-                .map(|(step, weight)| weight * relative_mu(&state.progress.steps, step).ln())
-                .sum::<f64>()
-                .exp()
+    pub(super) fn choose_column_mus(&self, progress: &Progress) -> Vec<f64> {
+        let sparing = self.prepared.options.one_standard_error;
+        let of_column = |path: &ColumnPath| {
+            let weights = soft_choice(self.data.loss, &path.losses, path.count, sparing);
+            let logs = (0..).map(|step| relative_mu(&progress.steps, step).ln());
+            weights.iter().zip(logs).map(|(weight, log)| weight * log).sum::<f64>().exp()
         };
-        Ok(state.progress.column_losses.iter().zip(&counts).map(of_column).collect())
+        progress.columns.iter().map(of_column).collect()
     }
 }

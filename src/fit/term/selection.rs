@@ -82,7 +82,7 @@ impl TermFit<'_> {
 
     /// Brings each column of a lasso to a penalty of its own.
     fn select_by_column(&self, state: &mut State) -> Result<()> {
-        let mus = self.choose_column_mus(state)?;
+        let mus = self.choose_column_mus(&state.progress);
         let mu = mus.iter().copied().fold(1.0, f64::min);
         if mu == 1.0 {
             state.current = Arc::new(vec![self.null_model(state, WHOLE)?.0]);

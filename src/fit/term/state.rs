@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::early_stopping::Choice;
+use super::per_column::ColumnPath;
 use crate::error::Result;
 use crate::fit::plan::{PenaltySource, TermKind, TermPlan};
 use crate::fit::policy::{NULL_SOLVE, SMALL_STORE};
@@ -62,12 +63,9 @@ pub(in crate::fit) struct Progress {
     pub alternations: usize,
     pub history: Vec<f64>,
     pub status: Status,
-    /// For a lasso: each column's held-out loss at each step until it turned, the step before its
-    /// first feature entered, and at last its relative μ.
+    /// For a lasso: the path of each column, and at last its relative μ.
     #[serde(default)]
-    pub column_losses: Vec<Vec<f64>>,
-    #[serde(default)]
-    pub column_entries: Vec<Option<usize>>,
+    pub columns: Vec<ColumnPath>,
     #[serde(default)]
     pub column_mus: Vec<f64>,
 }

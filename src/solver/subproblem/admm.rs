@@ -87,17 +87,28 @@ impl Splitting<'_> {
         let dual_residual =
             |at: &mut Iterate| self.preconditioner.apply(&at.residual, &mut at.preconditioned);
         let goal = (ADMM_REDUCTION / patience as f64).powi(2) * dual_residual(&mut at);
-        let iterations = ADMM_ITERATIONS * patience;
         if model.penalty.selects() {
-            for _ in 0..iterations {
-                self.update_u(&self.preconditioner, &mut at, CG_STEPS, goal / 4.0)?;
+            for _ in 0..ADMM_ITERATIONS * patience {
+                self.update_u(
+                    &self.preconditioner,
+                    &self.inverse_eta,
+                    &mut at,
+                    CG_STEPS,
+                    goal / 4.0,
+                )?;
                 self.update_z(&mut at);
                 if self.update_phi(&mut at) + dual_residual(&mut at) <= goal {
                     break;
                 }
             }
         } else {
-            self.update_u(&self.preconditioner, &mut at, iterations * CG_STEPS, goal)?;
+            self.update_u(
+                &self.preconditioner,
+                &self.inverse_eta,
+                &mut at,
+                patience * SMOOTH_CG_STEPS,
+                goal,
+            )?;
         }
         update(
             [model.start, &at.change, &self.inverse_eta],
@@ -116,6 +127,7 @@ impl Splitting<'_> {
     fn update_u(
         &self,
         preconditioner: &Preconditioner,
+        inverse_eta: &Dense,
         at: &mut Iterate,
         steps: usize,
         goal: f64,
@@ -132,7 +144,7 @@ impl Splitting<'_> {
         for step in 1..=steps {
             self.hessian_product(direction, product)?;
             let curvature = zip(
-                [direction, self.model.ridge, &self.inverse_eta],
+                [direction, self.model.ridge, inverse_eta],
                 [product],
                 |[d, ridge, inverse_eta], [product]| {
                     *product += (ridge + inverse_eta) * d;
@@ -189,6 +201,9 @@ impl Splitting<'_> {
 
     /// One more U-update on Z, with its zeros held. The proximal step is blind to the features'
     /// correlation, and what it leaves along the stiff directions would undo the gain.
+    ///
+    /// The penalty is replaced by the quadratic that touches it at Z and lies above it elsewhere.
+    /// Every step then lowers the true objective, and small coefficients are not pushed past zero.
     fn polish(&self, at: &mut Iterate, goal: f64) -> Result<()> {
         update([&at.z, self.model.start], [&mut at.direction], |[z, start], [change]| {
             *change = z - start
@@ -199,10 +214,18 @@ impl Splitting<'_> {
         update(read, [&mut at.residual], |[g, phi, product, ridge, change], [residual]| {
             *residual = -(g + phi + product + ridge * change);
         });
-        let preconditioner = self.preconditioner.on_support(&self.inverse_eta, &at.z)?;
+        // Φ/η is the penalty's subgradient at Z, so Φ/η over Z is that quadratic's curvature.
+        let mut curvature = self.inverse_eta.try_clone()?;
+        update([&at.phi, &at.z], [&mut curvature], |[phi, z], [curvature]| {
+            let touching =
+                (phi / z).max(POLISH_RANGE[0] * *curvature).min(POLISH_RANGE[1] * *curvature);
+            *curvature = if *curvature > 0.0 && z != 0.0 { touching } else { 0.0 };
+        });
+        let preconditioner =
+            self.preconditioner.on_support(&self.inverse_eta, &curvature, &at.z)?;
         if preconditioner.apply(&at.residual, &mut at.preconditioned) > goal {
             std::mem::swap(&mut at.change, &mut at.z);
-            self.update_u(&preconditioner, at, CG_STEPS, goal)?;
+            self.update_u(&preconditioner, &curvature, at, SMOOTH_CG_STEPS, goal)?;
             std::mem::swap(&mut at.change, &mut at.z);
         }
         Ok(())

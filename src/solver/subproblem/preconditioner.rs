@@ -156,12 +156,17 @@ impl<'a> Preconditioner<'a> {
         ))
     }
 
-    /// The same, with the parameters held that the proximal step set to zero in `z`.
-    pub fn on_support(&self, inverse_eta: &Dense, z: &Dense) -> Result<Self> {
+    /// The same with `curvature` in place of 1/η, and with the zeros of `z` held.
+    pub fn on_support(&self, inverse_eta: &Dense, curvature: &Dense, z: &Dense) -> Result<Self> {
         let mut inverse = self.inverse.try_clone()?;
-        update([inverse_eta, z], [&mut inverse], |[inverse_eta, z], [inverse]| {
-            *inverse = if inverse_eta > 0.0 && z == 0.0 { 0.0 } else { *inverse };
-        });
+        update(
+            [inverse_eta, curvature, z],
+            [&mut inverse],
+            |[inverse_eta, curvature, z], [inverse]| {
+                let changed = *inverse / (1.0 + *inverse * (curvature - inverse_eta));
+                *inverse = if inverse_eta > 0.0 && z == 0.0 { 0.0 } else { changed };
+            },
+        );
         Self::over(
             self.design,
             self.low_rank.as_ref().map(|pair| pair.0),
