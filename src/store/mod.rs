@@ -6,6 +6,7 @@ mod convert;
 pub(crate) mod entries;
 pub(crate) mod export;
 mod identity;
+mod idle_options;
 mod manifest;
 pub(crate) mod matrix;
 mod name_file;

@@ -2,7 +2,6 @@
 
 mod batches;
 mod catalogue;
-mod idle;
 mod options;
 mod survey;
 

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use super::MutationOptions;
+use super::Store;
+use crate::input::mutations::MutationOptions;
 use crate::input::{ReadOptions, holds_mutations};
 use crate::job::Job;
-use crate::store::Store;
 
 impl ReadOptions {
     /// Notes the options for mutation files that are set, if none of `inputs` is such a file.
