@@ -42,13 +42,18 @@ pub const DENSE_ITERATIONS: [usize; 2] = [5, 100];
 // The blend.
 /// A term stays if the loss without it is higher by this many standard errors. That is half of the
 /// weight's own z in a one-sided 1% test: several terms are tried, each at the best of many steps.
-pub const EARNS_ITS_PLACE: f64 = 2.326 / 2.0;
+pub const EARNS_ITS_PLACE: f64 = ONE_PERCENT / 2.0;
+pub const ONE_PERCENT: f64 = 2.326;
 /// A weight above 1 undoes shrinkage, and far above it would magnify the final fit's accidents.
 pub const LARGEST_WEIGHT: f64 = 3.0;
 /// How far a column's weights are expected to lie from the common ones.
 pub const WEIGHT_SPREAD: f64 = 0.1;
 /// Rows are sampled so that about this many entries decide the weights.
 pub const BLENDED_ENTRIES: usize = 400_000;
+/// On large data, so many columns are screened in one pass for effects that the blend has missed.
+/// A lasso would take the features whose z-scores are beyond this.
+pub const SCREENED_COLUMNS: usize = 16;
+pub const STANDS_OUT: f32 = 3.0;
 /// On large data a term is abandoned if it has this fraction of the blend's gain, and none of it new.
 pub const NOTHING_NEW: f64 = 0.5;
 /// A convex path, or a column on one, ends this many steps after its best.

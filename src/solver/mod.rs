@@ -41,7 +41,7 @@ pub(crate) use dataset::{Axis, Dataset, Linear};
 pub(crate) use factors::Factors;
 pub use info::Status;
 pub(crate) use info::{SolveInfo, StoppingCriteria};
-pub(crate) use kkt::check;
+pub(crate) use kkt::{check, for_each_panel};
 pub(crate) use method::{Method, SideShape};
 pub(crate) use observed::{Observed, WHOLE};
 pub(crate) use partial::loss;

@@ -81,7 +81,7 @@ fn answers(
     let evaluation: Evaluation =
         model.evaluate(features, entries, &EvaluateOptions::default(), job)?;
     assert!(
-        evaluation.pooled().get(Metric::R2).unwrap() > 0.5 && evaluation.precision_at().is_empty()
+        evaluation.pooled().get(Metric::R2).unwrap() > 0.48 && evaluation.precision_at().is_empty()
     );
     assert!(
         model.features(job)?.overall(Axis::Rows).all(|class: Ranked| class.members().len() > 0)

@@ -5,6 +5,7 @@ mod combine;
 mod implicit;
 mod recipe;
 mod schedule;
+mod screening;
 mod stacking;
 
 pub(super) use combine::combine;

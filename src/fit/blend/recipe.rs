@@ -173,7 +173,10 @@ impl<'a> Blender<'a> {
     /// A line for each term of the plan, from its weight, its share and its gain alone.
     pub(super) fn shares(&self, measure: impl Fn(&TermKind) -> Option<[f64; 3]>) -> Vec<TermShare> {
         let mut kinds = Vec::from_iter(
-            self.fitted().skip(1).filter(|term| term.2.summary.was_tried).map(|term| term.1),
+            self.fitted()
+                .skip(1)
+                .filter(|term| term.2.summary.was_tried || !term.1.is_own())
+                .map(|term| term.1),
         );
         kinds.dedup_by_key(|kind| kind.name());
         let share = |kind: &TermKind| {

@@ -1,6 +1,7 @@
 //! What the terms fitted so far decide about the next: whether, and on what, it is fitted.
 
 use super::recipe::Blender;
+use super::stacking::Weights;
 use crate::error::Result;
 use crate::fit::plan::{TermKind, TermPlan};
 use crate::fit::policy::{MOST_WEIGHT_RATIO, NOTHING_NEW};
@@ -27,10 +28,25 @@ impl Blender<'_> {
             TermKind::Own { .. } if self.data.entries <= self.prepared.used(ROWS) => {
                 return Ok(None);
             }
+            TermKind::Sparse(_) | TermKind::Dense if self.prepared.plan.large => {
+                let columns = term.kind.columns(self.data.axes[COLUMNS].count);
+                return Ok(self.leaves_effects(columns)?.then_some(context));
+            }
+            TermKind::Own { on_features: false } if self.features_suffice()? => return Ok(None),
             TermKind::Own { .. } => context.bases = self.bases(&term.kind)?,
             _ => {}
         }
         Ok(Some(context))
+    }
+
+    /// Whether the known rows' term on top of the features was fitted, and found nothing.
+    fn features_suffice(&self) -> Result<bool> {
+        if !self.fitted().any(|term| term.1.is_own() && term.2.summary.was_tried) {
+            return Ok(false);
+        }
+        let features =
+            self.scores(&self.level(false, &self.null().scores)?, &self.null().scores)?;
+        Ok(self.level(true, &features)?.weights == Weights::default())
     }
 
     /// A weight for each column that is the inverse of the noise which the terms so far leave in it.

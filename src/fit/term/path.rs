@@ -50,7 +50,8 @@ impl TermFit<'_> {
 
     /// One round of a step of the path.
     pub(super) fn path_step(&self, state: &mut State) -> Result<()> {
-        let mu = next_mu(&state.progress.steps, self.prepared.options.steps);
+        let selects = !self.term.kind.is_own() || self.prepared.plan.ranking;
+        let mu = next_mu(&state.progress.steps, self.prepared.options.steps, selects);
         let solved = self.each_fold(|fold| {
             let mut factors = self.with_column_mus(
                 &state.current[usize::from(fold)],

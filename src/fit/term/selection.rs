@@ -60,7 +60,10 @@ impl TermFit<'_> {
         plain.truncate(1);
         (state.current, state.best) = (Arc::new(plain), Arc::new(judged));
         (state.progress.chosen, state.progress.worst) = (chosen, 1.0);
-        state.progress.relative_mu = relative_mu(&state.progress.steps, chosen.step);
+        // Once the rank is settled, the ridge is a prior on the factors, and does not grow with the data.
+        let is_prior = self.term.kind.is_own() && state.progress.lowered;
+        state.progress.relative_mu = relative_mu(&state.progress.steps, chosen.step)
+            * if is_prior { folds.training_fraction().sqrt() } else { 1.0 };
         Ok(())
     }
 

@@ -45,6 +45,21 @@ fn data_from_a_single_term_gives_that_term_most_of_the_weight() {
 }
 
 #[test]
+fn on_large_data_a_lasso_is_fitted_only_where_the_shared_term_leaves_effects() {
+    let (mut dice, columns) = (Dice(10), 40);
+    let v = dice.normals(columns);
+    for (own_effect, is_fitted) in [(0.0, false), (0.2, true)] {
+        let effects = Vec::from_iter((0..columns).map(|column| {
+            let own = |at: usize| own_effect * f64::from(at == 3 + column);
+            Vec::from_iter((0..50).map(|at| f64::from(at < 3) * v[column] + own(at)))
+        }));
+        let sandbox = linear(13_000, &effects, 1.0, &mut dice);
+        let log = sandbox.ok(&format!("fit {INPUTS} -o m")).stderr;
+        assert_eq!(log.contains(": a few features for each column, columns"), is_fitted, "{log}");
+    }
+}
+
+#[test]
 fn pure_noise_gives_the_intercepts() {
     let fits = (0..10).map(|seed| {
         let sandbox = linear(120, &vec![vec![0.0; 80]; 6], 1.0, &mut Dice(seed));
@@ -126,12 +141,16 @@ fn three_exported_tables_give_every_score_of_a_new_row() {
     let mut dice = Dice(6);
     let effects = Vec::from_iter((0..8).map(|column| {
         let own =
-            |at: usize| f64::from(at == 10 + column) + f64::from(at < 3) * column as f64 / 8.0;
-        Vec::from_iter((0..60).map(|at| own(at) + 0.08 * dice.normal()))
+            |at: usize| f64::from(at == 30 + column) + f64::from(at < 20) * column as f64 / 30.0;
+        Vec::from_iter((0..150).map(|at| own(at) + 0.1 * dice.normal()))
     }));
-    let sandbox = linear(300, &effects, 1.0, &mut dice);
+    let sandbox = linear(500, &effects, 1.0, &mut dice);
     let info = fit(&sandbox, INPUTS);
-    assert!(["shared", "sparse", "dense"].map(|key| share(&info, key)).iter().all(|&s| s < 0.9));
+    assert!(
+        ["shared", "sparse", "dense"].map(|key| share(&info, key)).iter().all(|&s| s > 0.0),
+        "{}",
+        info["terms"]
+    );
     sandbox.ok("export --model m -o out");
     let [u, v, intercepts] = ["u", "v", "intercepts"].map(|name| oracle::lines(&sandbox, name));
     let x = super::data::read(&sandbox, "x.csv");

@@ -45,6 +45,16 @@ fn a_path_over_a_store_of_eight_times_the_budget_finds_the_planted_features() {
 }
 
 #[test]
+fn every_term_of_a_blend_keeps_to_the_budget() {
+    let sandbox =
+        zipf("--rows 12000 --features 300000 --nonzeros 4000000 --planted 5000 --columns 4");
+    fits_and_scores(&sandbox, INPUTS, "--folds 1 --steps 6");
+    let terms = sandbox.ok("info m --json").json()["terms"].take();
+    let has_gained = |term: &serde_json::Value| number(&term["held_out_gain"]) > 0.0;
+    assert!(terms.as_array().unwrap()[..3].iter().all(has_gained), "{terms}");
+}
+
+#[test]
 fn rows_and_entries_can_outgrow_the_budget() {
     let sandbox = zipf("--rows 700000 --features 20000 --nonzeros 7000000 --entries 2800000");
     let needed = fits_and_scores(&sandbox, INPUTS, &format!("--lambda 1500 {BRIEFLY}"));

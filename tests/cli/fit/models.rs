@@ -56,9 +56,10 @@ fn additive_and_combined_models_learn_what_features_cannot_show() {
     let mut data = Planted::new(Response::Number, 3);
     let hidden = with_private_effects(&mut data);
     let sandbox = data.sandbox();
-    fit(&sandbox, INPUTS);
+    fit(&sandbox, &format!("{INPUTS} --penalty group"));
     let features_alone = Scores::of(&sandbox, "--x x.csv").error(&hidden);
     for flags in [
+        "",
         "--additive-rank 2",
         "--additive-rank 1 --additive-ridge 1 --lambda 5 --rank 2",
         "--append-identity x",

@@ -129,20 +129,43 @@ pub struct Oracle<'a> {
     entries: &'a [Cell],
     sides: [Side; 2],
     intercepts: Lines,
+    /// The centre and the scale of each column, if J is that of standardised columns.
+    scales: Lines,
 }
 
 impl<'a> Oracle<'a> {
     pub fn new(sandbox: &Sandbox, features: [Option<&[Cell]>; 2], entries: &'a [Cell]) -> Self {
         sandbox.ok("export --model m -o out");
-        let info = serde_json::from_str(&sandbox.read("out/model.json")).unwrap();
-        let sides = [0, 1].map(|side| {
+        let mut info: Value = serde_json::from_str(&sandbox.read("out/model.json")).unwrap();
+        let mut sides = [0, 1].map(|side| {
             let names = entries.iter().map(|entry| [&entry.row, &entry.column][side]).collect();
             Side::new(sandbox, side, features[side], names, &info)
         });
-        Self { info, entries, sides, intercepts: lines(sandbox, "intercepts") }
+        let (mut intercepts, scales) =
+            (lines(sandbox, "intercepts"), lines(sandbox, "column_scales"));
+        for (column, unit) in &scales {
+            let Side { factor, vectors, .. } = &mut sides[1];
+            let lines = [factor, vectors].into_iter().filter_map(|lines| lines.get_mut(column));
+            lines.flatten().for_each(|value| *value /= unit[1]);
+            intercepts.insert(column.clone(), vec![(intercepts[column][0] - unit[0]) / unit[1]]);
+        }
+        if !scales.is_empty() && !info["intercept"].is_null() {
+            let sum: f64 = intercepts.values().map(|line| line[0]).sum();
+            info["intercept"] = (sum / intercepts.len() as f64).into();
+        }
+        Self { info, entries, sides, intercepts, scales }
+    }
+
+    fn unit(&self, column: &str) -> [f64; 2] {
+        self.scales.get(column).map_or([0.0, 1.0], |unit| [unit[0], unit[1]])
     }
 
     pub fn score(&self, entry: &Cell) -> f64 {
+        let [centre, scale] = self.unit(&entry.column);
+        centre + scale * self.fitted_score(entry)
+    }
+
+    fn fitted_score(&self, entry: &Cell) -> f64 {
         let row = self.sides[0].vectors.get(&entry.row).into_iter().flatten();
         let column = self.sides[1].vectors.get(&entry.column).into_iter().flatten();
         self.intercepts[&entry.column][0] + row.zip(column).map(|(p, q)| p * q).sum::<f64>()
@@ -150,7 +173,8 @@ impl<'a> Oracle<'a> {
 
     /// An entry's weighted loss, and its slope in the score.
     fn loss(&self, entry: &Cell) -> [f64; 2] {
-        let (score, value) = (self.score(entry), entry.value);
+        let [centre, scale] = self.unit(&entry.column);
+        let (score, value) = (self.fitted_score(entry), (entry.value - centre) / scale);
         let (error, sign) = (score - value, if value > 0.0 { 1.0 } else { -1.0 });
         let terms = match self.info["loss"].as_str() {
             Some("squared") => [error * error / 2.0, error],

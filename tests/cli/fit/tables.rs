@@ -59,12 +59,15 @@ fn penalty_factors_multiply_the_penalty_of_their_features() {
     let data = Planted::new(Response::Number, 3);
     let sandbox = data.sandbox();
     sandbox.write("factors.csv", "feature,factor\nf0,1000\nf4,0.001\nf1,2\n");
-    for flags in ["--lambda 30 --ridge 1", ""] {
+    for flags in ["--lambda 30 --ridge 1", "--penalty group", ""] {
         let info = fit(&sandbox, &format!("{INPUTS} --penalty-factors factors.csv {flags}"));
         let names = selected(&sandbox);
         assert!(names.contains("f1") && names.contains("f4") && !names.contains("f0"), "{names:?}");
-        let oracle = Oracle::new(&sandbox, [Some(&data.x), None], &data.train);
-        assert_close(oracle.objective(), number(&info["objective"]), 1e-4, "J");
+        // A blend is not the minimum of one J.
+        if !flags.is_empty() {
+            let oracle = Oracle::new(&sandbox, [Some(&data.x), None], &data.train);
+            assert_close(oracle.objective(), number(&info["objective"]), 1e-4, "J");
+        }
     }
 }
 
