@@ -134,6 +134,8 @@ pub const RANK_GROWS_BELOW: f64 = 0.97;
 /// factors are cheap to try, and noise gives them many components that are not much weaker.
 pub const RANK_GAP: f64 = 3.0;
 pub const OWN_RANK_GAP: f64 = 1.3;
+/// On large data it is not tried at a step that multiplied the selected features by this.
+pub const FLOOD: usize = 10;
 
 // The final fit is rough while features still enter: pairs of a violation and the alternations.
 pub const ROUGH_ROUNDS: [(f64, usize); 2] = [(1.5, 4), (1.05, 20)];
@@ -153,6 +155,8 @@ pub const ENTRIES_FOR_A_COEFFICIENT: f64 = 10.0;
 /// Equal means do not imply equal offsets, since features are not centred. So the offsets' prior
 /// is worth at most this number over a column's entries, and long columns afford their own.
 pub const OFFSET_PRIOR: f64 = 3000.0;
+/// The offsets of known rows keep at least this fraction of their ridge, which keeps them defined.
+pub const LEAST_NOISE_LEFT: f64 = 0.01;
 /// The Huber threshold in median absolute deviations: it loses 5% of efficiency on normal errors.
 pub const HUBER_DEVIATIONS: f64 = 1.345 * 1.4826;
 

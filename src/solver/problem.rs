@@ -19,6 +19,8 @@ pub(crate) struct Problem<'a> {
     pub omitted: u8,
     pub regulariser: Regulariser,
     pub additive_ridge: f64,
+    /// Multiplies the ridges on the offsets of rows and columns, where rows have offsets.
+    pub noise_left: f64,
     /// The most components of U V'.
     pub rank: usize,
     /// Whether each feature of each working set may change. Without it, all may.
@@ -111,10 +113,11 @@ impl Problem<'_> {
         let additive = layout.start(Term::Additive)..layout.start(Term::Main);
         let mut ridge = mask(width, additive, self.additive_ridge as f32);
         if side == COLUMNS {
-            ridge[layout.offsets()].fill(self.data.tau as f32);
+            ridge[layout.offsets()].fill((self.noise_left * self.data.tau) as f32);
             ridge[layout.linear(ROWS)].fill(self.data.linear_tau as f32);
         } else {
-            ridge[layout.linear(COLUMNS)].fill(self.data.row_tau.unwrap_or(0.0) as f32);
+            ridge[layout.linear(COLUMNS)]
+                .fill((self.noise_left * self.data.row_tau.unwrap_or(0.0)) as f32);
         }
         ridge
     }

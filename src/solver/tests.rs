@@ -238,6 +238,7 @@ fn with_problem<T: Send>(
                 omitted: WHOLE,
                 regulariser,
                 additive_ridge: 0.0,
+                noise_left: 1.0,
                 rank: RANK,
                 support,
                 fixed,
@@ -496,18 +497,22 @@ fn the_gradient_outside_the_active_components_matches_the_dense_gradient() {
 #[test]
 fn any_chunk_size_gives_the_same_answer() {
     for case in cases() {
-        let [small, large] = [1, 4096].map(|block_rows| {
-            with_problem(
-                Case { block_rows, ..case },
-                Regulariser::Sum([penalties()[3]; 2]),
-                |problem, _| {
-                    let mut factors = problem.zero_factors().unwrap();
-                    solve(problem, &mut factors, StoppingCriteria::new(1e-3, 1000))
-                        .unwrap()
-                        .objective
-                },
-            )
-        });
-        assert!((small / large - 1.0).abs() < 1e-5, "{case:?}: {small} and {large}");
+        let regulariser = Regulariser::Sum([penalties()[3]; 2]);
+        let run = |block_rows: usize, start: Option<Factors>| {
+            with_problem(Case { block_rows, ..case }, regulariser, |problem, _| {
+                let stop = StoppingCriteria::new(1e-3, 1000);
+                let step = if start.is_some() { alternate } else { solve };
+                let mut factors = start.unwrap_or_else(|| problem.zero_factors().unwrap());
+                (step(problem, &mut factors, stop).unwrap().objective, factors)
+            })
+        };
+        // Rounding can decide a trial of new components, and so lead to another stationary point.
+        let ((small, of_small), (large, of_large)) = (run(1, None), run(4096, None));
+        assert!((small / large - 1.0).abs() < 0.01, "{case:?}: {small} and {large}");
+        for (own, other) in
+            [(small, run(4096, Some(of_small)).0), (large, run(1, Some(of_large)).0)]
+        {
+            assert!((own / other - 1.0).abs() < 1e-5, "{case:?}: {own} and {other}");
+        }
     }
 }

@@ -108,7 +108,7 @@ impl TermFit<'_> {
                 .kind(usize::from(data.axes[ROWS].candidates.is_none())),
             refit: progress.chosen.refit,
             lowered_rank: progress.lowered.then_some(progress.rank),
-            tau: data.tau,
+            tau: problem.noise_left * data.tau,
             covariate_tau: if data.layout.linear[ROWS] > 0 { data.linear_tau } else { 0.0 },
             additive_ridge: if data.layout.additive > 0 { problem.additive_ridge } else { 0.0 },
             ..work

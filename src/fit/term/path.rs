@@ -250,7 +250,11 @@ impl TermFit<'_> {
             true => gaps.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|gap| gap.1 > OWN_RANK_GAP),
             false => gaps.find(|gap| gap.1 > RANK_GAP),
         };
-        let rank = gap.map(|gap| gap.0);
+        // Where the next step let in a flood of noise, a lower rank would only pay for that again.
+        let flooded = state.progress.steps[best..].windows(2).next().is_some_and(|pair| {
+            self.prepared.plan.large && pair[1].selected_x > FLOOD * (pair[0].selected_x + GROWN.0)
+        });
+        let rank = gap.map(|gap| gap.0).filter(|_| !flooded || self.term.kind.is_own());
         let Some(rank) = rank.filter(|_| best + 1 < most_steps) else {
             return Ok(());
         };

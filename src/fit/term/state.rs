@@ -9,7 +9,7 @@ use super::early_stopping::Choice;
 use super::per_column::ColumnPath;
 use crate::error::Result;
 use crate::fit::plan::{PenaltySource, TermKind, TermPlan};
-use crate::fit::policy::{NULL_SOLVE, SMALL_STORE};
+use crate::fit::policy::{LEAST_NOISE_LEFT, NULL_SOLVE, SMALL_STORE};
 use crate::fit::preprocess::Prepared;
 use crate::fit::validation::Folds;
 use crate::kernel::padded;
@@ -159,10 +159,20 @@ impl TermFit<'_> {
                 .term
                 .additive_ridge
                 .unwrap_or((size * relative_mu.sqrt() * additive_start).max(1e-12)),
+            noise_left: self.noise_left(&state.progress.steps),
             rank: state.progress.rank,
             support: None,
             fixed: self.term.kind.fixed(),
         }
+    }
+
+    /// The known rows' offsets get a ridge of the noise over their variance. Their factors turn out
+    /// to explain some of what looked like noise, and this is the fraction that remains.
+    fn noise_left(&self, steps: &[PathStep]) -> f64 {
+        let applies = self.data.row_tau.is_some() && self.data.loss.has_unit();
+        let Some(first) = steps.first().filter(|_| applies) else { return 1.0 };
+        let fractions = steps.iter().map(|step| step.plain.loss / first.plain.loss);
+        fractions.fold(1.0, f64::min).max(LEAST_NOISE_LEFT)
     }
 
     /// Runs `work` for each fold. Ranks must make their sums in one order, so they go one by one.

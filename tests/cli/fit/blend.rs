@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use nalgebra::{DMatrix, DVector};
 use serde_json::Value;
 
 use super::data::{Cell, Planted, Response, grid, index, write_entries, write_features};
@@ -139,27 +140,61 @@ fn rows_that_only_share_their_names_with_training_are_scored_as_new() {
 #[test]
 fn three_exported_tables_give_every_score_of_a_new_row() {
     let mut dice = Dice(6);
-    let effects = Vec::from_iter((0..8).map(|column| {
-        let own =
-            |at: usize| f64::from(at == 30 + column) + f64::from(at < 20) * column as f64 / 30.0;
-        Vec::from_iter((0..150).map(|at| own(at) + 0.1 * dice.normal()))
-    }));
-    let sandbox = linear(500, &effects, 1.0, &mut dice);
-    let info = fit(&sandbox, INPUTS);
-    assert!(
-        ["shared", "sparse", "dense"].map(|key| share(&info, key)).iter().all(|&s| s > 0.0),
-        "{}",
-        info["terms"]
-    );
+    for (strong, kept) in [(1.0, &["shared", "sparse"][..]), (0.0, &["dense"])] {
+        let effects = Vec::from_iter((0..8).map(|column| {
+            let own = |at: usize| {
+                f64::from(at == 30 + column) + f64::from(at < 20) * column as f64 / 30.0
+            };
+            Vec::from_iter((0..150).map(|at| strong * own(at) + 0.1 * dice.normal()))
+        }));
+        let sandbox = linear(500, &effects, 1.0, &mut dice);
+        let info = fit(&sandbox, INPUTS);
+        assert!(kept.iter().all(|key| share(&info, key) > 0.0), "{}", info["terms"]);
+        assert_tables_give_the_scores(&sandbox);
+    }
+}
+
+fn assert_tables_give_the_scores(sandbox: &Sandbox) {
     sandbox.ok("export --model m -o out");
-    let [u, v, intercepts] = ["u", "v", "intercepts"].map(|name| oracle::lines(&sandbox, name));
-    let x = super::data::read(&sandbox, "x.csv");
-    for ((row, column), score) in Scores::of(&sandbox, "--x x.csv --new-rows").0.iter().take(400) {
+    let [u, v, intercepts] = ["u", "v", "intercepts"].map(|name| oracle::lines(sandbox, name));
+    let x = super::data::read(sandbox, "x.csv");
+    for ((row, column), score) in Scores::of(sandbox, "--x x.csv --new-rows").0.iter().take(400) {
         let effects = x.iter().filter(|cell| cell.row == *row).filter_map(|cell| {
             let pairs = u.get(&cell.column)?.iter().zip(&v[column]);
             Some(cell.value * pairs.map(|(u, v)| u * v).sum::<f64>())
         });
         assert!((intercepts[column][0] + effects.sum::<f64>() - score).abs() < 1e-4);
+    }
+}
+
+#[test]
+fn the_dense_term_is_a_ridge_regression_for_each_column() {
+    let mut dice = Dice(11);
+    let effects = Vec::from_iter((0..12).map(|_| dice.normals(150)));
+    let sandbox = linear(200, &effects, 8.0, &mut dice);
+    assert_eq!(share(&fit(&sandbox, INPUTS), "dense"), 1.0);
+    sandbox.ok("export --model m -o out");
+    let [u, v] = ["u", "v"].map(|name| oracle::lines(&sandbox, name));
+    let [x, values] = ["x.csv", "train.csv"].map(|name| {
+        let cells = super::data::read(&sandbox, name);
+        let all =
+            DMatrix::from_row_iterator(200, cells.len() / 200, cells.iter().map(|it| it.value));
+        DMatrix::from_fn(200, all.ncols(), |row, at| all[(row, at)] - all.column(at).mean())
+    });
+    let gram = x.transpose() * &x;
+    for column in 0..12 {
+        let effect = |at: usize| {
+            u[&format!("c{at}")].iter().zip(&v[&format!("c{column}")]).map(|(u, v)| u * v).sum()
+        };
+        let fitted = DVector::<f64>::from_iterator(150, (0..150).map(effect)).normalize();
+        // The blend stretches the effects, and validation chose their ridge.
+        let distances = (-40..40).map(|power| {
+            let ridge = DMatrix::from_diagonal(&gram.diagonal()) * 1.1f64.powi(power);
+            let exact =
+                (&gram + ridge).cholesky().unwrap().solve(&x.tr_mul(&values.column(column)));
+            (exact.normalize() - &fitted).norm()
+        });
+        assert!(distances.fold(f64::MAX, f64::min) < 0.03, "column {column}");
     }
 }
 

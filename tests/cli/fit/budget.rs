@@ -38,7 +38,7 @@ fn a_path_over_a_store_of_eight_times_the_budget_finds_the_planted_features() {
     assert!(
         number(&sandbox.ok("info x.store --json").json()["bytes"]) >= ((8 * BUDGET) << 20) as f64
     );
-    fits_and_scores(&sandbox, INPUTS, "--folds 1 --steps 6");
+    fits_and_scores(&sandbox, INPUTS, "--folds 1 --steps 5");
     let planted: BTreeSet<_> =
         sandbox.csv("truth.csv")[1..].iter().map(|line| line[0].clone()).collect();
     assert_eq!(selected(&sandbox), planted);
@@ -46,9 +46,10 @@ fn a_path_over_a_store_of_eight_times_the_budget_finds_the_planted_features() {
 
 #[test]
 fn every_term_of_a_blend_keeps_to_the_budget() {
-    let sandbox =
-        zipf("--rows 12000 --features 300000 --nonzeros 4000000 --planted 5000 --columns 4");
-    fits_and_scores(&sandbox, INPUTS, "--folds 1 --steps 6");
+    let sandbox = zipf(
+        "--rows 8000 --features 300000 --nonzeros 4000000 --planted 2000 --columns 4 --noise 15",
+    );
+    fits_and_scores(&sandbox, INPUTS, "--folds 1");
     let terms = sandbox.ok("info m --json").json()["terms"].take();
     let has_gained = |term: &serde_json::Value| number(&term["held_out_gain"]) > 0.0;
     assert!(terms.as_array().unwrap()[..3].iter().all(has_gained), "{terms}");

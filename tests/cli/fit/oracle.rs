@@ -108,8 +108,8 @@ impl Side {
         self.factor.iter().map(of_line).sum()
     }
 
-    /// How far zero is from J's subdifferential at a feature, relative to the feature's penalty.
-    fn residual(&self, feature: &str, gradient: &[f64]) -> f64 {
+    /// How far zero is from J's subdifferential at a feature, and the size of the feature's penalty.
+    fn residual(&self, feature: &str, gradient: &[f64]) -> (f64, f64) {
         let ([group, l1, ridge], zeros) = (self.penalty_of(feature), vec![0.0; gradient.len()]);
         let line = self.factor.get(feature).unwrap_or(&zeros);
         let length = norm(line);
@@ -119,7 +119,7 @@ impl Side {
         };
         let left = norm(&line.iter().zip(gradient).map(coefficient).collect::<Vec<_>>());
         let longest = self.factor.values().map(|line| norm(line)).fold(0.0, f64::max);
-        (left - if length == 0.0 { group } else { 0.0 }) / (group + l1 + ridge * longest)
+        (left - if length == 0.0 { group } else { 0.0 }, group + l1 + ridge * longest)
     }
 }
 
@@ -173,8 +173,16 @@ impl<'a> Oracle<'a> {
 
     /// An entry's weighted loss, and its slope in the score.
     fn loss(&self, entry: &Cell) -> [f64; 2] {
+        self.loss_at(entry, self.fitted_score(entry))
+    }
+
+    fn curvature(&self, entry: &Cell) -> f64 {
+        (self.loss_at(entry, self.fitted_score(entry) + 1e-6)[1] - self.loss(entry)[1]) / 1e-6
+    }
+
+    fn loss_at(&self, entry: &Cell, score: f64) -> [f64; 2] {
         let [centre, scale] = self.unit(&entry.column);
-        let (score, value) = (self.fitted_score(entry), (entry.value - centre) / scale);
+        let value = (entry.value - centre) / scale;
         let (error, sign) = (score - value, if value > 0.0 { 1.0 } else { -1.0 });
         let terms = match self.info["loss"].as_str() {
             Some("squared") => [error * error / 2.0, error],
@@ -205,24 +213,37 @@ impl<'a> Oracle<'a> {
             + number(&self.info["tau"]) / 2.0 * offsets
     }
 
-    /// The worst residual of the optimality conditions in U and V.
+    /// The worst residual of the optimality conditions in U and V. As in the manual, one that is too
+    /// small to change J in `f32` does not count.
     pub fn worst_residual(&self) -> f64 {
-        let mut worst = 0.0f64;
+        let (mut worst, resolution) = (0.0f64, f64::from(f32::EPSILON) / 2.0 * self.objective());
         for (at, side) in self.sides.iter().enumerate() {
             let (mut of_lines, mut of_features) = (Lines::new(), Lines::new());
+            let (mut line_curvatures, mut curvatures) = (Lines::new(), Lines::new());
             for entry in self.entries {
                 let names = [&entry.row, &entry.column];
                 if let Some(other) = self.sides[1 - at].vectors.get(names[1 - at]) {
                     add(&mut of_lines, names[at], self.loss(entry)[1], other);
+                    let mean_square = norm(other).powi(2) / other.len() as f64;
+                    add(&mut line_curvatures, names[at], self.curvature(entry), &[mean_square]);
                 }
             }
             for cell in &side.features {
                 if let Some(gradient) = of_lines.get(&cell.row) {
                     add(&mut of_features, &cell.column, cell.value, gradient);
+                    add(
+                        &mut curvatures,
+                        &cell.column,
+                        cell.value.powi(2),
+                        &line_curvatures[&cell.row],
+                    );
                 }
             }
             for (feature, gradient) in &of_features {
-                worst = worst.max(side.residual(feature, gradient));
+                let (residual, penalty) = side.residual(feature, gradient);
+                if residual.powi(2) / (2.0 * curvatures[feature][0]) > resolution {
+                    worst = worst.max(residual / penalty);
+                }
             }
         }
         worst
