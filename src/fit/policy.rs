@@ -62,6 +62,8 @@ pub const PATIENCE: usize = 2;
 // Implicit feedback.
 /// The weights of a listed pair against an unlisted one that are tried, until one does worse.
 pub const POSITIVE_WEIGHTS: [f32; 4] = [1.0, 4.0, 16.0, 64.0];
+/// A ranking has a sharp best, so its path takes this many steps for each of the usual ones.
+pub const RANKING_STEPS: usize = 2;
 /// Rankings are judged by NDCG at this depth, on rows sampled to about this many pairs.
 pub const TOP: usize = 10;
 pub const RANKED_PAIRS: usize = 20_000_000;

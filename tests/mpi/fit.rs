@@ -57,6 +57,22 @@ fn paths_folds_and_every_kind_of_term_work_across_ranks() {
 
 #[test]
 #[ignore = "needs Open MPI"]
+fn a_blend_gives_the_same_scores_across_ranks() {
+    let folder = prepared(
+        "simulate zipf -o . --store --rows 1500 --features 3000 --nonzeros 200000 --columns 8 --entries 9000 --planted 1000 --noise 5",
+    );
+    let [alone, shared] = [1, 2].map(|ranks| {
+        run(folder.path(), ranks, &format!("{FIT} --folds 2 -o m"));
+        let output =
+            run(folder.path(), 1, "evaluate --model m --x x.store --entries test.csv --json");
+        let figures: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        figures["pooled"]["r2"].as_f64().unwrap()
+    });
+    assert!(alone > 0.4 && (alone - shared).abs() < 0.01, "{alone} and {shared}");
+}
+
+#[test]
+#[ignore = "needs Open MPI"]
 fn more_ranks_than_rows_work() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("x.csv"), "row,feature,value\na,f,1\nb,g,1\nc,f,1\nc,h,2\n")

@@ -12,9 +12,9 @@ pub(in crate::fit) struct Choice {
     pub refit: bool,
 }
 
-/// μ for the next step, relative to where the path starts. A path that `selects` has steps at
-/// which nothing enters.
-pub(super) fn next_mu(done: &[PathStep], steps: Option<usize>, selects: bool) -> f64 {
+/// μ for the next step, relative to where the path starts. `ratios` are those of an ordinary step,
+/// and of one after a step at which nothing entered.
+pub(super) fn next_mu(done: &[PathStep], steps: Option<usize>, ratios: [f64; 2]) -> f64 {
     let idle = |before: &PathStep, last: &PathStep| {
         size(before) == size(last)
             && (last.plain.loss < before.plain.loss || last.plain.loss >= done[0].plain.loss)
@@ -22,8 +22,8 @@ pub(super) fn next_mu(done: &[PathStep], steps: Option<usize>, selects: bool) ->
     let ratio = match (steps, done) {
         (Some(steps), _) => STEPS_SPAN.powf(1.0 / (steps - 1) as f64),
         // Nothing entered, so nothing is missed by a longer stride.
-        (None, [.., before, last]) if selects && idle(before, last) => STEP_RATIO * STEP_RATIO,
-        (None, _) => STEP_RATIO,
+        (None, [.., before, last]) if idle(before, last) => ratios[1],
+        (None, _) => ratios[0],
     };
     relative_mu(done, done.len() - 1) * ratio
 }

@@ -50,8 +50,15 @@ impl TermFit<'_> {
 
     /// One round of a step of the path.
     pub(super) fn path_step(&self, state: &mut State) -> Result<()> {
-        let selects = !self.term.kind.is_own() || self.prepared.plan.ranking;
-        let mu = next_mu(&state.progress.steps, self.prepared.options.steps, selects);
+        let ratios = match self.term.kind.is_own() {
+            _ if self.prepared.plan.ranking => {
+                [STEP_RATIO.powf(1.0 / RANKING_STEPS as f64), STEP_RATIO]
+            }
+            // Every row is in the known rows' terms from the start.
+            true => [STEP_RATIO; 2],
+            false => [STEP_RATIO, STEP_RATIO * STEP_RATIO],
+        };
+        let mu = next_mu(&state.progress.steps, self.prepared.options.steps, ratios);
         let solved = self.each_fold(|fold| {
             let mut factors = self.with_column_mus(
                 &state.current[usize::from(fold)],
@@ -147,8 +154,9 @@ impl TermFit<'_> {
             .iter()
             .position(|step| step.selected_x + step.selected_y > 0)
             .unwrap_or(steps.len());
-        let turned = steps.len() > best(steps).step.max(entered.saturating_sub(1)) + PATIENCE;
         let plan = &self.prepared.plan;
+        let patience = PATIENCE * if plan.ranking { RANKING_STEPS } else { 1 };
+        let turned = steps.len() > best(steps).step.max(entered.saturating_sub(1)) + patience;
         if plan.ranking {
             return turned;
         }

@@ -190,9 +190,21 @@ fn a_damaged_checkpoint_gives_an_error_or_the_right_model() {
 
 #[test]
 fn the_frozen_checkpoint_of_format_1_still_resumes() {
-    let (sandbox, frozen) = (Sandbox::new(), project().join("tests/fixtures/checkpoint-1"));
-    for name in ["x.csv", "entries.csv", CHECKPOINT] {
-        sandbox.write(name, std::fs::read(frozen.join(name)).unwrap());
+    resumes_from_fixture("checkpoint-1");
+}
+
+#[test]
+fn the_frozen_checkpoint_of_format_2_still_resumes() {
+    resumes_from_fixture("checkpoint-2");
+}
+
+/// All of them were made from the data that lies beside the first.
+fn resumes_from_fixture(name: &str) {
+    let (sandbox, fixtures) = (Sandbox::new(), project().join("tests/fixtures"));
+    for (folder, file) in
+        [("checkpoint-1", "x.csv"), ("checkpoint-1", "entries.csv"), (name, CHECKPOINT)]
+    {
+        sandbox.write(file, std::fs::read(fixtures.join(folder).join(file)).unwrap());
     }
     let line = "fit --x x.csv --entries entries.csv --folds 2";
     sandbox.ok(&format!("{line} --resume -o m")).says(&["resuming from"]);

@@ -162,6 +162,7 @@ def test_errors_have_the_command_lines_messages(data):
         {"missing": "nan"},
         {"lam": (1, 2, 3)},
         {"ridge": float("nan")},
+        {"tolerance": float("inf")},
         {"memory": "lots"},
         {"threads": -1},
     ],

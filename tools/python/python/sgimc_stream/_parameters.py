@@ -105,6 +105,8 @@ class Parameters(BaseEstimator):
         given = {name: getattr(self, name, None) for name in _native.Model.option_names()}
         for name in ["rank", "folds", "steps", "additive_rank", "max_alternations"]:
             given[name] = _count(name, given[name])
+        for name, value in given.items():
+            _require_finite(name, value)
         options: dict[str, object] = {
             **{name: value for name, value in given.items() if value is not None},
             "penalties": self._penalties(),
@@ -184,6 +186,12 @@ def _require_among(option: str, value: object, choices: list[object]) -> None:
         raise UsageError(f"{option} is {value!r}\n  what to do: choose one of {listed}")
 
 
+def _require_finite(option: str, value: object) -> None:
+    """JSON, in which the options travel, has no other numbers."""
+    if isinstance(value, float | np.floating) and not np.isfinite(value):
+        raise UsageError(f"{option} is {value}\n  what to do: give a finite number")
+
+
 def _count(option: str, value: object) -> int | None:
     if value is None:
         return None
@@ -201,13 +209,17 @@ def _both_sides(option: str, strength: Strength) -> list[float]:
         raise UsageError(
             f"{option} is {strength!r}\n  what to do: give a number, or a pair for U and V"
         ) from None
+    for side in sides:
+        _require_finite(option, side)
     return [float(side) for side in sides]
 
 
 def _factor(feature: str, text: str) -> float:
     try:
-        return float(text.replace(",", "."))
+        factor = float(text.replace(",", "."))
     except ValueError:
         raise InputError(
             f"the factor of {feature!r} is {text!r}; write a number that is not negative"
         ) from None
+    _require_finite(f"the penalty factor of {feature!r}", factor)
+    return factor
