@@ -159,7 +159,7 @@ def large(bench: Bench) -> Iterator[Line]:
 
 
 def killed(bench: Bench, line: str, alone: Fitted) -> Iterator[Line]:
-    job = start(bench, f"{line} --checkpoint-every 0", 2)
+    job = start(bench, f"{line} --checkpoint-every 0 --verbose", 2)
     next(said for said in job.stderr or [] if said.startswith("step 4"))
     os.kill(ranks_of(job)[-1], signal.SIGKILL)
     started = time.perf_counter()

@@ -170,6 +170,20 @@ def synthetic(bench: Bench, features: int, share: float, seed: int = 0) -> Task:
     return Task(*(folder / name for name in files))
 
 
+def noisy(bench: Bench, rows: int = 100_000, *flags: Word) -> Task:
+    """Sparse features with 2,000 weak causes, and noise as strong as their signal."""
+    words: list[Word] = [
+        *("--rows", rows, "--features", 1_000_000, "--nonzeros", 500 * rows),
+        *("--columns", 16, "--entries", 8 * rows, "--planted", 2000, "--rank", 6),
+        *("--noise", 5, "--store", *flags),
+    ]
+    folder = bench.prepared(
+        "".join(map(str, ["noisy-", rows, *flags])),
+        lambda path: bench.run("simulate", "zipf", *words, "-o", path),
+    )
+    return Task(folder / "train.csv", folder / "test.csv", folder / "x.store")
+
+
 def clustering(bench: Bench, name: str, share: float, noise: int = 0) -> Task:
     """Whether two rows share a class, as +1 or -1, with the identity for Y.
 

@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::cluster::{Alone, Cluster};
 use crate::error::{Error, ErrorKind, Result};
-use crate::stream::budget;
 pub use crate::stream::budget::Resources;
+use crate::stream::budget::{self, ScratchInMemory};
 
 /// Something that a running job wants its user to know.
 #[derive(Clone, Copy, Debug)]
@@ -17,6 +17,10 @@ pub enum Event<'a> {
     Note(&'a str),
     /// A step of ordinary work.
     Log(&'a str),
+    /// A step of a solver, in its own terms, for those who want to follow it.
+    Detail(&'a str),
+    /// Where a long fit stands, in plain words. Each one outdates the last.
+    Status(&'a str),
     /// `done` of `total` units of a stage are finished.
     Progress {
         /// What is being done.
@@ -40,6 +44,8 @@ pub struct Job {
     /// Each note, with the mark of the fit that took it for a note on its inputs.
     notes: Mutex<Vec<(Option<u64>, String)>>,
     cluster: Box<dyn Cluster>,
+    /// With whether the user has been told that it outgrew the budget.
+    scratch_in_memory: Option<(ScratchInMemory, AtomicBool)>,
 }
 
 impl Job {
@@ -60,6 +66,8 @@ impl Job {
             stop: Arc::default(),
             notes: Mutex::default(),
             cluster: Box::new(Alone),
+            scratch_in_memory: ScratchInMemory::find()
+                .map(|scratch| (scratch, AtomicBool::new(false))),
         })
     }
 
@@ -89,6 +97,11 @@ impl Job {
         self.cluster.abort(code);
     }
 
+    /// How many processes share the job: 1, unless it has joined an MPI job.
+    pub fn ranks(&self) -> usize {
+        self.cluster.size()
+    }
+
     pub(crate) fn cluster(&self) -> &dyn Cluster {
         &*self.cluster
     }
@@ -106,6 +119,14 @@ impl Job {
         // Other ranks go on until the first has saved its checkpoint and ends them.
         if self.stop.load(Ordering::Relaxed) && self.cluster.rank() == 0 {
             return Err(Error::new(ErrorKind::Interrupted, "stopped on request"));
+        }
+        if let Some((scratch, is_told)) = &self.scratch_in_memory
+            && !is_told.load(Ordering::Relaxed)
+            && let Some(text) = scratch.excess()
+            && !is_told.swap(true, Ordering::Relaxed)
+        {
+            // A model does not keep this note, since resources must not change its bytes.
+            (self.observer)(Event::Note(&text));
         }
         Ok(())
     }
@@ -137,6 +158,14 @@ impl Job {
 
     pub(crate) fn log(&self, text: impl AsRef<str>) {
         (self.observer)(Event::Log(text.as_ref()));
+    }
+
+    pub(crate) fn detail(&self, text: impl AsRef<str>) {
+        (self.observer)(Event::Detail(text.as_ref()));
+    }
+
+    pub(crate) fn status(&self, text: impl AsRef<str>) {
+        (self.observer)(Event::Status(text.as_ref()));
     }
 
     pub(crate) fn progress(&self, stage: &str, done: u64, total: u64) {

@@ -30,8 +30,9 @@ pub use job::{Event, Job, Resources};
 pub use kernel::bench;
 pub use metrics::{Evaluation, Metric, Metrics};
 pub use model::{
-    Axis, Destination, EvaluateOptions, Factor, Features, Model, ModelInfo, Pairs, PathStep,
-    PredictOptions, Prediction, Predictions, Ranked, Ranking, Selection, TermShare, Validation,
+    Axis, Destination, EvaluateOptions, Factor, Features, Finding, Findings, Member, Model,
+    ModelInfo, Pairs, PathStep, PredictOptions, Prediction, Predictions, Ranked, Ranking,
+    Selection, TermShare, Validation,
 };
 pub use objective::{Loss, Penalty, PenaltyKind};
 pub use report::ReportOptions;
@@ -41,3 +42,5 @@ pub use sgimc_mutations::{
 pub use solver::Status;
 pub use store::entries::Entries;
 pub use store::{ConvertOptions, Store, Summary, convert, convert_with};
+#[doc(hidden)]
+pub use stream::is_stream;

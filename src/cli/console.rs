@@ -1,8 +1,9 @@
 //! Results on stdout; notes and progress on stderr, as a bar on a terminal and as lines in a log.
 
+use std::ffi::OsString;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -11,8 +12,11 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use sgimc_stream::{Destination, Error, ErrorKind, Event, Result};
 
-/// A log gets a line of progress this often.
+/// A log gets a line of progress this often, and a terminal this often.
 const LOG_EVERY: Duration = Duration::from_secs(10);
+const SHOW_EVERY: Duration = Duration::from_secs(3);
+
+const STDOUT: &str = "/dev/stdout";
 
 static READER_HAS_LEFT: AtomicBool = AtomicBool::new(false);
 /// The terminal is one for the process, and so is the bar on it.
@@ -33,6 +37,15 @@ pub fn print(text: impl Display) -> Result<()> {
     }
 }
 
+/// Writes a line to stderr. A closed stderr must not end a fit, so failures are ignored.
+pub fn line(text: impl Display) {
+    let write = || drop(io::stderr().write_all(format!("{text}\n").as_bytes()));
+    match &*lock(&BAR) {
+        Some(bar) => bar.suspend(write),
+        None => write(),
+    }
+}
+
 /// Writes a result of any size to stdout as JSON.
 pub fn print_json(value: &impl Serialize) -> Result<()> {
     let mut stdout = io::BufWriter::new(Stdout);
@@ -42,10 +55,24 @@ pub fn print_json(value: &impl Serialize) -> Result<()> {
 
 /// Gives `write` the file at `path`, or stdout if there is no path or it is `-`.
 pub fn write_to(path: Option<&Path>, write: impl FnOnce(Destination) -> Result<()>) -> Result<()> {
-    match path.filter(|path| !matches!(path.to_str(), Some("-" | "/dev/stdout"))) {
+    match path.filter(|path| !matches!(path.to_str(), Some("-" | STDOUT))) {
         Some(path) => write(Destination::File(path)),
         None => write(Destination::Writer(&mut Stdout)),
     }
+}
+
+/// The path behind an `-o`, where `-` is standard output.
+pub fn output_path(text: OsString) -> PathBuf {
+    if text == "-" { STDOUT.into() } else { text.into() }
+}
+
+/// Says what was written to `output`: on stdout, unless that is where it went.
+pub fn print_beside(output: &Path, text: impl Display) -> Result<()> {
+    if output == Path::new(STDOUT) {
+        line(text.to_string().trim_end());
+        return Ok(());
+    }
+    print(text)
 }
 
 fn unwritten(error: io::Error) -> Error {
@@ -77,16 +104,18 @@ impl Write for Stdout {
 /// Shows a job's events on stderr.
 pub struct Console {
     quiet: bool,
+    verbose: bool,
     draws_bars: bool,
     started: Instant,
     last_logged: Mutex<Instant>,
 }
 
 impl Console {
-    pub fn new(quiet: bool) -> Self {
+    pub fn new(quiet: bool, verbose: bool) -> Self {
         let capable = std::env::var_os("TERM").is_some_and(|name| name != "dumb");
         Self {
             quiet,
+            verbose,
             draws_bars: capable && io::stderr().is_terminal(),
             started: Instant::now(),
             last_logged: Mutex::new(Instant::now()),
@@ -95,29 +124,24 @@ impl Console {
 
     pub fn show(&self, event: Event<'_>) {
         match event {
-            Event::Note(text) => self.line(format_args!("note: {text}")),
+            Event::Note(text) => line(format_args!("note: {text}")),
             _ if self.quiet => {}
             Event::Log(text) => self.log(text),
+            Event::Detail(text) if self.verbose => self.log(text),
+            Event::Status(text) if !self.verbose && self.is_due() => {
+                self.log(format_args!("  {text}"))
+            }
             Event::Progress { stage, done, total } if self.draws_bars => draw(stage, done, total),
             Event::Progress { stage, done, total } => self.log_progress(stage, done, total),
             _ => {}
         }
     }
 
-    /// A closed stderr must not end a fit, so failures are ignored.
-    pub fn line(&self, text: impl Display) {
-        let write = || drop(io::stderr().write_all(format!("{text}\n").as_bytes()));
-        match &*lock(&BAR) {
-            Some(bar) => bar.suspend(write),
-            None => write(),
-        }
-    }
-
     /// A line of ordinary work, with the time so far once that is worth knowing.
     fn log(&self, text: impl Display) {
         match self.started.elapsed().as_secs() {
-            0 => self.line(text),
-            seconds => self.line(format_args!("{text} [{}:{:02}]", seconds / 60, seconds % 60)),
+            0 => line(text),
+            seconds => line(format_args!("{text} [{}:{:02}]", seconds / 60, seconds % 60)),
         }
     }
 
@@ -125,10 +149,16 @@ impl Console {
         clear_bar();
     }
 
-    fn log_progress(&self, stage: &str, done: u64, total: u64) {
+    /// Whether it is time for a line of progress, which the caller then writes.
+    fn is_due(&self) -> bool {
         let mut last = lock(&self.last_logged);
-        if last.elapsed() >= LOG_EVERY && done < total {
-            *last = Instant::now();
+        let is_due = last.elapsed() >= if self.draws_bars { SHOW_EVERY } else { LOG_EVERY };
+        *last = if is_due { Instant::now() } else { *last };
+        is_due
+    }
+
+    fn log_progress(&self, stage: &str, done: u64, total: u64) {
+        if done < total && self.is_due() {
             let percent = 100.0 * done as f64 / total as f64;
             self.log(format_args!("{stage}: {done} of {total} ({percent:.0}%)"));
         }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use sgimc_stream::{ConvertOptions, Job, MutationOptions, Result, convert_with};
 
 use super::input::ReadArgs;
@@ -22,8 +23,8 @@ pub struct Args {
     /// Files, folders or stores; their format is recognised by their content
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
-    /// A file whose name ends in .parquet, or else a store folder
-    #[arg(short, long, value_name = "OUT")]
+    /// A file whose name ends in .parquet, or else a store folder; `-` and pipes get Parquet
+    #[arg(short, long, value_name = "OUT", value_parser = OsStringValueParser::new().map(console::output_path))]
     output: PathBuf,
     /// Add the rows to the store OUT, which must not have any of them yet
     #[arg(long)]
@@ -70,5 +71,5 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     if !ranks::is_first() {
         return Ok(());
     }
-    console::print(format_args!("{}: {summary}\n", args.output.display()))
+    console::print_beside(&args.output, format_args!("{}: {summary}\n", args.output.display()))
 }

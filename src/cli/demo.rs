@@ -1,19 +1,21 @@
 //! `demo`: the whole job on a simulated cohort.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::Parser;
 use sgimc_stream::simulate::{self, Cohort};
-use sgimc_stream::{Axis, Error, ErrorKind, Job, Model, Result};
+use sgimc_stream::{Error, ErrorKind, Job, Model, Result};
 
-use super::table::{Table, count, significant};
+use super::table::{Table, count, signed};
 use super::{Cli, console};
 
 /// Each step is run as it is shown, with the folder in place of `@`.
 const SIMULATE: &str = "simulate cohort -o @";
 const FIT: &str = "fit --x @/x.parquet --entries @/train.csv -o @/cohort.model";
 const EVALUATE: &str = "evaluate --model @/cohort.model --x @/x.parquet --entries @/test.csv";
+const FINDINGS: &str = "findings --model @/cohort.model";
 const FEATURES: &str = "features --model @/cohort.model";
 const REPORT: &str =
     "report --model @/cohort.model --x @/x.parquet --entries @/test.csv -o @/report.html";
@@ -49,18 +51,18 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     ))?;
     console::print("2. Fitting on three quarters of the isolates, with no settings.\n\n")?;
     run_step(FIT, folder, job)?;
+    console::print("\n3. The findings: the effects that the data supports.\n\n")?;
+    show_recovery(&Model::load(folder.join("cohort.model"))?, &made.planted)?;
     console::print(
-        "\n3. Testing on the other isolates. An AUC of 0.5 is chance and 1 is perfect.\n\n",
+        "\n4. Predicting the other isolates. An AUC of 0.5 is chance and 1 is perfect.\n\n",
     )?;
     run_step(EVALUATE, folder, job)?;
-    console::print("\n4. The mutations that the model ranks highest.\n\n")?;
-    show_recovery(&Model::load(folder.join("cohort.model"))?, &made.planted, job)?;
     if args.output.is_some() {
         console::print("\n5. Writing a report.\n\n")?;
         run_step(REPORT, folder, job)?;
     }
     console::print("\nTo repeat this step by step:\n\n")?;
-    [SIMULATE, FIT, EVALUATE, FEATURES, REPORT].iter().try_for_each(|step| {
+    [SIMULATE, FIT, EVALUATE, FINDINGS, FEATURES, REPORT].iter().try_for_each(|step| {
         console::print(format_args!("  sgimc-stream {}\n", step.replace('@', &shown)))
     })
 }
@@ -73,24 +75,26 @@ fn run_step(step: &str, folder: &Path, job: &Job) -> Result<()> {
     Cli::parse_from(std::iter::once("sgimc-stream".into()).chain(words)).command.run(job)
 }
 
-fn show_recovery(model: &Model, planted: &[String], job: &Job) -> Result<()> {
-    let ranking = model.features(job)?;
-    let mut table = Table::new("><>><");
-    table.push(["rank", "mutation", "importance", "carriers", "truth"]);
-    let (mut found, shown) = (0, planted.len() + 3);
-    for class in ranking.overall(Axis::Rows).take(shown) {
-        let cause = class.members().find(|name| planted.iter().any(|cause| cause == name));
-        found += usize::from(cause.is_some());
+fn show_recovery(model: &Model, planted: &[String]) -> Result<()> {
+    let (mut table, mut found, mut false_sets) = (Table::new("<<>><"), BTreeSet::new(), 0);
+    table.push(["drug", "mutation", "set of", "effect", "carriers", "truth"]);
+    for finding in model.findings()?.iter() {
+        let cause = finding.members().find(|member| planted.iter().any(|it| it == member.feature));
+        found.extend(cause.map(|cause| cause.feature));
+        false_sets += usize::from(cause.is_none());
+        let shown = cause.unwrap_or(finding.lead());
         table.push([
-            class.rank.to_string(),
-            cause.or(class.members().next()).unwrap_or_default().to_owned(),
-            significant(class.importance, 3),
-            count(class.carriers),
+            finding.column.to_owned(),
+            shown.feature.to_owned(),
+            count(finding.members().len()),
+            signed(shown.effect),
+            finding.counts(),
             if cause.is_some() { "planted cause" } else { "passenger" }.to_owned(),
         ]);
     }
-    let planted = planted.len();
     console::print(format_args!(
-        "{table}\nRecovered {found} of the {planted} planted causes in the top {shown}.\n"
+        "{table}\nRecovered {} of the {} planted causes, with {false_sets} false findings.\n",
+        found.len(),
+        planted.len()
     ))
 }

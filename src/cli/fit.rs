@@ -3,11 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use sgimc_stream::{
     Checkpoints, Entries, Error, ErrorKind, Features, FitOptions, Job, Penalty, ReadOptions,
-    Result, Store, fit, read_pairs,
+    Result, Store, fit, is_stream, read_pairs,
 };
 
+use super::console;
 use super::input::InputArgs;
 use super::scoring::Missing;
 
@@ -28,7 +30,7 @@ pub struct Args {
     #[arg(long, value_name = "PATH", required_unless_present = "x")]
     entries: Option<PathBuf>,
     /// Where the model goes
-    #[arg(short, long, value_name = "MODEL", default_value = "sgimc.model")]
+    #[arg(short, long, value_name = "MODEL", default_value = "sgimc.model", value_parser = OsStringValueParser::new().map(console::output_path))]
     output: PathBuf,
     #[command(flatten)]
     options: FitOptions,
@@ -170,7 +172,7 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     model.save(&args.output)?;
     // A checkpoint that stays behind is harmless: resuming from it gives this model again.
     let _ = std::fs::remove_file(checkpoint_of(&args.output));
-    super::console::print(super::info::describe(&model))
+    console::print_beside(&args.output, super::info::describe(&model))
 }
 
 fn checkpoint_of(model: &Path) -> PathBuf {
@@ -203,7 +205,13 @@ impl Args {
         options.fold_groups = table(&model.fold_groups)?;
         let mut checkpoints = Checkpoints::at(checkpoint_of(&self.output));
         (checkpoints.every, checkpoints.resume) = (running.checkpoint_every, running.resume);
-        options.checkpoints = Some(checkpoints);
+        if is_stream(&self.output) && running.resume {
+            return Err(Error::new(
+                ErrorKind::Usage,
+                "--resume needs -o to name a file, beside which the checkpoint lies",
+            ));
+        }
+        options.checkpoints = Some(checkpoints).filter(|_| !is_stream(&self.output));
         options.command = repeating_arguments(
             std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned()),
         );
@@ -222,7 +230,7 @@ fn repeating_arguments(mut arguments: impl Iterator<Item = String>) -> Vec<Strin
             arguments.next();
         } else if !(WITH_VALUE.contains(&flag)
             || flag.starts_with("-o")
-            || ["--resume", "--quiet", "-q"].contains(&flag))
+            || ["--resume", "--quiet", "-q", "--verbose", "-v"].contains(&flag))
         {
             kept.push(argument);
         }

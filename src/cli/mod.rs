@@ -1,13 +1,14 @@
 //! The command line: one file for each command, with its `Args` and its `run`.
 
-mod allocator;
 mod console;
 mod convert;
 mod demo;
 mod evaluate;
 mod export;
 mod features;
+mod findings;
 mod fit;
+mod help;
 mod info;
 mod input;
 mod manual;
@@ -23,7 +24,7 @@ mod table;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use sgimc_stream::{Error, ErrorKind, Job, Result};
 
 use console::Console;
@@ -50,6 +51,7 @@ enum Command {
     Fit(fit::Args),
     Predict(predict::Args),
     Evaluate(evaluate::Args),
+    Findings(findings::Args),
     Features(features::Args),
     Export(export::Args),
     Report(report::Args),
@@ -67,6 +69,7 @@ impl Command {
             Self::Fit(args) => fit::run(args, job),
             Self::Predict(args) => predict::run(args, job),
             Self::Evaluate(args) => evaluate::run(args, job),
+            Self::Findings(args) => findings::run(args, job),
             Self::Features(args) => features::run(args, job),
             Self::Export(args) => export::run(args, job),
             Self::Report(args) => report::run(args, job),
@@ -80,11 +83,14 @@ impl Command {
 
 /// Exits with 0 for success, 2 for wrong usage and 1 for any other failure.
 pub fn main() -> ExitCode {
+    if std::env::args_os().any(|word| word == "-h") {
+        help::shortened(Cli::command()).get_matches();
+    }
     let cli = Cli::parse();
-    let console = Arc::new(Console::new(cli.resources.quiet));
+    let console = Arc::new(Console::new(cli.resources.quiet, cli.resources.verbose));
     let job = match start(&cli, Arc::clone(&console)) {
         Ok(job) => job,
-        Err(error) => return fail(&error, &console).into(),
+        Err(error) => return fail(&error).into(),
     };
     // MPI ranks share these commands. The first rank does any other alone.
     let takes_part = ranks::is_first()
@@ -93,7 +99,7 @@ pub fn main() -> ExitCode {
     console.clear();
     match outcome {
         Err(error) if !console::reader_has_left() => {
-            let code = fail(&error, &console);
+            let code = fail(&error);
             job.abort_ranks(code.into());
             code.into()
         }
@@ -107,12 +113,13 @@ fn start(cli: &Cli, console: Arc<Console>) -> Result<Job> {
     if ranks::is_first() {
         job = job.observed_by(move |event| console.show(event));
     }
+    ranks::copy_of_many().inspect(|text| console::line(format_args!("note: {text}")));
     signals::install(&job.stop_flag())?;
     Ok(job)
 }
 
-fn fail(error: &Error, console: &Console) -> u8 {
-    console.line(format_args!("error: {error}"));
+fn fail(error: &Error) -> u8 {
+    console::line(format_args!("error: {error}"));
     if error.kind() == ErrorKind::Usage { 2 } else { 1 }
 }
 

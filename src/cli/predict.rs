@@ -32,6 +32,13 @@ pub struct Args {
     /// For a model of MICs, add R, I or S by a table of drug,breakpoint or drug,S,R
     #[arg(long, value_name = "TABLE")]
     breakpoints: Option<PathBuf>,
+    /// For numbers, add `lower,upper`: a range that holds this share of the true values [SHARE: 0.9]
+    #[arg(long, value_name = "SHARE", num_args = 0..=1, default_missing_value = "0.9", value_parser = share)]
+    interval: Option<f64>,
+    /// Add a column `caution`, for a missing call or a new change that bears on a prediction
+    /// [default: as notes]
+    #[arg(long)]
+    cautions: bool,
     /// The CSV file to write [default: standard output]
     #[arg(short, long, value_name = "OUT.csv")]
     output: Option<PathBuf>,
@@ -39,6 +46,15 @@ pub struct Args {
     known: scoring::Known,
     #[command(flatten)]
     reading: scoring::Reading,
+}
+
+/// Reads `0.9`, `90` or `90%`.
+fn share(text: &str) -> Result<f64, &'static str> {
+    match text.trim_end_matches('%').parse() {
+        Ok(share) if share > 0.0 && share < 1.0 && !text.ends_with('%') => Ok(share),
+        Ok(percent) if percent > 1.0 && percent < 100.0 => Ok(percent / 100.0),
+        _ => Err("expected a share such as 0.9, or 90%"),
+    }
 }
 
 pub fn run(args: Args, job: &Job) -> Result<()> {
@@ -58,7 +74,7 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     options.breakpoints = breakpoints.as_ref();
     let excluded = args.known.pairs(&args.reading, job)?;
     (options.exclude, options.known_rows) = (excluded.as_ref(), args.known.rows());
-    options.top = args.top;
+    (options.top, options.interval, options.cautions) = (args.top, args.interval, args.cautions);
     options.explain = args.explain.filter(|_| ranks::is_first());
     let predictions = scoring.model.predict(scoring.features(), &options, job)?;
     if !ranks::is_first() {

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use sgimc_stream::{Job, ReportOptions, Result};
 
 use super::console;
@@ -31,8 +32,8 @@ pub struct Args {
     /// The heading of the page [default: the name of the model's file]
     #[arg(long, value_name = "TEXT")]
     title: Option<String>,
-    /// The page to write
-    #[arg(short, long, value_name = "OUT.html")]
+    /// The page to write; `-` is standard output
+    #[arg(short, long, value_name = "OUT.html", value_parser = OsStringValueParser::new().map(console::output_path))]
     output: PathBuf,
     #[command(flatten)]
     reading: scoring::Reading,
@@ -51,5 +52,8 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     options.catalogue = catalogue.as_ref();
     options.missing_zero = args.missing.map(|missing| missing == Missing::Zero);
     scoring.model.report(&args.output, &options, job)?;
-    console::print(format_args!("{}: open it in a web browser\n", args.output.display()))
+    console::print_beside(
+        &args.output,
+        format_args!("{}: open it in a web browser\n", args.output.display()),
+    )
 }

@@ -15,12 +15,15 @@ pub struct Args {
     /// Worker threads [default: one for each core]
     #[arg(long, global = true, value_name = "N", display_order = 901)]
     threads: Option<usize>,
-    /// Folder for scratch files [default: the system's temporary folder]
+    /// Folder for scratch files [default: a temporary folder that is on disk]
     #[arg(long, global = true, value_name = "DIR", display_order = 902)]
     work_dir: Option<PathBuf>,
     /// Show no progress, only notes and errors
     #[arg(long, short, global = true, display_order = 903)]
     pub quiet: bool,
+    /// Show each step of the solver too
+    #[arg(long, short, global = true, conflicts_with = "quiet", display_order = 904)]
+    pub verbose: bool,
 }
 
 impl Args {

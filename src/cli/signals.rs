@@ -1,20 +1,33 @@
 //! Turns the signals that a batch job meets into orderly exits.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::time::{Duration, Instant};
 
 use sgimc_stream::{Error, ErrorKind, Result};
 use signal_hook::consts::{SIGBUS, SIGINT, SIGTERM, SIGXFSZ};
-use signal_hook::flag;
+use signal_hook::low_level;
 
-/// The first SIGTERM or SIGINT sets `stop`, and a second one ends the process at once.
+/// `timeout` and schedulers signal both a process and its group, which is one request.
+const SAME_REQUEST: Duration = Duration::from_secs(1);
+
+/// The first SIGTERM or SIGINT sets `stop`, and a later request ends the process at once.
 pub fn install(stop: &Arc<AtomicBool>) -> Result<()> {
+    static FIRST: AtomicU64 = AtomicU64::new(u64::MAX);
+    let started = Instant::now();
     for signal in [SIGTERM, SIGINT] {
-        flag::register_conditional_shutdown(signal, 1, Arc::clone(stop))
-            .and_then(|_| flag::register(signal, Arc::clone(stop)))
-            .map_err(|error| {
-                Error::new(ErrorKind::System, format!("cannot handle signals: {error}"))
-            })?;
+        let stop = Arc::clone(stop);
+        let handle = move || {
+            let now = started.elapsed().as_millis() as u64;
+            if now.saturating_sub(FIRST.fetch_min(now, SeqCst)) > SAME_REQUEST.as_millis() as u64 {
+                low_level::exit(1);
+            }
+            stop.store(true, SeqCst);
+        };
+        // SAFETY: the handler only reads the clock, uses atomics and calls `_exit`.
+        unsafe { low_level::register(signal, handle) }.map_err(|error| {
+            Error::new(ErrorKind::System, format!("cannot handle signals: {error}"))
+        })?;
     }
     // SAFETY: the handler only calls `write` and `_exit`, which are safe in a signal handler.
     unsafe {

@@ -1,15 +1,18 @@
 //! Turns fitted parameters into a model with names.
 
 use super::blend::Recipe;
+use super::findings::Found;
 use super::preprocess::Prepared;
 use super::record;
 use super::solution::{Parameters, Sampled, Solution};
 use super::validation::thresholds;
 use crate::error::Result;
 use crate::model::{
-    FeatureFacts, Features, HeldOut, Model, PairSample, Side, Table, Vocabulary, row_marks,
+    FeatureFacts, Features, HeldOut, Model, PairSample, SavedFindings, Side, Table, Vocabulary,
+    row_marks,
 };
 use crate::objective::{COLUMNS, Loss, ROWS, Shape, Term};
+use crate::store::Store;
 use crate::stream::{Array, Names, Sorter};
 
 pub(super) fn model(
@@ -52,6 +55,7 @@ pub(super) fn model(
         column_loadings: assembly.column_loadings()?,
         column_scales: Array::collect(scales.map(|pair| *pair.0))?,
         validation: Array::collect(sample.iter().map(|(entry, _)| *entry))?,
+        findings: SavedFindings::default(),
         record: record::record(prepared, done, recipe, passes),
     };
     if model.classes.is_some() {
@@ -71,13 +75,50 @@ pub(super) fn model(
     Ok(model.remembering(Features { x, y, covariates: input.covariates }, input.entries))
 }
 
-/// The entries with their folds, by their column's position in the model and by falling score.
-fn by_column(prepared: &Prepared, sample: &[Sampled]) -> Result<Vec<(HeldOut, u8)>> {
+pub(super) fn with_findings(mut model: Model, prepared: &Prepared, found: Found) -> Result<Model> {
+    model.record.findings = found.searched;
+    let (Some(x), Some(all)) = (prepared.input.stores[ROWS], prepared.candidates(ROWS)) else {
+        return Ok(model);
+    };
+    let (mut lines, positions) = (found.lines, column_positions(prepared)?);
+    lines.paced_mut().for_each(|line| line.column = positions[line.column as usize]);
+    model.findings =
+        SavedFindings { lines, names: names_of(x, &found.features)?, seen: Array::new() };
+    model.remember_changes(x, |feature| all.carriers(feature as u32) > 0)?;
+    Ok(model)
+}
+
+/// The names of `features`, in their order. A store gives them only in its own.
+fn names_of(store: &Store, features: &Array<u32>) -> Result<Names> {
+    let (mut by_feature, mut members) = (Sorter::new(), Array::new());
+    features.paced().zip(0..).try_for_each(|(&feature, line)| by_feature.push([feature, line]))?;
+    by_feature.drain(|member| members.push(member))?;
+    let count = members.last().map_or(0, |&[feature, _]| feature as usize + 1);
+    let (mut names, mut by_line, mut ordered) = (Names::default(), Sorter::new(), Names::default());
+    store.for_each_of_first_features(count, &mut |feature, name| {
+        while let Some(&[_, line]) = members.get(names.len()).filter(|it| it[0] as usize == feature)
+        {
+            by_line.push([line, names.len() as u32])?;
+            names.push(name)?;
+        }
+        Ok(())
+    })?;
+    by_line.drain(|[_, name]| ordered.push(names.get(name as usize)))?;
+    Ok(ordered)
+}
+
+/// Each column's position in the model, which keeps only those in use.
+fn column_positions(prepared: &Prepared) -> Result<Array<u32>> {
     let mut count = 0;
-    let positions = Array::collect(prepared.in_use[COLUMNS].paced().map(|&used| {
+    Array::collect(prepared.in_use[COLUMNS].paced().map(|&used| {
         count += u32::from(used);
         count.saturating_sub(1)
-    }))?;
+    }))
+}
+
+/// The entries with their folds, by their column's position in the model and by falling score.
+fn by_column(prepared: &Prepared, sample: &[Sampled]) -> Result<Vec<(HeldOut, u8)>> {
+    let positions = column_positions(prepared)?;
     let renumber = |&Sampled { entry, fold }: &Sampled| {
         (HeldOut { column: positions.look_up(entry.column as usize), ..entry }, fold as u8)
     };
@@ -186,8 +227,8 @@ impl Assembly<'_> {
         else {
             return Ok(());
         };
-        let (parameters, all, mut by_feature) =
-            (self.parameters, &statistics.candidates, Sorter::new());
+        let (parameters, all, mut members) =
+            (self.parameters, &statistics.candidates, Array::new());
         let rows = parameters.features[side]
             .iter()
             .zip(parameters.factors.sides[side].iter_rows())
@@ -209,25 +250,13 @@ impl Assembly<'_> {
                 spread,
             };
             for member in [leader].into_iter().chain(all.duplicates_of(leader)) {
-                by_feature.push([member, half.facts.len() as u32])?;
+                members.push(member)?;
                 half.facts.push(facts)?;
                 half.selected.values.extend_from_slice(&line)?;
             }
         }
-        // Names come in the order of the features, and are wanted in the order of the lines.
-        let (mut members, mut names, mut by_line) = (Array::new(), Names::default(), Sorter::new());
-        by_feature.drain(|member| members.push(member))?;
-        let count = members.last().map_or(0, |&[member, _]| member as usize + 1);
-        store.for_each_of_first_features(
-            count,
-            &mut |feature, name| match members.get(names.len()) {
-                Some(&[member, line]) if member as usize == feature => {
-                    by_line.push([line, names.len() as u32]).and_then(|()| names.push(name))
-                }
-                _ => Ok(()),
-            },
-        )?;
-        by_line.drain(|[_, name]| half.selected.names.push(names.get(name as usize)))
+        half.selected.names = names_of(store, &members)?;
+        Ok(())
     }
 
     /// Y V for each column in use.

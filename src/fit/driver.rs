@@ -8,6 +8,7 @@ use super::assemble;
 use super::blend::{self, Blender};
 use super::checkpoint::{self, Checkpoint};
 use super::dense::{DenseFit, Worth};
+use super::findings::{self, Found};
 use super::options::Checkpoints;
 use super::plan::{TermKind, TermPlan};
 use super::preprocess::{Context, Prepared, are_equal};
@@ -87,8 +88,10 @@ fn finish(
         .as_ref()
         .or(done[done.len() - 1].parameters.as_ref())
         .expect("a lone term is finished");
-    let Some(passes) = confirm_duplicates(prepared, parameters)? else { return Ok(None) };
-    assemble::model(prepared, parameters, done, recipe.as_ref(), loss, passes).map(Some)
+    let found = findings::search(prepared, done, recipe.as_ref(), loss)?;
+    let Some(passes) = confirm_duplicates(prepared, parameters, &found)? else { return Ok(None) };
+    let model = assemble::model(prepared, parameters, done, recipe.as_ref(), loss, passes)?;
+    assemble::with_findings(model, prepared, found).map(Some)
 }
 
 impl Driver<'_> {
@@ -190,13 +193,20 @@ impl Driver<'_> {
     }
 }
 
-/// If the selected features really equal the duplicates that they stand for, the passes that took.
-fn confirm_duplicates(prepared: &Prepared, parameters: &Parameters) -> Result<Option<f64>> {
+/// If the selected and the found features really equal the duplicates that they stand for, the passes that took.
+fn confirm_duplicates(
+    prepared: &Prepared,
+    parameters: &Parameters,
+    found: &Found,
+) -> Result<Option<f64>> {
     let (mut unequal, mut passes) = (0.0, 0.0);
     for side in SIDES {
         let Some(all) = prepared.candidates(side) else { continue };
+        let in_findings = if side == ROWS { &found.leaders[..] } else { &[] };
+        let selected =
+            parameters.features[side].paced().filter(|it| in_findings.binary_search(it).is_err());
         let (equal, read) =
-            are_equal(all, parameters.features[side].paced().copied(), &prepared.in_use[side])?;
+            are_equal(all, selected.chain(in_findings).copied(), &prepared.in_use[side])?;
         (unequal, passes) =
             (unequal + f64::from(!equal), passes + if side == ROWS { read } else { 0.0 });
     }

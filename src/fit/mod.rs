@@ -5,6 +5,7 @@ mod blend;
 mod checkpoint;
 mod dense;
 mod driver;
+mod findings;
 mod input;
 mod options;
 mod plan;

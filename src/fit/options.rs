@@ -101,6 +101,11 @@ pub struct FitOptions {
     /// Whether validation may add other terms to the paper's, where no option names a part of that.
     #[arg(skip = true)]
     pub blend: bool,
+    /// Whether the fit also looks for [findings](crate::Model::findings). It changes no prediction.
+    #[arg(long = "no-findings", action = ArgAction::SetFalse, hide_short_help = true)]
+    #[arg(help = "Do not look for findings, which saves time and changes no prediction")]
+    #[serde(skip_serializing)]
+    pub search_findings: bool,
     /// Fit the paper's model alone, and tune this penalty [default: try and blend several terms]
     #[arg(long, value_enum, value_name = "KIND", default_value_t, hide_default_value = true, help_heading = CHOOSING)]
     #[serde(deserialize_with = "word")]

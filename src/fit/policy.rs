@@ -59,6 +59,25 @@ pub const NOTHING_NEW: f64 = 0.5;
 /// A convex path, or a column on one, ends this many steps after its best.
 pub const PATIENCE: usize = 2;
 
+// Findings.
+/// A set holds its effect's cause with this probability, and its members correlate this much.
+pub const COVERAGE: f64 = 0.95;
+pub const PURITY: f64 = 0.5;
+/// A Bayes factor has a mean of 1 on noise, so at most one column in this many reaches it.
+pub const LEAST_BAYES_FACTOR: f64 = 20.0;
+/// A lead enters at these log odds, since its rivals, or a later lead, may add to its evidence.
+pub const ENTERS: f64 = -2.0;
+/// Each effect costs a coordinate in a pass, and a trait with more is better seen as dense.
+pub const MOST_EFFECTS: usize = 20;
+pub const SEARCH_ROUNDS: usize = 12;
+/// A pass proposes so many features as new leads, and so many rivals for a lead, each of which
+/// could take this share of its signal.
+pub const CANDIDATES: usize = 96;
+pub const RIVALS: usize = 2048;
+pub const LEAST_SHARE: f32 = 0.02;
+/// So many of them can be members of its set. The others matter only in pairs.
+pub const CLOSE_RIVALS: usize = 256;
+
 // Implicit feedback.
 /// The weights of a listed pair against an unlisted one that are tried, until one does worse.
 pub const POSITIVE_WEIGHTS: [f32; 4] = [1.0, 4.0, 16.0, 64.0];

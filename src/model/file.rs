@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Model, PairSample, Record, Shape, Side, Table, Vocabulary};
+use super::{Model, PairSample, Record, SavedFindings, Searched, Shape, Side, Table, Vocabulary};
 use crate::error::Result;
 use crate::input::ReadOptions;
 use crate::objective::Loss;
@@ -48,6 +48,9 @@ impl Model {
         writer.array("column_scales", &self.column_scales)?;
         writer.array("row_marks", &self.row_marks)?;
         writer.array("validation", &self.validation)?;
+        writer.array("findings.lines", &self.findings.lines)?;
+        writer.names("findings.names", &self.findings.names)?;
+        writer.array("findings.seen", &self.findings.seen)?;
         writer.finish(&Header {
             shape: self.shape,
             loss: self.loss,
@@ -74,6 +77,14 @@ impl Model {
             column_scales: archive.optional_array("column_scales")?,
             row_marks: archive.optional_array("row_marks")?,
             validation: archive.array("validation")?,
+            findings: match header.record.findings == Searched::Yes {
+                true => SavedFindings {
+                    lines: archive.array("findings.lines")?,
+                    names: archive.names("findings.names")?,
+                    seen: archive.array("findings.seen")?,
+                },
+                false => SavedFindings::default(),
+            },
             record: header.record,
         };
         match model.is_consistent() {
@@ -100,6 +111,9 @@ impl Model {
             && [0, self.rows.own.names.len()].contains(&self.row_marks.len())
             && self.column_loadings.len() == columns * rank
             && self.validation.iter().all(|entry| (entry.column as usize) < columns)
+            && self.findings.lines.len() == self.findings.names.len()
+            && self.findings.lines.is_sorted_by_key(|line| line.column)
+            && self.findings.lines.last().is_none_or(|line| (line.column as usize) < columns)
             && self.record.selection.as_ref().is_none_or(|path| path.chosen < path.steps.len())
     }
 }

@@ -79,6 +79,8 @@ pub struct ModelInfo {
     pub terms: Vec<TermShare>,
     /// For implicit feedback, the weight of a listed pair against an unlisted one.
     pub positive_weight: Option<f64>,
+    /// How many findings there are over all columns, if the fit looked for any.
+    pub findings: Option<usize>,
     /// Every decision of the fit, for people to read. Its form may change between releases.
     pub plan: serde_json::Value,
 }
@@ -109,6 +111,7 @@ impl ModelInfo {
                 "selected in X",
                 self.has_x.then(|| format!("{selected_x}, {classes} of them distinct")),
             ),
+            ("findings", self.findings.map(count)),
             ("selected in Y", self.has_y.then_some(selected_y)),
             (
                 "never penalised",
@@ -207,6 +210,7 @@ impl Model {
             command: record.command,
             terms: record.terms,
             positive_weight: record.positive_weight,
+            findings: self.findings().ok().map(|findings| findings.iter().count()),
             plan: record.plan,
         }
     }
@@ -234,15 +238,19 @@ impl Model {
         let side = self.side(axis);
         options.encoding = side.read_options.encoding.for_new_input();
         let mutations = side.read_options.mutations.for_new_input(&given.mutations);
-        options.mutations =
-            mutations.for_model(side.vocabulary.contigs.iter()).knowing(side.fingerprints());
+        let sites = (axis == Axis::Rows).then(|| self.deciding_sites().into_keys());
+        options.mutations = mutations
+            .for_model(side.vocabulary.contigs.iter())
+            .knowing(side.fingerprints())
+            .watching(sites.into_iter().flatten());
         options
     }
 
     /// Reads a table of known mutations, and names them as the model names its features.
     pub fn catalogue(&self, path: impl AsRef<Path>, job: &Job) -> Result<Catalogue> {
         let catalogue = Catalogue::open(path, &self.rows.read_options.mutations, job)?;
-        catalogue.note_if_idle(self.rows.used_features().chain(self.columns.used_features()), job);
+        let used = self.rows.used_features().chain(self.columns.used_features());
+        catalogue.note_if_idle(used.chain(self.findings.names.iter()), job);
         Ok(catalogue)
     }
 

@@ -1,5 +1,6 @@
 //! Which of the rows to score are those of training, and get their own terms.
 
+use sgimc_mutations::is_uncalled_marker;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Model;
@@ -14,11 +15,13 @@ use crate::stream::Array;
 /// A hash of each row's features, by their names.
 pub(crate) fn row_marks(store: &Store) -> Result<Array<u64>> {
     let (matrix, mut names) = (store.matrix(), Array::new());
-    store.for_each_feature(&mut |_, name| names.push(xxh3_64(name.as_bytes())))?;
+    let hash = |name: &str| if is_uncalled_marker(name) { 0 } else { xxh3_64(name.as_bytes()) };
+    store.for_each_feature(&mut |_, name| names.push(hash(name)))?;
     let mut marks = Array::<u64>::zeroed(matrix.rows)?;
     matrix.for_each_cell(0..matrix.blocks.len(), |row, feature, value| {
-        marks[row] =
-            marks[row].wrapping_add(mix(names.look_up(feature) ^ u64::from(value.to_bits())));
+        if let name @ 1.. = names.look_up(feature) {
+            marks[row] = marks[row].wrapping_add(mix(name ^ u64::from(value.to_bits())));
+        }
     })?;
     Ok(marks)
 }

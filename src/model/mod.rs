@@ -4,11 +4,14 @@
 //! vector of [`Shape::width`] numbers by adding up lines of its tables; see [`Side`].
 
 mod assay;
+mod cautions;
 mod evaluate;
 mod explain;
 mod export;
 mod file;
+mod findings;
 mod info;
+mod intervals;
 mod known_rows;
 mod pair_sample;
 mod predict;
@@ -23,6 +26,8 @@ mod vocabulary;
 
 pub use evaluate::EvaluateOptions;
 pub(crate) use evaluate::Test;
+pub use findings::{Finding, Findings, Member};
+pub(crate) use findings::{FindingLine, SavedFindings, Searched};
 pub use info::{Factor, ModelInfo};
 pub(crate) use known_rows::row_marks;
 pub(crate) use pair_sample::PairSample;
@@ -149,6 +154,7 @@ pub struct Model {
     pub(crate) row_marks: Array<u64>,
     /// Scores of held-out entries at the chosen step: all of them, or an even sample if many.
     pub(crate) validation: Array<HeldOut>,
+    pub(crate) findings: SavedFindings,
     pub(crate) record: Record,
 }
 

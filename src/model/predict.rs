@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use super::assay::Interpreter;
+use super::cautions::Cautions;
 use super::explain::Reasons;
+use super::intervals::Intervals;
 use super::sheet::{Destination, Sheet};
 use super::vectors::{ABSENT, Axis, Members, Vectors, dot, positions_among};
 use super::vocabulary::quote_some;
@@ -15,6 +17,9 @@ use crate::metrics::keep_best;
 use crate::objective::Loss;
 use crate::store::Store;
 use crate::stream::{Array, NameIndex, Names, Sorter, pace};
+
+/// Further cautions are only counted.
+const NOTED_CAUTIONS: usize = 30;
 
 /// Pairs of a row and a column to score, by name and in order.
 #[derive(Debug, Default)]
@@ -60,6 +65,10 @@ pub struct PredictOptions<'a> {
     pub across_ranks: bool,
     /// For a model of MICs: label each prediction R, I or S by these.
     pub breakpoints: Option<&'a Breakpoints>,
+    /// For numbers: give a range that holds this share of the true values, such as 0.9.
+    pub interval: Option<f64>,
+    /// Write each caution beside its prediction, and not as a note.
+    pub cautions: bool,
 }
 
 /// The model's answer for one pair.
@@ -81,6 +90,11 @@ pub struct Prediction<'a> {
     pub dilution: Option<&'a str>,
     /// The features behind the score, each with its share, if they were asked for.
     pub because: Option<&'a str>,
+    /// The range around `response`, if one was asked for.
+    pub interval: Option<[f64; 2]>,
+    /// Why to doubt it: the row has no call at a site that the column depends on, or a change that
+    /// training never saw in a gene with a finding.
+    pub caution: Option<&'a str>,
 }
 
 /// Predictions, computed as they are read.
@@ -95,6 +109,9 @@ pub struct Predictions<'a> {
     top: Option<usize>,
     reasons: Option<Reasons<'a>>,
     interpreter: Option<Interpreter<'a>>,
+    intervals: Option<Intervals<'a>>,
+    cautions: Cautions,
+    writes_cautions: bool,
 }
 
 impl Model {
@@ -115,6 +132,8 @@ impl Model {
             return Err(Error::usage("--exclude cannot go with --entries")
                 .advise("list only the wanted pairs"));
         }
+        let intervals =
+            options.interval.map(|level| Intervals::new(self, level, job)).transpose()?;
         let vectors = |axis, store: Option<&Store>, listed: Option<&NameIndex>| {
             let members = match (store, listed) {
                 (Some(store), _) if options.across_ranks && axis == Axis::Rows => {
@@ -143,7 +162,8 @@ impl Model {
             options.breakpoints.map(|given| Interpreter::new(self, given, &columns.names, job));
         let (top, interpreter) = (options.top, interpreter.transpose()?);
         let excluded = Excluded::among(options.exclude, &rows, &columns, job)?;
-        Ok(Predictions {
+        let is_first = !options.across_ranks || job.cluster().rank() == 0;
+        let predictions = Predictions {
             model: self,
             job,
             rows,
@@ -153,7 +173,14 @@ impl Model {
             top,
             reasons,
             interpreter,
-        })
+            intervals,
+            cautions: Cautions::gather(self, features.x.filter(|_| is_first), job)?,
+            writes_cautions: options.cautions,
+        };
+        if !options.cautions {
+            predictions.note_cautions();
+        }
+        Ok(predictions)
     }
 }
 
@@ -230,6 +257,33 @@ fn locate(pairs: &Pairs, rows: &Vectors, columns: &Vectors, job: &Job) -> Result
 }
 
 impl Predictions<'_> {
+    fn note_cautions(&self) {
+        let (mut count, names) = (0, &self.model.columns.own.names);
+        let mut note = |[row, own]: [u32; 2]| {
+            let Some(text) = self.cautions.of(row as usize, own) else { return };
+            count += 1;
+            if count <= NOTED_CAUTIONS {
+                let (row, column) = (self.rows.names.get(row as usize), names.get(own as usize));
+                self.job.note(format!("caution for {row} in {column}: {text}"));
+            }
+        };
+        match &self.pairs {
+            _ if self.cautions.pairs().next().is_none() => {}
+            Some(pairs) => pairs
+                .paced()
+                .filter(|pair| !pair.contains(&ABSENT))
+                .for_each(|&[row, column]| note([row, self.columns.own.look_up(column as usize)])),
+            None => self
+                .cautions
+                .pairs()
+                .filter(|pair| self.columns.own.contains(&pair[1]))
+                .for_each(note),
+        }
+        if let more @ 1.. = count.saturating_sub(NOTED_CAUTIONS) {
+            self.job.note(format!("{more} more predictions have a caution; --cautions lists each beside its prediction"));
+        }
+    }
+
     /// The names of the rows.
     pub fn rows(&self) -> impl ExactSizeIterator<Item = &str> {
         self.rows.names.iter()
@@ -270,11 +324,15 @@ impl Predictions<'_> {
             let name = self.columns.names.get(column);
             let label = label.or_else(|| self.interpreter.as_ref()?.label(column, name, score));
             let dilution = model.series(name).map(|series| series.show(score));
+            let (own, response) = (self.columns.own[column], model.loss.response(score.into()));
+            let caution = self.cautions.of(row, own);
             visit(Prediction {
                 row: self.rows.names.get(row),
                 column: name,
                 score,
-                response: model.loss.response(score.into()),
+                response,
+                interval: self.intervals.as_ref().map(|all| all.around(own, response)),
+                caution: caution.as_deref(),
                 label,
                 dilution: dilution.as_deref(),
                 because: because.as_deref(),
@@ -283,7 +341,7 @@ impl Predictions<'_> {
     }
 
     /// Writes `row,column,score`; then `probability,label` for the logistic loss, or `dilution`
-    /// for MICs and `label` with breakpoints; then `because`.
+    /// for MICs and `label` with breakpoints; then `because`, `lower,upper` and `caution`, where asked for.
     pub fn write_csv(&self, destination: Destination<'_>) -> Result<()> {
         let is_logistic = self.model.loss == Loss::Logistic;
         let mut header = vec!["row", "column", "score"];
@@ -291,6 +349,8 @@ impl Predictions<'_> {
         header.extend((self.model.units() == Units::Dilutions).then_some("dilution"));
         header.extend(self.interpreter.as_ref().map(|_| "label"));
         header.extend(self.reasons.as_ref().map(|_| "because"));
+        header.extend(["lower", "upper"].iter().filter(|_| self.intervals.is_some()));
+        header.extend(self.writes_cautions.then_some("caution"));
         let mut sheet = Sheet::create(destination, header)?;
         self.for_each(|prediction| {
             sheet.text(prediction.row).text(prediction.column).number(prediction.score);
@@ -300,6 +360,12 @@ impl Predictions<'_> {
             let label = self.interpreter.as_ref().map(|_| prediction.label.unwrap_or(""));
             for text in [prediction.dilution, label, prediction.because].into_iter().flatten() {
                 sheet.text(text);
+            }
+            for bound in prediction.interval.into_iter().flatten() {
+                sheet.number(bound as f32);
+            }
+            if self.writes_cautions {
+                sheet.text(prediction.caution.unwrap_or(""));
             }
             sheet.end_line()
         })?;

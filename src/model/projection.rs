@@ -1,6 +1,7 @@
 //! Streams a store through the lines that a model holds for its features.
 
 use rayon::prelude::*;
+use sgimc_mutations::is_uncalled_marker;
 
 use super::vectors::ABSENT;
 use super::vocabulary::Overlap;
@@ -32,6 +33,9 @@ impl<'a> Lines<'a> {
         let mut by_feature = Array::with_capacity(store.matrix().features)?;
         store.for_each_feature(&mut |_, name| {
             job.check()?;
+            if is_uncalled_marker(name) {
+                return by_feature.push(ABSENT);
+            }
             let line = wanted.find(name);
             if line.is_none() {
                 overlap.check_alleles(name, &wanted, input)?;

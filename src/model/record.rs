@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Searched;
 use crate::objective::{Penalty, PenaltyKind};
 use crate::solver::Status;
 
@@ -126,6 +127,7 @@ pub(crate) struct Record {
     /// The terms that a default fit tried.
     pub terms: Vec<TermShare>,
     pub positive_weight: Option<f64>,
+    pub findings: Searched,
     /// Every decision of the fit. Models of format 1 may have none.
     pub plan: serde_json::Value,
 }

@@ -55,6 +55,7 @@ fn model(features: usize, random: &mut Random) -> Model {
         row_marks: Array::new(),
         column_loadings: Array::from_slice(&noise(4 * SHAPE.rank, random)).unwrap(),
         validation: Array::new(),
+        findings: SavedFindings::default(),
         record: Record::default(),
     }
 }

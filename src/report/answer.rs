@@ -1,8 +1,10 @@
 //! The opening: how well each column is predicted, and from which features.
 
+use maud::{Markup, html};
+
 use super::Report;
 use super::accuracy::{Accuracy, Column, Source};
-use super::page::{Page, Text};
+use super::page::Page;
 use crate::error::Result;
 use crate::input::Units;
 use crate::metrics::Metric;
@@ -16,30 +18,27 @@ const FEATURES_PER_COLUMN: usize = 3;
 const NOTABLE: f32 = 0.15;
 
 pub(super) fn write(report: &Report, page: &mut Page) -> Result<()> {
-    write!(page, "<section id=\"answer\">");
-    write_lead(report, page);
-    if report.info.status != Status::Converged {
-        let status = report.info.status;
-        write!(page, "<p class=\"warning\">The fit {status}. Treat its features with care.</p>");
-    }
-    match &report.accuracy {
-        Some(accuracy) => {
-            write_source(accuracy, page);
-            write_tiles(report, accuracy, page);
-            write_columns(report, accuracy, page)?;
+    page.literal("<section id=\"answer\">");
+    page.add(html! {
+        (lead(report))
+        @if report.info.status != Status::Converged {
+            p.warning { "The fit " (report.info.status) ". Treat its features with care." }
         }
-        None => write!(
-            page,
-            "<p class=\"warning\">Nothing here says how accurate the model is: its penalty was \
-             given, so no entries were held out. Run <code>report</code> again with the features \
-             and <code>--entries</code> that the fit did not see.</p>"
-        ),
-    }
-    writeln!(page, "</section>");
+        @if let Some(accuracy) = &report.accuracy {
+            (source(accuracy)) (tiles(report, accuracy))
+        } @else {
+            p.warning {
+                "Nothing here says how accurate the model is: its penalty was given, so no entries were held out. Run "
+                code { "report" } " again with the features and " code { "--entries" } " that the fit did not see."
+            }
+        }
+    });
+    report.accuracy.iter().try_for_each(|accuracy| write_columns(report, accuracy, page))?;
+    page.literal("</section>\n");
     Ok(())
 }
 
-fn write_lead(report: &Report, page: &mut Page) {
+fn lead(report: &Report) -> Markup {
     let info = &report.info;
     let value = match report.model.units() {
         Units::Linear => "a value",
@@ -54,36 +53,30 @@ fn write_lead(report: &Report, page: &mut Page) {
         true => counted(selected, "selected feature", "selected features"),
         false => "the other entries of its rows and columns".to_owned(),
     };
-    write!(page, "<p class=\"lead\">This model predicts <b>{what}</b> for {columns} from {from}.");
-    if let Some(accuracy) = &report.accuracy
-        && let Some(mean) = accuracy.evaluation.mean().get(accuracy.headline)
-    {
-        let percent = format!("{:.0}", 100.0 * mean);
-        match report.classes().filter(|_| accuracy.headline == Metric::Auc) {
-            Some([no, yes]) => write!(
-                page,
-                " Given one {yes} and one {no} of the same column, it picks out the {yes} \
-                 <b>{percent} times in 100</b> on average. Guessing would get 50."
-            ),
-            None if mean > 0.005 => write!(
-                page,
-                " In the average column it explains <b>{percent}% of the variation</b> between rows."
-            ),
-            None => write!(
-                page,
-                " In the average column it does <b>no better than that column's mean</b>."
-            ),
+    let measured = report.accuracy.as_ref().and_then(|accuracy| {
+        let classes = report.classes().filter(|_| accuracy.headline == Metric::Auc);
+        Some((accuracy.evaluation.mean().get(accuracy.headline)?, classes))
+    });
+    html! { p.lead {
+        "This model predicts " b { (what) } " for " (columns) " from " (from) "."
+        @if let Some(found) = info.findings {
+            " The data supports " b { (counted(found, "finding", "findings")) } "."
         }
-    }
-    write!(page, "</p>");
+        @if let Some((mean, classes)) = measured {
+            @let percent = format!("{:.0}", 100.0 * mean);
+            @if let Some([no, yes]) = classes {
+                " Given one " (yes) " and one " (no) " of the same column, the model picks out the " (yes) " "
+                b { (percent) " times in 100" } " on average. Guessing would get 50."
+            } @else if mean > 0.005 {
+                " In the average column the model explains " b { (percent) "% of the variation" } " between rows."
+            } @else {
+                " In the average column the model does " b { "no better than that column's mean" } "."
+            }
+        }
+    } }
 }
 
-fn write_source(accuracy: &Accuracy, page: &mut Page) {
-    let entries = format!(
-        "<b>{} {} entries</b>",
-        count(accuracy.evaluation.pooled().entries),
-        accuracy.noun()
-    );
+fn source(accuracy: &Accuracy) -> Markup {
     let (class, meaning) = match accuracy.source {
         Source::Validation => (
             "source",
@@ -103,20 +96,19 @@ fn write_source(accuracy: &Accuracy, page: &mut Page) {
             ("source", "they are a fair test only if the fit did not see them".to_owned())
         }
     };
-    write!(
-        page,
-        "<p class=\"{class}\">Every figure of accuracy on this page comes from {entries}: {meaning}.</p>"
-    );
+    html! { p class=(class) {
+        "Every figure of accuracy on this page comes from "
+        b { (count(accuracy.evaluation.pooled().entries)) " " (accuracy.noun()) " entries" } ": " (meaning) "."
+    } }
 }
 
-fn write_tiles(report: &Report, accuracy: &Accuracy, page: &mut Page) {
+fn tiles(report: &Report, accuracy: &Accuracy) -> Markup {
     let mean = accuracy.evaluation.mean();
-    write!(page, "<div class=\"tiles\">");
-    for (metric, value) in mean.iter().filter(|(metric, _)| is_prominent(*metric, accuracy)).take(4)
-    {
-        write!(page, "<div><b>{}</b>{}</div>", show(metric, value), meaning(report, metric));
+    let prominent = mean.iter().filter(|(metric, _)| is_prominent(*metric, accuracy));
+    html! {
+        .tiles { @for (metric, value) in prominent.take(4) { div { b { (show(metric, value)) } (meaning(report, metric)) } } }
+        p.aside { "Each is the mean over the columns." }
     }
-    write!(page, "</div><p class=\"aside\">Each is the mean over the columns.</p>");
 }
 
 /// The metrics that the opening and the cards show. The full table has the others too.
@@ -130,7 +122,7 @@ pub(super) fn is_prominent(metric: Metric, accuracy: &Accuracy) -> bool {
 
 /// A metric in plain words, with its usual name.
 pub(super) fn meaning(report: &Report, metric: Metric) -> String {
-    let [no, yes] = report.classes().unwrap_or([Text("negative"), Text("positive")]);
+    let [no, yes] = report.classes().unwrap_or(["negative", "positive"]);
     let words = match metric {
         Metric::Auc => format!("{yes} ranked above {no}"),
         Metric::Sensitivity => format!("{yes} called {yes}"),
@@ -162,80 +154,86 @@ fn write_columns(report: &Report, accuracy: &Accuracy, page: &mut Page) -> Resul
         Metric::Auc => ("AUC", "0.5: guessing"),
         _ => ("R²", "0: the mean"),
     };
-    write!(
-        page,
-        "<h2>How well each column is predicted, and from what</h2><p>The dot is the estimate, and \
-         the band its 95% interval. A feature <span class=\"chip up\">▲ {up}</span>or \
-         <span class=\"chip down\">▼ {down}</span></p>\
-         <div class=\"answer\"><div class=\"head\"><span>Column</span><span>{title}</span>\
-         <span class=\"ends\"><span>{floor}</span><span>1: perfect</span></span>\
-         <span>Entries</span><span>Most important features</span></div>"
-    );
-    for (number, column) in accuracy.columns.iter().enumerate() {
-        report.job.check()?;
-        if number == OPEN_COLUMNS {
-            let rest = counted(accuracy.columns.len() - number, "column", "columns");
-            write!(
-                page,
-                "</div><details class=\"printed\"><summary>The other {rest}, which do less well</summary><div class=\"answer\">"
-            );
+    let (open, folded) = accuracy.columns.split_at(OPEN_COLUMNS.min(accuracy.columns.len()));
+    page.add(html! {
+        h2 { @if report.findings.is_some() { "What was found, and how well each column is predicted" }
+             @else { "How well each column is predicted, and from what" } }
+        p {
+            "The dot is the estimate, and the band its 95% interval. A feature "
+            span.chip.up { "▲ " (up) } "or " span.chip.down { "▼ " (down) }
         }
-        write_column(report, accuracy, column, page);
+        .answer {
+            .head {
+                span { "Column" } span { (title) } span.ends { span { (floor) } span { "1: perfect" } } span { "Entries" }
+                span { @if report.findings.is_some() { "Findings" } @else { "Most important features" } }
+            }
+            @for column in open { (line(report, accuracy, column)) }
+        }
+    });
+    if !folded.is_empty() {
+        page.literal("<details class=\"printed\">");
+        page.add(html! { summary { "The other " (counted(folded.len(), "column", "columns")) ", which do less well" } });
+        page.literal("<div class=\"answer\">");
+        for column in folded {
+            report.job.check()?;
+            page.add(line(report, accuracy, column));
+        }
+        page.literal("</div></details>");
     }
-    write!(page, "</div>{}", if accuracy.columns.len() > OPEN_COLUMNS { "</details>" } else { "" });
     if let left_out @ 1.. = accuracy.evaluation.columns().count() - accuracy.columns.len() {
-        let left_out = count(left_out);
-        write!(
-            page,
-            "<p class=\"aside\">{left_out} more columns count in the means; <code>evaluate --json</code> lists them.</p>"
-        );
+        page.add(html! { p.aside {
+            (count(left_out)) " more columns count in the means; " code { "evaluate --json" } " lists them."
+        } });
     }
     Ok(())
 }
 
-fn write_column(report: &Report, accuracy: &Accuracy, column: &Column, page: &mut Page) {
+fn line(report: &Report, accuracy: &Accuracy, column: &Column) -> Markup {
     let (metric, tally) = (accuracy.headline, &column.tally);
     let floor = if metric == Metric::Auc { 0.5 } else { 0.0 };
     let percent = |value: f64| 100.0 * ((value - floor) / (1.0 - floor)).clamp(0.0, 1.0);
-    write!(
-        page,
-        "<div><b>{}</b><span>{}</span>",
-        Text(&column.name),
-        show(metric, tally.get(metric))
-    );
-    match tally.get(metric) {
-        Some(value) => {
-            let [low, high] = tally.interval(metric).unwrap_or([value; 2]).map(percent);
-            write!(
-                page,
-                "<span class=\"range\"><i style=\"left:{low:.1}%;width:{:.1}%\"></i>\
-                 <b style=\"left:{:.1}%\"></b></span>",
-                high - low,
-                percent(value)
-            );
+    html! { div {
+        b { (column.name) } span { (show(metric, tally.get(metric))) }
+        @if let Some(value) = tally.get(metric) {
+            @let [low, high] = tally.interval(metric).unwrap_or([value; 2]).map(percent);
+            span.range {
+                i style=(format!("left:{low:.1}%;width:{:.1}%", high - low)) {}
+                b style=(format!("left:{:.1}%", percent(value))) {}
+            }
+        } @else {
+            small { "its entries are all alike" }
         }
-        None => write!(page, "<small>its entries are all alike</small>"),
+        small { (describe_entries(report, accuracy, column)) }
+        span { @if let Some(at) = column.trained { (chips(report, at)) } }
+    } }
+}
+
+/// A column's first findings or, if the fit did not look for any, its most important features.
+fn chips(report: &Report, column: usize) -> Markup {
+    let chip = |name: String, effect: f32| {
+        let (direction, arrow) = if effect > 0.0 { ("up", "▲ ") } else { ("down", "▼ ") };
+        html! { span.chip.(direction) title={ "effect " (signed(effect)) } { (arrow) (name) } }
+    };
+    let Some(findings) = report.findings else {
+        let best = report.ranking.for_column(column, FEATURES_PER_COLUMN);
+        let notable = best.iter().filter(|class| class.importance >= NOTABLE * best[0].importance);
+        return html! { @for class in notable { (chip(class.label(32), class.effect.unwrap_or(0.0))) } };
+    };
+    let all = findings.for_column(column).count();
+    html! {
+        @for finding in findings.for_column(column).take(FEATURES_PER_COLUMN) {
+            (chip(finding.label(32), finding.lead().effect))
+        }
+        @if all == 0 { small { "no finding" } }
+        @if all > FEATURES_PER_COLUMN { small { "and " (all - FEATURES_PER_COLUMN) " more" } }
     }
-    write!(page, "<small>{}</small><span>", describe_entries(report, accuracy, column));
-    let best = column.trained.map(|at| report.ranking.for_column(at, FEATURES_PER_COLUMN));
-    let best = best.unwrap_or_default();
-    for class in best.iter().filter(|class| class.importance >= NOTABLE * best[0].importance) {
-        let (effect, name) = (class.effect.unwrap_or(0.0), Text(class.label(32)));
-        let (direction, arrow) = if effect > 0.0 { ("up", '▲') } else { ("down", '▼') };
-        write!(
-            page,
-            "<span class=\"chip {direction}\" title=\"effect {}\">{arrow} {name}</span>",
-            signed(effect)
-        );
-    }
-    writeln!(page, "</span></div>");
 }
 
 /// Such as `120 R, 310 S`.
 pub(super) fn describe_entries(report: &Report, accuracy: &Accuracy, column: &Column) -> String {
     let (all, positives) = (column.tally.entries, column.tally.positives);
     match report.classes().filter(|_| accuracy.headline == Metric::Auc) {
-        Some([no, yes]) if yes.0.starts_with(char::is_alphabetic) => {
+        Some([no, yes]) if yes.starts_with(char::is_alphabetic) => {
             format!("{} {yes}, {} {no}", count(positives), count(all - positives))
         }
         Some(_) => format!("{} positive of {}", count(positives), count(all)),

@@ -1,8 +1,7 @@
 //! Small SVG charts. Their colours come from the page's style sheet.
 
-use std::fmt::{self, Display};
+use maud::{Markup, Render, html};
 
-use super::page::Text;
 use crate::readable::{count, significant};
 
 pub(super) type Point = [f64; 2];
@@ -66,12 +65,12 @@ pub(super) struct Chart {
     size: Point,
     x: Scale,
     y: Scale,
-    marks: String,
+    marks: Vec<Markup>,
 }
 
 impl Chart {
     pub fn new(size: Point, x: Scale, y: Scale) -> Self {
-        Self { size, x, y, marks: String::new() }
+        Self { size, x, y, marks: Vec::new() }
     }
 
     /// Where a point of the data is drawn.
@@ -84,73 +83,64 @@ impl Chart {
     }
 
     pub fn line(&mut self, class: &str, points: impl IntoIterator<Item = Point>) {
-        self.marks += &self.path(class, [points]);
+        self.marks.push(self.path(class, [points]));
     }
 
     /// Many short lines as one element. A line from a point to itself is a dot.
     pub fn segments(&mut self, class: &str, segments: impl IntoIterator<Item = [Point; 2]>) {
-        self.marks += &self.path(class, segments);
+        self.marks.push(self.path(class, segments));
     }
 
     pub fn circle(&mut self, class: &str, centre: Point, radius: f64, hint: &str) {
-        let ([x, y], hint) = (self.place(centre), Text(hint));
-        self.marks += &format!(
-            "<circle class=\"{class}\" cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\"><title>{hint}</title></circle>"
-        );
+        let [x, y] = self.place(centre);
+        let [x, y, radius] = [x, y, radius].map(|length| format!("{length:.1}"));
+        self.marks
+            .push(html! { circle class=(class) cx=(x) cy=(y) r=(radius) { title { (hint) } } });
     }
 
     /// Text at a place of the drawing. `anchor` is `start`, `middle` or `end`.
     pub fn label(&mut self, [x, y]: Point, anchor: &str, text: &str) {
-        let text = Text(text);
-        self.marks += &format!(
-            "<text class=\"label\" x=\"{x:.0}\" y=\"{y:.0}\" text-anchor=\"{anchor}\">{text}</text>"
-        );
+        self.marks
+            .push(html! { text.label x=(x.round()) y=(y.round()) text-anchor=(anchor) { (text) } });
     }
 
     fn path(
         &self,
         class: &str,
         lines: impl IntoIterator<Item = impl IntoIterator<Item = Point>>,
-    ) -> String {
+    ) -> Markup {
         let mut path = String::new();
         for line in lines {
             for (number, [x, y]) in line.into_iter().map(|point| self.place(point)).enumerate() {
                 path += &format!("{}{x:.1} {y:.1}", if number == 0 { 'M' } else { ' ' });
             }
         }
-        format!("<path class=\"{class}\" d=\"{path}\"/>")
+        html! { path class=(class) d=(path) {} }
     }
 }
 
-impl Display for Chart {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+impl Render for Chart {
+    fn render(&self) -> Markup {
         let ([width, height], [left, top, right, bottom]) = (self.size, MARGINS);
-        let (across, up) = (Text(&self.x.title), Text(&self.y.title));
         let ([x_low, x_high], [y_low, y_high]) = (self.x.range, self.y.range);
-        write!(
-            f,
-            "<svg viewBox=\"0 0 {width} {height}\" role=\"img\" aria-label=\"{up} against {across}\">"
-        )?;
         let upright = self.x.ticks.iter().map(|&(x, _)| [[x, y_low], [x, y_high]]);
         let level = self.y.ticks.iter().map(|&(y, _)| [[x_low, y], [x_high, y]]);
-        write!(f, "{}<g text-anchor=\"end\">", self.path("grid", upright.chain(level)))?;
-        for (tick, label) in &self.y.ticks {
-            let y = self.place([x_low, *tick])[1] + 4.0;
-            write!(f, "<text x=\"{}\" y=\"{y:.0}\">{}</text>", left - 4.0, Text(label))?;
-        }
-        write!(f, "</g><g text-anchor=\"middle\">")?;
-        for (tick, label) in &self.x.ticks {
-            let x = self.place([*tick, y_low])[0];
-            write!(
-                f,
-                "<text x=\"{x:.0}\" y=\"{}\">{}</text>",
-                height - bottom + 14.0,
-                Text(label)
-            )?;
-        }
         let middle = [(left + width - right) / 2.0, (top + height - bottom) / 2.0];
-        write!(f, "<text x=\"{}\" y=\"{}\">{across}</text>", middle[0], height - 4.0)?;
-        write!(f, "<text transform=\"translate(9 {})rotate(-90)\">{up}</text>", middle[1])?;
-        write!(f, "</g>{}</svg>", self.marks)
+        html! {
+            svg viewBox={ "0 0 " (width) " " (height) } role="img" aria-label={ (self.y.title) " against " (self.x.title) } {
+                (self.path("grid", upright.chain(level)))
+                g text-anchor="end" { @for (tick, label) in &self.y.ticks {
+                    text x=(left - 4.0) y=(self.place([x_low, *tick])[1].round() + 4.0) { (label) }
+                } }
+                g text-anchor="middle" {
+                    @for (tick, label) in &self.x.ticks {
+                        text x=(self.place([*tick, y_low])[0].round()) y=(height - bottom + 14.0) { (label) }
+                    }
+                    text x=(middle[0]) y=(height - 4.0) { (self.x.title) }
+                    text transform={ "translate(9 " (middle[1]) ")rotate(-90)" } { (self.y.title) }
+                }
+                @for mark in &self.marks { (mark) }
+            }
+        }
     }
 }

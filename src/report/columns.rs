@@ -1,10 +1,12 @@
 //! Each column's curves and metrics.
 
+use maud::{Markup, html};
+
 use super::Report;
 use super::accuracy::{Accuracy, Column};
 use super::answer::{describe_entries, is_prominent, meaning, show};
 use super::chart::{Chart, Scale};
-use super::page::{Page, Text};
+use super::page::Page;
 use super::table::{self, Cell};
 use crate::metrics::{Metric, Tally};
 use crate::readable::{count, counted};
@@ -16,66 +18,53 @@ const DIAGONAL: [[f64; 2]; 2] = [[0.0, 0.0], [1.0, 1.0]];
 
 pub(super) fn write(report: &Report, page: &mut Page) {
     let Some(accuracy) = &report.accuracy else { return };
-    write!(page, "<section id=\"columns\"><h2>Each column in detail</h2><p>");
-    match report.classes().filter(|_| accuracy.headline == Metric::Auc) {
-        Some([no, yes]) => write!(
-            page,
-            "The left chart (the ROC curve) shows how many {yes} are found for each share of {no} \
-             wrongly called {yes}. Nearer the top left corner is better, and the ring is where the \
-             model draws its line. The right chart (calibration) shows whether predicted chances \
-             come true: they do when the dots lie on the diagonal."
-        ),
-        None => write!(
-            page,
-            "Each dot is an entry, or one of an even sample. Perfect predictions would lie on the diagonal."
-        ),
-    }
-    let noun = accuracy.noun();
-    write!(
-        page,
-        " All are from {noun} entries. Grey ranges are 95% intervals.</p><div class=\"cards\">"
-    );
-    let folds = accuracy.columns.len() > ALL_OPEN;
-    for (number, column) in accuracy.columns.iter().enumerate() {
-        if folds && number == OPEN_CARDS {
-            let rest = counted(accuracy.columns.len() - number, "column", "columns");
-            write!(
-                page,
-                "</div><details><summary>The other {rest}, which do less well</summary><div class=\"cards\">"
-            );
+    page.literal("<section id=\"columns\">");
+    page.add(html! {
+        h2 { "Each column in detail" }
+        p {
+            @if let Some([no, yes]) = report.classes().filter(|_| accuracy.headline == Metric::Auc) {
+                "The left chart (the ROC curve) shows how many " (yes) " are found for each share of " (no)
+                " wrongly called " (yes) ". Nearer the top left corner is better, and the ring is where the model "
+                "draws its line. The right chart (calibration) shows whether predicted chances come true: they do "
+                "when the dots lie on the diagonal."
+            } @else {
+                "Each dot is an entry, or one of an even sample. Perfect predictions would lie on the diagonal."
+            }
+            " All are from " (accuracy.noun()) " entries. Grey ranges are 95% intervals."
         }
-        write_card(report, accuracy, column, page);
+    });
+    let all = accuracy.columns.len();
+    let (open, folded) = accuracy.columns.split_at(if all > ALL_OPEN { OPEN_CARDS } else { all });
+    page.add(html! { .cards { @for column in open { (card(report, accuracy, column)) } } });
+    if !folded.is_empty() {
+        page.literal("<details>");
+        page.add(html! { summary { "The other " (counted(folded.len(), "column", "columns")) ", which do less well" } });
+        page.literal("<div class=\"cards\">");
+        folded.iter().for_each(|column| page.add(card(report, accuracy, column)));
+        page.literal("</div></details>");
     }
-    write!(page, "</div>{}", if folds { "</details>" } else { "" });
     write_table(accuracy, page);
-    writeln!(page, "</section>");
+    page.literal("</section>\n");
 }
 
-fn write_card(report: &Report, accuracy: &Accuracy, column: &Column, page: &mut Page) {
-    let (name, entries) = (Text(&column.name), describe_entries(report, accuracy, column));
-    write!(
-        page,
-        "<div class=\"card\"><h3>{name} <small>{entries}</small></h3><div class=\"plots\">"
-    );
-    match &report.info.classes {
-        Some([no, yes]) if accuracy.headline == Metric::Auc => {
-            write!(page, "{}{}", roc(column, no, yes), calibration(column, yes));
+fn card(report: &Report, accuracy: &Accuracy, column: &Column) -> Markup {
+    let metrics =
+        accuracy.evaluation.family.iter().filter(|&&metric| is_prominent(metric, accuracy));
+    html! { .card {
+        h3 { (column.name) " " small { (describe_entries(report, accuracy, column)) } }
+        .plots {
+            @if let Some([no, yes]) = report.classes().filter(|_| accuracy.headline == Metric::Auc) {
+                (roc(column, no, yes)) (calibration(column, yes))
+            } @else {
+                (scatter(column))
+            }
         }
-        _ => write!(page, "{}", scatter(column)),
-    }
-    write!(page, "</div><dl>");
-    for &metric in
-        accuracy.evaluation.family.iter().filter(|&&metric| is_prominent(metric, accuracy))
-    {
-        let (value, range) = (show(metric, column.tally.get(metric)), range(&column.tally, metric));
-        write!(
-            page,
-            "<dt>{}</dt><dd>{value}</dd><dd>{}</dd>",
-            meaning(report, metric),
-            range.unwrap_or_default()
-        );
-    }
-    writeln!(page, "</dl></div>");
+        dl { @for &metric in metrics {
+            dt { (meaning(report, metric)) }
+            dd { (show(metric, column.tally.get(metric))) }
+            dd { (range(&column.tally, metric).unwrap_or_default()) }
+        } }
+    } }
 }
 
 fn range(tally: &Tally, metric: Metric) -> Option<String> {
@@ -124,13 +113,13 @@ fn scatter(column: &Column) -> Chart {
 
 fn write_table(accuracy: &Accuracy, page: &mut Page) {
     let family = accuracy.evaluation.family;
-    write!(
-        page,
-        "<h3>Every figure</h3><p class=\"aside\">From {} entries. Click a heading to sort. The \
-         intervals in brackets treat entries as independent, so they are too narrow when rows are \
-         close relatives.</p>",
-        accuracy.noun()
-    );
+    page.add(html! {
+        h3 { "Every figure" }
+        p.aside {
+            "From " (accuracy.noun()) " entries. Click a heading to sort. The intervals in brackets treat entries "
+            "as independent, so they are too narrow when rows are close relatives."
+        }
+    });
     let mut headings = vec![("Column", false), ("Entries", true)];
     headings.extend(family.iter().map(|metric| (metric.title(), true)));
     let rows = accuracy.columns.iter().map(|Column { name, tally, .. }| {

@@ -1,6 +1,8 @@
 //! The selected features: a heat map by column, their places on the genome, and their tables.
 
-use super::page::{Page, Text};
+use maud::html;
+
+use super::page::Page;
 use super::table::{self, Cell};
 use super::{Report, genome};
 use crate::error::Result;
@@ -17,35 +19,35 @@ pub(super) fn write(report: &Report, page: &mut Page) -> Result<()> {
     if ranking.overall(Axis::Rows).len() + ranking.overall(Axis::Columns).len() == 0 {
         return Ok(());
     }
-    write!(
-        page,
-        "<section id=\"features\"><h2>The features that matter</h2><p>These come from the training \
-         entries. A selected feature predicts; it need not cause. Where columns go together, the \
-         cause of one can stand in for that of another.</p>"
-    );
+    page.literal("<section id=\"features\">");
+    page.add(html! {
+        h2 { "Features that help to predict" }
+        p {
+            "These come from the training entries. A selected feature predicts; it need not cause. Where columns "
+            "go together, the cause of one can stand in for that of another."
+        }
+    });
     if ranking.overall(Axis::Rows).len() > 0 {
         write_heat_map(report, page);
         genome::write(report, page);
-        write!(
-            page,
-            "<h3>Every selected feature</h3><p>Importance is how far a feature moves the scores of \
-             the training rows. Carriers are the training rows that have it. Features with the very \
-             same carriers share a line, because the data cannot tell them apart."
-        );
-        if info.selection.as_ref().is_some_and(|path| path.folds > 1) {
-            write!(
-                page,
-                " One that most folds of the validation also chose is less likely to be chance."
-            );
-        }
-        write!(page, "</p>");
+        page.add(html! {
+            h3 { "Every selected feature" }
+            p {
+                "Importance is how far a feature moves the scores of the training rows. Carriers are the training "
+                "rows that have it. Features with the very same carriers share a line, because the data cannot "
+                "tell them apart."
+                @if info.selection.as_ref().is_some_and(|path| path.folds > 1) {
+                    " One that most folds of the validation also chose is less likely to be chance."
+                }
+            }
+        });
         write_table(report, Axis::Rows, page)?;
     }
     if ranking.overall(Axis::Columns).len() > 0 {
-        write!(page, "<h3>Selected features of the columns</h3>");
+        page.add(html! { h3 { "Selected features of the columns" } });
         write_table(report, Axis::Columns, page)?;
     }
-    writeln!(page, "</section>");
+    page.literal("</section>\n");
     Ok(())
 }
 
@@ -70,42 +72,34 @@ fn write_heat_map(report: &Report, page: &mut Page) {
     let upright = columns.len() > 18 || columns.iter().any(|(.., name)| name.chars().count() > 6);
 
     let [up, down] = report.directions();
-    write!(
-        page,
-        "<h3>The {} most important, column by column</h3><p>A feature \
-         <span class=\"chip up\">{up}</span>or <span class=\"chip down\">{down}</span>A deeper \
-         colour means that it matters more there. {} what it adds to the score.",
-        classes.len(),
-        if upright { "Point at a cell to see" } else { "The numbers are" }
-    );
-    if ranking.columns().len() > columns.len() {
-        write!(page, " These are the {} columns that they move most.", columns.len());
-    }
-    let class = if upright { " upright" } else { "" };
-    write!(page, "</p><figure class=\"scroll\"><table class=\"heat{class}\"><thead><tr><th></th>");
-    for (.., name) in &columns {
-        write!(page, "<th><span>{}</span></th>", Text(shorten(name, 20)));
-    }
-    write!(page, "</tr></thead><tbody>");
-    for class in &classes {
-        write!(page, "<tr><th>{}</th>", Text(class.label(36)));
-        for &(_, column, name) in &columns {
-            let (effect, depth) =
-                (ranking.effect(class, column), (shift(class, column).abs() / deepest).powf(0.7));
-            let direction = if effect > 0.0 { "up" } else { "down" };
-            let deep = if depth > 0.7 { " deep" } else { "" };
-            let number =
-                if depth > 0.2 && !upright { significant(effect, 2) } else { String::new() };
-            write!(
-                page,
-                "<td class=\"{direction}{deep}\" style=\"--depth:{depth:.2}\" title=\"{}: {}\">{number}</td>",
-                Text(name),
-                signed(effect)
-            );
+    let cell = |class: &Ranked, column: usize, name: &str| {
+        let (effect, depth) =
+            (ranking.effect(class, column), (shift(class, column).abs() / deepest).powf(0.7));
+        html! {
+            td .(if effect > 0.0 { "up" } else { "down" }) .deep[depth > 0.7]
+                style=(format!("--depth:{depth:.2}")) title={ (name) ": " (signed(effect)) } {
+                @if depth > 0.2 && !upright { (significant(effect, 2)) }
+            }
         }
-        writeln!(page, "</tr>");
-    }
-    write!(page, "</tbody></table></figure>");
+    };
+    page.add(html! {
+        h3 { "The " (classes.len()) " most important, column by column" }
+        p {
+            "A feature " span.chip.up { (up) } "or " span.chip.down { (down) }
+            "A deeper colour means that it matters more there. "
+            @if upright { "Point at a cell to see" } @else { "The numbers are" } " what it adds to the score."
+            @if ranking.columns().len() > columns.len() {
+                " These are the " (columns.len()) " columns that they move most."
+            }
+        }
+        figure.scroll { table.heat.upright[upright] {
+            thead { tr { th {} @for (.., name) in &columns { th { span { (shorten(name, 20)) } } } } }
+            tbody { @for class in &classes { tr {
+                th { (class.label(36)) }
+                @for &(_, column, name) in &columns { (cell(class, column, name)) }
+            } } }
+        } }
+    });
 }
 
 /// A column of a table of features, and how to fill it.
@@ -163,9 +157,8 @@ fn write_table(report: &Report, axis: Axis, page: &mut Page) -> Result<()> {
     table::write(page, "Search the features", &headings, rows);
     if let left_out @ 1.. = ranking.overall(axis).len() - listed {
         let left_out = counted(left_out, "less important line is", "less important lines are");
-        write!(
-            page,
-            "<p class=\"aside\">{left_out} left out; <code>features -o</code> lists all.</p>"
+        page.add(
+            html! { p.aside { (left_out) " left out; " code { "features -o" } " lists all." } },
         );
     }
     report.job.check()

@@ -1,8 +1,10 @@
 //! How the model was fitted: the validation path, the convergence, the notes and the command.
 
+use maud::{Markup, html};
+
 use super::Report;
 use super::chart::{Chart, Point, Scale};
-use super::page::{Page, Text};
+use super::page::Page;
 use crate::model::{Selection, Status};
 use crate::readable::{count, counted, significant};
 
@@ -10,40 +12,28 @@ const SIZE: Point = [480.0, 250.0];
 
 pub(super) fn write(report: &Report, page: &mut Page) {
     let (info, history) = (&report.info, &report.model.record.history);
-    write!(page, "<section id=\"fit\"><h2>How the model was fitted</h2><dl class=\"facts\">");
-    for (label, value) in info.facts() {
-        write!(page, "<dt>{label}</dt><dd>{}</dd>", Text(value));
-    }
-    write!(page, "</dl><div class=\"pair\">");
-    if let Some(selection) = &info.selection {
-        write_path(selection, info.has_x, page);
-    }
-    if history.len() > 1 {
-        write_convergence(history, info.status, page);
-    }
-    write!(page, "</div>");
-    write_notes("What the training input lost, and what was guessed", &info.notes, page);
-    write_notes("Notes on the input of this report", &report.job.notes(), page);
-    if !info.command.is_empty() {
-        let words: Vec<_> = info.command.iter().map(|word| shell_word(word)).collect();
-        write!(
-            page,
-            "<h3>The command that repeats the fit</h3><pre>sgimc-stream {}</pre>",
-            Text(words.join(" "))
-        );
-    }
-    writeln!(page, "</section>");
+    let words: Vec<_> = info.command.iter().map(|word| shell_word(word)).collect();
+    page.add(html! { section #fit {
+        h2 { "How the model was fitted" }
+        dl.facts { @for (label, value) in info.facts() { dt { (label) } dd { (value) } } }
+        .pair {
+            @if let Some(selection) = &info.selection { (path(selection, info.has_x)) }
+            @if history.len() > 1 { (convergence(history, info.status)) }
+        }
+        (notes("What the training input lost, and what was guessed", &info.notes))
+        (notes("Notes on the input of this report", &report.job.notes()))
+        @if !words.is_empty() {
+            h3 { "The command that repeats the fit" }
+            pre { "sgimc-stream " (words.join(" ")) }
+        }
+    } });
 }
 
-fn write_notes(title: &str, notes: &[String], page: &mut Page) {
-    if !notes.is_empty() {
-        write!(page, "<h3>{title}</h3><ul>");
-        notes.iter().for_each(|note| write!(page, "<li>{}</li>", Text(note)));
-        write!(page, "</ul>");
-    }
+fn notes(title: &str, notes: &[String]) -> Markup {
+    html! { @if !notes.is_empty() { h3 { (title) } ul { @for note in notes { li { (note) } } } } }
 }
 
-fn write_path(selection: &Selection, has_features: bool, page: &mut Page) {
+fn path(selection: &Selection, has_features: bool) -> Markup {
     let steps = || (1..).map(f64::from).zip(&selection.steps);
     let plain = || steps().map(|(x, step)| ([x, step.plain.loss], step.plain.standard_error));
     let refits = || steps().filter_map(|(x, step)| Some([x, step.refit?.loss]));
@@ -80,38 +70,35 @@ fn write_path(selection: &Selection, has_features: bool, page: &mut Page) {
     chart.circle("chosen", chosen, 7.0, "the chosen step");
     let [x, y] = chart.place(chosen);
     chart.label([x, (y - 13.0).max(10.0)], "middle", "chosen");
-    write!(
-        page,
-        "<figure><h3>Choosing how many features to keep</h3>{chart}<figcaption>Each step weakens \
-         the penalty and is judged on {} that were held out, in {}. Lower is better.",
-        Text(&selection.held_out),
-        if selection.folds == 1 {
-            "one split".to_owned()
-        } else {
-            format!("{} folds", selection.folds)
+    let unfinished = steps().filter(|(_, step)| step.status != Status::Converged).count();
+    html! { figure {
+        h3 { "Choosing how many features to keep" }
+        (chart)
+        figcaption {
+            "Each step weakens the penalty and is judged on " (selection.held_out) " that were held out, in "
+            @if selection.folds == 1 { "one split" } @else { (selection.folds) " folds" }
+            ". Lower is better."
+            @if refits().next().is_some() { " The blue line is after refitting the kept features under a weaker penalty." }
+            @if unfinished > 0 { " " (counted(unfinished, "step", "steps")) " did not converge." }
         }
-    );
-    if refits().next().is_some() {
-        write!(page, " The blue line is after refitting the kept features under a weaker penalty.");
-    }
-    if let unfinished @ 1.. = steps().filter(|(_, step)| step.status != Status::Converged).count() {
-        write!(page, " {} did not converge.", counted(unfinished, "step", "steps"));
-    }
-    write!(page, "</figcaption></figure>");
+    } }
 }
 
-fn write_convergence(history: &[f64], status: Status, page: &mut Page) {
+fn convergence(history: &[f64], status: Status) -> Markup {
     let rounds = (1..=history.len()).step_by(history.len().div_ceil(8));
     let ticks = rounds.map(|round| (round as f64, round.to_string())).collect();
     let across = Scale::new("round of the final fit", [0.5, history.len() as f64 + 0.5], ticks);
     let mut chart = Chart::new(SIZE, across, Scale::around("", history.iter().copied()));
     chart
         .line("", history.iter().zip(1..).map(|(&objective, round)| [f64::from(round), objective]));
-    write!(
-        page,
-        "<figure><h3>Settling on a solution</h3>{chart}<figcaption>What the solver minimises, the error on \
-         training entries plus the penalty, should fall and level off. The fit {status}.</figcaption></figure>"
-    );
+    html! { figure {
+        h3 { "Settling on a solution" }
+        (chart)
+        figcaption {
+            "What the solver minimises, the error on training entries plus the penalty, should fall and level off. "
+            "The fit " (status) "."
+        }
+    } }
 }
 
 /// A word as a POSIX shell would take it.

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use maud::html;
+
 use super::Report;
 use super::chart::{Chart, Point, Scale};
 use super::page::Page;
@@ -68,11 +70,11 @@ pub(super) fn write(report: &Report, page: &mut Page) {
         MOST_SITES => format!("Each of the {} most important features", count(MOST_SITES)),
         _ => "Each selected feature".to_owned(),
     };
-    write!(
-        page,
-        "<h3>Along the genome</h3><p>{scope} stands at its position, as tall as it is important. \
-         Several at one place point to a gene.</p><figure class=\"scroll\">{chart}</figure>"
-    );
+    page.add(html! {
+        h3 { "Along the genome" }
+        p { (scope) " stands at its position, as tall as it is important. Several at one place point to a gene." }
+        figure.scroll { (chart) }
+    });
 }
 
 /// Sets the contigs end to end, each as long as its last site. Returns their starts and the scale.

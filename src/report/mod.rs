@@ -5,6 +5,7 @@ mod answer;
 mod chart;
 mod columns;
 mod features;
+mod findings;
 mod fitting;
 mod genome;
 mod page;
@@ -12,15 +13,16 @@ mod table;
 
 use std::path::Path;
 
+use maud::html;
 use sgimc_mutations::Locator;
 
 use crate::error::Result;
 use crate::input::mutations::Catalogue;
 use crate::job::Job;
-use crate::model::{Features, Model, ModelInfo, Ranking};
+use crate::model::{Features, Findings, Model, ModelInfo, Ranking};
 use crate::store::entries::Entries;
 use accuracy::Accuracy;
-use page::{Page, Text};
+use page::Page;
 
 /// What a report is about, beside the model.
 #[derive(Clone, Copy, Default)]
@@ -42,6 +44,8 @@ struct Report<'a> {
     model: &'a Model,
     info: ModelInfo,
     ranking: Ranking<'a>,
+    /// Absent if the fit did not look for any.
+    findings: Option<Findings<'a>>,
     /// Absent when there are neither entries nor held-out scores.
     accuracy: Option<Accuracy>,
     locator: Locator<'a>,
@@ -63,41 +67,46 @@ impl Model {
             model: self,
             info: self.info(),
             ranking: self.features(job)?,
+            findings: self.findings().ok(),
             accuracy: job.run(|| Accuracy::measure(self, options, job))?,
             locator: self.rows.read_options.mutations.locator(),
             catalogue: options.catalogue,
             job,
         };
-        let title = Text(options.title.unwrap_or("Model report"));
-        write!(
-            page,
-            "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
-             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; \
-             style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\
-             <title>{title}</title><style>\n{}</style></head><body><main>\n\
-             <header><p class=\"kicker\">sgimc-stream report</p><h1>{title}</h1></header>\n",
-            include_str!("style.css")
-        );
+        let title = options.title.unwrap_or("Model report");
+        let policy = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
+        page.literal("<!doctype html>\n<html lang=\"en\"><head>");
+        page.add(html! {
+            meta charset="utf-8";
+            meta name="viewport" content="width=device-width, initial-scale=1";
+            meta http-equiv="Content-Security-Policy" content=(policy);
+            title { (title) }
+        });
+        page.literal(concat!(
+            "<style>\n",
+            include_str!("style.css"),
+            "</style></head><body><main>\n"
+        ));
+        page.add(html! { header { p.kicker { "sgimc-stream report" } h1 { (title) } } });
         answer::write(&report, &mut page)?;
+        findings::write(&report, &mut page);
         columns::write(&report, &mut page);
         features::write(&report, &mut page)?;
         fitting::write(&report, &mut page);
-        write!(
-            page,
-            "<footer>Made by sgimc-stream {}. This page needs no network.</footer></main>\
-             <script>\n{}</script></body></html>\n",
-            env!("CARGO_PKG_VERSION"),
-            include_str!("tables.js")
-        );
+        page.add(html! { footer { "Made by sgimc-stream " (env!("CARGO_PKG_VERSION")) ". This page needs no network." } });
+        page.literal(concat!(
+            "</main><script>\n",
+            include_str!("tables.js"),
+            "</script></body></html>\n"
+        ));
         page.commit()
     }
 }
 
 impl Report<'_> {
-    /// The negative and the positive class, escaped.
-    fn classes(&self) -> Option<[Text<&str>; 2]> {
-        self.info.classes.as_ref().map(|classes| classes.each_ref().map(|name| Text(name.as_str())))
+    /// The negative and the positive class.
+    fn classes(&self) -> Option<[&str; 2]> {
+        self.info.classes.as_ref().map(|classes| classes.each_ref().map(String::as_str))
     }
 
     /// What a positive and a negative effect do, in words.

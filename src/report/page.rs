@@ -1,13 +1,16 @@
-//! The file being written, and the escaping that keeps names as text.
+//! The file being written. Only literals and the templates' escaped markup can reach it.
 
-use std::fmt::{self, Display, Write as _};
 use std::io::Write;
 use std::path::{Path, PathBuf};
+
+use maud::Markup;
+use serde::Serialize;
 
 use crate::error::{OnFile, Result};
 use crate::stream::Output;
 
-/// Takes `write!`. The first failure is kept for [`Page::commit`].
+/// A page can be larger than memory allows, so it is written in pieces. The first failure is kept
+/// for [`Page::commit`].
 pub(super) struct Page {
     output: Output,
     path: PathBuf,
@@ -19,28 +22,28 @@ impl Page {
         Ok(Self { output: Output::create(path)?, path: path.to_owned(), outcome: Ok(()) })
     }
 
-    pub fn write_fmt(&mut self, text: fmt::Arguments<'_>) {
+    /// For the tags that open and close around several pieces.
+    pub fn literal(&mut self, html: &'static str) {
+        self.write(html);
+    }
+
+    pub fn add(&mut self, markup: Markup) {
+        self.write(&markup.into_string());
+    }
+
+    /// Data inside a script. Without `<`, no name can end the script or open a comment in it.
+    pub fn json(&mut self, value: impl Serialize) {
+        self.write(&serde_json::json!(value).to_string().replace('<', "\\u003c"));
+    }
+
+    fn write(&mut self, text: &str) {
         if self.outcome.is_ok() {
-            self.outcome = self.output.write_fmt(text);
+            self.outcome = self.output.write_all(text.as_bytes());
         }
     }
 
     pub fn commit(self) -> Result<()> {
         self.outcome.on_file(&self.path)?;
         self.output.commit()
-    }
-}
-
-/// Displays as the same text in HTML or SVG, between tags or in a quoted attribute.
-#[derive(Clone, Copy)]
-pub(super) struct Text<T>(pub T);
-
-impl<T: AsRef<str>> Display for Text<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.as_ref().chars().try_for_each(|character| match character {
-            '&' | '<' | '>' | '"' | '\'' => write!(f, "&#{};", u32::from(character)),
-            _ if character.is_control() => f.write_char(' '),
-            _ => f.write_char(character),
-        })
     }
 }

@@ -8,11 +8,12 @@ use super::sources::Chain;
 use super::staging::Staging;
 use super::writer::Destination;
 use super::{Store, Summary, export, identity, sources};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, OnFile, Result};
 use crate::input::ReadOptions;
 use crate::job::Job;
 use crate::stream::Output;
 use crate::stream::budget::{self, show_bytes};
+use crate::stream::is_stream;
 
 /// What a conversion does besides reading. None of it is applied to later input.
 #[derive(Clone, Debug)]
@@ -83,6 +84,7 @@ pub fn convert_with(
     }
     // The first rank reads alone if another cannot reach an input, as with a pipe.
     let unreachable = inputs.iter().filter(|input| !input.is_file() && !input.is_dir()).count();
+    let unreachable = unreachable + usize::from(is_stream(output));
     let shared = options.across_ranks
         && job.cluster().size() > 1
         && job.cluster().sum(unreachable as f64) == 0.0;
@@ -91,7 +93,13 @@ pub fn convert_with(
         conversion.help(read.clone())?;
         return Ok(Summary { rows: 0, features: 0, nonzeros: 0, bytes: 0 });
     }
-    let (mut staging, started) = (Staging::claim(output)?, Instant::now());
+    // Nothing can be made beside a pipe, and what goes into one cannot be resumed.
+    let aside = is_stream(output)
+        .then(|| tempfile::tempdir_in(budget::work_dir()))
+        .transpose()
+        .on_file(output)?;
+    let place = aside.as_ref().map_or(output.to_owned(), |folder| folder.path().join("stream"));
+    let (mut staging, started) = (Staging::claim(&place)?, Instant::now());
     let had_spool = staging.has_spool();
     match conversion.run(read.clone(), &staging) {
         // Before the first checkpoint there is nothing worth leaving behind.
@@ -108,7 +116,7 @@ pub fn convert_with(
 
 fn is_parquet(output: &Path) -> bool {
     let ends = |end: &str| output.extension().is_some_and(|own| own.eq_ignore_ascii_case(end));
-    ends("parquet") || ends("pq")
+    ends("parquet") || ends("pq") || is_stream(output)
 }
 
 struct Conversion<'a> {

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Store, manifest};
 use crate::error::{Error, ErrorKind, OnFile, Result};
+use crate::stream::file_system::{drops_open_files, sync_folder};
 use crate::stream::folder_of;
 
 pub(crate) struct Staging {
@@ -141,7 +142,19 @@ impl Staging {
                 return Err(Error::io(target, error));
             }
         }
-        File::open(folder_of(target)).and_then(|folder| folder.sync_all()).on_file(target)
+        if drops_open_files(&self.folder) {
+            self.retire([new, self.old_store()])?;
+        }
+        sync_folder(folder_of(target)).on_file(target)
+    }
+
+    /// Keeps the replaced store, which is in one of these `places`, until the next is replaced.
+    /// On NFS, removing it would pull it from under jobs on other machines.
+    fn retire(&self, places: [PathBuf; 2]) -> Result<()> {
+        let Some(replaced) = places.iter().find(|place| place.exists()) else { return Ok(()) };
+        let retired = self.folder.with_extension("replaced");
+        remove_folder(&retired)?;
+        fs::rename(replaced, &retired).on_file(&retired)
     }
 }
 
@@ -202,5 +215,24 @@ pub(super) fn remove_folder(folder: &Path) -> Result<()> {
     match fs::remove_dir_all(folder) {
         Err(error) if error.kind() == NotFound => Ok(()),
         removed => removed.on_file(folder),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_retired_store_outlives_its_writer_until_the_next_is_retired() {
+        let folder = tempfile::tempdir().unwrap();
+        for text in ["first", "second"] {
+            let staging = Staging::claim(&folder.path().join("x.store")).unwrap();
+            fs::create_dir(staging.old_store()).unwrap();
+            fs::write(staging.old_store().join(text), text).unwrap();
+            staging.retire([staging.new_store(), staging.old_store()]).unwrap();
+            drop(staging);
+            let kept = folder.path().join(".x.store.replaced").read_dir().unwrap();
+            assert_eq!(Vec::from_iter(kept.map(|entry| entry.unwrap().file_name())), [text]);
+        }
     }
 }

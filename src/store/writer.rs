@@ -15,6 +15,7 @@ use super::tile::{BLOCK_ROWS, BlockEncoder, EncodedBlock, block_cells};
 use crate::error::{OnFile, Result};
 use crate::input::ReadOptions;
 use crate::stream::budget;
+use crate::stream::file_system::sync_folder;
 
 /// Where a store's files go.
 #[derive(Clone, Copy)]
@@ -154,7 +155,7 @@ impl<'a> StoreWriter<'a> {
             self.files.iter().try_for_each(|(file, path)| file.sync_all().on_file(path))?;
             let (mut file, path) = self.create(manifest::FILE)?;
             file.write_all(&manifest.to_bytes()?).and_then(|()| file.sync_all()).on_file(&path)?;
-            File::open(folder).and_then(|folder| folder.sync_all()).on_file(folder)?;
+            sync_folder(folder).on_file(folder)?;
         }
         let mut files = self.files.into_iter();
         Store::assemble(manifest, |_| Ok(files.next().expect("each file was written")))

@@ -8,6 +8,7 @@ use bytemuck::Pod;
 use memmap2::MmapMut;
 
 use super::budget::{self, Claim, MIB};
+use super::file_system::allocate;
 use super::residency::{Mapping, pace, pace_jump};
 use crate::error::{OnFile, Result};
 
@@ -274,26 +275,9 @@ impl<T: Pod> Array<T> {
     }
 }
 
-/// Claims the disk space first: a full disk is then an error here, not a SIGBUS later.
 fn map_scratch(file: &File, bytes: usize) -> Result<Mapping> {
     let folder = budget::work_dir();
-    allocate(file, bytes).and_then(|()| Mapping::writable(file)).on_file(&folder)
-}
-
-#[cfg(target_os = "linux")]
-fn allocate(file: &File, bytes: usize) -> std::io::Result<()> {
-    use std::os::fd::AsRawFd;
-    let length = libc::off_t::try_from(bytes).map_err(std::io::Error::other)?;
-    // SAFETY: the descriptor is open, and the call touches no memory of ours.
-    match unsafe { libc::posix_fallocate(file.as_raw_fd(), 0, length) } {
-        0 => Ok(()),
-        code => Err(std::io::Error::from_raw_os_error(code)),
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn allocate(file: &File, bytes: usize) -> std::io::Result<()> {
-    file.set_len(bytes as u64)
+    allocate(file, bytes as u64).and_then(|()| Mapping::writable(file)).on_file(&folder)
 }
 
 impl<T: Pod> Default for Array<T> {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
+use super::file_system::{bytes_used, is_in_memory};
 use crate::error::{Error, OnFile, Result};
 
 pub(crate) const MIB: usize = 1 << 20;
@@ -12,6 +13,9 @@ pub(crate) const MIB: usize = 1 << 20;
 const BASE: usize = 32 * MIB;
 /// The batches and blocks that one thread has in hand.
 const PER_THREAD: usize = 16 * MIB;
+
+/// Systems that keep their temporary folder in memory keep this one on disk.
+const DISK_TEMP: &str = "/var/tmp";
 
 static LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
 static HEAP_SHARE: AtomicUsize = AtomicUsize::new(usize::MAX);
@@ -26,7 +30,7 @@ pub struct Resources {
     pub memory: Option<u64>,
     /// Worker threads. By default, one for each core.
     pub threads: Option<usize>,
-    /// Where scratch files go. By default, the system's temporary folder.
+    /// Where scratch files go. By default, a temporary folder of the system that is on disk.
     pub work_dir: Option<PathBuf>,
 }
 
@@ -92,7 +96,37 @@ pub(crate) fn chosen_work_dir() -> Option<PathBuf> {
 }
 
 pub(crate) fn work_dir() -> PathBuf {
-    chosen_work_dir().unwrap_or_else(std::env::temp_dir)
+    chosen_work_dir().unwrap_or_else(|| {
+        let (usual, on_disk) = (std::env::temp_dir(), Path::new(DISK_TEMP));
+        let is_better = || {
+            !is_in_memory(on_disk)
+                && rustix::fs::access(on_disk, rustix::fs::Access::WRITE_OK).is_ok()
+        };
+        if is_in_memory(&usual) && is_better() { on_disk.to_owned() } else { usual }
+    })
+}
+
+/// A scratch folder whose files take memory, with what it held when the job began.
+pub(crate) struct ScratchInMemory(PathBuf, u64);
+
+impl ScratchInMemory {
+    pub fn find() -> Option<Self> {
+        let folder = work_dir();
+        is_in_memory(&folder).then(|| bytes_used(&folder)).map(|before| Self(folder, before))
+    }
+
+    /// What to tell the user, once those files and the process together are over the budget.
+    pub fn excess(&self) -> Option<String> {
+        let scratch = bytes_used(&self.0).saturating_sub(self.1);
+        (scratch as usize + HEAP_USED.load(Relaxed) + BASE > limit()).then(|| {
+            format!(
+                "{} is held in memory, and its {} of scratch files take the job past its budget of {}; pass --work-dir with a folder on a disk",
+                self.0.display(),
+                show_bytes(scratch),
+                show_bytes(limit() as u64)
+            )
+        })
+    }
 }
 
 /// A file with no name, so that the system removes it even when the process is killed.
@@ -121,16 +155,19 @@ fn default_limit() -> usize {
 fn cgroup_limit(groups: &str, root: &Path) -> Option<usize> {
     let limits = groups.lines().filter_map(|line| {
         let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-        let (root, file) = match controllers {
-            "" => (root.to_owned(), "memory.max"),
+        let (root, files) = match controllers {
+            // Past `memory.high` a job is not killed, but slowed to a crawl.
+            "" => (root.to_owned(), &["memory.max", "memory.high"][..]),
             list if list.split(',').any(|name| name == "memory") => {
-                (root.join("memory"), "memory.limit_in_bytes")
+                (root.join("memory"), &["memory.limit_in_bytes"][..])
             }
             _ => return None,
         };
-        let read = |group: &Path| std::fs::read_to_string(root.join(group).join(file)).ok();
         let ancestors = Path::new(group.trim_start_matches('/')).ancestors();
-        ancestors.filter_map(|group| read(group)?.trim().parse().ok()).min()
+        let paths = ancestors.flat_map(|group| files.iter().map(move |file| group.join(file)));
+        paths
+            .filter_map(|path| std::fs::read_to_string(root.join(path)).ok()?.trim().parse().ok())
+            .min()
     });
     limits.min()
 }
@@ -154,6 +191,7 @@ mod tests {
         for (file, text) in [
             ("slurm/memory.max", "1000\n"),
             ("slurm/job/memory.max", "max\n"),
+            ("slurm/soft/memory.high", "900\n"),
             ("memory/old/memory.limit_in_bytes", "700\n"),
         ] {
             let path = root.path().join(file);
@@ -161,6 +199,7 @@ mod tests {
             std::fs::write(path, text).unwrap();
         }
         assert_eq!(cgroup_limit("0::/slurm/job\n", root.path()), Some(1000));
+        assert_eq!(cgroup_limit("0::/slurm/soft\n", root.path()), Some(900));
         assert_eq!(cgroup_limit("4:cpu,memory:/old\n", root.path()), Some(700));
         assert_eq!(cgroup_limit("0::/\n", root.path()), None);
     }

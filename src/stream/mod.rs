@@ -7,6 +7,7 @@
 pub(crate) mod archive;
 mod array;
 pub(crate) mod budget;
+pub(crate) mod file_system;
 mod names;
 mod output;
 mod pipeline;
@@ -16,8 +17,9 @@ mod top_k;
 
 pub(crate) use array::Array;
 pub(crate) use names::{NameIndex, Names};
+pub use output::is_stream;
 pub(crate) use output::{Output, folder_of};
 pub(crate) use pipeline::in_order;
-pub(crate) use residency::{pace, pace_jump};
+pub(crate) use residency::{pace, pace_jump, return_freed_memory};
 pub(crate) use sorter::Sorter;
 pub(crate) use top_k::TopK;

@@ -3,13 +3,13 @@
 //! Every mapping of a file is a [`Mapping`]. Dropping its pages loses nothing, because they stay
 //! in the page cache or on disk, so any thread may do it at any time.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::fs::File;
 use std::ops::{Deref, Range};
 use std::os::unix::fs::FileExt;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, Once, OnceLock, PoisonError, Weak};
-use std::time::Duration;
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::time::{Duration, Instant};
 
 use memmap2::{Advice, MmapOptions, MmapRaw, UncheckedAdvice};
 
@@ -19,6 +19,7 @@ use super::budget::{self, MIB};
 const FAULT_AROUND: usize = 64 << 10;
 /// A thread looks at resident memory after touching this much.
 const LOOK_EVERY: usize = MIB;
+const TRIM_EVERY: Duration = Duration::from_millis(5);
 
 static MAPPINGS: Mutex<Vec<Weak<MmapRaw>>> = Mutex::new(Vec::new());
 static MAPPED_BYTES: AtomicUsize = AtomicUsize::new(0);
@@ -143,32 +144,56 @@ fn relieve() {
     }
 }
 
+/// Hands the allocator's free pages back to the system, if memory is no longer plentiful. In glibc
+/// a freed block of wide alignment is too short for the next of its size, so a gzip decoder for
+/// each of thousands of files would otherwise grow the heap past the budget.
+pub(crate) fn return_freed_memory() {
+    thread_local! {
+        static LOOKED: Cell<Instant> = Cell::new(Instant::now());
+    }
+    if LOOKED.get().elapsed() < TRIM_EVERY {
+        return;
+    }
+    LOOKED.set(Instant::now());
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if resident_bytes().is_some_and(|resident| resident > (budget::limit() / 2).min(256 * MIB)) {
+        // SAFETY: it touches only pages that the allocator holds free, under that one's own locks.
+        unsafe { libc::malloc_trim(0) };
+    }
+}
+
 fn resident_bytes() -> Option<usize> {
-    static STATM: OnceLock<Option<(File, usize)>> = OnceLock::new();
-    let open = || {
-        // SAFETY: `sysconf` only reads a constant of the system.
-        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
-        Some((File::open("/proc/self/statm").ok()?, page))
-    };
-    let (file, page) = STATM.get_or_init(open).as_ref()?;
+    thread_local! {
+        /// With the process that opened it: after a fork it still describes the parent.
+        static STATM: RefCell<Option<(u32, File)>> = const { RefCell::new(None) };
+    }
     let mut text = [0; 128];
-    let length = file.read_at(&mut text, 0).ok()?;
+    let length = STATM.with_borrow_mut(|opened| {
+        let process = std::process::id();
+        if opened.as_ref().is_none_or(|opened| opened.0 != process) {
+            *opened = Some((process, File::open("/proc/self/statm").ok()?));
+        }
+        opened.as_ref()?.1.read_at(&mut text, 0).ok()
+    })?;
     let pages = std::str::from_utf8(&text[..length]).ok()?.split(' ').nth(1)?;
-    Some(pages.parse::<usize>().ok()? * page)
+    // SAFETY: `sysconf` only reads a constant of the system.
+    Some(pages.parse::<usize>().ok()? * unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize)
 }
 
 /// The net under [`pace`]: it covers plain scans of an array, which fault pages in slowly.
+/// Threads do not survive a fork, so each process starts its own.
 fn start_watchdog() {
-    static START: Once = Once::new();
-    START.call_once(|| {
-        let _ = std::thread::Builder::new().stack_size(128 << 10).spawn(|| {
-            loop {
-                let tight = is_tight();
-                if tight {
-                    relieve();
-                }
-                std::thread::sleep(Duration::from_millis(if tight { 1 } else { 20 }));
+    static WATCHED: AtomicU32 = AtomicU32::new(0);
+    if WATCHED.swap(std::process::id(), Relaxed) == std::process::id() {
+        return;
+    }
+    let _ = std::thread::Builder::new().stack_size(128 << 10).spawn(|| {
+        loop {
+            let tight = is_tight();
+            if tight {
+                relieve();
             }
-        });
+            std::thread::sleep(Duration::from_millis(if tight { 1 } else { 20 }));
+        }
     });
 }

@@ -105,11 +105,14 @@ fn a_killed_or_stopped_rank_ends_the_job_and_other_ranks_resume_it() {
     run(folder.path(), 1, &format!("{line} -o alone"));
     for (signal, every) in [(libc::SIGKILL, 0), (libc::SIGTERM, 3600)] {
         let _ = std::fs::remove_file(folder.path().join("model"));
-        let mut job =
-            command(folder.path(), 2, &format!("{line} --checkpoint-every {every} -o model"))
-                .stderr(Stdio::piped())
-                .spawn()
-                .unwrap();
+        let mut job = command(
+            folder.path(),
+            2,
+            &format!("{line} --checkpoint-every {every} --verbose -o model"),
+        )
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
         let mut log = BufReader::new(job.stderr.take().unwrap()).lines().map(Result::unwrap);
         log.find(|line| line.starts_with("step 2")).unwrap();
         let ranks = Command::new("pgrep").args(["-P", &job.id().to_string()]).output().unwrap();

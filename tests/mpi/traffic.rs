@@ -21,7 +21,11 @@ fn counted(log: &str, step: &str) -> (usize, usize) {
 fn the_counters_follow_the_cost_model_on_any_number_of_ranks() {
     let folder = prepared(crate::ZIPF);
     for ranks in 2..=4 {
-        let log = log(folder.path(), ranks, &format!("{FIT} --rank 4 --lambda 40 -o m"));
+        let log = log(
+            folder.path(),
+            ranks,
+            &format!("{FIT} --rank 4 --lambda 40 --no-findings --verbose -o m"),
+        );
         assert_eq!(counted(&log, "census"), (56 * FEATURES, 2 * PANELS));
         let checks = 1 + log.lines().filter(|line| line.starts_with("round ")).count();
         assert_eq!(counted(&log, "checks"), (checks * ROW * FEATURES, checks * PANELS));

@@ -134,7 +134,7 @@ impl<'a> Prepared<'a> {
 
 /// Logs the plan, and what a long fit will take.
 fn announce(input: &Input, plan: &Plan) {
-    input.job.log(plan.describe());
+    input.job.detail(plan.describe());
     let of_store = |side: usize| {
         let selects = match plan.last().penalty {
             PenaltySource::Given(penalties) => penalties[side].selects(),

@@ -43,7 +43,8 @@ impl TermFit<'_> {
         let (_, sets) = self.check(state, &SIDES, relative_mu)?;
         let (relaxes, progress) = (self.chosen_relaxation(state).is_some(), &mut state.progress);
         progress.count_round(&info);
-        self.data.job.log(format!(
+        self.data.job.status("fitting all entries, now that the penalty is settled");
+        self.data.job.detail(format!(
             "round {}: objective {:.6e}, {selected} selected, rank {rank}",
             progress.rounds, info.objective
         ));

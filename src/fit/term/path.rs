@@ -11,6 +11,7 @@ use crate::fit::validation::{RowLosses, ranking};
 use crate::kernel::LANE;
 use crate::model::{PathStep, Validation};
 use crate::objective::{COLUMNS, ROWS, SIDES, Term};
+use crate::readable::counted;
 use crate::solver::{self, Factors, Status, WHOLE, critical_mu};
 
 impl TermFit<'_> {
@@ -106,7 +107,20 @@ impl TermFit<'_> {
             step.refit.map_or(String::new(), |refit| format!(", refitted {:.4e}", refit.loss));
         let (number, PathStep { mu, selected_x, rank, plain, .. }) =
             (progress.steps.len() + 1, &step);
-        self.data.job.log(format!("step {number}: mu {mu:.4e}, {selected_x} selected, rank {rank}, validation loss {:.4e}{relaxed}", plain.loss));
+        self.data.job.detail(format!("step {number}: mu {mu:.4e}, {selected_x} selected, rank {rank}, validation loss {:.4e}{relaxed}", plain.loss));
+        if let Some(null) = progress.steps.first() {
+            let gain = 100.0 * (1.0 - plain.loss / null.plain.loss.max(f64::MIN_POSITIVE));
+            let (size, change) = (
+                counted(selected_x, "feature", "features"),
+                if gain < 0.0 { "above" } else { "below" },
+            );
+            let size =
+                if self.term.kind.uses(ROWS) { size } else { counted(rank, "factor", "factors") };
+            self.data.job.status(format!(
+                "with {size}, the held-out loss is {:.1}% {change} its start",
+                gain.abs()
+            ));
+        }
         // A ranking's loss starts near 1, so only its gains show how much a step brings.
         let bar = |last: f64| {
             if self.prepared.plan.ranking {
@@ -272,7 +286,7 @@ impl TermFit<'_> {
         progress.set_aside =
             Some((std::mem::replace(&mut progress.rank, rank), progress.steps.split_off(best + 1)));
         (progress.lowered, progress.stage, progress.screened_to) = (true, Stage::Path, 1.0);
-        self.data.job.log(format!("trying rank {rank} from step {}", best + 1));
+        self.data.job.detail(format!("trying rank {rank} from step {}", best + 1));
         Ok(())
     }
 }

@@ -19,6 +19,7 @@ use super::{Batch, ReadOptions, Repeats, Source};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
 use crate::stream::budget::{self, MIB};
+use crate::stream::return_freed_memory;
 use batches::Batches;
 pub use catalogue::Catalogue;
 pub use options::MutationOptions;
@@ -44,12 +45,16 @@ pub(crate) fn open(
     settings.naming.clone_from(&options.naming);
     settings.trained_contigs.clone_from(&options.trained_contigs);
     settings.trained_features.clone_from(&options.trained_features);
+    settings.watched.clone_from(&options.watched);
     settings.trained_without_ref = options.lacked_ref && options.trained_contigs.is_some();
     settings.sites = options.sites.clone().map(|sites| sites.0);
     let earlier = options.learnt.clone().filter(|_| new_genome.is_none());
     settings.genome = new_genome.or_else(|| Some(earlier.clone()?.genome));
     let mut cohort = Cohort::new(inspect(files, job)?, settings).map_err(translate)?;
-    let poll = || job.check().map_err(|_| Stop);
+    let poll = || {
+        return_freed_memory();
+        job.check().map_err(|_| Stop)
+    };
     cohort.match_chromosomes(&poll).map_err(translate)?;
     let mut sites = options.sites.clone();
     if sites.is_none() && options.given.is_none() {
@@ -79,6 +84,7 @@ fn inspect(files: &[PathBuf], job: &Job) -> Result<Vec<Input>> {
     let longest_record = (budget::limit() / 16 / job.threads()).clamp(4 * MIB, 1024 * MIB);
     let inspect = |path: &PathBuf| {
         job.check()?;
+        return_freed_memory();
         Input::inspect(path, longest_record).map_err(translate)
     };
     // Gathered before the first error is picked, so that threads cannot change which it is.

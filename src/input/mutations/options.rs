@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sgimc_mutations::{
     CallOptions, CommonVariants, Genome, KnownSites, Locator, MissingCalls, NamingOptions,
+    WatchedSites,
 };
 
 const PROMOTER_LENGTH: u32 = 300;
@@ -62,6 +63,9 @@ pub struct MutationOptions {
     #[arg(skip)]
     #[serde(skip)]
     pub(super) trained_features: Option<Arc<[u64]>>,
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(super) watched: WatchedSites,
 }
 
 impl Default for MutationOptions {
@@ -80,6 +84,7 @@ impl Default for MutationOptions {
             given: None,
             trained_contigs: None,
             trained_features: None,
+            watched: WatchedSites::default(),
         }
     }
 }
@@ -113,6 +118,11 @@ impl MutationOptions {
     /// Makes reading refuse each file that seems to call a model's `contigs` by other names.
     pub(crate) fn for_model<'a>(self, contigs: impl Iterator<Item = &'a str>) -> Self {
         Self { trained_contigs: Some(contigs.map(str::to_owned).collect()), ..self }
+    }
+
+    /// Makes reading mark the samples that have no call at these `sites`.
+    pub(crate) fn watching(self, sites: impl Iterator<Item = (String, u64)>) -> Self {
+        Self { watched: sites.collect(), ..self }
     }
 
     /// Makes reading count each site's alleles as in the features with these `fingerprints`.
@@ -165,6 +175,7 @@ impl MutationOptions {
             learnt,
             given: None,
             trained_contigs: None,
+            watched: WatchedSites::default(),
             ..self.clone()
         };
         (kept.naming.manifest, kept.trained_features) = (None, None);

@@ -51,6 +51,7 @@ fn gather(cohort: &Cohort, job: &Job) -> Result<Sorter<Pair>> {
         let mut claimed = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
         while let Some(file) = claimed.next().filter(|&file| file < files) {
             job.progress("finding rare variants", file + 1, files);
+            crate::stream::return_freed_memory();
             let outcome = cohort.survey(file as usize, &mut sink);
             if let Err(error) = outcome.and_then(|()| Ok(sink.hand_over()?)) {
                 next.store(files, Relaxed);

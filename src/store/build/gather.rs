@@ -175,6 +175,7 @@ impl Builder<'_> {
                 false => self.job.check(),
             };
             let mut take = |batch: &mut Batch| go_on().and_then(|()| reader.take(batch));
+            crate::stream::return_freed_memory();
             go_on().and_then(|()| self.source.read(number, &mut take)).map_err(failed)?;
             uncommitted.push(part);
             let finished = work.finished.fetch_add(1, Relaxed) + 1;

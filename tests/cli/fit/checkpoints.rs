@@ -20,14 +20,14 @@ fn is_progress(line: &str) -> bool {
 
 /// Fits without a break. Returns the model, and the number of lines of progress.
 fn unbroken(sandbox: &Sandbox, arguments: &str) -> (Vec<u8>, usize) {
-    let run = sandbox.ok(&format!("fit {arguments} -o whole"));
+    let run = sandbox.ok(&format!("fit {arguments} --verbose -o whole"));
     (sandbox.bytes("whole"), run.stderr.lines().filter(|line| is_progress(line)).count())
 }
 
 /// Signals a fit to `m` a little after that many lines of progress, unless it has ended by then.
 fn interrupt(sandbox: &Sandbox, arguments: &str, signal: i32, lines: usize, dice: &mut Dice) {
     let _ = std::fs::remove_file(sandbox.path("m"));
-    let mut command = sandbox.command(&format!("fit {arguments} --resume -o m"));
+    let mut command = sandbox.command(&format!("fit {arguments} --verbose --resume -o m"));
     let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     let mut log = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
     log.by_ref().filter(|line| is_progress(line)).take(lines).for_each(drop);

@@ -46,6 +46,7 @@ pub mod table;
 #[doc(hidden)]
 pub mod text;
 mod variant;
+mod watched;
 
 pub use census::KnownSites;
 pub use cohort::{Cohort, Input, Settings};
@@ -56,3 +57,4 @@ pub use genes::{CommonVariants, Genome, Locator, Locus, catalogue_keys, read_cat
 pub use options::{CallOptions, ContigAlias, MissingCalls, MixedCalls, NamingOptions, SampleNames};
 pub use sink::{Carrier, Sink, Stop};
 pub use summary::{Fate, Summary};
+pub use watched::{WatchedSites, is_uncalled_marker, uncalled_span};

@@ -5,6 +5,8 @@ use pyo3::exceptions::{PyFileNotFoundError, PyKeyboardInterrupt, PyOSError, PyVa
 use pyo3::prelude::*;
 use sgimc_stream::{Error, ErrorKind};
 
+use crate::wording::in_python;
+
 create_exception!(sgimc_stream, UsageError, PyValueError, "The options are invalid.");
 create_exception!(sgimc_stream, InputError, PyValueError, "An input cannot be understood.");
 create_exception!(
@@ -22,7 +24,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 }
 
 pub fn exception(error: Error) -> PyErr {
-    let message = error.to_string();
+    let message = in_python(&error.to_string());
     match error.kind() {
         ErrorKind::Usage => UsageError::new_err(message),
         ErrorKind::Damaged => DamagedError::new_err(message),

@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 use sgimc_stream::{Event, Resources};
 
 use crate::errors::exception;
+use crate::wording::in_python;
 
 const WAKE_EVERY: Duration = Duration::from_millis(50);
 /// As large as that of the main thread, on which the command line does the same work.
@@ -49,8 +50,10 @@ impl Job {
             sgimc_stream::Job::new(&resources).map_err(exception)?.observed_by(move |event| {
                 let mut mailbox = inlet.lock().unwrap_or_else(PoisonError::into_inner);
                 match event {
-                    Event::Note(text) => mailbox.lines.push(("note", text.to_owned())),
-                    Event::Log(text) => mailbox.lines.push(("log", text.to_owned())),
+                    Event::Note(text) => mailbox.lines.push(("note", in_python(text))),
+                    Event::Log(text) | Event::Detail(text) => {
+                        mailbox.lines.push(("log", text.to_owned()))
+                    }
                     Event::Progress { stage, done, total } => {
                         mailbox.progress = Some((stage.to_owned(), done, total));
                     }

@@ -7,6 +7,7 @@ mod errors;
 mod job;
 mod model;
 mod options;
+mod wording;
 
 use pyo3::prelude::*;
 

@@ -17,6 +17,7 @@ use crate::options::Fitting;
 type Floats<'py> = Bound<'py, PyArray1<f32>>;
 /// A class's members, importance, effect, carriers and folds.
 type Class = (Vec<String>, f32, Option<f32>, u32, Option<u32>);
+type Doubt = (Option<[f64; 2]>, Option<String>);
 
 /// A fitted model.
 #[pyclass(frozen, module = "sgimc_stream._native")]
@@ -104,6 +105,19 @@ impl Model {
         })
     }
 
+    /// As JSON.
+    fn findings(&self) -> PyResult<String> {
+        let findings = self.0.findings().map_err(exception)?.iter().map(|finding| {
+            serde_json::json!({
+                "column": finding.column,
+                "number": finding.number,
+                "log10_bayes_factor": finding.log10_bayes_factor,
+                "members": Vec::from_iter(finding.members()),
+            })
+        });
+        json(&Vec::from_iter(findings))
+    }
+
     /// The names of the rows and of the columns, each column's threshold, and the scores: of every
     /// pair, row by row, or of those given.
     fn predict<'py>(
@@ -168,6 +182,30 @@ impl Model {
                 Ok(())
             })?;
             Ok(texts)
+        })
+    }
+
+    /// For each pair that can be scored, the two ends of its range, and its caution.
+    fn predict_doubts(
+        &self,
+        job: &Bound<'_, Job>,
+        stores: Stores,
+        pairs: (Coded<'_>, Coded<'_>),
+        known_rows: Option<bool>,
+        level: Option<f64>,
+    ) -> PyResult<Vec<Doubt>> {
+        let (features, mut listed) = (stores.features(), pairs.0.words()?.zip(pairs.1.words()?));
+        job.get().run(job.py(), |job| {
+            let (mut pairs, mut options) = (Pairs::default(), PredictOptions::default());
+            listed.try_for_each(|(row, column)| pairs.push(row, column))?;
+            (options.pairs, options.known_rows) = (Some(&pairs), known_rows);
+            (options.interval, options.cautions) = (level, true);
+            let mut doubts = Vec::new();
+            self.0.predict(features, &options, job)?.for_each(|prediction| {
+                doubts.push((prediction.interval, prediction.caution.map(str::to_owned)));
+                Ok(())
+            })?;
+            Ok(doubts)
         })
     }
 

@@ -21,6 +21,7 @@ use crate::options::{CallOptions, NamingOptions};
 use crate::sink::Sink;
 use crate::summary::{Fate, Summary};
 use crate::text::Lines;
+use crate::watched::WatchedSites;
 pub(crate) use manifest::Manifest;
 use naming::{Identity, NO_NAME, file_name};
 
@@ -44,6 +45,8 @@ pub struct Settings {
     pub trained_without_ref: bool,
     /// What [`Cohort::count_missing_calls`] gave for the cohort that new samples must be read like.
     pub sites: Option<Arc<KnownSites>>,
+    /// Set when reading for a model: the sites that its predictions depend on.
+    pub watched: WatchedSites,
 }
 
 /// What the start of a file says about it. Inspecting many files can be done in parallel.

@@ -74,8 +74,7 @@ impl<'a> Emitter<'a> {
         covers_all: bool,
         samples: &[Carrier],
     ) -> Result<()> {
-        let first = site.position;
-        let last = (first + site.reference.len() as u64 - 1).max(end.unwrap_or(0));
+        let (first, last) = span(site, end);
         if let Some(census) = self.census.as_mut() {
             let counted = if covers_all { samples } else { &[] };
             return census.count_gap(self.contigs.name(), (first, last), counted);
@@ -105,6 +104,21 @@ impl<'a> Emitter<'a> {
             }),
             _ => Ok(()),
         }
+    }
+
+    /// Marks `samples` at every watched site that the record covers.
+    pub fn uncalled(
+        &mut self,
+        site: Variant<'_>,
+        end: Option<u64>,
+        samples: impl Iterator<Item = u32> + Clone,
+    ) -> Result<()> {
+        let (first, last) = span(site, end);
+        for marker in self.settings.watched.markers(self.contigs.name(), first, last) {
+            let carrier = |sample| Carrier { sample, value: 1.0, mixed: false };
+            self.sink.feature(&marker, &Vec::from_iter(samples.clone().map(carrier)))?;
+        }
+        Ok(())
     }
 
     pub(super) fn is_left_out(&self, change: Change<'_>) -> bool {
@@ -147,6 +161,12 @@ impl<'a> Emitter<'a> {
         self.name.push_str("missing");
         self.pass_name(samples)
     }
+}
+
+/// The first and the last position of a record.
+fn span(site: Variant<'_>, end: Option<u64>) -> (u64, u64) {
+    let last = site.position.saturating_add(site.reference.len() as u64).saturating_sub(1);
+    (site.position, last.max(end.unwrap_or(0)))
 }
 
 /// The position, and `REF ALT` with any length after them.

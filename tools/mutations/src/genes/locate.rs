@@ -48,19 +48,48 @@ impl<'a> Locator<'a> {
         }
         let (gene, label) = name.split_once(' ')?;
         let &(contig, gene) = self.genes.get(gene)?;
-        let position = position_of(gene, label).or(gene.position(0))?;
+        let position = position_of(gene, label, 0).or(gene.position(0))?;
         Some(Locus { contig: contig.name.clone(), position, gene: Some(gene.name.clone()) })
+    }
+
+    /// The bases at which a sample must be called to show the feature: a codon's three, or else
+    /// its first. A pool has none.
+    pub fn bases(&self, name: &str) -> Vec<(String, u64)> {
+        if let Some((contig, position)) = site_of(name) {
+            return vec![(contig.to_owned(), position)];
+        }
+        let named =
+            name.split_once(' ').and_then(|(gene, label)| Some((self.genes.get(gene)?, label)));
+        let Some((&(contig, gene), label)) = named else { return Vec::new() };
+        let bases = (0..if is_amino_acid(label) { 3 } else { 1 })
+            .filter_map(|base| position_of(gene, label, base));
+        bases.map(|position| (contig.name.clone(), position)).collect()
+    }
+
+    /// The gene that a feature is named after, unless the change is silent.
+    pub fn changed_gene(&self, name: &str) -> Option<&'a str> {
+        let (gene, label) = name.split_once(' ')?;
+        let (_, gene) = self.genes.get(gene)?;
+        let is_base = |letter: char| "acgt".contains(letter);
+        let between = label.strip_prefix(is_base).and_then(|rest| rest.strip_suffix(is_base));
+        let is_silent =
+            gene.code.is_some() && between.is_some_and(|place| place.parse::<u32>().is_ok());
+        (!is_silent).then_some(&gene.name)
     }
 }
 
-fn position_of(gene: &Gene, label: &str) -> Option<u64> {
+fn is_amino_acid(label: &str) -> bool {
+    label.starts_with(|first: char| first.is_ascii_uppercase() || first == '*')
+}
+
+/// `base` counts within a codon.
+fn position_of(gene: &Gene, label: &str, base: u64) -> Option<u64> {
     let is_numeric = |character: char| character.is_ascii_digit() || character == '-';
     let number: i32 = label.split(|it| !is_numeric(it)).find(|it| !it.is_empty())?.parse().ok()?;
     let steps = u64::from(number.unsigned_abs());
-    let is_amino_acid = label.starts_with(|first: char| first.is_ascii_uppercase() || first == '*');
     match (number, gene.reverse) {
         (..0, true) => Some(gene.last() + steps),
         (..0, false) => gene.first().checked_sub(steps),
-        _ => gene.position(steps.checked_sub(1)? * if is_amino_acid { 3 } else { 1 }),
+        _ => gene.position(steps.checked_sub(1)? * if is_amino_acid(label) { 3 } else { 1 } + base),
     }
 }

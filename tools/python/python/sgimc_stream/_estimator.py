@@ -15,7 +15,7 @@ from sklearn.utils import ClassifierTags, RegressorTags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from ._fitted import Fitted, Ranked, Scores, locate_pairs
+from ._fitted import Finding, Fitted, Ranked, Scores, locate_pairs
 from ._native import Model, UsageError
 from ._parameters import Lookup, Parameters
 from ._problem import Problem
@@ -49,6 +49,8 @@ class SGIMC(Parameters):
         Fit the low-rank term alone, and tune this penalty.
     folds, steps, hold_out, rule, refit
         How validation chooses the penalty when none is given.
+    search_findings
+        Whether the fit also looks for `findings`. It changes no prediction.
     penalty_factors, feature_groups
         Multiples of the penalty, where 0 frees a feature, and groups that are selected together.
         Each is a mapping by name, a value for each column of X, or the path of a table.
@@ -238,11 +240,50 @@ class SGIMC(Parameters):
         """
         with self._session() as session:
             problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
-            fitted = self._fitted
-            scores = (
-                fitted.score_all(problem) if pairs is None else fitted.score_pairs(problem, pairs)
-            )
-            return self._present(fitted.mics(problem, scores, breakpoints), scores, as_frame)
+            scores = self._fitted.score(problem, pairs)
+            return self._present(self._fitted.mics(problem, scores, breakpoints), scores, as_frame)
+
+    def predict_interval(
+        self,
+        X: Data = None,
+        Y: Data = None,
+        *,
+        level: float = 0.9,
+        pairs: Data = None,
+        covariates: Data = None,
+        known_rows: bool | None = None,
+        as_frame: bool = False,
+    ) -> tuple[Data, Data]:
+        """For numbers, the two ends of ranges that hold this share of the true values.
+
+        They come from the errors on held-out entries. Each end is shaped as `predict` is.
+        """
+        with self._session() as session:
+            problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
+            scores = self._fitted.score(problem, pairs)
+            ranges, _ = self._fitted.doubts(problem, scores, level)
+        lower, upper = (self._present(ranges[..., end], scores, as_frame) for end in (0, 1))
+        return lower, upper
+
+    def cautions(
+        self,
+        X: Data = None,
+        Y: Data = None,
+        *,
+        pairs: Data = None,
+        covariates: Data = None,
+        known_rows: bool | None = None,
+        as_frame: bool = False,
+    ) -> Data:
+        """Why to doubt each prediction, or None, shaped as `predict` is.
+
+        A row may have no call at a site that the column depends on, or a change that training
+        never saw in a gene with a finding.
+        """
+        with self._session() as session:
+            problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
+            scores = self._fitted.score(problem, pairs)
+            return self._present(self._fitted.doubts(problem, scores, None)[1], scores, as_frame)
 
     def evaluate(
         self,
@@ -284,6 +325,14 @@ class SGIMC(Parameters):
         result = self.evaluate(X, M, Y, sample_weight=sample_weight, covariates=covariates)
         value = result["mean"]["auc"] if "auc" in result["mean"] else result["pooled"]["r2"]
         return float("nan" if value is None else value)
+
+    def findings(self, column: object = None) -> list[Finding]:
+        """The effects that the data supports: all of them, or those on one column."""
+        check_is_fitted(self)
+        if column is not None and str(column) not in self.columns_:
+            raise UsageError(f"the model has no column {column!r}")
+        found = self._fitted.findings()
+        return [finding for finding in found if column is None or finding.column == str(column)]
 
     def features(self, column: object = None, *, side: Literal["x", "y"] = "x") -> list[Ranked]:
         """The selected features, most important first: overall, or those of X for one column."""
@@ -379,9 +428,7 @@ class SGIMC(Parameters):
     ) -> Scores:
         with self._session() as session:
             problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
-            if pairs is None:
-                return self._fitted.score_all(problem)
-            return self._fitted.score_pairs(problem, pairs)
+            return self._fitted.score(problem, pairs)
 
     def _answers_as_classifier(self, pairs: Data, as_frame: bool) -> bool:
         is_plain = pairs is None and not as_frame

@@ -34,6 +34,37 @@ class Ranked:
 
 
 @dataclass(frozen=True)
+class Member:
+    """A feature that could be the cause of a finding."""
+
+    feature: str
+    # That it is the cause, and not another feature.
+    probability: float
+    # If it is: what one unit of it adds to the value, the log odds or the log of the count.
+    effect: float
+    # The 95% interval of that effect.
+    interval: tuple[float, float]
+    # The column's training entries in which it is not zero, and the rest.
+    carriers: int
+    others: int
+    # The mean value of each. With two classes it is the share that is positive.
+    carrier_mean: float
+    other_mean: float
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One effect on a column. A member is its cause, with a probability of 95%."""
+
+    column: str
+    # From 1 within the column, strongest first.
+    number: int
+    # The odds for this effect against none, as a power of ten.
+    log10_bayes_factor: float
+    members: list[Member]
+
+
+@dataclass(frozen=True)
 class Scores:
     """Rows by columns with the names of both, or one for each pair with the names of each."""
 
@@ -81,6 +112,9 @@ class Fitted:
             return words
         return numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
 
+    def score(self, problem: Problem, pairs: Data) -> Scores:
+        return self.score_all(problem) if pairs is None else self.score_pairs(problem, pairs)
+
     def score_all(self, problem: Problem) -> Scores:
         *found, thresholds, values = self._predict(problem, None)
         rows, columns = (
@@ -107,13 +141,31 @@ class Fitted:
 
     def mics(self, problem: Problem, scores: Scores, breakpoints: Path | None) -> NDArray[Any]:
         """The dilution of each score, or its class by the breakpoints."""
-        is_scored = ~np.isnan(scores.values)
-        places = [np.ascontiguousarray(place, dtype=np.int64) for place in np.nonzero(is_scored)]
-        pairs = (scores.rows, places[0]), (scores.columns, places[-1])
+        is_scored, pairs = _scored_pairs(scores)
         texts = np.full(scores.values.shape, None, dtype=object)
         job, known = problem.session.job, problem.known_rows
         texts[is_scored] = self.model.predict_mic(job, problem.stores, pairs, known, breakpoints)
         return texts
+
+    def findings(self) -> list[Finding]:
+        def member(fields: dict[str, Any]) -> Member:
+            return Member(**fields | {"interval": tuple(fields["interval"])})
+
+        found = json.loads(self.model.findings())
+        return [Finding(**it | {"members": list(map(member, it["members"]))}) for it in found]
+
+    def doubts(
+        self, problem: Problem, scores: Scores, level: float | None
+    ) -> tuple[NDArray[np.float64], NDArray[Any]]:
+        """The range of each score at that level, on a last axis, and each one's caution."""
+        is_scored, pairs = _scored_pairs(scores)
+        job, known = problem.session.job, problem.known_rows
+        found = self.model.predict_doubts(job, problem.stores, pairs, known, level)
+        ranges = np.full((*is_scored.shape, 2), np.nan)
+        cautions = np.full(is_scored.shape, None, dtype=object)
+        ranges[is_scored] = [ends or [np.nan, np.nan] for ends, _ in found]
+        cautions[is_scored] = [caution for _, caution in found]
+        return ranges, cautions
 
     def _predict(
         self, problem: Problem, pairs: tuple[Coded, Coded] | None
@@ -124,6 +176,12 @@ class Fitted:
 def locate_pairs(problem: Problem, pairs: Data) -> tuple[Coded, Coded]:
     rows, columns = map(_locate, _split(pairs), problem.sides)
     return rows, columns
+
+
+def _scored_pairs(scores: Scores) -> tuple[NDArray[np.bool_], tuple[Coded, Coded]]:
+    is_scored = ~np.isnan(scores.values)
+    places = [np.ascontiguousarray(place, dtype=np.int64) for place in np.nonzero(is_scored)]
+    return is_scored, ((scores.rows, places[0]), (scores.columns, places[-1]))
 
 
 def _unpickle(content: bytes, layout: Layout) -> Fitted:

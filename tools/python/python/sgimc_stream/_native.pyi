@@ -76,6 +76,7 @@ class Model:
     def ranking(
         self, job: Job, of_columns: bool, column: str | None
     ) -> list[tuple[list[str], float, float | None, int, int | None]]: ...
+    def findings(self) -> str: ...
     def predict(
         self,
         job: Job,
@@ -91,6 +92,14 @@ class Model:
         known_rows: bool | None,
         breakpoints: _Path | None,
     ) -> list[str | None]: ...
+    def predict_doubts(
+        self,
+        job: Job,
+        stores: _Stores,
+        pairs: tuple[_Coded, _Coded],
+        known_rows: bool | None,
+        level: float | None,
+    ) -> list[tuple[list[float] | None, str | None]]: ...
     def evaluate(
         self,
         job: Job,

@@ -23,6 +23,9 @@ Lookup: TypeAlias = Mapping[Data, Data] | Iterable[Data] | Path | None
 class Parameters(BaseEstimator):
     """See `SGIMC`. As scikit-learn asks, nothing is checked before a fit."""
 
+    # For estimators that were pickled before it was a parameter.
+    search_findings = True
+
     def __init__(
         self,
         rank: int | None = None,
@@ -42,6 +45,7 @@ class Parameters(BaseEstimator):
         hold_out: Literal["rows", "columns", "entries"] | None = None,
         rule: Literal["best", "1se"] = "best",
         refit: bool = True,
+        search_findings: bool = True,
         penalty_factors: Lookup = None,
         feature_groups: Lookup = None,
         additive_rank: int = 0,
@@ -76,6 +80,7 @@ class Parameters(BaseEstimator):
         self.hold_out = hold_out
         self.rule = rule
         self.refit = refit
+        self.search_findings = search_findings
         self.penalty_factors = penalty_factors
         self.feature_groups = feature_groups
         self.additive_rank = additive_rank
@@ -115,6 +120,7 @@ class Parameters(BaseEstimator):
             "missing_zero": self.missing == "zero",
             "one_standard_error": self.rule == "1se",
             "refit": bool(self.refit),
+            "search_findings": bool(self.search_findings),
             "append_identity": [self.append_identity in (side, "both") for side in "xy"],
             "seed": self._seed(),
         }

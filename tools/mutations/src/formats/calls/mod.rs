@@ -82,6 +82,16 @@ impl Calls {
 
     /// Passes on each allele that has carriers.
     pub fn finish(&mut self, site: &impl Site, out: &mut Emitter<'_>) -> Result<Fate> {
+        let end = || site.info("END", 0).filter(|_| self.is_invariant).map(|end| end as u64);
+        if out.has_model() && site.marker().is_none() && self.samples > 0 {
+            let reference = self.alleles.get(0);
+            let place = Variant { position: site.position(), reference, alternative: reference };
+            if !self.passes {
+                out.uncalled(place, end(), 0..self.samples as u32)?;
+            } else if !self.missing.is_empty() {
+                out.uncalled(place, end(), self.missing.iter().map(|carrier| carrier.sample))?;
+            }
+        }
         let mut fate = match (self.passes, self.any_genotype, self.any_called) {
             (false, ..) => return Ok(Fate::Filtered),
             (_, false, _) => return Ok(Fate::NoGenotypes),
@@ -100,8 +110,7 @@ impl Calls {
         // A sample's own file knows nothing of the alleles that other samples have here.
         let covers_all = site.marker().is_none() && (self.samples <= 1 || self.is_invariant);
         if site.marker().is_none() && !self.missing.is_empty() {
-            let end = site.info("END", 0).filter(|_| self.is_invariant).map(|end| end as u64);
-            out.missing_site(change(0).variant, end, covers_all, &self.missing)?;
+            out.missing_site(change(0).variant, end(), covers_all, &self.missing)?;
         }
         let missing = if covers_all { &[][..] } else { &self.missing };
         for place in 1..alleles.len() {

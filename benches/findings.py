@@ -1,0 +1,201 @@
+"""Measures findings and prediction intervals: on real drugs, on planted causes and on noise.
+
+    python benches/findings.py                 every part
+    python benches/findings.py drugs noise     some of them
+
+Exits with 1 if a bound is missed.
+"""
+
+import argparse
+import io
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import splits
+import tasks
+from scipy import sparse, special
+from tasks import SHARED, Bench, Task
+
+SEEDS = 10
+COLUMNS = 10
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    value: float
+    least: float = -np.inf
+    most: float = np.inf
+
+
+@dataclass(frozen=True)
+class Genotypes:
+    """The training rows of a real data set."""
+
+    path: Path
+    rows: pd.Index
+    names: pd.Index
+    x: sparse.csc_matrix
+
+
+def genotypes(bench: Bench, task: Task) -> Genotypes:
+    assert task.x
+    table = bench.converted(task.x, f"{task.x.name}.parquet") if task.x.is_dir() else task.x
+    rows = pd.Index(tasks.read_entries(task.train)["row"].unique())
+    cells = pd.read_parquet(table)
+    cells = cells[cells["row"].isin(rows)]
+    features, names = pd.factorize(cells["feature"].astype(str))
+    values = cells["value"].to_numpy(float) if "value" in cells else np.ones(len(cells))
+    x = sparse.csc_matrix((values, (rows.get_indexer(cells["row"]), features)))
+    return Genotypes(task.x, rows, pd.Index(names), x)
+
+
+def findings(bench: Bench, task: Task) -> pd.DataFrame:
+    model = bench.data / "findings.model"
+    bench.fit(task, model)
+    text = bench.run("findings", "--model", model, "-o", "-").stdout
+    return pd.read_csv(io.StringIO(text), dtype={"column": str, "feature": str})
+
+
+def findings_of(bench: Bench, data: Genotypes, values: np.ndarray) -> pd.DataFrame:
+    """`values` has a line for each column."""
+    train = bench.data / "planted.csv"
+    table = pd.DataFrame(values.T, data.rows).add_prefix("c").rename_axis("row")
+    table.melt(var_name="column", ignore_index=False).to_csv(train)
+    return findings(bench, Task(train, train, data.path))
+
+
+def drugs(bench: Bench) -> Iterator[Figure]:
+    """A finding lies in the genes that hold most of its probability."""
+    found = findings(bench, tasks.tuberculosis(bench, genes=True))
+    grades = pd.read_csv(SHARED / "tb-catalogue/grades.csv.gz")
+    pairs = pd.MultiIndex.from_arrays([found["column"], found["feature"].str.split().str[0]])
+    for name, listed, bounds in [
+        ("the catalogue's genes", grades, (12, 80, 1)),
+        ("genes with a variant of grade 1 or 2", grades[grades["grade"] <= 2], (0, 0, 0)),
+    ]:
+        linked = pairs.isin(pd.MultiIndex.from_frame(listed[["drug", "gene"]]))
+        keys = [found["column"], found["finding"]]
+        inside = (found["probability"] * linked).groupby(keys).sum() >= 0.5
+        firsts = inside.xs(1, level="finding")
+        yield Figure(f"drugs whose first finding is in {name}", firsts.sum(), bounds[0])
+        yield Figure(f"% of {len(inside)} findings in those", 100 * inside.mean(), bounds[1])
+        yield Figure("rifampicin's first is in those", firsts["RIF"], bounds[2])
+
+
+Planter = Callable[[Genotypes, np.random.Generator], tuple[np.ndarray, np.ndarray]]
+
+
+def resistance(data: Genotypes, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Four causes with 30 to 600 carriers, each of which adds 2 to 4 to the log odds."""
+    carriers = np.diff(data.x.indptr)
+    causes = random.choice(np.flatnonzero((carriers >= 30) & (carriers <= 600)), 4, False)
+    chances = special.expit(data.x[:, causes] @ random.uniform(2, 4, 4) - 2.5)
+    return causes, np.where(random.random(len(chances)) < chances, "R", "S")
+
+
+def trait(data: Genotypes, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Ten causes, which together explain half of the variance."""
+    causes = random.choice(len(data.names), 10, False)
+    signal = data.x[:, causes] @ (random.choice([-1, 1], 10) * random.uniform(1, 2, 10))
+    return causes, signal + signal.std() * random.normal(size=len(signal))
+
+
+def planted(bench: Bench, data: Genotypes, plant: Planter) -> Iterator[Figure]:
+    holds, sizes, recovered = [], [], []
+    for seed in range(SEEDS):
+        random = np.random.default_rng(seed)
+        causes, values = zip(*(plant(data, random) for _ in range(COLUMNS)), strict=True)
+        found = findings_of(bench, data, np.array(values))
+        for column, own in enumerate(causes):
+            lines = found[found["column"] == f"c{column}"]
+            sets = lines["feature"].isin(data.names[own]).groupby(lines["finding"])
+            holds.extend(sets.any())
+            sizes.extend(sets.size())
+            recovered.extend(data.names[own].isin(lines["feature"]))
+    yield Figure(f"% of {len(holds)} sets without a cause", 100 - 100 * np.mean(holds), most=10)
+    yield Figure(f"% of {len(recovered)} causes in a set", 100 * np.mean(recovered), 60)
+    for share in (25, 50, 75, 95):
+        yield Figure(f"size of a set, percentile {share}", float(np.percentile(sizes, share)))
+
+
+def cohort(bench: Bench) -> Genotypes:
+    return genotypes(bench, tasks.tuberculosis(bench, genes=True))
+
+
+def yeast(bench: Bench) -> Genotypes:
+    return genotypes(bench, splits.traits(bench, "yeast")[0])
+
+
+def noise(bench: Bench) -> Iterator[Figure]:
+    random, isolates, segregants = np.random.default_rng(0), cohort(bench), yeast(bench)
+    shares = np.geomspace(0.02, 0.5, 60)[:, None]
+    for name, data, values in [
+        ("classes", isolates, np.where(random.random((60, len(isolates.rows))) < shares, "R", "S")),
+        ("numbers", segregants, random.normal(size=(60, len(segregants.rows)))),
+    ]:
+        count = findings_of(bench, data, values)["column"].nunique()
+        yield Figure(f"% of 60 columns of {name} with a finding", 100 * count / 60, most=5)
+
+
+def intervals(bench: Bench) -> Iterator[Figure]:
+    """With the models that accuracy.py left in --data, or else with new ones."""
+    for row, name in [("rice", "rice"), ("yeast", "yeast"), ("hiv", "hiv-protease")]:
+        inside: list[bool] = []
+        parts = splits.traits(bench, name)
+        for number, task in enumerate(parts):
+            stem = f"{row}-{number}" if parts[1:] else row
+            model = bench.prepared(f"{stem}.model", partial(bench.fit, task))
+            ranges = bench.predict(model, *task.sides(), "--entries", task.test, "--interval")
+            values = tasks.read_entries(task.test)["value"]
+            inside.extend(values.between(ranges["lower"], ranges["upper"]))
+        yield Figure(f"% of {name} within the 90% interval", 100 * np.mean(inside), 87, 93)
+
+
+def calibration(bench: Bench) -> Iterator[Figure]:
+    task = tasks.tuberculosis(bench, genes=True)
+    scored = bench.scored(task, bench.prepared("tb-genes.model", partial(bench.fit, task)))
+    for chances, calls in scored.groupby(pd.cut(scored["probability"], [0, 0.05, 0.2, 0.5, 0.8, 1])):
+        name = f"% R of {len(calls)} calls in {chances}, predicted {calls['probability'].mean():.1%}"
+        yield Figure(name, 100 * (calls["value"] == "R").mean())
+
+
+def cost(bench: Bench) -> Iterator[Figure]:
+    for name, task in [("cohort", tasks.tuberculosis(bench, genes=True)), ("noisy set", tasks.noisy(bench))]:
+        fit = partial(bench.fit, task, bench.data / "findings.model")
+        whole, bare = fit().cpu_seconds, fit(["--no-findings"]).cpu_seconds
+        yield Figure(f"% that findings add to {bare:.1f} CPU s on the {name}", 100 * (whole / bare - 1), most=25)
+
+
+PARTS: dict[str, Callable[[Bench], Iterator[Figure]]] = {
+    "drugs": drugs,
+    "cohort": lambda bench: planted(bench, cohort(bench), resistance),
+    "yeast": lambda bench: planted(bench, yeast(bench), trait),
+    "noise": noise,
+    "intervals": intervals,
+    "calibration": calibration,
+    "cost": cost,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    Bench.add_arguments(parser)
+    arguments = parser.parse_args()
+    bench, missed = Bench.from_arguments(arguments), False
+    for part in arguments.parts or PARTS:
+        for figure in PARTS[part](bench):
+            is_met = figure.least <= figure.value <= figure.most
+            missed |= not is_met
+            print(f"{part}: {figure.name}: {figure.value:.4g}{'' if is_met else ', missed'}", flush=True)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

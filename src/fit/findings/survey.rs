@@ -1,0 +1,61 @@
+//! Passes over X that score every feature against the searches' probes.
+
+use super::search::{Probe, Search};
+use crate::error::Result;
+use crate::fit::policy::{CANDIDATES, LEAST_SHARE, RIVALS};
+use crate::fit::preprocess::Prepared;
+use crate::kernel::{Dense, LANE};
+use crate::objective::ROWS;
+use crate::solver::for_each_panel;
+use crate::stream::{TopK, pace};
+
+/// Turns each probe into its search's candidates, or into the rivals of its effect.
+pub(super) fn answer(prepared: &Prepared, searches: &mut [Search]) -> Result<()> {
+    let mut probes = Vec::new();
+    for (at, search) in searches.iter_mut().enumerate() {
+        probes.extend(search.probes.drain(..).map(|probe| (at, probe)));
+    }
+    for batch in probes.chunks(LANE) {
+        for ((at, probe), mut best) in batch.iter().zip(pass(prepared, searches, batch)?) {
+            let (search, mut best) = (&mut searches[*at], best.ranked().peekable());
+            let top = best.peek().map_or(1.0, |first| first.0);
+            match probe.effect {
+                None => search.candidates = best.take(CANDIDATES).map(|pair| pair.1).collect(),
+                Some(effect) => {
+                    let shares = best.take(RIVALS).map(|(score, feature)| (score / top, feature));
+                    let rivals = shares.take_while(|rival| rival.0 >= LEAST_SHARE);
+                    search.effects[effect].rivals = Some(rivals.collect());
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// For each probe, the features with the highest squared correlation with it.
+fn pass(prepared: &Prepared, searches: &[Search], batch: &[(usize, Probe)]) -> Result<Vec<TopK>> {
+    let Some(x) = &prepared.statistics[ROWS] else { return Ok(Vec::new()) };
+    let mut by_row = Dense::zeroed(prepared.input.count(ROWS), LANE)?;
+    for (place, (at, probe)) in batch.iter().enumerate() {
+        let rows = searches[*at].column.rows.paced_beside(0, 4 * LANE);
+        rows.zip(probe.values.iter())
+            .for_each(|(&row, value)| by_row.row_mut(row as usize)[place] += value);
+    }
+    let most = |probe: &Probe| if probe.effect.is_some() { RIVALS } else { CANDIDATES };
+    let mut best = Vec::from_iter(batch.iter().map(|(_, probe)| TopK::new(most(probe))));
+    let (spreads, factors) = (&*x.spreads, &*x.candidates.penalty_factors);
+    for_each_panel(prepared.input.job, &x.candidates, &by_row, &mut |features, products| {
+        pace(8 * (features[features.len() - 1] - features[0]) as usize);
+        for (&feature, products) in features.iter().zip(products.chunks_exact(LANE)) {
+            let spread = spreads[feature as usize];
+            if spread > 0.0 && factors[feature as usize] > 0.0 {
+                let scale = spread.recip();
+                for (best, product) in best.iter_mut().zip(products) {
+                    best.offer((product * scale).powi(2), feature)?;
+                }
+            }
+        }
+        Ok(())
+    })?;
+    Ok(best)
+}

@@ -1,0 +1,69 @@
+//! The findings: the effects that the data supports.
+
+use maud::html;
+
+use super::Report;
+use super::page::Page;
+use super::table::{self, Cell};
+use crate::model::Finding;
+use crate::readable::{counted, signed, significant};
+
+/// The CSV file has the members beyond these.
+const LISTED_MEMBERS: usize = 1000;
+
+pub(super) fn write(report: &Report, page: &mut Page) {
+    let Some(findings) = report.findings else { return };
+    let bare = (0..findings.columns().len()).filter(|&at| findings.for_column(at).next().is_none());
+    let (bare, is_empty) = (bare.count(), findings.iter().next().is_none());
+    page.literal("<section id=\"findings\">");
+    page.add(html! {
+        h2 { "Findings: the effects that the data supports" }
+        @if is_empty {
+            p { "There is no finding. No single feature has enough evidence, even if many together predict well." }
+        } @else {
+            p {
+                "Each line is one effect, beyond those of the column's other lines. Where the data cannot tell several "
+                "features apart, the line is for all of them: one is the cause, or stands in for it, with a probability of 95%. "
+                "The evidence is the odds for the effect as a power of ten, so 2 is 100 to 1. "
+                @if bare > 0 { (counted(bare, "column has", "columns have")) " no finding, for lack of evidence." }
+            }
+        }
+    });
+    if !is_empty {
+        let mut headings = vec![
+            ("Column", false),
+            ("Feature", false),
+            ("Probability", true),
+            ("Effect (95% interval)", true),
+            ("Evidence", true),
+            ("Carriers", true),
+        ];
+        headings.extend(report.catalogue.map(|_| ("In the catalogue", false)));
+        let has_sets = findings.iter().any(|finding| finding.members().len() > 1);
+        headings.extend(has_sets.then_some(("Or else", false)));
+        let rows = findings.iter().map(|finding| cells(report, &finding, has_sets));
+        table::write(page, "Search the findings", &headings, rows);
+    }
+    page.literal("</section>\n");
+}
+
+fn cells(report: &Report, finding: &Finding, has_sets: bool) -> Vec<Cell> {
+    let lead = finding.lead();
+    let [low, high] = lead.interval.map(|bound| significant(bound, 2));
+    let texts = [
+        finding.column.to_owned(),
+        match finding.describe() {
+            set if set.is_empty() => lead.feature.to_owned(),
+            set => format!("{} ({set})", lead.feature),
+        },
+        significant(lead.probability, 2),
+        format!("{} ({low} to {high})", signed(lead.effect)),
+        format!("{:.1}", finding.log10_bayes_factor),
+        finding.counts(),
+    ];
+    let marks = report.catalogue.map(|catalogue| finding.marks(catalogue));
+    let others =
+        finding.members().skip(1).take(LISTED_MEMBERS).map(|member| member.feature.to_owned());
+    let others = has_sets.then(|| Cell::List(others.collect()));
+    texts.into_iter().chain(marks).map(Cell::from).chain(others).collect()
+}
