@@ -1,6 +1,6 @@
-"""One run of a peer, inside the environment that peers.py installs. Prints a JSON object.
+"""One run of a peer for speed.py, in a process of its own. Prints a JSON object.
 
-    peer_runs.py adelie|liblinear|scipy FOLDER THREADS
+    peer_runs.py adelie|scipy FOLDER
 
 FOLDER holds `x.npz`, and `train.npz` and `test.npz` with the entries as numbered rows and columns.
 Only the peer's own calls are timed: not starting Python, loading, or cutting out a column's rows.
@@ -9,79 +9,40 @@ Only the peer's own calls are timed: not starting Python, loading, or cutting ou
 import json
 import sys
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
-from sklearn.metrics import roc_auc_score
 
 STEPS = 20
 RANK = 16
 
-# Seconds, and a line of coefficients and an intercept for each step.
-Fitted = tuple[float, np.ndarray, np.ndarray]
 
-
-def adelie_path(
-    x: sparse.csc_matrix, y: np.ndarray, binary: bool, threads: int
-) -> Fitted:
+def lasso_paths(folder: Path) -> dict[str, float]:
+    """Fits each column by itself, and scores the step that is best on the test entries."""
     import adelie
 
-    start = time.perf_counter()
-    state = adelie.grpnet(
-        adelie.matrix.sparse(x, method="naive", n_threads=threads),
-        adelie.glm.binomial(y) if binary else adelie.glm.gaussian(y),
-        lmda_path_size=STEPS,
-        n_threads=threads,
-        progress_bar=False,
-    )
-    return time.perf_counter() - start, state.betas.toarray(), state.intercepts
-
-
-def liblinear(
-    x: sparse.csc_matrix, y: np.ndarray, binary: bool, threads: int
-) -> Fitted:
-    from sklearn.linear_model import LogisticRegression
-
-    rows, start = x.tocsr(), time.perf_counter()
-    model = LogisticRegression(l1_ratio=1, solver="liblinear", random_state=0).fit(
-        rows, y
-    )
-    return time.perf_counter() - start, model.coef_, model.intercept_
-
-
-def each_column(
-    fit: Callable[..., Fitted], folder: Path, threads: int
-) -> dict[str, float]:
-    """Fits each column by itself, and scores the step that is best on the test entries."""
     x = sparse.load_npz(folder / "x.npz")
     train, test = (dict(np.load(folder / f"{name}.npz")) for name in ("train", "test"))
-    binary = len(np.unique(train["value"])) == 2
-    total, figures = 0.0, []
+    seconds, squares = 0.0, np.zeros(STEPS)
     for column in np.unique(test["column"]):
         given, scored = train["column"] == column, test["column"] == column
         rows = x[train["row"][given]]
         present = np.flatnonzero(rows.getnnz(axis=0))
         rows = rows[:, present].tocsc().astype(np.float64)
-        seconds, betas, intercepts = fit(rows, train["value"][given], binary, threads)
-        total += seconds
-        scores = x[test["row"][scored]][:, present] @ betas.T + intercepts
-        # A path that ends early keeps its last model.
-        scores = np.pad(scores, [(0, 0), (0, STEPS - len(betas))], "edge")
-        values = test["value"][scored]
-        figures.append(
-            [
-                roc_auc_score(values, step) if binary else np.sum((step - values) ** 2)
-                for step in scores.T
-            ]
+        start = time.perf_counter()
+        state = adelie.grpnet(
+            adelie.matrix.sparse(rows, method="naive"),
+            adelie.glm.gaussian(train["value"][given]),
+            lmda_path_size=STEPS,
+            progress_bar=False,
         )
-    if binary:
-        return {"seconds": total, "auc": np.mean(figures, axis=0).max()}
-    return {
-        "seconds": total,
-        "rmse": np.sqrt(np.sum(figures, axis=0).min() / len(test["row"])),
-    }
+        seconds += time.perf_counter() - start
+        scores = (x[test["row"][scored]][:, present] @ state.betas.T).toarray() + state.intercepts
+        # A path that ends early keeps its last model.
+        scores = np.pad(scores, [(0, 0), (0, STEPS - scores.shape[1])], "edge")
+        squares += np.sum((scores - test["value"][scored][:, None]) ** 2, axis=0)
+    return {"seconds": seconds, "rmse": np.sqrt(squares.min() / len(test["row"]))}
 
 
 def two_products(folder: Path) -> dict[str, float]:
@@ -96,16 +57,6 @@ def two_products(folder: Path) -> dict[str, float]:
     return {"ns": 1e9 * min(times) / x.nnz}
 
 
-def main() -> None:
-    peer, folder, threads = sys.argv[1], Path(sys.argv[2]), int(sys.argv[3])
-    if peer == "scipy":
-        result = two_products(folder)
-    else:
-        result = each_column(
-            {"adelie": adelie_path, "liblinear": liblinear}[peer], folder, threads
-        )
-    print(json.dumps(result))
-
-
 if __name__ == "__main__":
-    main()
+    peer = {"adelie": lasso_paths, "scipy": two_products}[sys.argv[1]]
+    print(json.dumps(peer(Path(sys.argv[2]))))

@@ -68,18 +68,22 @@ class Shape:
     features: int
     nonzeros: int
     entries: int
+    planted: int = 20
+    rank: int = 4
+    noise: float = 0.5
 
     def scaled(self, size: float) -> "Shape":
         rows = max(round(self.rows * size), 100)
         nonzeros = rows * (self.nonzeros // self.rows)
-        features = max(round(self.features * size), 4 * nonzeros // rows)
-        return Shape(rows, features, nonzeros, rows * (self.entries // self.rows))
+        features = max(round(self.features * size), 4 * (nonzeros // rows + self.planted))
+        entries = rows * (self.entries // self.rows)
+        return replace(self, rows=rows, features=features, nonzeros=nonzeros, entries=entries)
 
     def flags(self) -> str:
         return " ".join(f"--{name} {value}" for name, value in vars(self).items())
 
 
-BILLION = Shape(rows=10**6, features=10**7, nonzeros=10**9, entries=2 * 10**6)
+BILLION = Shape(rows=10**6, features=10**7, nonzeros=10**9, entries=2 * 10**6, planted=2000, rank=6, noise=5)
 SMALL = Shape(rows=3000, features=20_000, nonzeros=3 * 10**6, entries=12_000)
 
 
@@ -432,7 +436,7 @@ def main(description: str, rows: dict[str, Callable[[Bench], Iterator[Line]]]) -
     )
     parser.add_argument("--binary", type=Path, default=target / "release/sgimc-stream")
     parser.add_argument(
-        "--fit", default="--folds 1", help="flags for fit (default: %(default)s)"
+        "--fit", default="", help="flags for fit (default: none)"
     )
     args = parser.parse_args()
     if unknown := set(args.rows) - set(rows):

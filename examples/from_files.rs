@@ -1,7 +1,9 @@
 //! Fits files within a memory budget, follows the fit's notes, and lists its findings.
 
 use sgimc_stream::simulate::{self, Cohort};
-use sgimc_stream::{Entries, EntryOptions, Event, Features, FitOptions, Job, Model, ReadOptions, Resources, Store};
+use sgimc_stream::{
+    Entries, EntryOptions, Event, Features, FitOptions, Job, Model, ReadOptions, Resources, Store,
+};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut resources = Resources::default();
@@ -25,7 +27,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for finding in Model::load(&path)?.findings()?.iter() {
         let lead = finding.lead();
         println!("{}: {} adds {:.1} to the log odds", finding.column, lead.feature, lead.effect);
-        assert!(finding.members().any(|member| files.planted.iter().any(|cause| cause == member.feature)));
+        assert!(
+            finding
+                .members()
+                .any(|member| files.planted.iter().any(|cause| cause == member.feature))
+        );
     }
     Ok(())
 }

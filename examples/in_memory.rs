@@ -1,6 +1,8 @@
 //! Fits a matrix that is already in memory, and predicts a row that has no entries.
 
-use sgimc_stream::{Entries, EntryOptions, Features, FitOptions, Job, PredictOptions, Resources, Result, Store};
+use sgimc_stream::{
+    Entries, EntryOptions, Features, FitOptions, Job, PredictOptions, Resources, Result, Store,
+};
 
 fn main() -> Result<()> {
     let job = Job::new(&Resources::default())?;
@@ -8,14 +10,15 @@ fn main() -> Result<()> {
     // Row r has feature f if bit f of r is set. Without names, both are called by their positions.
     let mut cells = sprs::TriMat::new((128, 7));
     for (row, feature) in (0..128).flat_map(|row| (0..7).map(move |feature| (row, feature))) {
-        if row >> feature & 1 == 1 {
+        if (row >> feature) & 1 == 1 {
             cells.add_triplet(row, feature, 1.0f32);
         }
     }
     let x = Store::from_matrix(cells.to_csr::<usize>().view(), None, None, &job)?;
 
-    // The height is 10, and 3 more with feature 2. The last row is left out.
-    let heights = (0..127).map(|row| (row.to_string(), "height", 10.0 + 3.0 * (row >> 2 & 1) as f32));
+    // The height is 10, and 3 more with feature 2. Each entry has a weight of 1. The last row is left out.
+    let heights =
+        (0..127).map(|row| (row.to_string(), "height", 10.0 + 3.0 * ((row >> 2) & 1) as f32, 1.0));
     let entries = Entries::from_triples(heights, Some(&x), None, &EntryOptions::default(), &job)?;
 
     let features = Features { x: Some(&x), ..Features::default() };

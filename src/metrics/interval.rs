@@ -54,7 +54,8 @@ fn wilson(share: f64, count: f64) -> [f64; 2] {
     score_interval(share, |truth| truth * (1.0 - truth) / count)
 }
 
-/// The score interval under Hanley and McNeil's variance, which has width even at an AUC of 1.
+/// Newcombe's score interval, which has width even at an AUC of 1. Its variance is Hanley and
+/// McNeil's, with the mean size of the two classes in place of each.
 fn auc(auc: f64, positives: f64, negatives: f64) -> [f64; 2] {
     score_interval(auc, |truth| {
         let shape = (1.0 - truth) / (2.0 - truth) + truth / (1.0 + truth);

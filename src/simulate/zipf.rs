@@ -66,6 +66,12 @@ pub struct Zipf {
     /// The standard deviation of the noise; an effect is about 1
     #[arg(long, value_name = "SD", default_value_t = Self::default().noise)]
     pub noise: f64,
+    /// Follow each planted feature by one without an effect, and let neighbours correlate about this much
+    #[arg(long, value_name = "R", default_value_t = Self::default().linkage)]
+    pub linkage: f64,
+    /// Write 1 for an entry above its column's mean and 0 for the others, in both files
+    #[arg(long)]
+    pub classes: bool,
     /// Write x.store, with no scratch files, in place of x.parquet
     #[arg(long)]
     pub store: bool,
@@ -86,6 +92,8 @@ impl Default for Zipf {
             planted: 20,
             rank: 4,
             noise: 0.5,
+            linkage: 0.0,
+            classes: false,
             store: false,
             seed: 0,
         }
@@ -124,10 +132,12 @@ impl Zipf {
         require((1..=1000).contains(&self.rank), "--rank must be from 1 to 1000")?;
         require((1..=10_000).contains(&planted), "--planted must be from 1 to 10000")?;
         require_noise(self.noise)?;
+        require((0.0..1.0).contains(&self.linkage), "--linkage must be at least 0 and below 1")?;
         let longest = self.nonzeros.div_ceil(rows as u64);
         require(self.nonzeros >= rows as u64, "--nonzeros must be at least --rows")?;
         require(
-            longest <= LONGEST_ROW as u64 && longest as usize + planted <= features / 2,
+            longest <= LONGEST_ROW as u64
+                && longest as usize + planted * self.stride() <= features / 2,
             "--nonzeros over --rows must be at most 100000, and with --planted at most half of \
              --features",
         )?;
@@ -139,6 +149,11 @@ impl Zipf {
 
     pub(super) fn shortest_row(&self) -> usize {
         (self.nonzeros / self.rows as u64) as usize
+    }
+
+    /// One in so many of the features that have coins of their own has an effect.
+    pub(super) fn stride(&self) -> usize {
+        1 + usize::from(self.linkage > 0.0)
     }
 
     fn train_entries(&self) -> u64 {
@@ -280,6 +295,13 @@ impl Zipf {
         };
         // Each row shuffles the front of this list, and takes its columns from there.
         let mut columns = Array::collect(0..self.columns as u32)?;
+        let mut means = Array::<f64>::zeroed(if self.classes { self.columns } else { 0 })?;
+        for (chance, effects) in rows.planted_chances().zip(effects.chunks(self.columns)) {
+            means
+                .iter_mut()
+                .zip(effects)
+                .for_each(|(mean, &effect)| *mean += chance * f64::from(effect));
+        }
         for row in 0..self.rows {
             job.check()?;
             let planted: Vec<_> = rows.planted_in(row).collect();
@@ -295,11 +317,12 @@ impl Zipf {
                     f64::from(effects[feature * self.columns + column])
                 };
                 let exact = planted.iter().map(effect).fold(0.0, |sum, effect| sum + effect);
+                let shown = |value: f64| {
+                    means.get(column).map_or(value as f32, |&mean| f32::from(value > mean))
+                };
                 match place < observed {
-                    true => {
-                        train.push(row, column, (exact + self.noise * random.normal()) as f32)?
-                    }
-                    false => test.push(row, column, exact as f32)?,
+                    true => train.push(row, column, shown(exact + self.noise * random.normal()))?,
+                    false => test.push(row, column, shown(exact))?,
                 }
             }
         }

@@ -17,7 +17,7 @@ const VACANT: u32 = u32::MAX;
 pub(super) struct ZipfRows<'a> {
     options: &'a Zipf,
     knots: Vec<f64>,
-    /// The rank of each planted feature, rising, and the chance that a row has it.
+    /// The rank of each planted feature and of each that is linked to one, rising, and the chance that a row has it.
     planted: Vec<(u32, f64)>,
     /// Multiplying by it shuffles the ranks into names.
     multiplier: u64,
@@ -33,9 +33,10 @@ impl<'a> ZipfRows<'a> {
         // A row has the feature of rank r with the chance 1 - exp(-reach / r).
         let reach = reach(shortest as f64, features as f64);
         // Planted features are in about 5% to 25% of the rows, where there are enough such ranks.
-        let span = ((16.0 * reach) as usize).clamp(options.planted, features);
+        let count = options.planted * options.stride();
+        let span = ((16.0 * reach) as usize).clamp(count, features);
         let first = ((3.5 * reach) as usize).min(features - span);
-        let ranks = (0..options.planted).map(|number| first + number * span / options.planted);
+        let ranks = (0..count).map(|number| first + number * span / count);
         let chance = |rank: usize| 1.0 - (-reach * (1.0 / (rank + 1) as f64).ln_1p()).exp();
         let golden = (features as f64 * 0.618) as u64;
         let coprime = |number: &u64| greatest_divisor(*number, features as u64) == 1;
@@ -55,7 +56,11 @@ impl<'a> ZipfRows<'a> {
     }
 
     pub fn planted_names(&self) -> impl Iterator<Item = u32> {
-        self.planted.iter().map(|&(rank, _)| self.name(rank))
+        self.planted.iter().step_by(self.options.stride()).map(|&(rank, _)| self.name(rank))
+    }
+
+    pub fn planted_chances(&self) -> impl Iterator<Item = f64> {
+        self.planted.iter().step_by(self.options.stride()).map(|&(_, chance)| chance)
     }
 
     fn cells(&self, row: usize) -> usize {
@@ -65,8 +70,21 @@ impl<'a> ZipfRows<'a> {
 
     /// Which of the planted features a row has, by their numbers.
     pub fn planted_in(&self, row: usize) -> impl Iterator<Item = usize> {
-        let mut random = stream(self.options.seed, COINS, row);
-        let has = move |number: &usize| random.uniform() < self.planted[*number].1;
+        let stride = self.options.stride();
+        self.tossed_in(row)
+            .filter(move |number| number % stride == 0)
+            .map(move |number| number / stride)
+    }
+
+    /// The same with the linked features. Each keeps the toss before it with the chance `linkage`.
+    fn tossed_in(&self, row: usize) -> impl Iterator<Item = usize> {
+        let (mut random, mut toss) = (stream(self.options.seed, COINS, row), 0.0);
+        let has = move |&number: &usize| {
+            let is_kept =
+                number > 0 && self.options.linkage > 0.0 && random.uniform() < self.options.linkage;
+            toss = if is_kept { toss } else { random.uniform() };
+            toss < self.planted[number].1
+        };
         (0..self.planted.len()).filter(has).take(self.cells(row))
     }
 
@@ -79,7 +97,7 @@ impl<'a> ZipfRows<'a> {
             taken.0.fill(VACANT);
             self.planted.iter().for_each(|&(rank, _)| _ = taken.insert(rank));
             ranks.clear();
-            ranks.extend(self.planted_in(row).map(|number| self.planted[number].0));
+            ranks.extend(self.tossed_in(row).map(|number| self.planted[number].0));
             let cells = self.cells(row);
             if self.covers_features {
                 let own = (row..self.options.features).step_by(self.options.rows);

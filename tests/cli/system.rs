@@ -39,8 +39,13 @@ fn an_output_goes_through_links_pipes_and_descriptors_and_keeps_its_mode() {
     let run = Run::of(&mut shell);
     assert_eq!(run.code, 0, "{}", run.stderr);
     assert!(sandbox.path("pipe").metadata().unwrap().file_type().is_fifo());
-    assert_eq!([sandbox.read("piped"), sandbox.read("appended")], [expected.clone(), format!("kept\n{expected}")]);
-    assert!(sandbox.bytes("copy") == sandbox.bytes("m") && sandbox.read("page").ends_with("</html>\n"));
+    assert_eq!(
+        [sandbox.read("piped"), sandbox.read("appended")],
+        [expected.clone(), format!("kept\n{expected}")]
+    );
+    assert!(
+        sandbox.bytes("copy") == sandbox.bytes("m") && sandbox.read("page").ends_with("</html>\n")
+    );
     assert_eq!(sandbox.ok("predict --model m --x x.parquet").stdout, expected);
 }
 
@@ -51,7 +56,11 @@ fn a_signal_that_comes_twice_is_one_request_and_leaves_a_checkpoint() {
     let fit = "fit --x x.parquet --entries train.csv --verbose";
     sandbox.ok(&format!("{fit} -o whole"));
     for pause in [0, 100, 1000] {
-        let mut child = sandbox.command(&format!("{fit} --resume -o m")).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = sandbox
+            .command(&format!("{fit} --resume -o m"))
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         let mut log = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
         log.find(|line| line.starts_with("step ")).unwrap();
         for _ in 0..2 {
@@ -80,7 +89,8 @@ fn one_of_several_tasks_says_so() {
 fn a_scratch_folder_in_memory_counts_against_the_budget() {
     let (sandbox, scratch) = (Sandbox::new(), tempfile::tempdir_in("/dev/shm").unwrap());
     sandbox.ok("simulate zipf --rows 10000 --nonzeros 3000000 -o .");
-    let line = format!("convert x.parquet -o x.store --work-dir {} --memory", scratch.path().display());
+    let line =
+        format!("convert x.parquet -o x.store --work-dir {} --memory", scratch.path().display());
     sandbox.ok(&format!("{line} 48M")).says(&["is held in memory", "--work-dir"]);
     assert!(!sandbox.ok(&format!("{line} 4G")).stderr.contains("held in memory"));
 }
@@ -89,7 +99,10 @@ fn a_scratch_folder_in_memory_counts_against_the_budget() {
 fn the_short_help_fits_a_screen_and_solver_lines_need_asking_for() {
     let sandbox = planted();
     let [short, long] = ["-h", "--help"].map(|flag| sandbox.ok(&format!("fit {flag}")).stdout);
-    assert!(short.lines().count() <= 30 && short.contains("--genes") && short.contains("Example"), "{short}");
+    assert!(
+        short.lines().count() <= 30 && short.contains("--genes") && short.contains("Example"),
+        "{short}"
+    );
     assert!(!short.contains("--lambda") && long.contains("--lambda-u"));
     let fit = "fit --x x.csv --entries values.csv -o m";
     assert!(!sandbox.ok(fit).stderr.contains(": mu "));

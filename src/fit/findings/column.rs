@@ -22,7 +22,6 @@ pub(super) struct Column {
     pub background: Array<f32>,
     /// What standardising divided it by.
     pub background_spread: f32,
-    pub background_weight: f32,
     /// The entries of all ranks, and the sum of their values.
     pub count: f64,
     pub total: f64,
@@ -82,7 +81,6 @@ impl Column {
             values: Array::new(),
             background: Array::new(),
             background_spread: 1.0,
-            background_weight: 1.0,
             count: 0.0,
             total: 0.0,
             starts: Array::new(),

@@ -70,19 +70,13 @@ pub(super) fn search(
     let null = (0..done.len()).find(|&term| *kind(term) == TermKind::Null);
     let background =
         dense.zip(null).map(|(dense, null)| [&done[dense.term].scores, &done[null].scores]);
-    let part = dense;
     let dense = dense.and_then(|dense| done[dense.term].parameters.as_ref());
     let used = Vec::from_iter((0..count).filter(|&column| prepared.in_use[COLUMNS][column] != 0));
     let (mut found, mut crowded) = (without(Searched::Yes)?, Vec::new());
     for (number, batch) in used.chunks(LANE).enumerate() {
         job.progress("findings", (number * LANE) as u64, used.len() as u64);
-        let (mut columns, mut pool) =
+        let (columns, mut pool) =
             (Column::gather(prepared, batch, loss, background)?, Pool::new(prepared, all, dense));
-        for c in &mut columns {
-            if let Some(p) = part {
-                c.background_weight = p.by_column.get(c.number).copied().unwrap_or(p.weight);
-            }
-        }
         for search in search_batch(prepared, columns, &mut pool)? {
             crowded.extend((search.effects.len() == MOST_EFFECTS).then_some(search.column.number));
             sets::add(&search, &pool, &mut found)?;

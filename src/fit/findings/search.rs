@@ -135,10 +135,6 @@ impl<'a> Visit<'a> {
             }
             None => regression.start()?,
         };
-        let mut start = start;
-        if with_background && std::env::var_os("BL").is_some() {
-            start[count] = f64::from(column.background_weight * column.background_spread);
-        }
         regression.held = with_background.then_some(count);
         let fit = regression.fit(&start)?;
         let mut visit = Self { pool, regression, fit, effects, places, free: Vec::new() };
@@ -157,7 +153,7 @@ impl<'a> Visit<'a> {
     /// If the background were free while a lead is out, it would stand in for any cause.
     fn measure_noise(&mut self) -> Result<()> {
         let (before, held) = (self.regression.scales.dispersion, self.regression.held.take());
-        if held.is_some() && std::env::var_os("BL").is_none() {
+        if held.is_some() {
             self.fit = self.regression.fit(&self.fit.coefficients)?;
         }
         self.regression.held = held;

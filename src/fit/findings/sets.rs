@@ -70,20 +70,6 @@ impl<'a> CredibleSet<'a> {
 /// Adds the findings of a settled search, strongest first.
 pub(super) fn add(search: &Search, pool: &Pool, found: &mut Found) -> Result<()> {
     let (column, mut finding) = (&search.column, 0);
-    if std::env::var_os("DBG").is_some() {
-        for e in &search.effects {
-            eprintln!(
-                "DBG {} {:?} one={} ",
-                column.number,
-                e.contenders
-                    .iter()
-                    .take(3)
-                    .map(|c| (c.feature, c.log_odds as f32, c.effect as f32))
-                    .collect::<Vec<_>>(),
-                e.rests_on_one_entry
-            );
-        }
-    }
     let mut sets = Vec::from_iter(search.effects.iter().filter_map(CredibleSet::of));
     sets.sort_by(|a, b| b.evidence.total_cmp(&a.evidence));
     for set in sets {

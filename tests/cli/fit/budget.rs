@@ -34,14 +34,19 @@ const BRIEFLY: &str = "--rank 2 --max-alternations 1";
 
 #[test]
 fn a_path_over_a_store_of_eight_times_the_budget_finds_the_planted_features() {
-    let sandbox = zipf("--rows 40000 --features 2000000 --nonzeros 195000000");
+    let sandbox = zipf(
+        "--rows 40000 --features 2000000 --nonzeros 195000000 --planted 100 --linkage 0.5 --noise 3",
+    );
     assert!(
         number(&sandbox.ok("info x.store --json").json()["bytes"]) >= ((8 * BUDGET) << 20) as f64
     );
-    fits_and_scores(&sandbox, INPUTS, "--folds 1 --steps 5");
+    fits_and_scores(&sandbox, INPUTS, "--folds 1 --steps 8");
     let planted: BTreeSet<_> =
         sandbox.csv("truth.csv")[1..].iter().map(|line| line[0].clone()).collect();
-    assert_eq!(selected(&sandbox), planted);
+    sandbox.ok("findings --model m -o f.csv");
+    let found = BTreeSet::from_iter(sandbox.csv("f.csv")[1..].iter().map(|line| line[2].clone()));
+    assert!(selected(&sandbox).intersection(&planted).count() >= 98);
+    assert!(found.len() >= 50 && found.difference(&planted).count() <= 5, "{found:?}");
 }
 
 #[test]

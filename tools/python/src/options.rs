@@ -10,6 +10,7 @@ use sgimc_stream::{
 };
 
 use crate::errors::UsageError;
+use crate::wording::in_python;
 
 /// How to fit.
 #[derive(FromPyObject)]
@@ -82,7 +83,7 @@ impl Reading {
             .map_err(|error| {
                 let text = error.to_string();
                 let cause = text.split("\n\n").next().unwrap_or_default();
-                UsageError::new_err(cause.replacen("error", "mutations", 1))
+                UsageError::new_err(in_python(&cause.replacen("error", "mutations", 1)))
             })?;
         Ok(options)
     }

@@ -28,15 +28,34 @@ const RENAMED: &[(&str, &str)] = &[
 
 /// Flags whose next word is a value if it is one of these, or starts with a digit.
 const VALUES: &[&str] = &[
-    "zero", "squared", "logistic", "huber", "poisson", "interval", "entries", "rows", "columns", "long", "wide", "mean",
-    "refuse", "log2", "resistant", "susceptible", "skip", "group", "l1", "ridge",
+    "zero",
+    "squared",
+    "logistic",
+    "huber",
+    "poisson",
+    "interval",
+    "entries",
+    "rows",
+    "columns",
+    "long",
+    "wide",
+    "mean",
+    "refuse",
+    "log2",
+    "resistant",
+    "susceptible",
+    "skip",
+    "group",
+    "l1",
+    "ridge",
 ];
 
 pub fn in_python(message: &str) -> String {
     let (mut text, mut rest) = (String::new(), message);
     while let Some(first) = rest.chars().next() {
-        let starts_a_word = text.is_empty() || text.ends_with([' ', '(', '\n']);
-        let (new, used) = rename(rest).filter(|_| starts_a_word).unwrap_or((first.into(), first.len_utf8()));
+        let starts_a_word = text.is_empty() || text.ends_with([' ', '(', '\'', '\n']);
+        let (new, used) =
+            rename(rest).filter(|_| starts_a_word).unwrap_or((first.into(), first.len_utf8()));
         text += &new;
         rest = &rest[used..];
     }
@@ -46,18 +65,26 @@ pub fn in_python(message: &str) -> String {
 /// The new words for the start of `text`, and how many bytes they replace.
 fn rename(text: &str) -> Option<(String, usize)> {
     let is_in_name = |letter: char| letter.is_ascii_alphanumeric() || letter == '-';
-    let is_whole = |old: &str| text.strip_prefix(old).is_some_and(|rest| !rest.starts_with(is_in_name));
+    let is_whole =
+        |old: &str| text.strip_prefix(old).is_some_and(|rest| !rest.starts_with(is_in_name));
     if let Some((old, new)) = RENAMED.iter().find(|pair| is_whole(pair.0)) {
         return Some(((*new).to_owned(), old.len()));
     }
-    let word = |text: &'_ str| text.find(|letter| !is_in_name(letter)).unwrap_or(text.len());
-    let rest = text.strip_prefix("--").filter(|rest| rest.starts_with(|it: char| it.is_ascii_lowercase()))?;
+    let word = |text: &str| text.find(|letter| !is_in_name(letter)).unwrap_or(text.len());
+    let rest = text
+        .strip_prefix("--")
+        .filter(|rest| rest.starts_with(|it: char| it.is_ascii_lowercase()))?;
     let (flag, rest) = rest.split_at(word(rest));
-    let (name, value) = (flag.replace('-', "_"), rest.strip_prefix(' ').map_or("", |rest| &rest[..word(rest)]));
+    let (name, value) =
+        (flag.replace('-', "_"), rest.strip_prefix(' ').map_or("", |rest| &rest[..word(rest)]));
     let is_number = value.starts_with(|first: char| first.is_ascii_digit());
     Some(match value {
-        _ if is_number && value.parse::<u64>().is_ok() => (format!("{name}={value}"), 3 + flag.len() + value.len()),
-        _ if is_number || VALUES.contains(&value) => (format!("{name}=\"{value}\""), 3 + flag.len() + value.len()),
+        _ if is_number && value.parse::<u64>().is_ok() => {
+            (format!("{name}={value}"), 3 + flag.len() + value.len())
+        }
+        _ if is_number || VALUES.contains(&value) => {
+            (format!("{name}=\"{value}\""), 3 + flag.len() + value.len())
+        }
         _ => (name, 2 + flag.len()),
     })
 }

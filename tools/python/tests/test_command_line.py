@@ -138,14 +138,21 @@ def test_errors_have_the_command_lines_messages(data):
     for kind, parameters, entries, flags in [
         (FileNotFoundError, {}, "absent.csv", ""),
         (InputError, {}, "bad.csv", ""),
-        (UsageError, {"rank": 0}, "m.csv", "--rank 0"),
-        (UsageError, {"lam": (1, 0)}, "m.csv", "--lambda-u 1"),
-        (UsageError, {"memory": "1M", "threads": 1}, "m.csv", "--memory 1M --threads 1"),
     ]:
         with pytest.raises(kind) as caught:
             SGIMC(verbose=0, **parameters).fit("x.parquet", entries)
         said = run(f"fit --x x.parquet --entries {entries} {flags}", check=False).stderr
         assert said.endswith(f"error: {caught.value}\n")
+    for parameters, message in [
+        ({"max_alternations": 0}, "max_alternations is 0"),
+        ({"lam": (1, 0)}, "for example with ridge=1"),
+        ({"lam": -1}, "the penalty lam is -1"),
+        ({"memory": "1M", "threads": 1}, 'pass memory="48M" or more'),
+        ({"append_identity": "y"}, "give Y, or leave that side out of append_identity"),
+        ({"loss": "logistic"}, 'use loss="squared", or'),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            SGIMC(verbose=0, **parameters).fit("x.parquet", "m.csv")
     quick().fit("x.parquet", "m.csv").save("cut.model")
     Path("cut.model").write_bytes(Path("cut.model").read_bytes()[:-5])
     with pytest.raises(DamagedError, match=r"cut\.model"):

@@ -231,5 +231,5 @@ def test_inputs_that_do_not_fit_are_refused():
         quick().fit(X, M).predict(X[:, 1:])
     with pytest.raises(UsageError, match=r'"row_kee"[\s\S]*row_key'):
         quick().fit(Source("x.parquet", row_kee="id"), M)
-    with pytest.raises(UsageError, match="--no-such-flag"):
+    with pytest.raises(UsageError, match="no_such_flag"):
         quick().fit(Source("x.parquet", mutations={"no_such_flag": True}), M)
