@@ -45,7 +45,9 @@ class Genotypes:
 
 def genotypes(bench: Bench, task: Task) -> Genotypes:
     assert task.x
-    table = bench.converted(task.x, f"{task.x.name}.parquet") if task.x.is_dir() else task.x
+    table = (
+        bench.converted(task.x, f"{task.x.name}.parquet") if task.x.is_dir() else task.x
+    )
     rows = pd.Index(tasks.read_entries(task.train)["row"].unique())
     cells = pd.read_parquet(table)
     cells = cells[cells["row"].isin(rows)]
@@ -74,32 +76,46 @@ def drugs(bench: Bench) -> Iterator[Figure]:
     """A finding lies in the genes that hold most of its probability."""
     found = findings(bench, tasks.tuberculosis(bench, genes=True))
     grades = pd.read_csv(SHARED / "tb-catalogue/grades.csv.gz")
-    pairs = pd.MultiIndex.from_arrays([found["column"], found["feature"].str.split().str[0]])
+    pairs = pd.MultiIndex.from_arrays(
+        [found["column"], found["feature"].str.split().str[0]]
+    )
     for name, listed, bounds in [
         ("the catalogue's genes", grades, (12, 80, 1)),
-        ("genes with a variant of grade 1 or 2", grades[grades["grade"] <= 2], (0, 0, 0)),
+        (
+            "genes with a variant of grade 1 or 2",
+            grades[grades["grade"] <= 2],
+            (0, 0, 0),
+        ),
     ]:
         linked = pairs.isin(pd.MultiIndex.from_frame(listed[["drug", "gene"]]))
         keys = [found["column"], found["finding"]]
         inside = (found["probability"] * linked).groupby(keys).sum() >= 0.5
         firsts = inside.xs(1, level="finding")
         yield Figure(f"drugs whose first finding is in {name}", firsts.sum(), bounds[0])
-        yield Figure(f"% of {len(inside)} findings in those", 100 * inside.mean(), bounds[1])
+        yield Figure(
+            f"% of {len(inside)} findings in those", 100 * inside.mean(), bounds[1]
+        )
         yield Figure("rifampicin's first is in those", firsts["RIF"], bounds[2])
 
 
 Planter = Callable[[Genotypes, np.random.Generator], tuple[np.ndarray, np.ndarray]]
 
 
-def resistance(data: Genotypes, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def resistance(
+    data: Genotypes, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Four causes with 30 to 600 carriers, each of which adds 2 to 4 to the log odds."""
     carriers = np.diff(data.x.indptr)
-    causes = random.choice(np.flatnonzero((carriers >= 30) & (carriers <= 600)), 4, False)
+    causes = random.choice(
+        np.flatnonzero((carriers >= 30) & (carriers <= 600)), 4, False
+    )
     chances = special.expit(data.x[:, causes] @ random.uniform(2, 4, 4) - 2.5)
     return causes, np.where(random.random(len(chances)) < chances, "R", "S")
 
 
-def trait(data: Genotypes, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def trait(
+    data: Genotypes, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Ten causes, which together explain half of the variance."""
     causes = random.choice(len(data.names), 10, False)
     signal = data.x[:, causes] @ (random.choice([-1, 1], 10) * random.uniform(1, 2, 10))
@@ -110,7 +126,9 @@ def planted(bench: Bench, data: Genotypes, plant: Planter) -> Iterator[Figure]:
     holds, sizes, recovered = [], [], []
     for seed in range(SEEDS):
         random = np.random.default_rng(seed)
-        causes, values = zip(*(plant(data, random) for _ in range(COLUMNS)), strict=True)
+        causes, values = zip(
+            *(plant(data, random) for _ in range(COLUMNS)), strict=True
+        )
         found = findings_of(bench, data, np.array(values))
         for column, own in enumerate(causes):
             lines = found[found["column"] == f"c{column}"]
@@ -118,10 +136,14 @@ def planted(bench: Bench, data: Genotypes, plant: Planter) -> Iterator[Figure]:
             holds.extend(sets.any())
             sizes.extend(sets.size())
             recovered.extend(data.names[own].isin(lines["feature"]))
-    yield Figure(f"% of {len(holds)} sets without a cause", 100 - 100 * np.mean(holds), most=10)
+    yield Figure(
+        f"% of {len(holds)} sets without a cause", 100 - 100 * np.mean(holds), most=10
+    )
     yield Figure(f"% of {len(recovered)} causes in a set", 100 * np.mean(recovered), 60)
     for share in (25, 50, 75, 95):
-        yield Figure(f"size of a set, percentile {share}", float(np.percentile(sizes, share)))
+        yield Figure(
+            f"size of a set, percentile {share}", float(np.percentile(sizes, share))
+        )
 
 
 def cohort(bench: Bench) -> Genotypes:
@@ -136,11 +158,17 @@ def noise(bench: Bench) -> Iterator[Figure]:
     random, isolates, segregants = np.random.default_rng(0), cohort(bench), yeast(bench)
     shares = np.geomspace(0.02, 0.5, 60)[:, None]
     for name, data, values in [
-        ("classes", isolates, np.where(random.random((60, len(isolates.rows))) < shares, "R", "S")),
+        (
+            "classes",
+            isolates,
+            np.where(random.random((60, len(isolates.rows))) < shares, "R", "S"),
+        ),
         ("numbers", segregants, random.normal(size=(60, len(segregants.rows)))),
     ]:
         count = findings_of(bench, data, values)["column"].nunique()
-        yield Figure(f"% of 60 columns of {name} with a finding", 100 * count / 60, most=5)
+        yield Figure(
+            f"% of 60 columns of {name} with a finding", 100 * count / 60, most=5
+        )
 
 
 def intervals(bench: Bench) -> Iterator[Figure]:
@@ -151,25 +179,40 @@ def intervals(bench: Bench) -> Iterator[Figure]:
         for number, task in enumerate(parts):
             stem = f"{row}-{number}" if parts[1:] else row
             model = bench.prepared(f"{stem}.model", partial(bench.fit, task))
-            ranges = bench.predict(model, *task.sides(), "--entries", task.test, "--interval")
+            ranges = bench.predict(
+                model, *task.sides(), "--entries", task.test, "--interval"
+            )
             values = tasks.read_entries(task.test)["value"]
             inside.extend(values.between(ranges["lower"], ranges["upper"]))
-        yield Figure(f"% of {name} within the 90% interval", 100 * np.mean(inside), 87, 93)
+        yield Figure(
+            f"% of {name} within the 90% interval", 100 * np.mean(inside), 87, 93
+        )
 
 
 def calibration(bench: Bench) -> Iterator[Figure]:
     task = tasks.tuberculosis(bench, genes=True)
-    scored = bench.scored(task, bench.prepared("tb-genes.model", partial(bench.fit, task)))
-    for chances, calls in scored.groupby(pd.cut(scored["probability"], [0, 0.05, 0.2, 0.5, 0.8, 1])):
+    scored = bench.scored(
+        task, bench.prepared("tb-genes.model", partial(bench.fit, task))
+    )
+    for chances, calls in scored.groupby(
+        pd.cut(scored["probability"], [0, 0.05, 0.2, 0.5, 0.8, 1])
+    ):
         name = f"% R of {len(calls)} calls in {chances}, predicted {calls['probability'].mean():.1%}"
         yield Figure(name, 100 * (calls["value"] == "R").mean())
 
 
 def cost(bench: Bench) -> Iterator[Figure]:
-    for name, task in [("cohort", tasks.tuberculosis(bench, genes=True)), ("noisy set", tasks.noisy(bench))]:
+    for name, task in [
+        ("cohort", tasks.tuberculosis(bench, genes=True)),
+        ("noisy set", tasks.noisy(bench)),
+    ]:
         fit = partial(bench.fit, task, bench.data / "findings.model")
         whole, bare = fit().cpu_seconds, fit(["--no-findings"]).cpu_seconds
-        yield Figure(f"% that findings add to {bare:.1f} CPU s on the {name}", 100 * (whole / bare - 1), most=25)
+        yield Figure(
+            f"% that findings add to {bare:.1f} CPU s on the {name}",
+            100 * (whole / bare - 1),
+            most=25,
+        )
 
 
 PARTS: dict[str, Callable[[Bench], Iterator[Figure]]] = {
@@ -184,7 +227,9 @@ PARTS: dict[str, Callable[[Bench], Iterator[Figure]]] = {
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
     Bench.add_arguments(parser)
     arguments = parser.parse_args()
@@ -193,7 +238,10 @@ def main() -> int:
         for figure in PARTS[part](bench):
             is_met = figure.least <= figure.value <= figure.most
             missed |= not is_met
-            print(f"{part}: {figure.name}: {figure.value:.4g}{'' if is_met else ', missed'}", flush=True)
+            print(
+                f"{part}: {figure.name}: {figure.value:.4g}{'' if is_met else ', missed'}",
+                flush=True,
+            )
     return int(missed)
 
 

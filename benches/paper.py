@@ -99,7 +99,7 @@ class Lab:
             task = trial.task(self.bench)
         if trial.model == "Factorisation":
             task = Task(task.train, task.test)
-        flags = f"{trial.flags} --folds {self.folds} --threads 1".split()
+        flags = f"{trial.flags} --folds {self.folds} --threads 1 --no-findings".split()
         with tempfile.TemporaryDirectory() as folder:
             model = Path(folder) / "model"
             seconds = self.bench.fit(task, model, flags).seconds
@@ -359,7 +359,7 @@ EXPERIMENTS = {
 def introduction(folds: int) -> str:
     validation = "one validation split" if folds == 1 else f"{folds} folds"
     models = [
-        ["Group", "SGIMC", "`--penalty group`, the default"],
+        ["Group", "SGIMC", "`--penalty group`"],
         ["Ridge", "IMC", "`--penalty ridge`"],
         ["Combined", "SGIMC-comb, IMC-comb", "Either, with `--append-identity`"],
         ["Factorisation", "MF", "No `--x` and no `--y`"],

@@ -38,7 +38,9 @@ def lasso_paths(folder: Path) -> dict[str, float]:
             progress_bar=False,
         )
         seconds += time.perf_counter() - start
-        scores = (x[test["row"][scored]][:, present] @ state.betas.T).toarray() + state.intercepts
+        scores = (
+            x[test["row"][scored]][:, present] @ state.betas.T
+        ).toarray() + state.intercepts
         # A path that ends early keeps its last model.
         scores = np.pad(scores, [(0, 0), (0, STEPS - scores.shape[1])], "edge")
         squares += np.sum((scores - test["value"][scored][:, None]) ** 2, axis=0)

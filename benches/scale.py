@@ -75,15 +75,27 @@ class Shape:
     def scaled(self, size: float) -> "Shape":
         rows = max(round(self.rows * size), 100)
         nonzeros = rows * (self.nonzeros // self.rows)
-        features = max(round(self.features * size), 4 * (nonzeros // rows + self.planted))
+        features = max(
+            round(self.features * size), 4 * (nonzeros // rows + self.planted)
+        )
         entries = rows * (self.entries // self.rows)
-        return replace(self, rows=rows, features=features, nonzeros=nonzeros, entries=entries)
+        return replace(
+            self, rows=rows, features=features, nonzeros=nonzeros, entries=entries
+        )
 
     def flags(self) -> str:
         return " ".join(f"--{name} {value}" for name, value in vars(self).items())
 
 
-BILLION = Shape(rows=10**6, features=10**7, nonzeros=10**9, entries=2 * 10**6, planted=2000, rank=6, noise=5)
+BILLION = Shape(
+    rows=10**6,
+    features=10**7,
+    nonzeros=10**9,
+    entries=2 * 10**6,
+    planted=2000,
+    rank=6,
+    noise=5,
+)
 SMALL = Shape(rows=3000, features=20_000, nonzeros=3 * 10**6, entries=12_000)
 
 
@@ -435,9 +447,7 @@ def main(description: str, rows: dict[str, Callable[[Bench], Iterator[Line]]]) -
         "--dir", type=Path, help="where the data goes, until the end of the run"
     )
     parser.add_argument("--binary", type=Path, default=target / "release/sgimc-stream")
-    parser.add_argument(
-        "--fit", default="", help="flags for fit (default: none)"
-    )
+    parser.add_argument("--fit", default="", help="flags for fit (default: none)")
     args = parser.parse_args()
     if unknown := set(args.rows) - set(rows):
         parser.error(f"no such row: {', '.join(sorted(unknown))}")

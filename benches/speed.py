@@ -50,9 +50,14 @@ class Timing:
     stdout: str = ""
 
     def show(self, work: str, program: str, result: str = "") -> None:
-        times = [f"{time:.3g}" if time < 1000 else f"{time:,.0f}" for time in (self.seconds, self.cpu_seconds)]
+        times = [
+            f"{time:.3g}" if time < 1000 else f"{time:,.0f}"
+            for time in (self.seconds, self.cpu_seconds)
+        ]
         peak = f"{self.peak_mib:,.0f}" if self.peak_mib else ""
-        print("| " + " | ".join([work, program, *times, peak, result]) + " |", flush=True)
+        print(
+            "| " + " | ".join([work, program, *times, peak, result]) + " |", flush=True
+        )
 
 
 def timed(command: Sequence[Word], repeats: int = 1) -> Timing:
@@ -61,7 +66,9 @@ def timed(command: Sequence[Word], repeats: int = 1) -> Timing:
     runs = []
     for _ in range(repeats):
         launch: list[Word] = [sys.executable, "-S", "-c", LAUNCHER, *command]
-        stdout, _, last = tasks.run(launch, {**os.environ, **limits}).stdout[:-1].rpartition("\n")
+        stdout, _, last = (
+            tasks.run(launch, {**os.environ, **limits}).stdout[:-1].rpartition("\n")
+        )
         seconds, cpu_seconds, peak = map(float, last.split())
         runs.append(Timing(seconds, cpu_seconds, peak, stdout))
     median = statistics.median_low(run.seconds for run in runs)
@@ -108,22 +115,50 @@ class Race:
     bench: Bench
     beside: Bench | None
 
-    def fit(self, work: str, task: Task, flags: str = "", repeats: int = 1, row: str = "", other: bool = False) -> None:
+    def fit(
+        self,
+        work: str,
+        task: Task,
+        flags: str = "",
+        repeats: int = 1,
+        row: str = "",
+        other: bool = False,
+    ) -> None:
         """By the product or, if there is one, by the `other` build. A `row` of accuracy.py scores it."""
         bench = self.beside if other else self.bench
         if bench is None:
             return
         model = bench.data / "timed.model"
-        words: list[Word] = [*task.sides(), "--entries", task.train, *flags.split(), "-o", model]
+        words: list[Word] = [
+            *task.sides(),
+            "--entries",
+            task.train,
+            *flags.split(),
+            "-o",
+            model,
+        ]
         run = timed([bench.binary, "fit", *words], repeats)
-        result = first_figure(row, task, ROWS[row].predict(bench, task, model)) if row else quality(bench, task, model)
-        run.show(work, ("other build" if other else "sgimc-stream") + (f" `{flags}`" if flags else ""), result)
+        result = (
+            first_figure(row, task, ROWS[row].predict(bench, task, model))
+            if row
+            else quality(bench, task, model)
+        )
+        run.show(
+            work,
+            ("other build" if other else "sgimc-stream")
+            + (f" `{flags}`" if flags else ""),
+            result,
+        )
 
     def peer(self, work: str, name: str, row: str) -> None:
         """A tuned peer of accuracy.py."""
         task, start = ROWS[row].splits(self.bench)[0], time.perf_counter()
-        scores, cpu_seconds = run_peer((peer_columns.PEERS | peer_ratings.PEERS)[name], self.bench, task)
-        Timing(time.perf_counter() - start, cpu_seconds).show(work, name, first_figure(row, task, scores))
+        scores, cpu_seconds = run_peer(
+            (peer_columns.PEERS | peer_ratings.PEERS)[name], self.bench, task
+        )
+        Timing(time.perf_counter() - start, cpu_seconds).show(
+            work, name, first_figure(row, task, scores)
+        )
 
     def outside(self, name: str, task: Task) -> tuple[Timing, dict[str, float]]:
         """A peer of peer_runs.py, on features in a store."""
@@ -145,7 +180,9 @@ class Race:
                 )
 
         arrays = self.bench.prepared(f"{name_of_task}.arrays", make)
-        run = timed([sys.executable, Path(__file__).with_name("peer_runs.py"), name, arrays])
+        run = timed(
+            [sys.executable, Path(__file__).with_name("peer_runs.py"), name, arrays]
+        )
         return run, json.loads(run.stdout.splitlines()[-1])
 
 
@@ -168,7 +205,11 @@ def lasso_path(race: Race) -> None:
 
 def linked(race: Race) -> None:
     for work, flags in [("numbers", []), ("classes", ["--classes"])]:
-        race.fit(f"Noisy and linked, {work}", tasks.noisy(race.bench, 100_000, "--linkage", 0.5, *flags), BUDGET)
+        race.fit(
+            f"Noisy and linked, {work}",
+            tasks.noisy(race.bench, 100_000, "--linkage", 0.5, *flags),
+            BUDGET,
+        )
 
 
 def tenfold(race: Race) -> None:
@@ -178,7 +219,9 @@ def tenfold(race: Race) -> None:
 def admm(race: Race) -> None:
     sizes = "--rows 20000 --features 200000 --nonzeros 4500000 --entries 160000 --planted 300"
     words = f"simulate zipf {sizes} --rank 6 --noise 5 --store".split()
-    folder = race.bench.prepared("noisy-small", lambda path: race.bench.run(*words, "-o", path))
+    folder = race.bench.prepared(
+        "noisy-small", lambda path: race.bench.run(*words, "-o", path)
+    )
     small = Task(folder / "train.csv", folder / "test.csv", folder / "x.store")
     race.fit("Small and noisy", small, "--penalty group --solver admm")
     race.fit("Small and noisy", small, "--solver cd", other=True)
@@ -189,7 +232,9 @@ def admm(race: Race) -> None:
 
 def paper_model(race: Race) -> None:
     """The same work in both builds, so without findings."""
-    folder = race.bench.prepared("zipf", lambda path: race.bench.run("simulate", "zipf", "--store", "-o", path))
+    folder = race.bench.prepared(
+        "zipf", lambda path: race.bench.run("simulate", "zipf", "--store", "-o", path)
+    )
     zipf = Task(folder / "train.csv", folder / "test.csv", folder / "x.store")
     cohort = tasks.tuberculosis(race.bench)
     for work, task, flags in [
@@ -208,45 +253,82 @@ def yeast(race: Race) -> None:
 
 
 def cohort(race: Race) -> None:
-    work, task = "Tuberculosis with genes, one fold", splits.tuberculosis_folds(race.bench)[0]
+    work, task = (
+        "Tuberculosis with genes, one fold",
+        splits.tuberculosis_folds(race.bench)[0],
+    )
     race.fit(work, task, repeats=3, row="tb-folds")
     race.peer(work, "logistic lasso", "tb-folds")
 
 
 def ratings(race: Race) -> None:
-    for row, peer in [("movies", "ALS with offsets"), ("movies-watched", "implicit ALS")]:
-        race.fit(ROWS[row].title, ROWS[row].splits(race.bench)[0], ROWS[row].flags, row=row)
+    for row, peer in [
+        ("movies", "ALS with offsets"),
+        ("movies-watched", "implicit ALS"),
+    ]:
+        race.fit(
+            ROWS[row].title, ROWS[row].splits(race.bench)[0], ROWS[row].flags, row=row
+        )
         race.peer(ROWS[row].title, peer, row)
 
 
 def bibtex(race: Race) -> None:
     for other in [False, True]:
-        race.fit("Bibtex", splits.bibtex(race.bench)[0], ROWS["bibtex"].flags, row="bibtex", other=other)
+        race.fit(
+            "Bibtex",
+            splits.bibtex(race.bench)[0],
+            ROWS["bibtex"].flags,
+            row="bibtex",
+            other=other,
+        )
 
 
 def ends(race: Race) -> None:
     bench, folder, work = race.bench, tasks.COHORT / "vcf", "Reading 2,109 VCFs"
-    timed([bench.binary, "convert", folder, "-o", bench.data / "timed.parquet"], 3).show(work, "sgimc-stream")
-    timed(["sh", "-c", 'gzip -dc "$0"/*.gz > /dev/null', folder], 3).show(work, "`gzip -dc`")
+    timed(
+        [bench.binary, "convert", folder, "-o", bench.data / "timed.parquet"], 3
+    ).show(work, "sgimc-stream")
+    timed(["sh", "-c", 'gzip -dc "$0"/*.gz > /dev/null', folder], 3).show(
+        work, "`gzip -dc`"
+    )
     model = bench.data / "timed.model"
     bench.fit(tasks.tuberculosis(bench, genes=True), model)
-    run = timed([bench.binary, "predict", "--model", model, "--x", min(folder.iterdir())], 11)
+    run = timed(
+        [bench.binary, "predict", "--model", model, "--x", min(folder.iterdir())], 11
+    )
     run.show("Scoring one VCF, with genes", "sgimc-stream")
 
 
 def kernels(race: Race) -> None:
     """SciPy's two products, to set beside `cargo bench --bench kernels`."""
-    print(f"SciPy takes {race.outside('scipy', tasks.noisy(race.bench))[1]['ns']:.3g} ns for a non-zero")
+    print(
+        f"SciPy takes {race.outside('scipy', tasks.noisy(race.bench))[1]['ns']:.3g} ns for a non-zero"
+    )
 
 
 PARTS: dict[str, Callable[[Race], None]] = {
     part.__name__.replace("_", "-"): part
-    for part in [noisy, lasso_path, linked, tenfold, admm, paper_model, yeast, cohort, ratings, bibtex, ends, kernels]
+    for part in [
+        noisy,
+        lasso_path,
+        linked,
+        tenfold,
+        admm,
+        paper_model,
+        yeast,
+        cohort,
+        ratings,
+        bibtex,
+        ends,
+        kernels,
+    ]
 }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
     Bench.add_arguments(parser)
     parser.add_argument("--beside", type=Path, metavar="BINARY", help="another build")
@@ -254,9 +336,16 @@ def main() -> None:
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)!r}")
     bench = Bench.from_arguments(arguments)
-    race = Race(bench, arguments.beside and replace(bench, binary=arguments.beside.resolve()))
+    race = Race(
+        bench, arguments.beside and replace(bench, binary=arguments.beside.resolve())
+    )
     print(f"On {tasks.machine()}:\n")
-    print(tasks.markdown_table(["Work", "Program", "Seconds", "CPU seconds", "Peak MiB", "Result"], []), end="")
+    print(
+        tasks.markdown_table(
+            ["Work", "Program", "Seconds", "CPU seconds", "Peak MiB", "Result"], []
+        ),
+        end="",
+    )
     for name in arguments.parts or PARTS:
         PARTS[name](race)
 

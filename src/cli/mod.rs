@@ -1,5 +1,6 @@
 //! The command line: one file for each command, with its `Args` and its `run`.
 
+mod allocator;
 mod console;
 mod convert;
 mod demo;

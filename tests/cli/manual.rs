@@ -62,6 +62,33 @@ fn the_tutorial_finds_the_planted_causes() {
 }
 
 #[test]
+#[ignore = "needs Python"]
+fn the_recipes_find_what_was_planted() {
+    let sandbox = Sandbox::new();
+    let shown = follow(&sandbox, "", &page("docs/recipes.md")).stdout;
+    let has = |column: &str, cause: &str| {
+        shown.lines().any(|line| line.starts_with(column) && line.contains(cause))
+    };
+    assert!(has("alphacillin", " gene7 ") && has("betamycin", " gene21 "), "{shown}");
+    assert_eq!(
+        sandbox.csv("recipes/predicted-mics.csv")[0][3..],
+        ["dilution", "label", "lower", "upper"]
+    );
+    let loci = sandbox.csv("recipes/loci.csv");
+    assert!(
+        loci.iter().any(|line| line[0] == "height" && line[2].starts_with("1:43000:")),
+        "{loci:?}"
+    );
+    assert_eq!(sandbox.csv("recipes/breeding-values.csv").len(), 1 + 300 * 2);
+    for name in ["suggestions", "next"] {
+        let taste = |name: &String| name[4..].parse::<usize>().unwrap() % 4;
+        let lines = sandbox.csv(&format!("recipes/{name}.csv"));
+        let liked = lines[1..].iter().filter(|line| taste(&line[0]) == taste(&line[1])).count();
+        assert!(liked > 750 && lines.len() == 901, "{name}: {liked}");
+    }
+}
+
+#[test]
 fn every_page_is_listed_and_every_link_leads_somewhere() {
     let pages = project().join("docs").read_dir().unwrap();
     let pages = pages.map(|entry| format!("docs/{}", entry.unwrap().file_name().display()));

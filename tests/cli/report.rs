@@ -85,7 +85,7 @@ fn hostile() -> Sandbox {
 #[test]
 fn a_name_never_becomes_markup_and_nothing_is_fetched() {
     let page = hostile().read("r.html");
-    assert!(page.contains("&#60;/script&#62;&#60;b&#62;x"));
+    assert!(page.contains("&lt;/script&gt;&lt;b&gt;x"));
     for forbidden in ["<b>x", "<!--", "http:", "https:", "src=", "href="] {
         assert!(!page.contains(forbidden), "{forbidden}");
     }

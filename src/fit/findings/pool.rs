@@ -10,10 +10,12 @@ use crate::fit::solution::Parameters;
 use crate::kernel::{ByFeature, Cells, Picker, extract};
 use crate::objective::ROWS;
 use crate::solver::Candidates;
-use crate::stream::Array;
+use crate::stream::{Array, pace};
 
-/// What a reader of one cell touches: the cell, and a line of the design.
-const BYTES_FOR_A_CELL: usize = 160;
+/// A walk over a feature's cells looks at the budget once in so many rows, for each of which it
+/// may touch a line of the design.
+const PACED_ROWS: usize = 512;
+const BYTES_FOR_A_ROW: usize = 160;
 
 pub(super) struct Pool<'a> {
     pub prepared: &'a Prepared<'a>,
@@ -31,6 +33,7 @@ struct Member {
     place: usize,
     origin: f32,
     contrast: f32,
+    log_prior: f64,
     /// Its row of the dense term's factor.
     in_dense: Option<usize>,
 }
@@ -86,9 +89,18 @@ impl<'a> Pool<'a> {
                 false => spread / (share * (1.0 - share)).sqrt() as f32,
             };
             let origin = if 2.0 * count > rows { mean as f32 } else { 0.0 };
+            let log_prior =
+                ((1 + self.all.duplicates_of(feature).len()) as f64).ln() - self.log_features;
             self.members.insert(
                 feature,
-                Member { part: self.parts.len(), place, origin, contrast, in_dense: None },
+                Member {
+                    part: self.parts.len(),
+                    place,
+                    origin,
+                    contrast,
+                    log_prior,
+                    in_dense: None,
+                },
             );
         }
         self.parts.push(part);
@@ -120,16 +132,16 @@ impl<'a> Pool<'a> {
         Ok(background)
     }
 
+    /// A feature's cells as they are stored, for a reader who touches a few numbers for each.
+    pub fn cells(&self, feature: u32) -> Cells<'_> {
+        let member = &self.members[&feature];
+        self.parts[member.part].cells(member.place, 64)
+    }
+
     /// One that [`Pool::extend`] was given.
     pub fn get(&self, feature: u32) -> Feature<'_> {
-        let &Member { part, place, origin, contrast, .. } = &self.members[&feature];
-        let class = 1 + self.all.duplicates_of(feature).len();
-        Feature {
-            cells: self.parts[part].cells(place, BYTES_FOR_A_CELL),
-            origin,
-            contrast,
-            log_prior: (class as f64).ln() - self.log_features,
-        }
+        let &Member { part, place, origin, contrast, log_prior, .. } = &self.members[&feature];
+        Feature { cells: self.parts[part].cells(place, 0), origin, contrast, log_prior }
     }
 }
 
@@ -139,7 +151,12 @@ impl Feature<'_> {
     pub fn for_each(self, column: &Column, mut visit: impl FnMut(usize, f32)) {
         let (entries_of, scale, mut next) = (column.entries_by_row(), self.contrast.recip(), 0);
         let (absent, is_moved) = (-self.origin * scale, self.origin != 0.0);
+        let mut paced_to = 0;
         for (row, value) in self.cells.iter() {
+            if row >= paced_to {
+                paced_to = row + PACED_ROWS;
+                pace(PACED_ROWS * BYTES_FOR_A_ROW);
+            }
             let entries = entries_of(row);
             if is_moved {
                 for entry in std::mem::replace(&mut next, entries.end)..entries.start {

@@ -17,6 +17,9 @@ use crate::stream::Array;
 const HYSTERESIS: f64 = 0.5;
 const SWEEPS: usize = 4;
 const TURNS: usize = 4;
+/// A new lead changes most candidates' evidence little, so only the best few are weighed again, for
+/// as long as one of them beats what the next had.
+const SHORTLIST: usize = 12;
 /// A rival that takes over keeps the list of rivals if it had this share of the old lead's signal.
 const SAME_SIGNAL: f32 = 0.5;
 
@@ -79,9 +82,7 @@ impl Search {
 
     /// Uses what the last pass found, and leaves the probes for the next.
     pub fn step(&mut self, pool: &Pool, rounds_left: usize) -> Result<()> {
-        let is_unanswered =
-            |effect: &Effect| effect.rivals.is_some() && effect.contenders.is_empty();
-        if self.is_settled() && !self.effects.iter().any(is_unanswered) {
+        if self.is_settled() && self.effects.iter().all(|effect| !effect.contenders.is_empty()) {
             return Ok(());
         }
         let (is_first, candidates) = (self.last.is_none(), std::mem::take(&mut self.candidates));
@@ -263,12 +264,23 @@ impl<'a> Visit<'a> {
 
     /// Adds the best of `candidates` for as long as one is good enough.
     fn grow(&mut self, candidates: &[u32]) -> Result<bool> {
-        let before = self.effects.len();
+        let (before, mut ranked) = (self.effects.len(), Vec::new());
         while self.effects.len() < MOST_EFFECTS && !candidates.is_empty() {
             self.pool.prepared.input.job.check()?;
-            match self.newcomers(candidates, FOR_A_LEAD)?.first() {
-                Some(best) if best.log_odds > ENTERS => self.add(best.feature)?,
-                _ => break,
+            let is_fresh = ranked.is_empty();
+            if is_fresh {
+                ranked = self.newcomers(candidates, ESTIMATES_ONLY)?;
+            }
+            let shortlist = Vec::from_iter(ranked.iter().take(SHORTLIST).map(|it| it.feature));
+            let next = ranked.get(SHORTLIST).filter(|_| !is_fresh);
+            let bar = next.map_or(ENTERS, |next: &Contender| next.log_odds.max(ENTERS));
+            match self.newcomers(&shortlist, FOR_A_LEAD)?.first() {
+                Some(best) if best.log_odds > bar => {
+                    ranked.retain(|it| it.feature != best.feature);
+                    self.add(best.feature)?;
+                }
+                _ if is_fresh => break,
+                _ => ranked.clear(),
             }
         }
         Ok(self.effects.len() > before)

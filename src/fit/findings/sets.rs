@@ -100,7 +100,7 @@ pub(super) fn add(search: &Search, pool: &Pool, found: &mut Found) -> Result<()>
 /// A member's effect in the user's units, and its plain counts.
 fn describe(member: &Contender, column: &Column, pool: &Pool) -> FindingLine {
     let (feature, entries_of) = (pool.get(member.feature), column.entries_by_row());
-    let entries = feature.cells.iter().flat_map(|(row, _)| entries_of(row));
+    let entries = pool.cells(member.feature).iter().flat_map(|(row, _)| entries_of(row));
     let mut sums = entries
         .fold([0.0; 2], |[count, sum], at| [count + 1.0, sum + f64::from(column.values[at])]);
     pool.prepared.input.job.cluster().sum_f64(&mut sums, Step::Other);

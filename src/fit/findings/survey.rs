@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::fit::policy::{CANDIDATES, LEAST_SHARE, RIVALS};
 use crate::fit::preprocess::Prepared;
 use crate::kernel::{Dense, LANE};
-use crate::objective::ROWS;
+use crate::objective::{ROWS, WINDOW};
 use crate::solver::for_each_panel;
 use crate::stream::{TopK, pace};
 
@@ -37,9 +37,13 @@ fn pass(prepared: &Prepared, searches: &[Search], batch: &[(usize, Probe)]) -> R
     let Some(x) = &prepared.statistics[ROWS] else { return Ok(Vec::new()) };
     let mut by_row = Dense::zeroed(prepared.input.count(ROWS), LANE)?;
     for (place, (at, probe)) in batch.iter().enumerate() {
-        let rows = searches[*at].column.rows.paced_beside(0, 4 * LANE);
-        rows.zip(probe.values.iter())
-            .for_each(|(&row, value)| by_row.row_mut(row as usize)[place] += value);
+        let pieces = searches[*at].column.rows.chunks(WINDOW).zip(probe.values.chunks(WINDOW));
+        for (rows, values) in pieces {
+            pace(8 * WINDOW + 4 * LANE * (rows[rows.len() - 1] - rows[0] + 1) as usize);
+            rows.iter()
+                .zip(values)
+                .for_each(|(&row, value)| by_row.row_mut(row as usize)[place] += value);
+        }
     }
     let most = |probe: &Probe| if probe.effect.is_some() { RIVALS } else { CANDIDATES };
     let mut best = Vec::from_iter(batch.iter().map(|(_, probe)| TopK::new(most(probe))));

@@ -186,15 +186,17 @@ fn the_dense_term_is_a_ridge_regression_for_each_column() {
         let effect = |at: usize| {
             u[&format!("c{at}")].iter().zip(&v[&format!("c{column}")]).map(|(u, v)| u * v).sum()
         };
-        let fitted = DVector::<f64>::from_iterator(150, (0..150).map(effect)).normalize();
+        // The solver stops on the residual, which bounds the error of the scores.
+        let fitted = (&x * DVector::<f64>::from_iterator(150, (0..150).map(effect))).normalize();
         // The blend stretches the effects, and validation chose their ridge.
         let distances = (-40..40).map(|power| {
             let ridge = DMatrix::from_diagonal(&gram.diagonal()) * 1.1f64.powi(power);
             let exact =
                 (&gram + ridge).cholesky().unwrap().solve(&x.tr_mul(&values.column(column)));
-            (exact.normalize() - &fitted).norm()
+            ((&x * exact).normalize() - &fitted).norm()
         });
-        assert!(distances.fold(f64::MAX, f64::min) < 0.03, "column {column}");
+        let distance = distances.fold(f64::MAX, f64::min);
+        assert!(distance < 0.015, "column {column}: {distance}");
     }
 }
 

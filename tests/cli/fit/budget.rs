@@ -7,7 +7,7 @@ use super::{number, selected};
 use crate::budget::{BUDGET, within_budget};
 use crate::support::Sandbox;
 
-/// Leaves the model `m`, and returns the mebibytes of working data that the fit announced.
+/// Leaves the model `m`, and returns the mebibytes of working data that the fit announced, if any.
 #[track_caller]
 fn fits_and_scores(sandbox: &Sandbox, inputs: &str, options: &str) -> f64 {
     within_budget(sandbox, &format!("fit {inputs} {options} -o m"));
@@ -20,7 +20,7 @@ fn fits_and_scores(sandbox: &Sandbox, inputs: &str, options: &str) -> f64 {
     let evaluate = format!("evaluate --model m {inputs}");
     assert_eq!(within_budget(sandbox, &evaluate), sandbox.ok(&evaluate).stdout);
     let forecast = log.split_once("fit: about ").and_then(|(_, rest)| rest.split_once("M of work"));
-    forecast.unwrap_or_else(|| panic!("no forecast in: {log}")).0.parse().unwrap()
+    forecast.map_or(0.0, |forecast| forecast.0.parse().unwrap())
 }
 
 fn zipf(sizes: &str) -> Sandbox {

@@ -77,6 +77,10 @@ fn rename(text: &str) -> Option<(String, usize)> {
     let (flag, rest) = rest.split_at(word(rest));
     let (name, value) =
         (flag.replace('-', "_"), rest.strip_prefix(' ').map_or("", |rest| &rest[..word(rest)]));
+    let of_input = [("entries_", "M"), ("x_", "X"), ("y_", "Y")];
+    if let Some((option, input)) = of_input.iter().find_map(|it| Some((name.strip_prefix(it.0)?, it.1))) {
+        return Some((format!("the option {option} of Source({input})"), 2 + flag.len()));
+    }
     let is_number = value.starts_with(|first: char| first.is_ascii_digit());
     Some(match value {
         _ if is_number && value.parse::<u64>().is_ok() => {

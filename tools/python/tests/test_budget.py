@@ -33,7 +33,9 @@ def test_thousands_of_gzip_files_stay_within_a_small_budget():
     for sample in range(2000):
         sites = range(1 + sample % 50, 5000, 50)
         records = "".join(f"chr\t{site}\t.\tA\tG\t.\tPASS\t.\tGT\t1\n" for site in sites)
-        Path(f"vcf/{sample}.vcf.gz").write_bytes(gzip.compress(f"{header}\ts{sample}\n{records}".encode()))
+        Path(f"vcf/{sample}.vcf.gz").write_bytes(
+            gzip.compress(f"{header}\ts{sample}\n{records}".encode())
+        )
     assert excess('print(excess(lambda it: sgimc_stream.convert("vcf", "x.store", **it), 48))') <= 0
 
 

@@ -15,29 +15,31 @@ from sklearn.preprocessing import MaxAbsScaler
 from sklearn.utils import estimator_checks
 from support import frames, planted, quick, resistance
 
+NO_Y = "the targets are M, and Y is the features of the columns; a third name y would confuse them"
+CANNOT_APPLY = {
+    "check_fit_score_takes_y": NO_Y,
+    "check_n_features_in_after_fitting": NO_Y,
+    "check_sample_weight_equivalence_on_dense_data": NO_Y,
+    "check_sample_weight_equivalence_on_sparse_data": NO_Y,
+    "check_dtype_object": "it wants a TypeError, and callers rely on InputError, a ValueError",
+    "check_array_api_input": "the engine reads NumPy's memory, and no other array library's",
+}
 
-@pytest.mark.parametrize(
-    "check",
-    [
-        "check_estimator_cloneable",
-        "check_no_attributes_set_in_init",
-        "check_get_params_invariance",
-        "check_set_params",
-        "check_parameters_default_constructible",
-        "check_dont_overwrite_parameters",
-        "check_estimators_overwrite_params",
-        "check_estimators_fit_returns_self",
-        "check_estimators_unfitted",
-        "check_estimators_pickle",
-        "check_fit_idempotent",
-        "check_methods_subset_invariance",
-        "check_methods_sample_order_invariance",
-        "check_n_features_in",
-        "check_pipeline_consistency",
-    ],
-)
-def test_estimator_checks(check):
-    getattr(estimator_checks, check)("SGIMC", quick(loss="squared"))
+
+def test_check_estimator():
+    results = estimator_checks.check_estimator(
+        SGIMC(threads=1, verbose=0), expected_failed_checks=CANNOT_APPLY, on_skip=None
+    )
+    assert len(results) >= 50
+    assert {it["check_name"] for it in results if it["status"] != "passed"} == set(CANNOT_APPLY)
+
+
+def test_a_weight_of_two_is_an_entry_given_twice():
+    X, _, M = planted()
+    weights, model = 1 + np.arange(len(X)) % 2, quick(fit_intercept=False, tolerance=1e-3)
+    weighted = model.fit(X, M, sample_weight=weights).predict(X)
+    repeated = model.fit(X.repeat(weights, axis=0), M.repeat(weights, axis=0)).predict(X)
+    assert_allclose(weighted, repeated, atol=0.05)
 
 
 def test_a_clone_is_not_fitted():

@@ -12,7 +12,17 @@ from . import _tables
 from ._features import Side
 from ._native import InputError, UsageError
 from ._session import Session
-from ._source import Data, Path, Source, as_names, is_arrow, is_pandas, is_path, positions
+from ._source import (
+    Data,
+    Path,
+    Source,
+    as_names,
+    is_arrow,
+    is_pandas,
+    is_path,
+    positions,
+    refuse_complex,
+)
 
 # Names, and for each entry a position among them.
 Coded: TypeAlias = tuple[list[str], NDArray[np.int64]]
@@ -112,6 +122,7 @@ def _of_matrix(
 ) -> Cells:
     if not sparse.issparse(data):
         data = np.ma.asarray(data)
+    refuse_complex(data, "M")
     if data.ndim not in (1, 2):
         raise InputError(f"M has the shape {data.shape}\n  what to do: give a matrix or a vector")
     is_vector = data.ndim == 1
@@ -130,6 +141,8 @@ def _of_matrix(
     rows, columns = (np.ascontiguousarray(place, dtype=np.int64) for place in places)
     with np.errstate(over="ignore"):
         weights = _weights(sample_weight, matrix, rows, columns)
+        if len(weights) and not weights.any():
+            raise InputError("every sample_weight is zero\n  what to do: give some entry a weight")
         return Cells(matrix.shape, labels, (rows, columns), _values(values), weights, is_vector)
 
 

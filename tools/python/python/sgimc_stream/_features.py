@@ -11,7 +11,17 @@ from scipy import sparse
 from . import _tables
 from ._native import InputError, Model, Store
 from ._session import Session, allow_many_open_files
-from ._source import Data, Source, as_names, as_source, is_arrow, is_pandas, is_path, reading
+from ._source import (
+    Data,
+    Source,
+    as_names,
+    as_source,
+    is_arrow,
+    is_pandas,
+    is_path,
+    reading,
+    refuse_complex,
+)
 
 # Chooses the names of an array's rows, given their count and the array's digest.
 Naming: TypeAlias = Callable[[int, str], list[str]]
@@ -105,6 +115,7 @@ def _of_matrix(
 
 def _canonical(data: Data, role: str) -> Data:
     """CSR of 32-bit floats, sorted, with no copies and no zeros. `data` is never changed."""
+    refuse_complex(data, role)
     # The library reports a value that overflows, with its place.
     with np.errstate(over="ignore"):
         if not sparse.issparse(data):
@@ -112,6 +123,16 @@ def _canonical(data: Data, role: str) -> Data:
                 data = np.ma.filled(np.ma.asarray(data, dtype=np.float32), np.nan)
             except (TypeError, ValueError) as error:
                 raise InputError(f"{role} is not a matrix of numbers: {error}") from None
+        if data.ndim == 1:
+            raise InputError(
+                f"{role} has the shape {data.shape}\n  what to do: Reshape your data, with "
+                "reshape(-1, 1) if it is one feature, or reshape(1, -1) if it is one row"
+            )
+        if data.ndim == 2 and data.shape[1] == 0:
+            raise InputError(
+                f"{role} has 0 feature(s) (shape={data.shape}) while a minimum of 1 is required.\n"
+                "  what to do: give None for a side without features"
+            )
         if data.ndim != 2 or 0 in data.shape or data.shape[1] >= 2**31:
             raise InputError(
                 f"{role} has the shape {data.shape}\n"

@@ -104,7 +104,10 @@ class Problem:
             cells = (rows, columns, observed.values, observed.weights)
             return Entries.from_cells(job, cells, self.stores, labelling, self._model)
         if observed is None and not is_path(source.data):
-            raise UsageError("M is missing, and X is not a file that holds labels")
+            raise UsageError(
+                "M is missing, and X is not a file that holds labels: "
+                "SGIMC requires y to be passed, but the target y is None"
+            )
         path = source.data if observed is None else observed
         return Entries.open(job, path, observed is None, self.stores, labelling, self._model)
 

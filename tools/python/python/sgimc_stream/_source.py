@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
-from ._native import UsageError
+from ._native import InputError, UsageError
 
 Path: TypeAlias = str | os.PathLike[str]
 # NumPy, SciPy, pandas or Arrow data, a path or a Source. Most of these have no types to import.
@@ -81,6 +81,12 @@ def as_names(labels: Iterable[object]) -> list[str]:
 
 def positions(count: int) -> list[str]:
     return as_names(range(count))
+
+
+def refuse_complex(data: Data, role: str) -> None:
+    """Converting would silently keep only the real parts."""
+    if getattr(getattr(data, "dtype", None), "kind", "") == "c":
+        raise InputError(f"{role}: Complex data not supported\n  what to do: give real numbers")
 
 
 def is_path(data: Data) -> bool:
