@@ -23,6 +23,8 @@ from tasks import SHARED, Bench, Task
 
 SEEDS = 10
 COLUMNS = 10
+# The catalogue calls mmpR5 by its locus tag, and lists the promoter of fabG1 under its operon's inhA.
+CATALOGUE_NAMES = {"mmpR5": "Rv0678", "fabG1": "inhA"}
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def drugs(bench: Bench) -> Iterator[Figure]:
     found = findings(bench, tasks.tuberculosis(bench, genes=True))
     grades = pd.read_csv(SHARED / "tb-catalogue/grades.csv.gz")
     pairs = pd.MultiIndex.from_arrays(
-        [found["column"], found["feature"].str.split().str[0]]
+        [found["column"], found["feature"].str.split().str[0].replace(CATALOGUE_NAMES)]
     )
     for name, listed, bounds in [
         ("the catalogue's genes", grades, (12, 80, 1)),

@@ -93,10 +93,12 @@ impl<'a> DenseFit<'a> {
     }
 
     /// The regressions of `columns` without each of `omitted`, and their ridges of even variance.
+    /// Each entry has the score `start` so far.
     fn systems(
         &self,
         columns: &Range<usize>,
         omitted: &[u8],
+        start: impl Fn(usize) -> f32,
     ) -> Result<(RidgeSystems<'_>, Vec<f64>)> {
         let (rows, width) = (&self.data.axes[ROWS], padded(columns.len() * omitted.len()));
         let (observed, mut counts) = (&rows.observed, vec![0.0; width]);
@@ -106,11 +108,8 @@ impl<'a> DenseFit<'a> {
             .paced(rows.local.clone())
             .filter(|&entry| columns.contains(&(observed.others[entry] as usize)))
         {
-            let (row, score, weight) = (
-                observed.rows[entry] as usize,
-                f64::from(self.null.scores[entry]),
-                observed.weight(entry),
-            );
+            let (row, score, weight) =
+                (observed.rows[entry] as usize, f64::from(start(entry)), observed.weight(entry));
             // The expected curvature does not vanish at an outlier, as the observed one may.
             let (at, expected) = (
                 self.data.loss.expand(observed.target(entry), score),
@@ -144,7 +143,7 @@ impl<'a> DenseFit<'a> {
         worth: &Worth,
     ) -> Result<Option<Vec<f64>>> {
         let (rows, omitted) = (&self.data.axes[ROWS], Vec::from_iter(0..self.folds.fitted as u8));
-        let (systems, even) = self.systems(&columns, &omitted)?;
+        let (systems, even) = self.systems(&columns, &omitted, |entry| self.null.scores[entry])?;
         let entries = rows
             .observed
             .paced(rows.local.clone())
@@ -247,6 +246,16 @@ impl<'a> DenseFit<'a> {
         (ridges, (squares / chosen.len() as f64).sqrt())
     }
 
+    /// An entry's score by the intercepts of all entries, in the units of the blend.
+    fn null_score(&self, null: &Parameters, entry: usize) -> f32 {
+        let (rows, layout) = (&self.data.axes[ROWS], self.data.layout);
+        let (row, column) =
+            (rows.observed.rows[entry] as usize, rows.observed.others[entry] as usize);
+        let [centre, scale] = self.prepared.scalings[0].of(column);
+        let intercept = if layout.intercept { null.q.look_up(column)[0] - centre } else { 0.0 };
+        (intercept + null.covariate_score(rows.linear, row, column)) / scale
+    }
+
     /// Fits all entries, as the intercepts plus a component for each column.
     fn fit_all(&self, ridges: &[f64], solution: &mut Solution) -> Result<()> {
         let (Some(null), layout, count) = (&self.null.parameters, self.data.layout, ridges.len())
@@ -260,7 +269,8 @@ impl<'a> DenseFit<'a> {
         );
         for first in (0..count).step_by(WIDTH) {
             let columns = first..count.min(first + WIDTH);
-            let (systems, even) = self.systems(&columns, &[WHOLE])?;
+            let (systems, even) =
+                self.systems(&columns, &[WHOLE], |entry| self.null_score(null, entry))?;
             let ridges = Vec::from_iter(
                 ridges[columns.clone()].iter().zip(even).map(|(ridge, even)| ridge * even),
             );

@@ -10,7 +10,7 @@ use super::preprocess::Scaling;
 use crate::kernel::Dense;
 use crate::model::{HeldOut, Record};
 use crate::objective::{COLUMNS, Layout, ROWS, Term};
-use crate::solver::Factors;
+use crate::solver::{Factors, Linear};
 use crate::stream::Array;
 
 /// A held-out entry, with the fold that scored it.
@@ -77,6 +77,14 @@ impl Parameters {
 
     pub fn shared(&self, side: usize) -> &[f32] {
         self.factors.sides[side].row(self.factors.sides[side].rows() - 1)
+    }
+
+    /// What the covariates add to a score, given those of the rows.
+    pub fn covariate_score(&self, linear: &Linear, row: usize, column: usize) -> f32 {
+        let (layout, q) = (self.layout, self.q.look_up(column));
+        let p = linear.values.read(row * linear.count..(row + 1) * linear.count);
+        let p = p.iter().chain(&self.shared(ROWS)[layout.linear(COLUMNS)]);
+        p.zip(&q[layout.linear(ROWS).start..]).map(|(p, q)| p * q).sum()
     }
 
     /// Moves the means of X's centred features into the offsets, so that the model takes raw values.

@@ -12,7 +12,7 @@ impl Blender<'_> {
     /// A part of each entry's score: all that the features gave it while its row was held out, or
     /// else what the covariates and the main effects give it.
     pub(super) fn bases(&self, kind: &TermKind) -> Result<Array<f32>> {
-        let (null, rows, layout) = (self.null(), &self.data.axes[ROWS], self.data.layout);
+        let (null, rows) = (self.null(), &self.data.axes[ROWS]);
         if self.prepared.adds_to_features(kind) {
             return self.scores(&self.level(false, &null.scores)?, &null.scores);
         }
@@ -21,10 +21,7 @@ impl Blender<'_> {
         let base = |entry: usize| {
             let row = rows.observed.rows[entry] as usize;
             let column = rows.observed.others[entry] as usize;
-            let (q, count) = (parameters.q.look_up(column), rows.linear.count);
-            let p = rows.linear.values.read(row * count..(row + 1) * count);
-            let p = p.iter().chain(&parameters.shared(ROWS)[layout.linear(COLUMNS)]);
-            let covariates: f32 = p.zip(&q[layout.linear(ROWS).start..]).map(|(p, q)| p * q).sum();
+            let covariates = parameters.covariate_score(rows.linear, row, column);
             let scale = self.prepared.scalings[0].of(column)[1];
             of_rows[row] + (covariates + of_columns.look_up(column)) / scale
         };

@@ -78,7 +78,9 @@ fn rename(text: &str) -> Option<(String, usize)> {
     let (name, value) =
         (flag.replace('-', "_"), rest.strip_prefix(' ').map_or("", |rest| &rest[..word(rest)]));
     let of_input = [("entries_", "M"), ("x_", "X"), ("y_", "Y")];
-    if let Some((option, input)) = of_input.iter().find_map(|it| Some((name.strip_prefix(it.0)?, it.1))) {
+    if let Some((option, input)) =
+        of_input.iter().find_map(|it| Some((name.strip_prefix(it.0)?, it.1)))
+    {
         return Some((format!("the option {option} of Source({input})"), 2 + flag.len()));
     }
     let is_number = value.starts_with(|first: char| first.is_ascii_digit());

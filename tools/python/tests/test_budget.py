@@ -43,7 +43,8 @@ def test_a_forked_child_watches_its_own_memory():
     run("simulate zipf --rows 30000 --nonzeros 60000000 --store -o .")
     code = """
 def fit(resources):
-    sgimc_stream.SGIMC(2, lam=1e9, search_findings=False, **resources).fit("x.store", "train.csv").predict("x.store")
+    model = sgimc_stream.SGIMC(2, lam=1e9, search_findings=False, **resources)
+    model.fit("x.store", "train.csv").predict("x.store")
 
 excess(fit, 64)
 if os.fork() == 0:

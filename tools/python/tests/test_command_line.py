@@ -135,13 +135,11 @@ def test_models_pass_both_ways(data):
 
 def test_errors_have_the_command_lines_messages(data):
     Path("bad.csv").write_text("row,column,value\ns1,RIF,1\ns2,RIF,oops\ns3,RIF,2\n")
-    for kind, parameters, entries, flags in [
-        (FileNotFoundError, {}, "absent.csv", ""),
-        (InputError, {}, "bad.csv", ""),
-    ]:
+    for kind, entries in [(FileNotFoundError, "absent.csv"), (InputError, "bad.csv")]:
         with pytest.raises(kind) as caught:
-            SGIMC(verbose=0, **parameters).fit("x.parquet", entries)
-        said = run(f"fit --x x.parquet --entries {entries} {flags}", check=False).stderr
+            SGIMC(verbose=0).fit("x.parquet", entries)
+        said = run(f"fit --x x.parquet --entries {entries}", check=False).stderr
+        said = said.replace("--missing-values", "missing_values")
         assert said.endswith(f"error: {caught.value}\n")
     for parameters, message in [
         ({"max_alternations": 0}, "max_alternations is 0"),

@@ -149,7 +149,8 @@ class Fitted:
 
     def findings(self) -> list[Finding]:
         def member(fields: dict[str, Any]) -> Member:
-            return Member(**fields | {"interval": tuple(fields["interval"])})
+            fields["interval"] = tuple(fields["interval"])
+            return Member(**fields)
 
         found = json.loads(self.model.findings())
         return [Finding(**it | {"members": list(map(member, it["members"]))}) for it in found]
