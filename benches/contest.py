@@ -7,6 +7,7 @@ import ast
 import hashlib
 import inspect
 import json
+import os
 import shlex
 import tempfile
 import time
@@ -62,9 +63,13 @@ def run_build(build: Bench, row: Row, task: Task) -> Outcome:
 def run_peer(
     peer: Callable[[Bench, Task], pd.DataFrame], bench: Bench, task: Task
 ) -> Outcome:
-    start = time.process_time()
-    with threadpool_limits(1):
-        return peer(bench, task), time.process_time() - start
+    start, cores = time.process_time(), os.sched_getaffinity(0)
+    try:
+        with threadpool_limits(1):
+            return peer(bench, task), time.process_time() - start
+    finally:
+        # adelie binds this process to one core, and the product would inherit that.
+        os.sched_setaffinity(0, cores)
 
 
 @dataclass

@@ -1,9 +1,11 @@
 //! The memory budget of the process, and how it is divided.
 
+use std::cell::Cell;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use super::file_system::{bytes_used, is_in_memory};
 use crate::error::{Error, OnFile, Result};
@@ -16,6 +18,8 @@ const PER_THREAD: usize = 16 * MIB;
 
 /// Systems that keep their temporary folder in memory keep this one on disk.
 const DISK_TEMP: &str = "/var/tmp";
+/// Asking a file system how full it is takes a system call.
+const LOOK_EVERY: Duration = Duration::from_millis(2);
 
 static LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
 static HEAP_SHARE: AtomicUsize = AtomicUsize::new(usize::MAX);
@@ -117,6 +121,13 @@ impl ScratchInMemory {
 
     /// What to tell the user, once those files and the process together are over the budget.
     pub fn excess(&self) -> Option<String> {
+        thread_local! {
+            static LOOKED: Cell<Instant> = Cell::new(Instant::now());
+        }
+        if LOOKED.get().elapsed() < LOOK_EVERY {
+            return None;
+        }
+        LOOKED.set(Instant::now());
         let scratch = bytes_used(&self.0).saturating_sub(self.1);
         (scratch as usize + HEAP_USED.load(Relaxed) + BASE > limit()).then(|| {
             format!(

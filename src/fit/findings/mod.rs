@@ -73,16 +73,15 @@ pub(super) fn search(
     let dense = dense.and_then(|dense| done[dense.term].parameters.as_ref());
     let used = Vec::from_iter((0..count).filter(|&column| prepared.in_use[COLUMNS][column] != 0));
     let (mut found, mut crowded) = (without(Searched::Yes)?, Vec::new());
-    for (number, batch) in used.chunks(LANE).enumerate() {
-        job.progress("findings", (number * LANE) as u64, used.len() as u64);
+    for (before, batch) in (0..).step_by(LANE).zip(used.chunks(LANE)) {
         let (columns, mut pool) =
             (Column::gather(prepared, batch, loss, background)?, Pool::new(prepared, all, dense));
         for search in search_batch(prepared, columns, &mut pool)? {
             crowded.extend((search.effects.len() == MOST_EFFECTS).then_some(search.column.number));
             sets::add(&search, &pool, &mut found)?;
         }
+        job.progress("columns searched", (before + batch.len()) as u64, used.len() as u64);
     }
-    job.progress("findings", used.len() as u64, used.len() as u64);
     if let (count @ 1.., names) = prepared.input.name_columns(|column| crowded.contains(&column))? {
         job.note(format!(
             "the search for findings stopped at {MOST_EFFECTS} effects in {} that may have more: {names}",

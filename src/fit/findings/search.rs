@@ -90,7 +90,9 @@ impl Search {
         self.with_background |= may_join && rounds_left < SEARCH_ROUNDS / 2;
         let Self { column, effects, with_background, last, .. } = self;
         let mut visit = Visit::new(pool, column, effects, *with_background, last.take())?;
-        let moved = visit.sweep()? | (rounds_left > 0 && visit.split()?);
+        // Most leads of a trait with many small causes go when the background joins.
+        let splits = rounds_left > 0 && (*with_background || !may_join);
+        let moved = visit.sweep()? | (splits && visit.split()?);
         let grew = rounds_left > 0 && visit.grow(&candidates)?;
         let joins = may_join && !*with_background && !is_first && !grew;
         if joins {
@@ -98,6 +100,9 @@ impl Search {
             *with_background = true;
             visit = Visit::new(pool, column, effects, true, last)?;
             visit.sweep()?;
+            if rounds_left > 0 {
+                visit.split()?;
+            }
         }
         if rounds_left > 0 {
             self.probes = visit.probes(is_first || moved || grew || joins)?;
@@ -206,7 +211,9 @@ impl<'a> Visit<'a> {
             };
             let (lead, rivals) = (*lead, rivals.iter().map(|rival| rival.1));
             let rivals = Vec::from_iter(rivals.filter(|&it| !self.is_lead(it)));
-            if rivals.len() < 2 || self.effects.len() == MOST_EFFECTS {
+            let is_weak =
+                self.effects[at].contenders.first().is_none_or(|best| best.log_odds < 0.0);
+            if is_weak || rivals.len() < 2 || self.effects.len() == MOST_EFFECTS {
                 continue;
             }
             let (seconds, place) = (self.newcomers(&rivals, ESTIMATES_ONLY)?, self.places[at]);
