@@ -75,7 +75,7 @@ def findings_of(bench: Bench, data: Genotypes, values: np.ndarray) -> pd.DataFra
 
 
 def drugs(bench: Bench) -> Iterator[Figure]:
-    """A finding lies in the genes that hold most of its probability."""
+    """A finding lies in the genes that hold at least half of its probability."""
     found = findings(bench, tasks.tuberculosis(bench, genes=True))
     grades = pd.read_csv(SHARED / "tb-catalogue/grades.csv.gz")
     pairs = pd.MultiIndex.from_arrays(
@@ -91,7 +91,8 @@ def drugs(bench: Bench) -> Iterator[Figure]:
     ]:
         linked = pairs.isin(pd.MultiIndex.from_frame(listed[["drug", "gene"]]))
         keys = [found["column"], found["finding"]]
-        inside = (found["probability"] * linked).groupby(keys).sum() >= 0.5
+        within = (found["probability"] * linked).groupby(keys).sum()
+        inside = 2 * within >= found["probability"].groupby(keys).sum()
         firsts = inside.xs(1, level="finding")
         yield Figure(f"drugs whose first finding is in {name}", firsts.sum(), bounds[0])
         yield Figure(

@@ -113,7 +113,11 @@ def cohort(bench: Bench) -> Iterator[Line]:
 def simulated(bench: Bench) -> str:
     """The command line that fits the large set."""
     if not (bench.folder / "large").exists():
-        bench.simulate("large", BILLION.scaled(bench.size), "--store")
+        bench.simulate(
+            "large",
+            replace(BILLION, planted=20, rank=4, noise=0.5).scaled(bench.size),
+            "--store",
+        )
     return f"fit --x large/x.store --entries large/train.csv {bench.fit_flags}"
 
 

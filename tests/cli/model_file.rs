@@ -62,3 +62,17 @@ fn a_model_of_version_1_gives_the_same_calls() {
     assert_eq!(sandbox.ok("info old/cohort.model --json").json()["training_entries"], 767);
     sandbox.ok("report --model old/cohort.model -o report.html");
 }
+
+/// Findings are optional arrays of version 1. The fixture was fitted to the recipe for MICs.
+#[test]
+fn saved_findings_read_as_they_were_written_and_older_models_say_that_they_have_none() {
+    let sandbox = Sandbox::new();
+    sandbox.link("old", project().join("tests/fixtures"));
+    let lines = sandbox.ok("findings --model old/model-1-findings/mic.model -o -").stdout;
+    assert_eq!(lines, sandbox.read("old/model-1-findings/findings.csv"));
+    sandbox.fails(
+        "findings --model old/model-1/cohort.model",
+        1,
+        &["earlier release", "fit again"],
+    );
+}
