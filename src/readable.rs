@@ -28,6 +28,11 @@ pub fn significant(number: impl Into<f64>, digits: usize) -> String {
     }
 }
 
+/// A probability to two places, or to two digits if it is small.
+pub fn probability(chance: f32) -> String {
+    if chance < 0.1 { significant(chance, 2) } else { format!("{chance:.2}") }
+}
+
 /// An effect, with its sign even when it is positive.
 pub fn signed(effect: f32) -> String {
     format!("{}{}", if effect > 0.0 { "+" } else { "" }, significant(effect, 3))

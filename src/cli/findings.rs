@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use sgimc_stream::{Catalogue, Findings, Job, Model, Result};
 
 use super::console;
-use super::table::{Table, count, shorten, signed, significant};
+use super::table::{Table, count, probability, shorten, signed, significant};
 
 const LONGEST_NAME: usize = 40;
 const NAMED_COLUMNS: usize = 30;
@@ -59,7 +59,7 @@ fn describe(findings: Findings<'_>, catalogue: Option<&Catalogue>) -> String {
             if finding.number == 1 { shorten(finding.column, LONGEST_NAME) } else { String::new() },
             finding.number.to_string(),
             shorten(lead.feature, LONGEST_NAME),
-            significant(lead.probability, 2),
+            probability(lead.probability),
             signed(lead.effect),
             format!("{low} to {high}"),
             format!("{:.1}", finding.log10_bayes_factor),

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-pub use sgimc_stream::readable::{count, shorten, signed, significant};
+pub use sgimc_stream::readable::{count, probability, shorten, signed, significant};
 
 /// Columns of text are set flush left, and columns of numbers flush right.
 pub struct Table {

@@ -6,7 +6,7 @@ use super::Report;
 use super::page::Page;
 use super::table::{self, Cell};
 use crate::model::Finding;
-use crate::readable::{counted, signed, significant};
+use crate::readable::{counted, probability, signed, significant};
 
 /// The CSV file has the members beyond these.
 const LISTED_MEMBERS: usize = 1000;
@@ -25,7 +25,7 @@ pub(super) fn write(report: &Report, page: &mut Page) {
                 "Each line is one effect, beyond those of the column's other lines. Where the data cannot tell several "
                 "features apart, the line is for all of them: one is the cause, or stands in for it, with a probability of 95%. "
                 "The evidence is the odds for the effect as a power of ten, so 2 is 100 to 1. "
-                @if bare > 0 { (counted(bare, "column has", "columns have")) " no finding, for lack of evidence." }
+                @if bare > 0 { "For lack of evidence, " (counted(bare, "column has", "columns have")) " no finding." }
             }
         }
     });
@@ -56,7 +56,7 @@ fn cells(report: &Report, finding: &Finding, has_sets: bool) -> Vec<Cell> {
             set if set.is_empty() => lead.feature.to_owned(),
             set => format!("{} ({set})", lead.feature),
         },
-        significant(lead.probability, 2),
+        probability(lead.probability),
         format!("{} ({low} to {high})", signed(lead.effect)),
         format!("{:.1}", finding.log10_bayes_factor),
         finding.counts(),

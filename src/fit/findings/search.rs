@@ -155,16 +155,25 @@ impl<'a> Visit<'a> {
         (self.regression.scales, kept.into())
     }
 
-    /// Measures the dispersion and the background's coefficient beside all leads, and holds them.
-    /// If the background were free while a lead is out, it would stand in for any cause.
-    fn measure_noise(&mut self) -> Result<()> {
-        let (before, held) = (self.regression.scales.dispersion, self.regression.held.take());
-        if held.is_some() {
-            self.fit = self.regression.fit(&self.fit.coefficients)?;
+    /// A fit whose background has its best coefficient from 0 to `most`, and holds it there.
+    /// Below 0 it would exploit that a held-out score leans away from its own row's value.
+    fn fit_background(&mut self, mut start: DVector<f64>, most: f64) -> Result<Fit> {
+        if let Some(at) = self.regression.held.take() {
+            start = self.regression.fit(&start)?.coefficients;
+            start[at] = start[at].min(most).max(0.0);
+            self.regression.held = Some(at);
         }
-        self.regression.held = held;
+        self.regression.fit(&start)
+    }
+
+    /// Measures the dispersion and the background's coefficient beside all leads.
+    fn measure_noise(&mut self) -> Result<()> {
+        let before = self.regression.scales.dispersion;
+        if self.regression.held.is_some() {
+            self.fit = self.fit_background(self.fit.coefficients.clone(), f64::MAX)?;
+        }
         self.regression.measure_noise(&self.fit.coefficients, &self.fit.by_entry)?;
-        if held.is_some() || self.regression.scales.dispersion != before {
+        if self.regression.scales.dispersion != before {
             self.fit = self.regression.fit(&self.fit.coefficients)?;
         }
         Ok(())
@@ -293,12 +302,14 @@ impl<'a> Visit<'a> {
         Ok(self.effects.len() > before)
     }
 
-    /// Takes an effect out of the design, and fits the rest.
+    /// Takes an effect out of the design, and fits the rest. The background may not grow, or it
+    /// would stand in for any cause. It may shrink, or a lead that only cancels it would seem real.
     fn without(&mut self, effect: usize) -> Result<Fit> {
         let (place, mut start) = (self.places[effect], self.fit.coefficients.clone());
         self.regression.set(place, Some(self.pool.get(self.effects[effect].lead)), None);
         start[place] = 0.0;
-        self.regression.fit(&start)
+        let most = self.regression.held.map_or(0.0, |at| start[at]);
+        self.fit_background(start, most)
     }
 
     /// Gives each effect's place to its best contender, or to none. Returns whether any changed.
