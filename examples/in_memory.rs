@@ -16,15 +16,15 @@ fn main() -> Result<()> {
     }
     let x = Store::from_matrix(cells.to_csr::<usize>().view(), None, None, &job)?;
 
-    // The height is 10, and 3 more with feature 2. Each entry has a weight of 1. The last row is left out.
-    let heights =
-        (0..127).map(|row| (row.to_string(), "height", 10.0 + 3.0 * ((row >> 2) & 1) as f32, 1.0));
+    // The height is 10, plus 1 with feature 0 and 4 with feature 2.
+    // Each entry has a weight of 1, and the last row is left out.
+    let heights = (0..127).map(|row| (row.to_string(), "height", 10.0 + (row & 0b101) as f32, 1.0));
     let entries = Entries::from_triples(heights, Some(&x), None, &EntryOptions::default(), &job)?;
 
     let features = Features { x: Some(&x), ..Features::default() };
     let model = sgimc_stream::fit(features, &entries, &FitOptions::default(), &job)?;
     let scores = model.predict(features, &PredictOptions::default(), &job)?.scores()?;
     println!("the height of row 127 is {:.1}", scores[127]);
-    assert!((scores[127] - 13.0).abs() < 0.1);
+    assert!((scores[127] - 15.0).abs() < 0.1);
     Ok(())
 }
