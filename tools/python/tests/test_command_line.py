@@ -140,6 +140,7 @@ def test_errors_have_the_command_lines_messages(data):
             SGIMC(verbose=0).fit("x.parquet", entries)
         said = run(f"fit --x x.parquet --entries {entries}", check=False).stderr
         said = said.replace("--missing-values", "missing_values")
+        said = said.replace("--entries-ignore", "the option ignore of Source(M)")
         assert said.endswith(f"error: {caught.value}\n")
     for parameters, message in [
         ({"max_alternations": 0}, "max_alternations is 0"),
