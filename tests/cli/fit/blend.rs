@@ -186,17 +186,23 @@ fn the_dense_term_is_a_ridge_regression_for_each_column() {
         let effect = |at: usize| {
             u[&format!("c{at}")].iter().zip(&v[&format!("c{column}")]).map(|(u, v)| u * v).sum()
         };
-        // The solver stops on the residual, which bounds the error of the scores.
-        let fitted = (&x * DVector::<f64>::from_iterator(150, (0..150).map(effect))).normalize();
+        let fitted = DVector::<f64>::from_iterator(150, (0..150).map(effect)).normalize();
         // The blend stretches the effects, and validation chose their ridge.
         let distances = (-40..40).map(|power| {
             let ridge = DMatrix::from_diagonal(&gram.diagonal()) * 1.1f64.powi(power);
             let exact =
                 (&gram + ridge).cholesky().unwrap().solve(&x.tr_mul(&values.column(column)));
-            ((&x * exact).normalize() - &fitted).norm()
+            [
+                (exact.normalize() - &fitted).norm(),
+                ((&x * exact).normalize() - (&x * &fitted).normalize()).norm(),
+            ]
         });
-        let distance = distances.fold(f64::MAX, f64::min);
-        assert!(distance < 0.015, "column {column}: {distance}");
+        let [of_effects, of_scores] =
+            distances.fold([f64::MAX; 2], |a, b| [a[0].min(b[0]), a[1].min(b[1])]);
+        assert!(
+            of_effects < 0.03 && of_scores < 0.015,
+            "column {column}: {of_effects}, {of_scores}"
+        );
     }
 }
 

@@ -32,17 +32,27 @@ fn zipf(sizes: &str) -> Sandbox {
 const INPUTS: &str = "--x x.store --entries train.csv";
 const BRIEFLY: &str = "--rank 2 --max-alternations 1";
 
-#[test]
-fn a_path_over_a_store_of_eight_times_the_budget_finds_the_planted_features() {
-    let sandbox = zipf(
-        "--rows 40000 --features 2000000 --nonzeros 195000000 --planted 100 --linkage 0.5 --noise 3",
-    );
+/// Fits a store of eight times the budget, and returns its planted features.
+fn fit_large_store(causes: &str, steps: usize) -> (Sandbox, BTreeSet<String>) {
+    let sandbox = zipf(&format!("--rows 40000 --features 2000000 --nonzeros 195000000 {causes}"));
     assert!(
         number(&sandbox.ok("info x.store --json").json()["bytes"]) >= ((8 * BUDGET) << 20) as f64
     );
-    fits_and_scores(&sandbox, INPUTS, "--folds 1 --steps 8");
-    let planted: BTreeSet<_> =
-        sandbox.csv("truth.csv")[1..].iter().map(|line| line[0].clone()).collect();
+    let needed = fits_and_scores(&sandbox, INPUTS, &format!("--folds 1 --steps {steps}"));
+    assert!(needed > 0.0, "the fit gave no forecast");
+    let planted = sandbox.csv("truth.csv")[1..].iter().map(|line| line[0].clone()).collect();
+    (sandbox, planted)
+}
+
+#[test]
+fn a_path_over_a_store_of_eight_times_the_budget_finds_the_planted_features() {
+    let (sandbox, planted) = fit_large_store("", 5);
+    assert_eq!(selected(&sandbox), planted);
+}
+
+#[test]
+fn such_a_store_gives_up_weak_causes_that_have_correlated_neighbours() {
+    let (sandbox, planted) = fit_large_store("--planted 100 --linkage 0.5 --noise 3", 8);
     sandbox.ok("findings --model m -o f.csv");
     let found = BTreeSet::from_iter(sandbox.csv("f.csv")[1..].iter().map(|line| line[2].clone()));
     assert!(selected(&sandbox).intersection(&planted).count() >= 98);

@@ -135,18 +135,28 @@ def test_models_pass_both_ways(data):
 
 def test_errors_have_the_command_lines_messages(data):
     Path("bad.csv").write_text("row,column,value\ns1,RIF,1\ns2,RIF,oops\ns3,RIF,2\n")
-    for kind, entries in [(FileNotFoundError, "absent.csv"), (InputError, "bad.csv")]:
+    for kind, parameters, entries, flags in [
+        (FileNotFoundError, {}, "absent.csv", ""),
+        (InputError, {}, "bad.csv", ""),
+        (UsageError, {"rank": 0}, "m.csv", "--rank 0"),
+        (UsageError, {"lam": (1, 0)}, "m.csv", "--lambda-u 1"),
+        (UsageError, {"memory": "1M", "threads": 1}, "m.csv", "--memory 1M --threads 1"),
+    ]:
         with pytest.raises(kind) as caught:
-            SGIMC(verbose=0).fit("x.parquet", entries)
-        said = run(f"fit --x x.parquet --entries {entries}", check=False).stderr
-        said = said.replace("--missing-values", "missing_values")
-        said = said.replace("--entries-ignore", "the option ignore of Source(M)")
+            SGIMC(verbose=0, **parameters).fit("x.parquet", entries)
+        said = run(f"fit --x x.parquet --entries {entries} {flags}", check=False).stderr
+        for flag, name in [
+            ("--missing-values", "missing_values"),
+            ("--entries-ignore", "the option ignore of Source(M)"),
+            ("--rank", "rank"),
+            ("--ridge-v 1", "ridge=1"),
+            ("--memory 48M", 'memory="48M"'),
+        ]:
+            said = said.replace(flag, name)
         assert said.endswith(f"error: {caught.value}\n")
     for parameters, message in [
         ({"max_alternations": 0}, "max_alternations is 0"),
-        ({"lam": (1, 0)}, "for example with ridge=1"),
         ({"lam": -1}, "the penalty lam is -1"),
-        ({"memory": "1M", "threads": 1}, 'pass memory="48M" or more'),
         ({"append_identity": "y"}, "give Y, or leave that side out of append_identity"),
         ({"loss": "logistic"}, 'use loss="squared", or'),
     ]:
