@@ -65,8 +65,7 @@ impl Prepared<'_> {
             linear: if kind.is_own() { &self.own_linear[side] } else { &self.covariates[side].0 },
             method: term.methods[side],
         };
-        let (scaling, columns) =
-            (self.scaling_for(kind), self.columns.read(ranges[COLUMNS].clone()));
+        let (scaling, columns) = (self.scaling_for(kind), &self.columns[ranges[COLUMNS].clone()]);
         let estimates = Estimates::of(context.loss, columns, |column| {
             scaling.of(ranges[COLUMNS].start + column)
         });

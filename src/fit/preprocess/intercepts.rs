@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::fit::input::Input;
 use crate::fit::policy::{ENTRIES_FOR_A_COEFFICIENT, FAR_FROM_ZERO, OFFSET_PRIOR};
 use crate::objective::{COLUMNS, LabelMoments, Loss, ROWS};
-use crate::stream::Array;
+use crate::stream::{Array, pace};
 
 /// The least prior of an offset, in entries. It only keeps the offset defined.
 const LEAST_PRIOR: f64 = 1e-3;
@@ -67,7 +67,8 @@ pub(super) fn sum_columns(
         );
     }
     let note = |is_hard: &dyn Fn(&Column) -> bool, what: &str| -> Result<()> {
-        if let (count @ 1.., names) = input.name_columns(|column| is_hard(&columns[column]))? {
+        let wanted = |column: usize| is_hard(&columns.read(column..column + 1)[0]);
+        if let (count @ 1.., names) = input.name_columns(wanted)? {
             input.job.note(format!("{count} column(s) have {what}: {names}"));
         }
         Ok(())
@@ -106,7 +107,8 @@ impl Estimates {
     pub fn of(loss: Loss, columns: &[Column], scaling: impl Fn(usize) -> [f32; 2]) -> Self {
         // Each term gets a column, with its mean and its spread as they are fitted.
         let total = |term: &dyn Fn(&Column, f64, f64) -> f64| -> f64 {
-            let used = columns.iter().enumerate().filter(|(_, column)| column.weight > 0.0);
+            let all = columns.iter().inspect(|_| pace(size_of::<Column>()));
+            let used = all.enumerate().filter(|(_, column)| column.weight > 0.0);
             let fitted = used.map(|(at, column)| (column, scaling(at).map(f64::from)));
             fitted
                 .map(|(column, [centre, scale])| {
