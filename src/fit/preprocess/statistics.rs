@@ -45,7 +45,7 @@ impl Tally {
 
     /// Whether the feature is more than present or absent, its standard deviation over `rows`,
     /// and a p_f that makes its unit irrelevant.
-    fn describe(&self, rows: f64) -> (bool, f64, f64) {
+    fn describe(&self, rows: f64, for_ridge: bool) -> (bool, f64, f64) {
         let ([sum, high, low], count) = (self.moments, self.marks[0] as f64);
         let (mean, fraction) = (sum / count, count / rows);
         let rounding = sum.mul_add(mean, -(sum * mean)) + mean * mean.mul_add(-count, sum);
@@ -55,8 +55,12 @@ impl Tally {
             let spread = (within / rows + (mean * of_presence).powi(2)).sqrt();
             return (true, spread, spread);
         }
-        // Full standardisation would favour rare passengers.
-        let factor = if of_presence > 0.0 { (of_presence / 2.0).sqrt() } else { 0.5 };
+        // Full standardisation would favour rare passengers, and a ridge drops none of them.
+        let factor = match of_presence > 0.0 {
+            _ if for_ridge => 1.0,
+            true => (of_presence / 2.0).sqrt(),
+            false => 0.5,
+        };
         (false, mean.abs() * of_presence, mean.abs() * factor)
     }
 }
@@ -201,8 +205,8 @@ impl SidePass<'_> {
             all.empty += 1;
             return 0.0;
         }
-        let (plan, (is_measurement, spread, factor), mean) =
-            (self.plan, tally.describe(rows), tally.moments[0] / rows);
+        let (plan, mean) = (self.plan, tally.moments[0] / rows);
+        let (is_measurement, spread, factor) = tally.describe(rows, plan.weighted_ridge);
         (all.candidates.carriers[feature], all.spreads[feature]) =
             (tally.marks[0] as u32, spread as f32);
         if spread == 0.0 && plan.layout.intercept {

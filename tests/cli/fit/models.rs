@@ -41,6 +41,17 @@ fn ridge_alone_keeps_every_feature_and_l1_zeroes_single_coefficients() {
     }
 }
 
+#[test]
+fn a_ridge_that_validation_chose_is_the_same_for_rare_and_for_common_mutations() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("simulate cohort --isolates 200 -o .");
+    fit(&sandbox, "--x x.parquet --entries train.csv --penalty ridge --folds 1");
+    sandbox.ok("export --model m -o tables");
+    assert!(sandbox.csv("tables/u.csv").len() > 100);
+    // It is written when any p_f differs from 1.
+    assert!(!sandbox.path("tables/penalty_factors_x.csv").exists());
+}
+
 /// Adds an effect of each row that no feature shows. Returns some entries that were taken out.
 fn with_private_effects(data: &mut Planted) -> Vec<Cell> {
     let mut dice = Dice(3);
