@@ -13,6 +13,7 @@ mod sets;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod visit;
 
 use rayon::prelude::*;
 
@@ -54,14 +55,14 @@ pub(super) fn search(
 ) -> Result<Found> {
     let (job, count) = (prepared.input.job, prepared.input.count(COLUMNS));
     let without = |searched| Ok(Found { searched, ..Found::default() });
-    let all = match prepared.candidates(ROWS) {
+    let x = match &prepared.statistics[ROWS] {
         _ if !prepared.options.search_findings => return without(Searched::TurnedOff),
         None => return without(Searched::NoFeatures),
         Some(_) if prepared.used(COLUMNS) > MOST_OWN_MODELS => {
             return without(Searched::TooManyColumns);
         }
         Some(_) if prepared.plan.implicit_zeros => return without(Searched::ImplicitZeros),
-        Some(all) => all,
+        Some(x) => x,
     };
     job.log("looking for the features that the data supports");
     let kind = |term: usize| &prepared.plan.terms[term].kind;
@@ -75,7 +76,7 @@ pub(super) fn search(
     let (mut found, mut crowded) = (without(Searched::Yes)?, Vec::new());
     for (before, batch) in (0..).step_by(LANE).zip(used.chunks(LANE)) {
         let (columns, mut pool) =
-            (Column::gather(prepared, batch, loss, background)?, Pool::new(prepared, all, dense));
+            (Column::gather(prepared, batch, loss, background)?, Pool::new(prepared, x, dense)?);
         for search in search_batch(prepared, columns, &mut pool)? {
             crowded.extend((search.effects.len() == MOST_EFFECTS).then_some(search.column.number));
             sets::add(&search, &pool, &mut found)?;
@@ -88,7 +89,7 @@ pub(super) fn search(
             counted(count, "column", "columns")
         ));
     }
-    Ok(found.with_distinct_leaders(all))
+    Ok(found.with_distinct_leaders(&x.candidates))
 }
 
 /// Passes over X and steps of the regressions take turns, until no regression changes.
@@ -108,7 +109,7 @@ fn search_batch(prepared: &Prepared, columns: Vec<Column>, pool: &mut Pool) -> R
         if searches.iter().all(Search::is_settled) {
             break;
         }
-        survey::answer(prepared, &mut searches)?;
+        survey::answer(prepared, pool.x, &mut searches)?;
         pool.extend(searches.iter().flat_map(Search::wanted))?;
     }
     Ok(searches)

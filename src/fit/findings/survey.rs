@@ -3,20 +3,24 @@
 use super::search::{Probe, Search};
 use crate::error::Result;
 use crate::fit::policy::{CANDIDATES, LEAST_SHARE, RIVALS};
-use crate::fit::preprocess::Prepared;
+use crate::fit::preprocess::{FeatureStatistics, Prepared};
 use crate::kernel::{Dense, LANE};
 use crate::objective::{ROWS, WINDOW};
 use crate::solver::for_each_panel;
 use crate::stream::{TopK, pace};
 
 /// Turns each probe into its search's candidates, or into the rivals of its effect.
-pub(super) fn answer(prepared: &Prepared, searches: &mut [Search]) -> Result<()> {
+pub(super) fn answer(
+    prepared: &Prepared,
+    x: &FeatureStatistics,
+    searches: &mut [Search],
+) -> Result<()> {
     let mut probes = Vec::new();
     for (at, search) in searches.iter_mut().enumerate() {
         probes.extend(search.probes.drain(..).map(|probe| (at, probe)));
     }
     for batch in probes.chunks(LANE) {
-        for ((at, probe), mut best) in batch.iter().zip(pass(prepared, searches, batch)?) {
+        for ((at, probe), mut best) in batch.iter().zip(pass(prepared, x, searches, batch)?) {
             let (search, mut best) = (&mut searches[*at], best.ranked().peekable());
             let top = best.peek().map_or(1.0, |first| first.0);
             match probe.effect {
@@ -33,8 +37,12 @@ pub(super) fn answer(prepared: &Prepared, searches: &mut [Search]) -> Result<()>
 }
 
 /// For each probe, the features with the highest squared correlation with it.
-fn pass(prepared: &Prepared, searches: &[Search], batch: &[(usize, Probe)]) -> Result<Vec<TopK>> {
-    let Some(x) = &prepared.statistics[ROWS] else { return Ok(Vec::new()) };
+fn pass(
+    prepared: &Prepared,
+    x: &FeatureStatistics,
+    searches: &[Search],
+    batch: &[(usize, Probe)],
+) -> Result<Vec<TopK>> {
     let mut by_row = Dense::zeroed(prepared.input.count(ROWS), LANE)?;
     for (place, (at, probe)) in batch.iter().enumerate() {
         let pieces = searches[*at].column.rows.chunks(WINDOW).zip(probe.values.chunks(WINDOW));

@@ -30,7 +30,7 @@ use crate::stream::budget::{self, show_bytes};
 use covariates::Covariate;
 use intercepts::{Column, Estimates};
 use labels::Labels;
-use statistics::FeatureStatistics;
+pub(super) use statistics::FeatureStatistics;
 
 /// What all terms of a fit share.
 pub(super) struct Prepared<'a> {
