@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use sgimc_stream::{
-    Checkpoints, Entries, Error, ErrorKind, Features, FitOptions, Job, Penalty, ReadOptions,
+    Checkpoints, Entries, Error, ErrorKind, Features, FitOptions, Job, Model, Penalty, ReadOptions,
     Result, Store, fit, is_stream, read_pairs,
 };
 
@@ -142,6 +142,24 @@ fn seconds(text: &str) -> Result<Duration, String> {
 pub fn run(args: Args, job: &Job) -> Result<()> {
     let options = args.options(job)?;
     options.validate()?;
+    let outcome = read_and_fit(&args, &options, job);
+    if !super::ranks::is_first() {
+        return outcome.map(drop);
+    }
+    let model = match (outcome, &options.checkpoints) {
+        (Err(error), Some(checkpoints)) if error.kind() == ErrorKind::Interrupted => {
+            checkpoints.mark_stopped()?;
+            return Err(error);
+        }
+        (outcome, _) => outcome?,
+    };
+    model.save(&args.output)?;
+    // A checkpoint that stays behind is harmless: resuming from it gives this model again.
+    let _ = std::fs::remove_file(checkpoint_of(&args.output));
+    console::print_beside(&args.output, super::info::describe(&model))
+}
+
+fn read_and_fit(args: &Args, options: &FitOptions, job: &Job) -> Result<Model> {
     let open = |path: &Option<PathBuf>, mut reading: ReadOptions| {
         reading.mutations = args.mutations.clone();
         path.as_ref().map(|path| Store::open(path, &reading, job)).transpose()
@@ -165,14 +183,7 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
             job,
         )?,
     };
-    let model = fit(features, &entries, &options, job)?;
-    if !super::ranks::is_first() {
-        return Ok(());
-    }
-    model.save(&args.output)?;
-    // A checkpoint that stays behind is harmless: resuming from it gives this model again.
-    let _ = std::fs::remove_file(checkpoint_of(&args.output));
-    console::print_beside(&args.output, super::info::describe(&model))
+    fit(features, &entries, options, job)
 }
 
 fn checkpoint_of(model: &Path) -> PathBuf {

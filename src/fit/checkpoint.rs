@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::options::FitOptions;
+use super::options::{Checkpoints, FitOptions};
 use super::preprocess::Prepared;
 use super::solution::{Parameters, Solution, Summary};
 use super::term::{Progress, State, TermFit};
@@ -29,9 +29,10 @@ const FORMAT: Format = Format {
 /// The width and the active components of some factors.
 type Size = (usize, [usize; 2]);
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct Header {
     data: u64,
+    /// Null if the fit was stopped before it had any state.
     options: Value,
     #[serde(rename = "merge_twins")]
     merge_duplicates: bool,
@@ -119,6 +120,17 @@ pub(super) fn save(
     })
 }
 
+impl Checkpoints {
+    /// Leaves a checkpoint with no work in it, unless there is one already. It is for a job that
+    /// was stopped while it read its input, so that every stopped job can be told by that file.
+    pub fn mark_stopped(&self) -> Result<()> {
+        if self.path.exists() {
+            return Ok(());
+        }
+        ArchiveWriter::create(&self.path, FORMAT)?.finish(&Header::default())
+    }
+}
+
 fn save_solution(writer: &mut ArchiveWriter, term: usize, solution: &Solution) -> Result<Finished> {
     writer.array(&format!("{term}.scores"), &solution.scores)?;
     writer.array(&format!("{term}.sample"), &solution.sample)?;
@@ -154,8 +166,8 @@ impl Checkpoint {
         let Some(path) = wanted.map(|checkpoints| checkpoints.path.clone()) else {
             return Ok(None);
         };
-        let (header, archive) = Archive::open(&path, FORMAT)?;
-        Ok(Some(Self { path, header, archive }))
+        let (header, archive): (Header, _) = Archive::open(&path, FORMAT)?;
+        Ok((!header.options.is_null()).then_some(Self { path, header, archive }))
     }
 
     pub fn is_format_1(&self) -> bool {

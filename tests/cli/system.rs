@@ -76,6 +76,27 @@ fn a_signal_that_comes_twice_is_one_request_and_leaves_a_checkpoint() {
 }
 
 #[test]
+fn a_fit_that_is_stopped_while_it_reads_leaves_a_checkpoint_too() {
+    let sandbox = planted();
+    let (entries, pipe) = (sandbox.bytes("train.csv"), sandbox.path("train.csv"));
+    sandbox.ok(&format!("{FIT} -o whole"));
+    std::fs::remove_file(&pipe).unwrap();
+    assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    let mut child = sandbox.command(&format!("{FIT} -o m")).stderr(Stdio::null()).spawn().unwrap();
+    // This returns once the fit has opened the other end.
+    let mut writer = std::fs::File::create(&pipe).unwrap();
+    // SAFETY: the child has not been waited for, so the number is still its own.
+    unsafe { libc::kill(child.id() as i32, libc::SIGTERM) };
+    let _ = std::io::Write::write_all(&mut writer, &entries);
+    drop(writer);
+    assert!(child.wait().unwrap().code() == Some(1) && sandbox.path("m.checkpoint").exists());
+    std::fs::remove_file(&pipe).unwrap();
+    std::fs::write(&pipe, entries).unwrap();
+    sandbox.ok(&format!("{FIT} --resume -o m"));
+    assert!(sandbox.bytes("m") == sandbox.bytes("whole") && !sandbox.path("m.checkpoint").exists());
+}
+
+#[test]
 fn one_of_several_tasks_says_so() {
     let sandbox = planted();
     let run = |variable: &str| Run::of(sandbox.command(&format!("{FIT} -o m")).env(variable, "4"));
