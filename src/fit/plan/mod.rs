@@ -1,42 +1,23 @@
 //! Every decision of a fit, made once: from the options, the data's shape and any earlier model.
 
 mod inherit;
+mod penalty;
+mod term_plan;
 mod terms;
 mod unused;
 
 pub(super) use inherit::inherit;
+pub(super) use penalty::{PenaltySource, Relaxation};
 use serde::{Deserialize, Serialize};
+pub(super) use term_plan::TermPlan;
 pub(super) use terms::TermKind;
 
 use super::input::Input;
-use super::options::{FitOptions, HoldOut, Solver};
+use super::options::{FitOptions, HoldOut};
 use super::policy::*;
 use crate::error::{Error, Result};
-use crate::kernel::{LANE, padded};
 use crate::model::Model;
-use crate::objective::{COLUMNS, Layout, Loss, Penalty, PenaltyKind, ROWS, SIDES, Term};
-use crate::solver::{Method, SideShape};
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum PenaltySource {
-    /// Used exactly, with p_f = 1.
-    Given([Penalty; 2]),
-    /// Chosen on a path.
-    Validated(PenaltyKind),
-    /// An earlier path's choice, for so many entries.
-    Inherited { kind: PenaltyKind, mu: f64, entries: u64, relaxed: Option<Relaxation> },
-}
-
-/// A second solve that undoes some of the penalty's shrinkage.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Relaxation {
-    /// Of U and V, on the selected features.
-    Selected,
-    /// Of V alone. When most features are selected, freeing them all would only overfit.
-    Loadings,
-}
+use crate::objective::{COLUMNS, Layout, Loss, PenaltyKind, ROWS, SIDES};
 
 /// What is known of the data before any pass over the features.
 pub(super) struct Outline {
@@ -88,66 +69,6 @@ pub(super) struct Plan {
     pub weighted_ridge: bool,
     /// The parts of the score, which are fitted in this order.
     pub terms: Vec<TermPlan>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct TermPlan {
-    pub kind: TermKind,
-    /// Whether it is fitted only to measure the noise, which the interval loss must know.
-    pub pilot: bool,
-    pub layout: Layout,
-    pub penalty: PenaltySource,
-    pub additive_ridge: Option<f64>,
-    /// For a ranking, the weight of a listed pair. Without one, that which did best so far.
-    pub positive_weight: Option<f32>,
-    /// The most components at first, and at last.
-    pub ranks: [usize; 2],
-    /// The relaxed fit that was chosen. Only a finished fit has it.
-    pub relaxed: Option<Relaxation>,
-    pub methods: [Method; 2],
-}
-
-impl TermPlan {
-    /// The term in words, for the log.
-    pub fn describe(&self, positive_weight: f32) -> String {
-        match (&self.kind, self.kind.name()) {
-            _ if self.pilot => "a trial fit, to measure the noise".to_owned(),
-            (TermKind::Sparse(columns), name) => {
-                format!("{name}, columns {} to {}", columns.start + 1, columns.end)
-            }
-            (_, name) if positive_weight != 1.0 => {
-                format!("{name}, with positives weighted {positive_weight}")
-            }
-            (_, name) => name.to_owned(),
-        }
-    }
-}
-
-impl PenaltySource {
-    /// The kind that μ multiplies, unless the penalties were given.
-    pub fn kind(self) -> Option<PenaltyKind> {
-        match self {
-            Self::Given(_) => None,
-            Self::Validated(kind) | Self::Inherited { kind, .. } => Some(kind),
-        }
-    }
-
-    pub fn of(options: &FitOptions, earlier: Option<&Model>) -> Self {
-        let single = earlier.filter(|model| Plan::saved_in(model).is_none_or(|plan| !plan.blend));
-        let (None, Some(earlier)) = (options.penalties, single) else {
-            return options.penalties.map_or(Self::Validated(options.penalty), Self::Given);
-        };
-        let (record, plan) = (&earlier.record, Plan::saved_in(earlier));
-        let relaxed =
-            plan.map_or(record.refit.then_some(Relaxation::Selected), |plan| plan.last().relaxed);
-        let (kind, entries) = (record.penalty_kind, record.training_entries);
-        record.mu.map_or(Self::Given([record.penalty_u, record.penalty_v]), |mu| Self::Inherited {
-            kind,
-            mu,
-            entries,
-            relaxed,
-        })
-    }
 }
 
 impl Plan {
@@ -259,132 +180,6 @@ impl Plan {
         }
     }
 
-    fn choose_terms(
-        &self,
-        options: &FitOptions,
-        input: &Input,
-        outline: &Outline,
-        earlier: Option<&Model>,
-    ) -> Result<Vec<TermPlan>> {
-        if let Some(side) = SIDES
-            .into_iter()
-            .find(|&side| options.append_identity[side] && input.stores[side].is_none())
-        {
-            let flag = ["--x", "--y"][side];
-            return Err(Error::usage(format!("without {flag} that side is the identity already"))
-                .advise(format!("give {flag}, or leave that side out of --append-identity")));
-        }
-        let (long_columns, batch, grouped) =
-            (self.long_columns, lane_rank(&self.layout), outline.grouped[ROWS]);
-        let needs = terms::Needs {
-            long_columns,
-            batch,
-            intercept: self.layout.intercept,
-            large: self.large,
-            rows_held_out: self.held_out == Some(ROWS),
-            grouped,
-        };
-        let paper = TermKind::Shared { with_y: input.stores[COLUMNS].is_some() };
-        let kinds = match (self.ranking, self.blend) {
-            (true, _) => terms::ranked(input),
-            (_, true) => {
-                terms::blended(input, &needs).into_iter().map(|kind| (kind, None)).collect()
-            }
-            _ => vec![(paper, None)],
-        };
-        let term = |kind, positive_weight| TermPlan {
-            positive_weight,
-            ..self.term(kind, options, input, outline, earlier)
-        };
-        let needs_noise = self.loss == Loss::Interval(0.0);
-        let with_y = input.stores[COLUMNS].is_some() && self.rescaling != Rescaling::ByColumn;
-        let pilot = needs_noise
-            .then(|| TermPlan { pilot: true, ..term(TermKind::Shared { with_y }, None) });
-        Ok(pilot
-            .into_iter()
-            .chain(kinds.into_iter().map(|(kind, weight)| term(kind, weight)))
-            .collect())
-    }
-
-    fn term(
-        &self,
-        kind: TermKind,
-        options: &FitOptions,
-        input: &Input,
-        outline: &Outline,
-        earlier: Option<&Model>,
-    ) -> TermPlan {
-        let (intercept, penalty) = (self.layout.intercept, PenaltySource::of(options, earlier));
-        let own_layout =
-            Layout { intercept, linear: [0, usize::from(intercept && !self.ranking)], additive: 0 };
-        let (layout, columns) = (
-            if kind.is_own() { own_layout } else { self.layout },
-            kind.columns(input.count(COLUMNS)),
-        );
-        let grows = matches!(penalty, PenaltySource::Validated(_));
-        let first =
-            lane_rank(&layout).max(earlier.filter(|_| !grows).map_or(0, |model| model.shape.rank));
-        let (ranks, penalty) = match kind {
-            TermKind::Null => ([0; 2], penalty),
-            TermKind::Sparse(_) | TermKind::Dense => {
-                ([columns.len(); 2], PenaltySource::Validated(PenaltyKind::L1))
-            }
-            TermKind::Main(_) => ([1; 2], PenaltySource::Validated(PenaltyKind::L1)),
-            TermKind::Shared { .. } | TermKind::Own { .. } => (
-                options.rank.map_or(
-                    [first, first.max(usize::from(grows) * LARGEST_DEFAULT_RANK)],
-                    |rank| [rank; 2],
-                ),
-                penalty,
-            ),
-        };
-        TermPlan {
-            methods: self.methods(&kind, &layout, ranks[1], options.solver, input, outline),
-            kind,
-            pilot: false,
-            layout,
-            penalty,
-            additive_ridge: options.additive_ridge,
-            positive_weight: None,
-            ranks,
-            relaxed: None,
-        }
-    }
-
-    /// How each side of a term with up to `rank` components is solved.
-    fn methods(
-        &self,
-        kind: &TermKind,
-        layout: &Layout,
-        rank: usize,
-        solver: Solver,
-        input: &Input,
-        outline: &Outline,
-    ) -> [Method; 2] {
-        let counts = [input.count(ROWS), kind.columns(input.count(COLUMNS)).len()];
-        let (implicit_zeros, widest) =
-            (self.implicit_zeros, padded(layout.start(Term::Main) + rank));
-        let entries = input.pairs(self.missing_zero && !implicit_zeros) * counts[COLUMNS]
-            / input.count(COLUMNS);
-        SIDES.map(|side| {
-            let has_own = self.append_identity[side]
-                || layout.additive > 0
-                || (side == COLUMNS && !layout.offsets().is_empty());
-            let barred = has_own
-                || outline.grouped[side]
-                || implicit_zeros
-                || input.job.cluster().size() > 1;
-            let descent = match solver {
-                _ if barred || input.stores[side].is_none() || !kind.uses(side) => Some(false),
-                Solver::Auto => None,
-                Solver::Admm => Some(false),
-                Solver::Cd => Some(true),
-            };
-            let counts = [counts[side], counts[1 - side]];
-            Method::choose(SideShape { side, counts, entries, implicit_zeros, widest }, descent)
-        })
-    }
-
     /// The main decisions, for the log.
     pub fn describe(&self) -> String {
         let source = match self.last().penalty {
@@ -410,12 +205,6 @@ impl Plan {
             names.join(", ")
         )
     }
-}
-
-/// The rank that fills the first lane, or the next if covariates leave little of it.
-fn lane_rank(layout: &Layout) -> usize {
-    let taken = layout.start(Term::Main).max(1);
-    padded(taken + LANE / 2) - taken
 }
 
 /// Whether no option names a part of the paper's model, or folds that only it could use.
