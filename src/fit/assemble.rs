@@ -52,6 +52,7 @@ pub(super) fn model(
         } else {
             prepared.labels.even_odds(loss)
         },
+        deciding: Default::default(),
         column_loadings: assembly.column_loadings()?,
         column_scales: Array::collect(scales.map(|pair| *pair.0))?,
         validation: Array::collect(sample.iter().map(|(entry, _)| *entry))?,

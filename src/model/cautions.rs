@@ -50,9 +50,9 @@ impl Model {
         let (saved, locator) = (&self.findings, self.rows.read_options.mutations.locator());
         let members = saved.lines.paced().zip(saved.names.iter());
         let likely = members.filter(|(line, _)| line.probability >= LIKELY);
-        for (column, name) in
-            likely.map(|(line, name)| (line.column, name)).chain(self.deciding_features())
-        {
+        let deciding = self.deciding.get_or_init(|| self.deciding_lines()).iter();
+        let deciding = deciding.map(|&(column, line)| (column, self.rows.selected.names.get(line)));
+        for (column, name) in likely.map(|(line, name)| (line.column, name)).chain(deciding) {
             for site in locator.bases(name) {
                 sites.entry(site).or_default().insert((column, name));
             }
@@ -60,13 +60,12 @@ impl Model {
         sites
     }
 
-    fn deciding_features(&self) -> Vec<(u32, &str)> {
-        let (side, rank, width) = (&self.rows, self.shape.rank, self.shape.width());
-        let owns = self.columns.own.iter(width).zip(self.column_loadings.chunks_exact(rank));
-        let loadings = Vec::from_iter(owns.map(|((_, own), shared)| {
-            let loading = own.iter().zip(shared).map(|(own, shared)| own + shared).enumerate();
-            Vec::from_iter(loading.filter(|pair| pair.1 != 0.0))
-        }));
+    fn deciding_lines(&self) -> Vec<(u32, usize)> {
+        let (side, width) = (&self.rows, self.shape.width());
+        let loadings = Vec::from_iter(
+            self.loadings()
+                .map(|loading| Vec::from_iter(loading.enumerate().filter(|pair| pair.1 != 0.0))),
+        );
         // A class that decides must also do so among the classes before it.
         let (mut totals, mut large, mut start) = (vec![0.0; loadings.len()], Vec::new(), 0);
         for class in side.facts.chunk_by(|a, b| a.class == b.class) {
@@ -83,9 +82,10 @@ impl Model {
             start += class.len();
         }
         large.retain(|&(column, square, _)| square > DECIDING.0 * totals[column]);
-        let lines =
-            large.into_iter().flat_map(|(column, _, lines)| lines.map(move |line| (column, line)));
-        lines.map(|(column, line)| (column as u32, side.selected.names.get(line))).collect()
+        large
+            .into_iter()
+            .flat_map(|(column, _, lines)| lines.map(move |line| (column as u32, line)))
+            .collect()
     }
 
     /// The columns that have a finding in each gene.

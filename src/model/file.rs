@@ -73,6 +73,7 @@ impl Model {
             columns: Side::load("columns", &header.columns, &archive)?,
             thresholds: archive.array("thresholds")?,
             default_threshold: header.default_threshold,
+            deciding: Default::default(),
             column_loadings: archive.array("column_loadings")?,
             column_scales: archive.optional_array("column_scales")?,
             row_marks: archive.optional_array("row_marks")?,

@@ -156,9 +156,18 @@ pub struct Model {
     pub(crate) validation: Array<HeldOut>,
     pub(crate) findings: SavedFindings,
     pub(crate) record: Record,
+    /// Pairs of a column's line and a selected line that decides it, once they have been asked for.
+    pub(crate) deciding: std::sync::OnceLock<Vec<(u32, usize)>>,
 }
 
 impl Model {
+    /// What a row feature's line is multiplied by, for each line of `columns.own`.
+    fn loadings(&self) -> impl Iterator<Item = impl Iterator<Item = f32>> {
+        let owns = self.columns.own.iter(self.shape.width());
+        let pairs = owns.zip(self.column_loadings.chunks_exact(self.shape.rank));
+        pairs.map(|((_, own), shared)| shared.iter().zip(own).map(|(shared, own)| shared + own))
+    }
+
     /// The threshold of the column with line `own`, which may be one that training never saw.
     pub(crate) fn threshold(&self, own: u32) -> f32 {
         self.thresholds.get(own as usize).copied().unwrap_or(self.default_threshold)

@@ -75,9 +75,7 @@ impl<'a> Ranked<'a> {
 impl Model {
     /// Ranks the selected features.
     pub fn features<'a>(&'a self, job: &'a Job) -> Result<Ranking<'a>> {
-        let (rank, width) = (self.shape.rank, self.shape.width());
-        let own = self.columns.own.iter(width).flat_map(|(_, line)| &line[..rank]);
-        let loadings = Array::collect(self.column_loadings.iter().zip(own).map(|(a, b)| a + b))?;
+        let (rank, loadings) = (self.shape.rank, Array::collect(self.loadings().flatten())?);
         let mut gram = vec![0.0f64; rank * rank];
         for loading in loadings.chunks_exact(rank) {
             pace(size_of_val(loading));

@@ -1,13 +1,13 @@
 //! The memory budget of the process, and how it is divided.
 
-use std::cell::Cell;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::file_system::{bytes_used, is_in_memory};
+use super::throttle::Throttle;
 use crate::error::{Error, OnFile, Result};
 
 pub(crate) const MIB: usize = 1 << 20;
@@ -18,13 +18,12 @@ const PER_THREAD: usize = 16 * MIB;
 
 /// Systems that keep their temporary folder in memory keep this one on disk.
 const DISK_TEMP: &str = "/var/tmp";
-/// Asking a file system how full it is takes a system call.
-const LOOK_EVERY: Duration = Duration::from_millis(2);
 
 static LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
 static HEAP_SHARE: AtomicUsize = AtomicUsize::new(usize::MAX);
 static HEAP_USED: AtomicUsize = AtomicUsize::new(0);
-static WORK_DIR: Mutex<Option<PathBuf>> = Mutex::new(None);
+/// The folder for scratch files, and whether the user gave it.
+static WORK_DIR: Mutex<Option<(PathBuf, bool)>> = Mutex::new(None);
 
 /// What a job may use. None of it changes a result.
 #[derive(Clone, Debug, Default)]
@@ -58,7 +57,8 @@ pub(crate) fn configure(resources: &Resources) -> Result<usize> {
     LIMIT.store(limit, Relaxed);
     // The rest is for mapped pages, which can be handed back at any time.
     HEAP_SHARE.store((limit - smallest) / 4 * 3 + 4 * MIB, Relaxed);
-    *WORK_DIR.lock().unwrap_or_else(PoisonError::into_inner) = resources.work_dir.clone();
+    *WORK_DIR.lock().unwrap_or_else(PoisonError::into_inner) =
+        resources.work_dir.clone().map(|folder| (folder, true));
     Ok(threads)
 }
 
@@ -96,18 +96,21 @@ impl Drop for Claim {
 
 /// The folder that the user gave for scratch files.
 pub(crate) fn chosen_work_dir() -> Option<PathBuf> {
-    WORK_DIR.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    let settled = WORK_DIR.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    settled.and_then(|(folder, is_chosen)| is_chosen.then_some(folder))
 }
 
 pub(crate) fn work_dir() -> PathBuf {
-    chosen_work_dir().unwrap_or_else(|| {
-        let (usual, on_disk) = (std::env::temp_dir(), Path::new(DISK_TEMP));
-        let is_better = || {
-            !is_in_memory(on_disk)
-                && rustix::fs::access(on_disk, rustix::fs::Access::WRITE_OK).is_ok()
-        };
-        if is_in_memory(&usual) && is_better() { on_disk.to_owned() } else { usual }
-    })
+    let mut settled = WORK_DIR.lock().unwrap_or_else(PoisonError::into_inner);
+    settled.get_or_insert_with(|| (default_work_dir(), false)).0.clone()
+}
+
+fn default_work_dir() -> PathBuf {
+    let (usual, on_disk) = (std::env::temp_dir(), Path::new(DISK_TEMP));
+    let is_better = || {
+        !is_in_memory(on_disk) && rustix::fs::access(on_disk, rustix::fs::Access::WRITE_OK).is_ok()
+    };
+    if is_in_memory(&usual) && is_better() { on_disk.to_owned() } else { usual }
 }
 
 /// A scratch folder whose files take memory, with what it held when the job began.
@@ -121,13 +124,11 @@ impl ScratchInMemory {
 
     /// What to tell the user, once those files and the process together are over the budget.
     pub fn excess(&self) -> Option<String> {
-        thread_local! {
-            static LOOKED: Cell<Instant> = Cell::new(Instant::now());
-        }
-        if LOOKED.get().elapsed() < LOOK_EVERY {
+        // Asking a file system how full it is takes a system call.
+        thread_local!(static LOOKS: Throttle = Throttle::new(Duration::from_millis(2)));
+        if !LOOKS.with(Throttle::is_due) {
             return None;
         }
-        LOOKED.set(Instant::now());
         let scratch = bytes_used(&self.0).saturating_sub(self.1);
         (scratch as usize + HEAP_USED.load(Relaxed) + BASE > limit()).then(|| {
             format!(

@@ -13,6 +13,7 @@ mod output;
 mod pipeline;
 pub(crate) mod residency;
 mod sorter;
+mod throttle;
 mod top_k;
 
 pub(crate) use array::Array;

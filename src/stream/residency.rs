@@ -9,17 +9,17 @@ use std::ops::{Deref, Range};
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use memmap2::{Advice, MmapOptions, MmapRaw, UncheckedAdvice};
 
 use super::budget::{self, MIB};
+use super::throttle::Throttle;
 
 /// What one page fault can bring in, since the kernel maps a page's neighbours too.
 const FAULT_AROUND: usize = 64 << 10;
 /// A thread looks at resident memory after touching this much.
 const LOOK_EVERY: usize = MIB;
-const TRIM_EVERY: Duration = Duration::from_millis(5);
 
 static MAPPINGS: Mutex<Vec<Weak<MmapRaw>>> = Mutex::new(Vec::new());
 static MAPPED_BYTES: AtomicUsize = AtomicUsize::new(0);
@@ -148,13 +148,10 @@ fn relieve() {
 /// a freed block of wide alignment is too short for the next of its size, so a gzip decoder for
 /// each of thousands of files would otherwise grow the heap past the budget.
 pub(crate) fn return_freed_memory() {
-    thread_local! {
-        static LOOKED: Cell<Instant> = Cell::new(Instant::now());
-    }
-    if LOOKED.get().elapsed() < TRIM_EVERY {
+    thread_local!(static TRIMS: Throttle = Throttle::new(Duration::from_millis(5)));
+    if !TRIMS.with(Throttle::is_due) {
         return;
     }
-    LOOKED.set(Instant::now());
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     if resident_bytes().is_some_and(|resident| resident > (budget::limit() / 2).min(256 * MIB)) {
         // SAFETY: it touches only pages that the allocator holds free, under that one's own locks.

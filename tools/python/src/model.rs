@@ -128,17 +128,11 @@ impl Model {
         known_rows: Option<bool>,
     ) -> PyResult<(Vec<String>, Vec<String>, Floats<'py>, Floats<'py>)> {
         let (py, features) = (job.py(), stores.features());
-        let listed = match &pairs {
-            Some((rows, columns)) => Some(rows.words()?.zip(columns.words()?)),
-            None => None,
-        };
+        let listed = pairs.as_ref().map(gather).transpose()?;
         let (rows, columns, thresholds, scores) = job.get().run(py, |job| {
-            let (mut pairs, mut options) = (Pairs::default(), PredictOptions::default());
-            options.known_rows = known_rows;
-            if let Some(mut listed) = listed {
-                listed.try_for_each(|(row, column)| pairs.push(row, column))?;
-                options.pairs = Some(&pairs);
-            }
+            let (pairs, mut options) =
+                (listed.map(|listed| listed()).transpose()?, PredictOptions::default());
+            (options.pairs, options.known_rows) = (pairs.as_ref(), known_rows);
             let predictions = self.0.predict(features, &options, job)?;
             Ok((
                 predictions.rows().map(str::to_owned).collect(),
@@ -159,11 +153,10 @@ impl Model {
         known_rows: Option<bool>,
         breakpoints: Option<PathBuf>,
     ) -> PyResult<Vec<Option<String>>> {
-        let (features, mut listed) = (stores.features(), pairs.0.words()?.zip(pairs.1.words()?));
+        let (features, listed) = (stores.features(), gather(&pairs)?);
         job.get().run(job.py(), |job| {
             let breakpoints = breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
-            let (mut pairs, mut options) = (Pairs::default(), PredictOptions::default());
-            listed.try_for_each(|(row, column)| pairs.push(row, column))?;
+            let (pairs, mut options) = (listed()?, PredictOptions::default());
             (options.pairs, options.breakpoints) = (Some(&pairs), breakpoints.as_ref());
             options.known_rows = known_rows;
             let mut texts = Vec::new();
@@ -194,10 +187,9 @@ impl Model {
         known_rows: Option<bool>,
         level: Option<f64>,
     ) -> PyResult<Vec<Doubt>> {
-        let (features, mut listed) = (stores.features(), pairs.0.words()?.zip(pairs.1.words()?));
+        let (features, listed) = (stores.features(), gather(&pairs)?);
         job.get().run(job.py(), |job| {
-            let (mut pairs, mut options) = (Pairs::default(), PredictOptions::default());
-            listed.try_for_each(|(row, column)| pairs.push(row, column))?;
+            let (pairs, mut options) = (listed()?, PredictOptions::default());
             (options.pairs, options.known_rows) = (Some(&pairs), known_rows);
             (options.interval, options.cautions) = (level, true);
             let mut doubts = Vec::new();
@@ -221,10 +213,8 @@ impl Model {
     ) -> PyResult<String> {
         let (features, mut options) = (stores.features(), EvaluateOptions::default());
         (options.top, options.known_rows) = (ranking.0, known_rows);
-        if let Some((rows, columns)) = &ranking.1 {
-            let (mut pairs, mut listed) = (Pairs::default(), rows.words()?.zip(columns.words()?));
-            listed.try_for_each(|(row, column)| pairs.push(row, column)).map_err(exception)?;
-            options.exclude = Some(pairs.into());
+        if let Some(pairs) = &ranking.1 {
+            options.exclude = Some(gather(pairs)?().map_err(exception)?.into());
         }
         json(&job.get().run(job.py(), |job| {
             options.breakpoints =
@@ -232,6 +222,17 @@ impl Model {
             self.0.evaluate(features, &entries.0, &options, job)
         })?)
     }
+}
+
+/// Checks the pairs now, and returns the work of gathering them, which needs no GIL.
+fn gather(
+    (rows, columns): &(Coded<'_>, Coded<'_>),
+) -> PyResult<impl FnOnce() -> Result<Pairs, Error> + Send> {
+    let mut listed = rows.words()?.zip(columns.words()?);
+    Ok(move || {
+        let mut pairs = Pairs::default();
+        listed.try_for_each(|(row, column)| pairs.push(row, column)).map(|()| pairs)
+    })
 }
 
 fn json(value: &impl serde::Serialize) -> PyResult<String> {
