@@ -2,6 +2,7 @@
 
 use super::intercepts::Estimates;
 use super::scaling::Scaling;
+use super::statistics::presence_factor;
 use super::{Prepared, offset_ridges};
 use crate::error::Result;
 use crate::fit::plan::{Rescaling, TermKind, TermPlan};
@@ -110,15 +111,14 @@ impl Prepared<'_> {
         let (plan, multiple) = (&self.plan, self.plan.identity_penalty);
         // The p_f of a feature that one row has.
         let factor = if plan.scaled_features {
-            ((self.used(side) as f64).powf(-0.5) / 2.0).sqrt()
+            presence_factor((self.used(side) as f64).powf(-0.5), plan.weighted_ridge)
         } else {
             1.0
         };
-        let ridge = if plan.weighted_ridge { multiple * factor * factor } else { multiple };
         match self.input.stores[side] {
             None => Some((1.0, 1.0)),
             Some(_) => {
-                plan.append_identity[side].then_some(((multiple * factor) as f32, ridge as f32))
+                plan.append_identity[side].then_some(((multiple * factor) as f32, multiple as f32))
             }
         }
     }

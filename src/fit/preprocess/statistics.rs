@@ -55,13 +55,17 @@ impl Tally {
             let spread = (within / rows + (mean * of_presence).powi(2)).sqrt();
             return (true, spread, spread);
         }
-        // Full standardisation would favour rare passengers, and a ridge drops none of them.
-        let factor = match of_presence > 0.0 {
-            _ if for_ridge => 1.0,
-            true => (of_presence / 2.0).sqrt(),
-            false => 0.5,
-        };
-        (false, mean.abs() * of_presence, mean.abs() * factor)
+        (false, mean.abs() * of_presence, mean.abs() * presence_factor(of_presence, for_ridge))
+    }
+}
+
+/// The p_f of a 0/1 feature with this standard deviation. Full standardisation would favour rare
+/// passengers, and a ridge drops none of them.
+pub(super) fn presence_factor(spread: f64, for_ridge: bool) -> f64 {
+    match spread > 0.0 {
+        _ if for_ridge => 1.0,
+        true => (spread / 2.0).sqrt(),
+        false => 0.5,
     }
 }
 
