@@ -1,6 +1,7 @@
 //! What batch systems and shells do to a job: signals, odd outputs and launchers.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -75,23 +76,32 @@ fn a_signal_that_comes_twice_is_one_request_and_leaves_a_checkpoint() {
     assert!(sandbox.bytes("m") == sandbox.bytes("whole"));
 }
 
+/// The handler of SIGINT is installed last, so that of SIGTERM is then complete.
+fn handles_signals(process: u32) -> bool {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap();
+    let caught = status.lines().find_map(|line| line.strip_prefix("SigCgt:")).unwrap();
+    u64::from_str_radix(caught.trim(), 16).unwrap() & (1 << (libc::SIGINT - 1)) != 0
+}
+
 #[test]
 fn a_fit_that_is_stopped_while_it_reads_leaves_a_checkpoint_too() {
     let sandbox = planted();
-    let (entries, pipe) = (sandbox.bytes("train.csv"), sandbox.path("train.csv"));
     sandbox.ok(&format!("{FIT} -o whole"));
-    std::fs::remove_file(&pipe).unwrap();
-    assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
-    let mut child = sandbox.command(&format!("{FIT} -o m")).stderr(Stdio::null()).spawn().unwrap();
-    // This returns once the fit has opened the other end.
-    let mut writer = std::fs::File::create(&pipe).unwrap();
+    // With stderr full, the fit cannot get past its first line about the input.
+    let (mut log, mut full) = std::io::pipe().unwrap();
+    // SAFETY: this only asks for the capacity of an open pipe.
+    let capacity = unsafe { libc::fcntl(full.as_raw_fd(), libc::F_GETPIPE_SZ) };
+    full.write_all(&vec![b'\n'; capacity as usize]).unwrap();
+    let mut child = sandbox.command(&format!("{FIT} -o m")).stderr(full).spawn().unwrap();
+    while !handles_signals(child.id()) {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::sleep(Duration::from_millis(1));
+    }
     // SAFETY: the child has not been waited for, so the number is still its own.
     unsafe { libc::kill(child.id() as i32, libc::SIGTERM) };
-    let _ = std::io::Write::write_all(&mut writer, &entries);
-    drop(writer);
-    assert!(child.wait().unwrap().code() == Some(1) && sandbox.path("m.checkpoint").exists());
-    std::fs::remove_file(&pipe).unwrap();
-    std::fs::write(&pipe, entries).unwrap();
+    std::io::copy(&mut log, &mut std::io::sink()).unwrap();
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+    assert!(String::from_utf8_lossy(&sandbox.bytes("m.checkpoint")).contains(r#""options":null"#));
     sandbox.ok(&format!("{FIT} --resume -o m"));
     assert!(sandbox.bytes("m") == sandbox.bytes("whole") && !sandbox.path("m.checkpoint").exists());
 }
