@@ -22,6 +22,7 @@ use super::header::{COLUMN, Header, VALUE, is_entity};
 use super::request::Ask;
 use super::{Layout, Purpose, TableOptions};
 use crate::error::Result;
+use crate::readable::counted;
 
 /// A table with more columns is long only if its column of names holds text.
 const WIDEST_LONG: usize = 16;
@@ -181,7 +182,8 @@ impl Shape {
             ),
             Form::Wide(columns) => {
                 let shown = listed(columns.iter().map(|&column| &names[column]));
-                ("wide table", format!(", {} columns of values ({shown})", columns.len()))
+                let count = counted(columns.len(), "column", "columns");
+                ("wide table", format!(", {count} of values ({shown})"))
             }
             Form::Nested(nested) => (
                 "table of lists",
