@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from scale import BILLION, Bench, Line, main
+from scale_harness import BILLION, Bench, Line, main
 
 COHORT = Path(__file__).resolve().parents[2] / "shared/data/tb-cryptic"
 # Shared memory and loopback only.
