@@ -20,6 +20,7 @@ from types import ModuleType
 import pandas as pd
 import peer_columns
 import peer_features
+import peer_pairs
 import peer_ratings
 from rows import FACTORISATION, ROWS, Row
 from scoring import Figures
@@ -109,7 +110,8 @@ class Contest:
             plain = replace(row, splits=lambda _: bare, flags="--penalty ridge")
             # The other build, if there is one, stays the same from run to run.
             return self.build(self.beside or self.bench, plain)
-        [module] = [it for it in (peer_columns, peer_ratings) if name in it.PEERS]
+        modules = peer_columns, peer_pairs, peer_ratings
+        [module] = [it for it in modules if name in it.PEERS]
         key = [name, code(module), code(peer_features)]
         return self.kept(row, key, partial(run_peer, module.PEERS[name], self.bench))
 

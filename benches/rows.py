@@ -14,6 +14,7 @@ from tasks import Bench, Task
 
 BESIDE = "other build"
 FACTORISATION = "factorisation"
+KRONECKER = "Kronecker ridge"
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,24 @@ def best_columns(bench: Bench, task: Task, model: Path) -> pd.DataFrame:
     """Enough for each row to fill its list once the pairs of training are left out."""
     most = int(tasks.read_entries(task.train).groupby("row").size().max())
     return bench.predict(model, *task.sides(), "--top", most + scoring.TOP)
+
+
+def best_known_and_new(bench: Bench, task: Task, model: Path) -> pd.DataFrame:
+    """Each row's best columns of training, and its best among those of the test alone."""
+    cells = pd.read_parquet(task.train.with_name("y.parquet"))
+    trained = set(tasks.read_entries(task.train)["column"])
+    new = set(tasks.read_entries(task.test)["column"]) - trained
+
+    def best(name: str, columns: set[str]) -> pd.DataFrame:
+        wanted = cells[cells["row"].isin(columns)]
+        y = bench.prepared(
+            f"{task.train.parent.name}-{name}.parquet",
+            lambda path: wanted.to_parquet(path, index=False),
+        )
+        flags: list[tasks.Word] = ["--top", scoring.TOP, "--exclude", task.train]
+        return bench.predict(model, "--y", y, *flags)
+
+    return pd.concat([best("trained", trained), best("new", new)], ignore_index=True)
 
 
 def no_worse(figure: str, comparison: str, bound: float) -> list[Target]:
@@ -119,9 +138,57 @@ def gdsc_row(title: str, by_lot: bool) -> Row:
     )
 
 
+def by_question(figure: str, comparison: str, **bounds: float) -> list[Target]:
+    return [
+        Target(f"{scoring.QUESTIONS[key]}, {figure}", comparison, bound)
+        for key, bound in bounds.items()
+    ]
+
+
+def new_columns_row(title: str, data: Callable[[Bench], list[Task]]) -> Row:
+    return Row(
+        title, data, scoring.rmse, [Target("RMSE", "≤", of=KRONECKER)], [KRONECKER]
+    )
+
+
 NEAR_FACTORISATION = [Target("accuracy", "≥", -0.01, FACTORISATION)]
 
 ROWS = {
+    "kiba": Row(
+        "KIBA",
+        partial(splits.questions, name="kiba"),
+        partial(scoring.by_question, scoring.rmse),
+        by_question("RMSE", "≤", known=0.416, rows=0.607, columns=0.518, both=0.658),
+        [KRONECKER],
+    ),
+    "toxcast": Row(
+        "ToxCast",
+        partial(splits.questions, name="toxcast"),
+        partial(scoring.by_question, scoring.columns_auc),
+        by_question(
+            "mean AUC", "≥", known=0.874, rows=0.718, columns=0.797, both=0.666
+        ),
+        [KRONECKER],
+    ),
+    "chembl": Row(
+        "ChEMBL",
+        partial(splits.questions, name="chembl"),
+        partial(scoring.by_question, scoring.rmse),
+        by_question("RMSE", "≤", known=0.692, rows=0.727),
+    ),
+    "citeulike": Row(
+        "CiteULike",
+        partial(splits.questions, name="citeulike"),
+        scoring.ndcg_by_question,
+        by_question("NDCG at 10", "≥", known=0.132, columns=0.181),
+        ["summed features"],
+        "--missing zero",
+        best_known_and_new,
+    ),
+    "new-drugs": new_columns_row("GDSC, new drugs, five splits", splits.gdsc_drugs),
+    "new-films": new_columns_row(
+        "MovieTweetings, new films, five splits", splits.new_films
+    ),
     "tb": Row(
         "Tuberculosis",
         lambda bench: [tasks.tuberculosis(bench)],

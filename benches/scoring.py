@@ -1,5 +1,7 @@
 """The figures of one split, from the scores of any method: the product's or a peer's."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import tasks
@@ -9,6 +11,12 @@ from tasks import KEYS, Task
 TOP = 10
 
 Figures = dict[str, float]
+QUESTIONS = {
+    "known": "known pairs",
+    "rows": "new rows",
+    "columns": "new columns",
+    "both": "both new",
+}
 
 
 def among(pairs: pd.DataFrame, listed: pd.DataFrame) -> np.ndarray:
@@ -116,3 +124,40 @@ def ndcg_of(scores: pd.DataFrame, known: pd.DataFrame, wanted: pd.DataFrame) -> 
 def ndcg(task: Task, scores: pd.DataFrame) -> Figures:
     known, wanted = map(tasks.read_entries, [task.train, task.test])
     return {f"NDCG at {TOP}": ndcg_of(scores, known, wanted)}
+
+
+def columns_auc(_: Task, scored: pd.DataFrame) -> Figures:
+    """Over the columns with three of each class."""
+    aucs = [
+        roc_auc_score(part["value"], part["score"])
+        for _name, part in scored.groupby("column")
+        if 3 <= part["value"].sum() <= len(part) - 3
+    ]
+    return {"mean AUC": float(np.mean(aucs))}
+
+
+def by_question(
+    metric: Callable[[Task, pd.DataFrame], Figures], task: Task, scored: pd.DataFrame
+) -> Figures:
+    """The figures on each of the test files that lie beside the training file."""
+    figures = {}
+    for key, question in QUESTIONS.items():
+        path = task.train.with_name(f"test-{key}.csv.gz")
+        if path.exists():
+            asked = scored[among(scored, tasks.read_entries(path))]
+            for name, value in metric(task, asked).items():
+                figures[f"{question}, {name}"] = value
+    return figures
+
+
+def ndcg_by_question(task: Task, scores: pd.DataFrame) -> Figures:
+    """The columns of training and the new ones are ranked apart."""
+    known = tasks.read_entries(task.train)
+    is_known = scores["column"].isin(known["column"])
+    return {
+        f"{QUESTIONS[key]}, NDCG at {TOP}": ndcg_of(
+            part, known, tasks.read_entries(task.train.with_name(f"test-{key}.csv.gz"))
+        )
+        for key, part in [("known", scores[is_known]), ("columns", scores[~is_known])]
+        if len(part) > 0
+    }

@@ -114,3 +114,51 @@ def synthetic_draws(bench: Bench) -> list[Task]:
 def bibtex(_: Bench) -> list[Task]:
     files = ["tags-train.csv.gz", "tags-test.csv.gz", "x-train.csv.gz"]
     return [Task(*(SHARED / "bibtex" / name for name in files))]
+
+
+def questions(bench: Bench, name: str) -> list[Task]:
+    """A set with a test file for each question that it asks. They are scored together."""
+    folder = SHARED / name
+    files = sorted(folder.glob("test-*.csv.gz"))
+    test = bench.table(
+        f"{name}-test.csv", lambda: pd.concat(map(tasks.read_entries, files))
+    )
+    return [replace(ratings(bench, name)[0], test=test)]
+
+
+def unseen_columns(
+    bench: Bench, name: str, entries: pd.DataFrame, groups: pd.Series
+) -> list[Task]:
+    """Five splits, each without a fifth of the columns' `groups`."""
+    shuffled = np.random.default_rng(0).permutation(sorted(set(groups)))
+
+    def split(fifth: int) -> Task:
+        unseen = groups.isin(shuffled[fifth::5])
+        return Task(
+            bench.table(f"{name}-{fifth}-train.csv", lambda: entries[~unseen]),
+            bench.table(f"{name}-{fifth}-test.csv", lambda: entries[unseen]),
+        )
+
+    return [split(fifth) for fifth in range(5)]
+
+
+def gdsc_drugs(bench: Bench) -> list[Task]:
+    """A compound that was screened twice is unseen both times."""
+    folder = SHARED / "gdsc"
+    entries = tasks.read_entries(folder / "entries.csv.gz")
+    compounds = pd.read_csv(folder / "drugs.csv", index_col="id", dtype=str)["compound"]
+    groups = entries["column"].map(compounds.rename(index=str))
+    return [
+        replace(task, x=folder / "x.csv.gz", y=folder / "y-fingerprint.csv.gz")
+        for task in unseen_columns(bench, "gdsc-drugs", entries, groups)
+    ]
+
+
+def new_films(bench: Bench) -> list[Task]:
+    [rated] = ratings(bench, "movietweetings")
+    files = [rated.train, rated.test]
+    entries = pd.concat(map(tasks.read_entries, files), ignore_index=True)
+    return [
+        replace(task, y=rated.y)
+        for task in unseen_columns(bench, "new-films", entries, entries["column"])
+    ]
