@@ -17,25 +17,30 @@ HELD_OUT = 0.2
 RANKED = 10
 
 
-def kernel(features: sparse.csr_matrix) -> np.ndarray:
-    """Of lines at unit length, or of the identity without features, plus a constant."""
-    if features.shape[1] == 0:
-        return np.eye(features.shape[0], dtype=np.float32) + 1
-    unit = normalize(features)
-    return (unit @ unit.T).toarray().astype(np.float32) + 1
+def with_constant(features: sparse.csr_matrix) -> sparse.csr_matrix:
+    """Lines at unit length, or the identity without features, beside a feature of ones."""
+    count = features.shape[0]
+    lines = normalize(features) if features.shape[1] else sparse.identity(count)
+    return sparse.hstack([lines, np.ones((count, 1))], format="csr")
+
+
+def components(features: sparse.csr_matrix) -> np.ndarray:
+    """A dense matrix with the same products of lines, and at most as many columns as lines."""
+    if features.shape[1] <= features.shape[0]:
+        return features.toarray()
+    values, vectors = np.linalg.eigh((features @ features.T).toarray())
+    return vectors * np.sqrt(values.clip(min=0))
 
 
 def kronecker_scores(
-    kernels: list[np.ndarray], given: pd.DataFrame, ridge: float
+    x: sparse.csr_matrix, y: np.ndarray, given: pd.DataFrame, ridge: float
 ) -> np.ndarray:
     """The whole table, from the dual coefficients of the given entries."""
-    rows, columns = kernels
     i, j, mean = given["i"].to_numpy(), given["j"].to_numpy(), given["value"].mean()
 
     def table(dual: np.ndarray) -> np.ndarray:
-        shape = len(rows), len(columns)
-        listed = sparse.csr_matrix((dual.astype(np.float32), (i, j)), shape)
-        return rows @ (listed @ columns)
+        listed = sparse.csr_matrix((dual, (i, j)), (x.shape[0], len(y)))
+        return x @ (x.T @ (listed @ y)) @ y.T
 
     system = LinearOperator(
         (len(given), len(given)), lambda dual: table(dual)[i, j] + ridge * dual
@@ -47,19 +52,17 @@ def kronecker_scores(
 def kronecker_ridge(bench: Bench, task: Task) -> pd.DataFrame:
     """A ridge on all products of X and Y, tuned on a fifth of the training columns."""
     entries = Entries(task)
-    kernels = [
-        kernel(feature_matrix(bench, task.x, entries.rows)),
-        kernel(feature_matrix(bench, task.y, entries.columns)),
-    ]
+    x = with_constant(feature_matrix(bench, task.x, entries.rows))
+    y = components(with_constant(feature_matrix(bench, task.y, entries.columns)))
     lot = np.random.default_rng(0).random(len(entries.columns)) < HELD_OUT
     is_held = lot[entries.train["j"]]
     given, held = entries.train[~is_held], entries.train[is_held]
 
     def error(ridge: float) -> float:
-        scores = kronecker_scores(kernels, given, ridge)
+        scores = kronecker_scores(x, y, given, ridge)
         return tasks.rmse(scores[held["i"], held["j"]] - held["value"])
 
-    scores = kronecker_scores(kernels, entries.train, min(RIDGES, key=error))
+    scores = kronecker_scores(x, y, entries.train, min(RIDGES, key=error))
     return entries.test.assign(score=scores[entries.test["i"], entries.test["j"]])
 
 

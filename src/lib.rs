@@ -41,6 +41,7 @@
 
 mod cluster;
 mod error;
+mod findings;
 mod fit;
 mod input;
 mod job;
@@ -70,8 +71,8 @@ pub use kernel::bench;
 pub use metrics::{Evaluation, Metric, Metrics};
 pub use model::{
     Axis, Destination, EvaluateOptions, Factor, Features, Finding, Findings, Member, Model,
-    ModelInfo, Pairs, PathStep, PredictOptions, Prediction, Predictions, Ranked, Ranking,
-    Selection, TermShare, Validation,
+    ModelInfo, Pairs, PathStep, PredictOptions, Prediction, Predictions, QuestionAccuracy, Ranked,
+    Ranking, Selection, TermShare, Validation,
 };
 pub use objective::{Loss, Penalty, PenaltyKind};
 pub use report::ReportOptions;

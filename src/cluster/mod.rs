@@ -3,7 +3,10 @@
 #[cfg(feature = "mpi")]
 pub(crate) mod mpi;
 
+use bytemuck::Pod;
+
 use crate::error::{Error, Result};
+use crate::stream::Array;
 
 /// What a sum is for. Traffic is counted by it.
 #[derive(Clone, Copy, Debug)]
@@ -78,6 +81,23 @@ pub(crate) trait Cluster: Send + Sync {
 
     /// Ends every rank with this exit code, if there are others that could be waiting.
     fn abort(&self, _code: i32) {}
+}
+
+/// The `own` values of every rank, one rank after another.
+pub(crate) fn gather<T: Pod>(cluster: &dyn Cluster, own: Array<T>) -> Result<Array<T>> {
+    if cluster.size() == 1 {
+        return Ok(own);
+    }
+    let mut lengths = vec![0; cluster.size()];
+    lengths[cluster.rank()] = size_of_val(&*own) as u64;
+    cluster.sum_u64(&mut lengths, Step::Other);
+    let [start, total] =
+        [cluster.rank(), cluster.size()].map(|end| lengths[..end].iter().sum::<u64>() as usize);
+    let mut words = Array::<u64>::zeroed(total.div_ceil(8))?;
+    let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut words);
+    bytes[start..][..size_of_val(&*own)].copy_from_slice(bytemuck::cast_slice(&own));
+    cluster.sum_u64(&mut words, Step::Other);
+    Array::from_slice(bytemuck::cast_slice(&bytemuck::cast_slice::<_, u8>(&words)[..total]))
 }
 
 /// A single process, whose own numbers are already the sums.

@@ -1,42 +1,49 @@
 //! Turns fitted parameters into a model with names.
 
-use super::blend::Recipe;
-use super::findings::Found;
+use super::blend::{Blend, Weighing};
+use super::parameters::Parameters;
 use super::preprocess::Prepared;
 use super::record;
-use super::solution::{Parameters, Sampled, Solution};
-use super::validation::thresholds;
+use super::search::Findings;
+use super::session::Session;
+use super::terms::Summary;
+use super::validation::{Sampled, thresholds};
 use crate::error::Result;
 use crate::model::{
-    FeatureFacts, Features, HeldOut, Model, PairSample, SavedFindings, Side, Table, Vocabulary,
-    row_marks,
+    Coefficient, FeatureFacts, Features, HeldOut, Model, PairSample, SavedFindings, Side, Table,
+    Vocabulary, row_marks,
 };
 use crate::objective::{COLUMNS, Loss, ROWS, Shape, Term};
 use crate::store::Store;
 use crate::stream::{Array, Names, Sorter};
 
-pub(super) fn model(
-    prepared: &Prepared,
-    parameters: &Parameters,
-    done: &[Solution],
-    recipe: Option<&Recipe>,
-    loss: Loss,
-    passes: f64,
-) -> Result<Model> {
-    let (input, last, [x, y]) = (prepared.input, &done[done.len() - 1], prepared.input.stores);
+/// What a fit came to.
+pub(super) struct Outcome<'a> {
+    pub parameters: Parameters,
+    pub sample: &'a [Sampled],
+    /// Of each term.
+    pub summaries: Vec<&'a Summary>,
+    pub blend: Option<(&'a Blend, Weighing)>,
+}
+
+pub(super) fn model(session: &Session, outcome: Outcome, passes: f64) -> Result<Model> {
+    let (prepared, loss, parameters) =
+        (session.prepared, session.held_out.loss, &outcome.parameters);
+    let (input, [x, y]) = (prepared.input, prepared.input.stores);
+    let weighing = outcome.blend.as_ref().map(|blend| &blend.1);
     let shape =
         parameters.layout.shape(prepared.options.rank.unwrap_or(parameters.factors.rank().max(1)));
-    let assembly = Assembly { prepared, parameters, shape };
+    let assembly = Assembly { prepared, parameters, weighing, shape };
     let (mut rows, columns) = (assembly.side(ROWS)?, assembly.side(COLUMNS)?);
     rows.training_pairs = PairSample::of(Features { x, y, covariates: None }, input.entries)?;
-    let sample = by_column(prepared, recipe.map_or(&last.sample, |recipe| &recipe.sample))?;
+    let sample = by_column(prepared, outcome.sample)?;
     let scales = prepared.scalings[0]
         .by_column
         .paced()
         .zip(prepared.in_use[COLUMNS].paced())
         .filter(|pair| *pair.1 != 0);
     let marks = x
-        .filter(|_| prepared.plan.blend && shape.additive_rank > 0)
+        .filter(|_| prepared.plan.blend && !rows.own.names.is_empty())
         .map_or(Ok(Array::new()), row_marks)?;
     let marks = marks.paced().zip(prepared.in_use[ROWS].paced()).filter(|pair| *pair.1 != 0);
     let mut model = Model {
@@ -57,7 +64,8 @@ pub(super) fn model(
         column_scales: Array::collect(scales.map(|pair| *pair.0))?,
         validation: Array::collect(sample.iter().map(|(entry, _)| *entry))?,
         findings: SavedFindings::default(),
-        record: record::record(prepared, done, recipe, passes),
+        ratios: assembly.ratios()?,
+        record: record::record(session, &outcome, passes),
     };
     if model.classes.is_some() {
         let names = &model.columns.own.names;
@@ -72,19 +80,26 @@ pub(super) fn model(
             thresholds::inherit(earlier, names, &mut model.thresholds)?;
         }
     }
-    record::note_outcome(prepared, &model.record, parameters, last);
+    record::note_outcome(prepared, &model.record, &outcome);
     Ok(model.remembering(Features { x, y, covariates: input.covariates }, input.entries))
 }
 
-pub(super) fn with_findings(mut model: Model, prepared: &Prepared, found: Found) -> Result<Model> {
-    model.record.findings = found.searched;
+pub(super) fn with_findings(
+    mut model: Model,
+    prepared: &Prepared,
+    findings: Findings,
+) -> Result<Model> {
+    model.record.findings = findings.searched;
     let (Some(x), Some(all)) = (prepared.input.stores[ROWS], prepared.candidates(ROWS)) else {
         return Ok(model);
     };
-    let (mut lines, positions) = (found.lines, column_positions(prepared)?);
+    let (members, positions) = (&findings.found.members, positions(prepared, COLUMNS)?);
+    let mut order = Array::collect(0..members.len())?;
+    order.sort_unstable_by_key(|&at| (members[at].line.column, at));
+    let mut lines = Array::collect(order.iter().map(|&at| members.look_up(at).line))?;
     lines.paced_mut().for_each(|line| line.column = positions[line.column as usize]);
-    model.findings =
-        SavedFindings { lines, names: names_of(x, &found.features)?, seen: Array::new() };
+    let features = Array::collect(order.iter().map(|&at| members.look_up(at).feature))?;
+    model.findings = SavedFindings { lines, names: names_of(x, &features)?, seen: Array::new() };
     model.remember_changes(x, |feature| all.carriers(feature as u32) > 0)?;
     Ok(model)
 }
@@ -108,10 +123,10 @@ fn names_of(store: &Store, features: &Array<u32>) -> Result<Names> {
     Ok(ordered)
 }
 
-/// Each column's position in the model, which keeps only those in use.
-fn column_positions(prepared: &Prepared) -> Result<Array<u32>> {
+/// Each row's or column's position in the model, which keeps only those in use.
+fn positions(prepared: &Prepared, side: usize) -> Result<Array<u32>> {
     let mut count = 0;
-    Array::collect(prepared.in_use[COLUMNS].paced().map(|&used| {
+    Array::collect(prepared.in_use[side].paced().map(|&used| {
         count += u32::from(used);
         count.saturating_sub(1)
     }))
@@ -119,7 +134,7 @@ fn column_positions(prepared: &Prepared) -> Result<Array<u32>> {
 
 /// The entries with their folds, by their column's position in the model and by falling score.
 fn by_column(prepared: &Prepared, sample: &[Sampled]) -> Result<Vec<(HeldOut, u8)>> {
-    let positions = column_positions(prepared)?;
+    let positions = positions(prepared, COLUMNS)?;
     let renumber = |&Sampled { entry, fold }: &Sampled| {
         (HeldOut { column: positions.look_up(entry.column as usize), ..entry }, fold as u8)
     };
@@ -131,6 +146,7 @@ fn by_column(prepared: &Prepared, sample: &[Sampled]) -> Result<Vec<(HeldOut, u8
 struct Assembly<'a> {
     prepared: &'a Prepared<'a>,
     parameters: &'a Parameters,
+    weighing: Option<&'a Weighing>,
     shape: Shape,
 }
 
@@ -157,12 +173,30 @@ impl Assembly<'_> {
         line
     }
 
+    /// The model's ratios, or none if they are all 1.
+    fn ratios(&self) -> Result<Array<[f32; 4]>> {
+        let Some(weighing) = self.weighing else { return Ok(Array::new()) };
+        let (layout, all) = (&self.parameters.layout, &weighing.ratios);
+        let mut ratios = all[self.parameters.main()].to_vec();
+        ratios.resize(self.shape.rank, [1.0; 4]);
+        ratios.extend(&all[layout.start(Term::Additive)..layout.start(Term::Main)]);
+        ratios.extend(&all[..layout.start(Term::Additive)]);
+        for (coefficients, own) in weighing.coefficients.iter().zip(weighing.coefficient_ratios) {
+            ratios.push(if coefficients.is_empty() { [1.0; 4] } else { own });
+        }
+        if ratios.iter().all(|it| *it == [1.0; 4]) {
+            Ok(Array::new())
+        } else {
+            Array::from_slice(&ratios)
+        }
+    }
+
     fn side(&self, side: usize) -> Result<Side> {
         let (prepared, parameters, shape) = (self.prepared, self.parameters, self.shape);
         let (store, intercept) = (prepared.input.stores[side], shape.rank + shape.additive_rank);
         let mut half = Side {
             identity: store.is_none(),
-            shared: self.line(parameters.shared(side), 0.0, 1.0),
+            shared: self.line(parameters.shared(side), self.weighing.is_some().into(), 1.0),
             ..Side::default()
         };
         for (at, covariate) in parameters.layout.linear(side).zip(&prepared.covariates[side].1) {
@@ -185,11 +219,7 @@ impl Assembly<'_> {
             (half.read_options, half.vocabulary) = (store.read_options(), Vocabulary::of(store)?);
             self.add_selected(side, &mut half)?;
         }
-        if side == COLUMNS
-            || half.identity
-            || shape.additive_rank > 0
-            || prepared.plan.append_identity[side]
-        {
+        if side == COLUMNS || parameters.own_rows(side).next().is_some() {
             self.add_own(side, &mut half)?;
         }
         Ok(half)
@@ -234,14 +264,17 @@ impl Assembly<'_> {
             .iter()
             .zip(parameters.factors.sides[side].iter_rows())
             .zip(parameters.votes[side].iter());
-        for ((&leader, row), &folds) in
-            rows.filter(|((_, row), _)| row.iter().any(|&value| value != 0.0))
-        {
+        // A blend lists only the features that it uses, some of them in coefficients alone.
+        let is_used =
+            |row: &[f32]| self.weighing.is_some() || row.iter().any(|&value| value != 0.0);
+        let mut classes = Array::new();
+        for ((&leader, row), &folds) in rows.filter(|((_, row), _)| is_used(row)) {
+            classes.push([leader, half.facts.len() as u32])?;
             let each = 1.0 / (1 + all.duplicates_of(leader).len()) as f32;
             let (line, class, spread) = (
                 self.line(row, each, each),
                 half.facts.len() as u32,
-                statistics.spreads.look_up(leader as usize),
+                all.spreads.look_up(leader as usize),
             );
             let facts = FeatureFacts {
                 class,
@@ -257,7 +290,17 @@ impl Assembly<'_> {
             }
         }
         half.selected.names = names_of(store, &members)?;
-        Ok(())
+        let Some(weighing) = self.weighing.filter(|it| !it.coefficients[side].is_empty()) else {
+            return Ok(());
+        };
+        let (positions, mut sorter) = (positions(self.prepared, 1 - side)?, Sorter::new());
+        classes.sort_unstable();
+        for it in weighing.coefficients[side].paced() {
+            let each = it.value / (1 + all.duplicates_of(it.key).len()) as f32;
+            let class = classes.run_of(it.key, |class| class[0])[0][1];
+            sorter.push([class, positions[it.member as usize], each.to_bits()])?;
+        }
+        sorter.drain(|words| half.coefficients.push(bytemuck::cast::<_, Coefficient>(words)))
     }
 
     /// Y V for each column in use.

@@ -1,60 +1,75 @@
 //! The file that holds a fit's finished terms, and the state of the next between two rounds.
 //!
-//! Format 1 had only that state, for the paper's model alone.
+//! Formats 1 and 2 differ in their finished terms, which cannot be used. Their state of the
+//! paper's model alone is the same as today's.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::options::{Checkpoints, FitOptions};
 use super::preprocess::Prepared;
-use super::solution::{Parameters, Solution, Summary};
-use super::term::{Progress, State, TermFit};
-use crate::error::{Error, Result};
-use crate::kernel::{Dense, LANE};
-use crate::objective::{Layout, Loss, SIDES, Term};
-use crate::solver::{Factors, WorkingSet};
-use crate::stream::Array;
+use super::session::Resumable;
+use super::terms::{Fitted, Piece, Summary};
+use super::validation::Effects;
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Question;
+use crate::objective::Loss;
+use crate::stream::Output;
 use crate::stream::archive::{Archive, ArchiveWriter, Format};
 
 const FORMAT: Format = Format {
     magic: *b"SGIMCCKP",
-    version: 2,
+    version: 3,
     noun: "checkpoint",
     remedy: "remove it, or run without --resume, to start afresh",
 };
 
-/// The width and the active components of some factors.
-type Size = (usize, [usize; 2]);
-
 #[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
 struct Header {
     data: u64,
     /// Null if the fit was stopped before it had any state.
     options: Value,
     #[serde(rename = "merge_twins")]
     merge_duplicates: bool,
-    /// Whether the fit keeps to the plan of format 1.
-    #[serde(default = "always")]
-    format_1: bool,
-    #[serde(default)]
-    done: Vec<Finished>,
-    progress: Option<Progress>,
-    /// Each current model, and each best one.
-    models: [Vec<Size>; 2],
-}
-
-fn always() -> bool {
-    true
+    /// Whether the fit keeps to the plan of format 1, which has no such field.
+    format_1: Option<bool>,
+    noise: Option<[f64; 2]>,
+    /// Absent before format 3.
+    terms: Option<Vec<Finished>>,
+    /// Of the term after those, and of the search for findings.
+    state: Value,
+    findings: Value,
+    /// What earlier formats have in their place.
+    #[serde(skip_serializing)]
+    done: Vec<Value>,
+    #[serde(skip_serializing)]
+    progress: Value,
+    #[serde(skip_serializing)]
+    models: Value,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Finished {
     summary: Summary,
-    parameters: Option<(Layout, Size)>,
-    fold_widths: Vec<usize>,
+    /// The questions that each array of effects serves, and the one that judges it.
+    effects: Vec<(Vec<Question>, Option<Question>)>,
+    rank: Option<usize>,
+}
+
+/// All that a fit has done so far.
+#[derive(Clone, Copy)]
+pub(super) struct Work<'a> {
+    pub noise: Option<[f64; 2]>,
+    pub done: &'a [Fitted],
+    pub state: Option<&'a dyn Resumable>,
+    pub findings: Option<&'a dyn Resumable>,
 }
 
 pub(super) struct Checkpoint {
@@ -63,61 +78,47 @@ pub(super) struct Checkpoint {
     archive: Archive,
 }
 
+/// Reads the checkpoint that a fit resumes from, and writes its new ones.
+pub(super) struct Checkpointer<'a> {
+    prepared: &'a Prepared<'a>,
+    resumed: Option<Checkpoint>,
+    /// When the last was written. There is none on other ranks, or once the job has stopped.
+    saved: Mutex<Option<Instant>>,
+}
+
 fn data_hash(prepared: &Prepared) -> u64 {
     let earlier = prepared.earlier.as_ref().map_or(&[][..], |model| &model.rows.selected.values);
     prepared.input.hash(&[&prepared.labels.class_values, earlier])
 }
 
+/// A table is known by its hash, since it may be larger than a header can be.
+fn comparable(option: &Value) -> Value {
+    match option.as_array().filter(|lines| lines.first().is_some_and(Value::is_array)) {
+        Some(lines) => lines.iter().fold(0, hash_line).into(),
+        None => option.clone(),
+    }
+}
+
+fn hash_line(hash: u64, line: &impl Serialize) -> u64 {
+    crate::random::mix(hash) ^ xxh3_64(&serde_json::to_vec(line).unwrap_or_default())
+}
+
 fn as_json(options: &FitOptions) -> Value {
-    let mut options = options.clone();
-    if let (Some(Loss::Huber(threshold)), Some(given)) =
-        (&mut options.loss, options.huber_threshold)
-    {
+    let mut rest = options.without_tables();
+    if let (Some(Loss::Huber(threshold)), Some(given)) = (&mut rest.loss, options.huber_threshold) {
         *threshold = given;
     }
-    serde_json::to_value(options).unwrap_or_default()
-}
-
-fn section(list: usize, model: usize, side: usize) -> String {
-    format!("{}.{model}.{side}", ["current", "best"][list])
-}
-
-fn size(factors: &Factors) -> Size {
-    (factors.width(), factors.active)
-}
-
-pub(super) fn save(
-    prepared: &Prepared,
-    done: &[Solution],
-    state: Option<&State>,
-    path: &Path,
-) -> Result<()> {
-    let mut writer = ArchiveWriter::create(path, FORMAT)?;
-    let lists = state.map_or([&[][..]; 2], |state| [&state.current, &state.best]);
-    for side in SIDES {
-        state.map_or(Ok(()), |state| {
-            writer.array(&format!("features.{side}"), &state.sets[side].features)
-        })?;
-        for (list, models) in lists.into_iter().enumerate() {
-            for (model, factors) in models.iter().enumerate() {
-                writer.array(&section(list, model, side), &factors.sides[side])?;
-            }
+    let mut json = serde_json::json!(rest);
+    for (name, hash) in [
+        ("fold_groups", options.fold_groups.iter().fold(0, hash_line)),
+        ("feature_groups", options.feature_groups.iter().fold(0, hash_line)),
+        ("penalty_factors", options.penalty_factors.iter().fold(0, hash_line)),
+    ] {
+        if hash != 0 {
+            json[name] = hash.into();
         }
     }
-    let done = done
-        .iter()
-        .enumerate()
-        .map(|(term, solution)| save_solution(&mut writer, term, solution))
-        .collect::<Result<_>>()?;
-    writer.finish(&Header {
-        data: data_hash(prepared),
-        options: as_json(prepared.asked),
-        merge_duplicates: prepared.merge_duplicates,
-        format_1: prepared.format_1,
-        done,
-        progress: state.map(|state| state.progress.clone()),
-        models: lists.map(|models| models.iter().map(size).collect()),
-    })
+    json
 }
 
 impl Checkpoints {
@@ -131,38 +132,10 @@ impl Checkpoints {
     }
 }
 
-fn save_solution(writer: &mut ArchiveWriter, term: usize, solution: &Solution) -> Result<Finished> {
-    writer.array(&format!("{term}.scores"), &solution.scores)?;
-    writer.array(&format!("{term}.sample"), &solution.sample)?;
-    for (side, vectors) in solution.fold_vectors.iter().enumerate() {
-        writer.array(&format!("{term}.fold.{side}"), vectors)?;
-    }
-    if let Some(parameters) = &solution.parameters {
-        writer.array(&format!("{term}.q"), &parameters.q)?;
-        for side in SIDES {
-            writer.array(&format!("{term}.features.{side}"), &parameters.features[side])?;
-            writer.array(&format!("{term}.factor.{side}"), &parameters.factors.sides[side])?;
-            writer.array(&format!("{term}.votes.{side}"), &parameters.votes[side])?;
-        }
-    }
-    let parameters = solution
-        .parameters
-        .as_ref()
-        .map(|parameters| (parameters.layout, size(&parameters.factors)));
-    Ok(Finished {
-        summary: solution.summary.clone(),
-        parameters,
-        fold_widths: solution.fold_vectors.iter().map(|vectors| vectors.width).collect(),
-    })
-}
-
 impl Checkpoint {
     /// The checkpoint that `options` ask to resume from, if there is one.
     pub fn open(options: &FitOptions) -> Result<Option<Self>> {
-        let wanted = options
-            .checkpoints
-            .as_ref()
-            .filter(|checkpoints| checkpoints.resume && checkpoints.path.exists());
+        let wanted = options.checkpoints.as_ref().filter(|it| it.resume && it.path.exists());
         let Some(path) = wanted.map(|checkpoints| checkpoints.path.clone()) else {
             return Ok(None);
         };
@@ -171,133 +144,172 @@ impl Checkpoint {
     }
 
     pub fn is_format_1(&self) -> bool {
-        self.header.format_1
-    }
-
-    /// Where the fit stands, for ranks to compare.
-    pub fn position(&self) -> String {
-        format!("{} {:?}", self.header.done.len(), self.header.progress)
+        self.header.format_1.unwrap_or(true)
     }
 
     /// Refuses the checkpoint of another fit, and passes over that of another attempt at this one.
-    pub fn for_this(self, prepared: &Prepared) -> Result<Option<Self>> {
+    fn for_this(mut self, prepared: &Prepared) -> Result<Option<Self>> {
         let foreign = |cause: String| Error::input(cause).in_file(&self.path).advise(FORMAT.remedy);
         if self.header.data != data_hash(prepared) {
             return Err(foreign("the checkpoint was made from other data".into()));
         }
         // Options that a later version adds are absent from the file, and compared with their defaults.
         let (now, defaults) = (as_json(prepared.asked), as_json(&FitOptions::default()));
-        for (option, value) in now
-            .as_object()
-            .into_iter()
-            .flatten()
-            .filter(|(option, _)| !(self.is_format_1() && *option == "blend"))
-        {
-            if self.header.options.get(option).unwrap_or(&defaults[option]) != value {
+        for (option, value) in now.as_object().into_iter().flatten() {
+            let before = comparable(self.header.options.get(option).unwrap_or(&defaults[option]));
+            if before != *value && !(self.is_format_1() && option == "blend") {
+                let option = option.replace('_', " ");
                 return Err(foreign(format!(
-                    "the checkpoint was made with other options: {} differs",
-                    option.replace('_', " ")
+                    "the checkpoint was made with other options: {option} differs"
                 )));
             }
         }
-        if self.header.done.len() > prepared.plan.terms.len() {
-            return Err(self.archive.damaged("it has more terms than the plan"));
+        if self.header.merge_duplicates != prepared.merge_duplicates {
+            return Ok(None);
         }
-        let finished: u64 =
-            self.header.done.iter().map(|term| term.summary.record.alternations).sum();
-        let alternations = finished as usize
-            + self.header.progress.as_ref().map_or(0, |progress| progress.alternations);
-        let is_this = self.header.merge_duplicates == prepared.merge_duplicates;
-        if is_this {
-            prepared.input.job.log(format!(
-                "resuming from {} after {alternations} alternations",
-                self.path.display()
-            ));
-        }
-        Ok(is_this.then_some(self))
-    }
-
-    fn dense(&self, name: &str, width: usize, rows: Option<usize>) -> Result<Dense> {
-        let values = self.archive.array::<f32>(name)?;
-        match width >= LANE
-            && width.is_multiple_of(LANE)
-            && Some(values.len()) == width.checked_mul(rows.unwrap_or(values.len() / width))
+        let (job, header) = (prepared.input.job, &mut self.header);
+        job.log(format!("resuming from {}", self.path.display()));
+        if header.terms.is_none()
+            && (prepared.plan.blend || !header.done.is_empty() || prepared.has_new_zeros)
         {
-            true => Ok(Dense::over(values, width)),
-            false => Err(self.archive.damaged("its factors have the wrong size")),
+            job.note("the checkpoint is from an earlier release, whose terms differ, so they are fitted again");
+        } else if header.terms.is_none() && !header.progress.is_null() {
+            header.state =
+                serde_json::json!({ "progress": header.progress, "models": header.models });
         }
+        Ok(Some(self))
     }
 
-    fn features(&self, name: &str, prepared: &Prepared, side: usize) -> Result<Array<u32>> {
-        let (features, stored) = (
-            self.archive.array::<u32>(name)?,
-            prepared.candidates(side).map_or(0, |all| all.matrix.features),
-        );
-        match features.iter().all(|&feature| (feature as usize) < stored) {
-            true => Ok(features),
-            false => Err(self.archive.damaged("it names a feature that does not exist")),
-        }
-    }
-
-    pub fn solutions(&self, prepared: &Prepared) -> Result<Vec<Solution>> {
-        let read = |(term, finished): (usize, &Finished)| {
-            let parameters = finished.parameters.map(|(layout, (width, active))| -> Result<_> {
-                let [x, y] = SIDES
-                    .map(|side| self.features(&format!("{term}.features.{side}"), prepared, side));
-                let [u, v] =
-                    SIDES.map(|side| self.dense(&format!("{term}.factor.{side}"), width, None));
-                let [rows, columns] =
-                    SIDES.map(|side| self.archive.array(&format!("{term}.votes.{side}")));
-                let (q, factors) = (
-                    self.dense(&format!("{term}.q"), width, None)?,
-                    Factors { sides: [u?, v?], active },
-                );
-                Ok(Parameters { layout, features: [x?, y?], factors, votes: [rows?, columns?], q })
-            });
-            let vectors = finished
-                .fold_widths
-                .iter()
-                .enumerate()
-                .map(|(side, &width)| self.dense(&format!("{term}.fold.{side}"), width, None));
-            Ok(Solution {
-                summary: finished.summary.clone(),
-                parameters: parameters.transpose()?,
-                scores: self.archive.array(&format!("{term}.scores"))?,
-                sample: self.archive.array(&format!("{term}.sample"))?,
-                fold_vectors: vectors.collect::<Result<_>>()?,
-            })
-        };
-        self.header.done.iter().enumerate().map(read).collect()
-    }
-
-    /// The state of the term after the finished ones, if it had begun.
-    pub fn state(&self, fit: &TermFit) -> Result<Option<State>> {
-        let Some(progress) = self.header.progress.clone() else { return Ok(None) };
-        let [rows, columns] = SIDES.map(|side| {
-            WorkingSet::new(
-                fit.data,
-                side,
-                self.features(&format!("features.{side}"), fit.prepared, side)?,
-            )
+    fn fitted(&self, term: usize, finished: &Finished) -> Result<Fitted> {
+        let effects = finished.effects.iter().enumerate().map(|(at, (serves, judged_by))| {
+            let values = self.archive.array(&format!("{term}.effects.{at}"))?;
+            Ok(Effects { serves: serves.clone(), judged_by: *judged_by, values })
         });
-        let sets = [rows?, columns?];
-        let models = |list: usize| -> Result<Arc<Vec<Factors>>> {
-            let read = |(model, &(width, active)): (usize, &Size)| {
-                let width = if width >= fit.data.layout.start(Term::Main) + active[0].max(1) {
-                    width
-                } else {
-                    0
-                };
-                let [u, v] = SIDES.map(|side| {
-                    self.dense(&section(list, model, side), width, Some(sets[side].shared() + 1))
-                });
-                Ok(Factors { sides: [u?, v?], active })
-            };
-            Ok(Arc::new(
-                self.header.models[list].iter().enumerate().map(read).collect::<Result<_>>()?,
-            ))
+        let piece = finished.rank.map(|rank| Piece::load(&term.to_string(), rank, &self.archive));
+        Ok(Fitted {
+            summary: finished.summary.clone(),
+            effects: effects.collect::<Result<_>>()?,
+            piece: piece.transpose()?,
+        })
+    }
+}
+
+impl<'a> Checkpointer<'a> {
+    pub fn new(prepared: &'a Prepared<'a>, checkpoint: Option<Checkpoint>) -> Result<Self> {
+        let cluster = prepared.input.job.cluster();
+        let resumed =
+            checkpoint.map(|checkpoint| checkpoint.for_this(prepared)).transpose()?.flatten();
+        let position =
+            serde_json::to_vec(&resumed.as_ref().map(|it| &it.header)).unwrap_or_default();
+        cluster.agree(xxh3_64(&position), "checkpoint")?;
+        let writing = prepared.options.checkpoints.as_ref().filter(|_| cluster.rank() == 0);
+        // Find out now, and not after hours, that nothing can be written there.
+        writing.map(|checkpoints| Output::create(&checkpoints.path)).transpose()?;
+        Ok(Self { prepared, resumed, saved: Mutex::new(writing.map(|_| Instant::now())) })
+    }
+
+    pub fn noise(&self) -> Option<[f64; 2]> {
+        self.resumed.as_ref()?.header.noise
+    }
+
+    /// The results of the first of the plan's `count` terms.
+    pub fn finished(&self, count: usize) -> Result<Vec<Fitted>> {
+        let Some(checkpoint) = &self.resumed else { return Ok(Vec::new()) };
+        let terms = checkpoint.header.terms.as_deref().unwrap_or_default();
+        if terms.len() > count {
+            return Err(checkpoint.archive.damaged("it has more terms than the plan"));
+        }
+        terms.iter().enumerate().map(|(term, finished)| checkpoint.fitted(term, finished)).collect()
+    }
+
+    /// The checkpoint, if the fit has finished nothing since that was made.
+    fn current(&self, work: Work) -> Option<&Checkpoint> {
+        self.resumed.as_ref().filter(|it| {
+            it.header.terms.as_ref().map_or(0, Vec::len) == work.done.len()
+                && it.header.noise == work.noise
+        })
+    }
+
+    fn part<T: DeserializeOwned>(
+        &self,
+        work: Work,
+        pick: fn(&Header) -> &Value,
+    ) -> Result<Option<(T, &Archive)>> {
+        let Some(Checkpoint { header, archive, .. }) =
+            self.current(work).filter(|it| !pick(&it.header).is_null())
+        else {
+            return Ok(None);
         };
-        let (current, best) = (models(0)?, models(1)?);
-        Ok(Some(State { sets, current, best, progress }))
+        Ok(Some((T::deserialize(pick(header)).map_err(|error| archive.damaged(error))?, archive)))
+    }
+
+    pub fn state<T: DeserializeOwned>(&self, work: Work) -> Result<Option<(T, &Archive)>> {
+        self.part(work, |header| &header.state)
+    }
+
+    pub fn findings<T: DeserializeOwned>(&self, work: Work) -> Result<Option<(T, &Archive)>> {
+        self.part(work, |header| &header.findings)
+    }
+
+    pub fn save_if_due(&self, work: Work) -> Result<()> {
+        let mut saved = self.saved.lock().unwrap_or_else(PoisonError::into_inner);
+        if let (Some(last), Some(checkpoints)) = (*saved, &self.prepared.options.checkpoints)
+            && last.elapsed() >= checkpoints.every
+        {
+            self.save(work, &checkpoints.path)?;
+            *saved = Some(Instant::now());
+        }
+        Ok(())
+    }
+
+    /// Passes `outcome` on. If the job was asked to stop, a checkpoint is written first, and once.
+    pub fn unless_stopped<T>(&self, outcome: Result<T>, work: Work) -> Result<T> {
+        let (Err(error), Some(checkpoints)) = (&outcome, &self.prepared.options.checkpoints) else {
+            return outcome;
+        };
+        let mut saved = self.saved.lock().unwrap_or_else(PoisonError::into_inner);
+        if error.kind() != ErrorKind::Interrupted || saved.take().is_none() {
+            return outcome;
+        }
+        // What was resumed and not yet used is still in the file.
+        if work.state.is_some() || work.findings.is_some() || self.current(work).is_none() {
+            self.save(work, &checkpoints.path)?;
+        }
+        outcome.map_err(|error| {
+            error.advise("run the same command with --resume to go on from the checkpoint")
+        })
+    }
+
+    fn save(&self, work: Work, path: &Path) -> Result<()> {
+        let (prepared, mut writer, mut terms) =
+            (self.prepared, ArchiveWriter::create(path, FORMAT)?, Vec::new());
+        for (term, fitted) in work.done.iter().enumerate() {
+            for (at, effects) in fitted.effects.iter().enumerate() {
+                writer.array(&format!("{term}.effects.{at}"), &effects.values)?;
+            }
+            fitted.piece.iter().try_for_each(|piece| piece.save(&term.to_string(), &mut writer))?;
+            terms.push(Finished {
+                summary: fitted.summary.clone(),
+                effects: fitted
+                    .effects
+                    .iter()
+                    .map(|it| (it.serves.clone(), it.judged_by))
+                    .collect(),
+                rank: fitted.piece.as_ref().map(|piece| piece.rank),
+            });
+        }
+        let [state, findings] = [work.state, work.findings]
+            .map(|it| it.map_or(Ok(Value::Null), |it| it.save(&mut writer)));
+        writer.finish(&Header {
+            data: data_hash(prepared),
+            options: as_json(prepared.asked),
+            merge_duplicates: prepared.merge_duplicates,
+            format_1: Some(prepared.format_1),
+            noise: work.noise,
+            terms: Some(terms),
+            state: state?,
+            findings: findings?,
+            ..Header::default()
+        })
     }
 }

@@ -1,214 +1,138 @@
-//! Fits the terms of the plan one after another, and saves the state between their rounds.
+//! Fits the terms of the plan one after another, blends them, and looks for findings.
 
-use std::time::Instant;
+use std::sync::OnceLock;
 
-use xxhash_rust::xxh3::xxh3_64;
-
-use super::assemble;
-use super::blend::{self, Blender};
-use super::checkpoint::{self, Checkpoint};
-use super::dense::{DenseFit, Worth};
-use super::findings::{self, Found};
-use super::options::Checkpoints;
-use super::plan::{TermKind, TermPlan};
-use super::preprocess::{Context, Prepared, are_equal};
-use super::solution::{Parameters, Solution};
-use super::term::{Stage, State, TermFit};
+use super::assemble::{self, Outcome};
+use super::blend::{self, Blend};
+use super::checkpoint::{Checkpoint, Checkpointer};
+use super::parameters::Parameters;
+use super::preprocess::{Prepared, are_equal};
+use super::search::{self, Findings};
+use super::session::Session;
+use super::terms::{self, low_rank};
+use super::validation::OutOfFold;
 use crate::cluster::{Step, Traffic};
-use crate::error::{ErrorKind, Result};
+use crate::error::Result;
 use crate::model::Model;
 use crate::objective::{Loss, ROWS, SIDES};
-use crate::solver::Dataset;
-use crate::stream::Output;
-
-struct Driver<'a> {
-    prepared: &'a Prepared<'a>,
-    /// What is left of the checkpoint to resume from.
-    resumed: Option<Checkpoint>,
-    writing: Option<&'a Checkpoints>,
-    saved: Instant,
-}
+use crate::stream::Sorter;
 
 /// The model, unless features that were merged turn out to differ.
 pub(super) fn run(prepared: &Prepared, checkpoint: Option<Checkpoint>) -> Result<Option<Model>> {
-    let (job, terms) = (prepared.input.job, &prepared.plan.terms);
-    let resumed = checkpoint.map(|checkpoint| checkpoint.for_this(prepared)).transpose()?.flatten();
-    job.cluster().agree(
-        xxh3_64(resumed.as_ref().map_or(String::new(), Checkpoint::position).as_bytes()),
-        "checkpoint",
+    let terms = if prepared.plan.blend { terms::planned(prepared)? } else { Vec::new() };
+    let checkpointer = Checkpointer::new(prepared, checkpoint)?;
+    let needs_noise = prepared.plan.loss == Loss::Interval(0.0);
+    let first_loss = if needs_noise { prepared.first_loss() } else { prepared.plan.loss };
+    let mut session = Session {
+        prepared,
+        held_out: &OutOfFold::new(prepared, first_loss, false)?,
+        features: &[None, None],
+        offsets: &OnceLock::new(),
+        terms: &terms,
+        done: &[],
+        noise: checkpointer.noise(),
+        checkpointer: &checkpointer,
+    };
+    if needs_noise && session.noise.is_none() {
+        session.job().log("a trial fit, to measure the noise");
+        session.noise = Some(
+            checkpointer.unless_stopped(low_rank::measure_noise(&session), session.work(None))?,
+        );
+    }
+    let held_out = OutOfFold::new(
+        prepared,
+        session.noise.map_or(first_loss, |noise| Loss::Interval(noise[0])),
+        false,
     )?;
-    let mut done =
-        resumed.as_ref().map_or(Ok(Vec::new()), |checkpoint| checkpoint.solutions(prepared))?;
-    let writing = prepared.options.checkpoints.as_ref().filter(|_| job.cluster().rank() == 0);
-    // Find out now, and not after hours, that nothing can be written there.
-    writing.map(|checkpoints| Output::create(&checkpoints.path)).transpose()?;
-    let mut driver = Driver { prepared, resumed, writing, saved: Instant::now() };
-    if terms[0].pilot && done.is_empty() {
-        done.push(driver.fit(&terms[0], &done, Context::plain(prepared.first_loss()), None)?);
-    }
-    let loss =
-        if terms[0].pilot { Loss::Interval(done[0].summary.noise) } else { prepared.plan.loss };
-    let null = terms.iter().find(|term| term.kind == TermKind::Null);
-    let all_entries = null.map(|null| prepared.dataset(null, Context::plain(loss))).transpose()?;
-    let all_entries = all_entries.as_ref().map(|pair| &pair.0);
-    for term in &terms[done.len()..] {
-        let blender = all_entries.filter(|_| term.kind != TermKind::Null).map(|data| Blender {
-            prepared,
-            data,
-            done: done.iter().collect(),
-        });
-        let context = blender
-            .as_ref()
-            .map_or(Ok(Some(Context::plain(loss))), |blender| blender.context(term));
-        let solution = context.and_then(|context| {
-            context.map(|context| driver.fit(term, &done, context, blender.as_ref())).transpose()
-        });
-        let solution = driver.unless_stopped(solution, &done, None)?.unwrap_or_default();
-        done.push(solution);
-    }
-    let model = finish(prepared, all_entries, &done, loss);
+    let session = Session { held_out: &held_out, ..session };
+    let model = if prepared.plan.blend { fit_blend(session) } else { fit_alone(session) };
     log_ranks(prepared);
-    driver.unless_stopped(model, &done, None)
+    model
 }
 
-fn finish(
-    prepared: &Prepared,
-    all_entries: Option<&Dataset>,
-    done: &[Solution],
-    loss: Loss,
-) -> Result<Option<Model>> {
-    let blender = all_entries.map(|data| Blender { prepared, data, done: done.iter().collect() });
-    let recipe = blender.as_ref().map(Blender::recipe).transpose()?;
-    let blended = blender
-        .as_ref()
-        .zip(recipe.as_ref())
-        .map(|(blender, recipe)| blend::combine(blender, recipe))
-        .transpose()?;
-    let parameters = blended
-        .as_ref()
-        .or(done[done.len() - 1].parameters.as_ref())
-        .expect("a lone term is finished");
-    let found = findings::search(prepared, done, recipe.as_ref(), loss)?;
-    let Some(passes) = confirm_duplicates(prepared, parameters, &found)? else { return Ok(None) };
-    let model = assemble::model(prepared, parameters, done, recipe.as_ref(), loss, passes)?;
-    assemble::with_findings(model, prepared, found).map(Some)
+fn fit_alone(session: Session) -> Result<Option<Model>> {
+    let unless_stopped =
+        session.checkpointer.unless_stopped(low_rank::fit_alone(&session), session.work(None));
+    let (solution, state) = unless_stopped?;
+    let model = search::without_blend(session, &state).and_then(|findings| {
+        let (parameters, summaries) = (solution.parameters, vec![&solution.summary]);
+        finish(
+            session,
+            Outcome { parameters, sample: &solution.sample, summaries, blend: None },
+            findings,
+        )
+    });
+    session.unless_stopped(model, &state)
 }
 
-impl Driver<'_> {
-    fn fit(
-        &mut self,
-        term: &TermPlan,
-        done: &[Solution],
-        context: Context,
-        blender: Option<&Blender>,
-    ) -> Result<Solution> {
-        let (prepared, positive_weight) = (self.prepared, context.positive_weight);
-        let worth: &Worth = &|so_far, at_last| match blender {
-            Some(blender) => blender.is_worth(term, so_far, at_last),
-            None => Ok(!(term.pilot && at_last)),
-        };
-        if prepared.plan.terms.len() > 1 {
-            prepared.input.job.log(format!(
-                "term {} of {}: {}",
-                done.len() + 1,
-                prepared.plan.terms.len(),
-                term.describe(positive_weight)
-            ));
-        }
-        let (data, constant) = prepared.dataset(term, context)?;
-        let mut solution = match blender.filter(|_| term.kind == TermKind::Dense) {
-            Some(blender) => DenseFit::new(prepared, &data, blender.null())?
-                .map_or(Ok(Solution::default()), |fit| fit.run(worth))?,
-            None => {
-                let folds = prepared.folds_for(&term.kind);
-                self.rounds(
-                    &TermFit { prepared, term, data: &data, folds, constant, positive_weight },
-                    done,
-                    worth,
-                )?
-            }
-        };
-        solution.summary.was_tried = true;
-        solution.summary.has_scores &= solution.parameters.is_some();
-        self.resumed = None;
-        Ok(solution)
+fn fit_blend(session: Session) -> Result<Option<Model>> {
+    let (prepared, checkpointer) = (session.prepared, session.checkpointer);
+    let mut done = checkpointer.finished(session.terms.len())?;
+    let shared = OutOfFold::new(prepared, session.held_out.loss, true).and_then(|held_out| {
+        let [x, y] = SIDES.map(|side| prepared.regressors(side));
+        Ok((held_out, [x?, y?]))
+    });
+    let (held_out, features) =
+        checkpointer.unless_stopped(shared, Session { done: &done, ..session }.work(None))?;
+    let session = Session { held_out: &held_out, features: &features, ..session };
+    for (number, term) in session.terms.iter().enumerate().skip(done.len()) {
+        session.job().log(format!(
+            "term {} of {}: {}",
+            number + 1,
+            session.terms.len(),
+            term.name()
+        ));
+        let so_far = Session { done: &done, ..session };
+        let fitted = checkpointer.unless_stopped(term.fit(&so_far), so_far.work(None))?;
+        done.push(fitted);
+        checkpointer.save_if_due(Session { done: &done, ..session }.work(None))?;
     }
+    let session = Session { done: &done, ..session };
+    let model = Blend::of(&session.blender()).and_then(|blend| {
+        let findings = search::with_blend(session, &blend)?;
+        let (parameters, weighing) = blend::merge(&session, &blend)?;
+        let summaries = done.iter().map(|fitted| &fitted.summary).collect();
+        finish(
+            session,
+            Outcome {
+                parameters,
+                sample: &blend.sample,
+                summaries,
+                blend: Some((&blend, weighing)),
+            },
+            findings,
+        )
+    });
+    checkpointer.unless_stopped(model, session.work(None))
+}
 
-    fn rounds(&mut self, fit: &TermFit, done: &[Solution], worth: &Worth) -> Result<Solution> {
-        let restored =
-            self.resumed.as_ref().map(|checkpoint| checkpoint.state(fit)).transpose()?.flatten();
-        let mut state = restored.map_or_else(|| fit.first_state(), Ok)?;
-        loop {
-            let outcome = self.next(fit, &state, worth);
-            match self.unless_stopped(outcome, done, Some(&state))? {
-                Ok(next) => state = next,
-                Err(solution) => return Ok(solution),
-            }
-            if let Some(checkpoints) =
-                self.writing.filter(|checkpoints| self.saved.elapsed() >= checkpoints.every)
-            {
-                checkpoint::save(self.prepared, done, Some(&state), &checkpoints.path)?;
-                self.saved = Instant::now();
-            }
-        }
-    }
-
-    /// The state after one more round, or else the term's solution.
-    fn next(&self, fit: &TermFit, state: &State, worth: &Worth) -> Result<Result<State, Solution>> {
-        let (stage, progress) = (state.progress.stage, &state.progress);
-        let at_last = stage == Stage::Final && !progress.steps.is_empty();
-        if stage == Stage::Done {
-            return fit.solution(state).map(Err);
-        }
-        if progress.rounds == 0
-            && (at_last
-                || (stage == Stage::Path && self.prepared.plan.large && self.prepared.plan.blend))
-        {
-            let so_far = fit.unfinished(state)?;
-            if !worth(&so_far, at_last)? {
-                return Ok(Err(so_far));
-            }
-        }
-        fit.round(state).map(Ok)
-    }
-
-    /// Passes `outcome` on. If the job was asked to stop, a checkpoint is written first, and once.
-    fn unless_stopped<T>(
-        &mut self,
-        outcome: Result<T>,
-        done: &[Solution],
-        state: Option<&State>,
-    ) -> Result<T> {
-        match (outcome, self.writing) {
-            (Err(error), Some(checkpoints)) if error.kind() == ErrorKind::Interrupted => {
-                self.writing = None;
-                // What was resumed and not yet used is still in the file.
-                if state.is_some() || self.resumed.is_none() {
-                    checkpoint::save(self.prepared, done, state, &checkpoints.path)?;
-                }
-                Err(error.advise("run the same command with --resume to go on from the checkpoint"))
-            }
-            (outcome, _) => outcome,
-        }
-    }
+fn finish(session: Session, outcome: Outcome, findings: Findings) -> Result<Option<Model>> {
+    let prepared = session.prepared;
+    let Some(passes) = confirm_duplicates(prepared, &outcome.parameters, &findings)? else {
+        return Ok(None);
+    };
+    let model =
+        assemble::model(&session, outcome, passes + session.noise.map_or(0.0, |noise| noise[1]))?;
+    assemble::with_findings(model, prepared, findings).map(Some)
 }
 
 /// If the selected and the found features really equal the duplicates that they stand for, the passes that took.
 fn confirm_duplicates(
     prepared: &Prepared,
     parameters: &Parameters,
-    found: &Found,
+    findings: &Findings,
 ) -> Result<Option<f64>> {
     let (mut unequal, mut passes) = (0.0, 0.0);
     for side in SIDES {
         let Some(all) = prepared.candidates(side) else { continue };
-        let in_findings = if side == ROWS { &found.leaders[..] } else { &[] };
-        let selected =
-            parameters.features[side].paced().filter(|it| in_findings.binary_search(it).is_err());
-        let (equal, read) =
-            are_equal(all, selected.chain(in_findings).copied(), &prepared.in_use[side])?;
-        (unequal, passes) =
-            (unequal + f64::from(!equal), passes + if side == ROWS { read } else { 0.0 });
+        let found =
+            findings.found.members.paced().filter(|_| side == ROWS).map(|member| member.leader);
+        let leaders = parameters.features[side].paced().copied().chain(found);
+        let leaders =
+            Sorter::distinct(leaders.filter(|&leader| all.duplicates_of(leader).len() > 0))?;
+        let (equal, read) = are_equal(all, leaders.paced().copied(), &prepared.in_use[side])?;
+        unequal += f64::from(!equal);
+        passes += if side == ROWS { read } else { 0.0 };
     }
     Ok((prepared.input.job.cluster().sum(unequal) == 0.0).then_some(passes))
 }

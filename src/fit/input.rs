@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use xxhash_rust::xxh3::Xxh3;
 
+use super::options::FitOptions;
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::objective::{COLUMNS, ROWS};
@@ -16,6 +17,8 @@ pub(super) struct Input<'a> {
     pub stores: [Option<&'a Store>; 2],
     pub covariates: Option<&'a Store>,
     pub entries: &'a Entries,
+    /// The options that hold the user's tables about single names.
+    pub tables: &'a FitOptions,
     pub job: &'a Job,
 }
 
@@ -140,7 +143,9 @@ impl Input<'_> {
             .try_for_each(|column| visit(column, None, 1.0))
     }
 
-    pub fn in_use(&self, missing_zero: bool) -> Result<[Array<u8>; 2]> {
+    /// Whether each row and column is trained on. On a side where they `are_zeros`, those without
+    /// an entry are too.
+    pub fn in_use(&self, are_zeros: [bool; 2]) -> Result<[Array<u8>; 2]> {
         let mut rows = Array::collect(
             (0..self.count(ROWS)).map(|row| u8::from(!self.entries_of(row).is_empty())),
         )?;
@@ -148,15 +153,18 @@ impl Input<'_> {
         columns.scatter(self.entries.columns.paced().map(|&column| column as usize), |_, used| {
             *used = 1
         });
-        if missing_zero {
-            let bare = rows.iter().filter(|&&used| used == 0).count();
-            if bare > 0 {
-                self.job.note(format!(
-                    "{bare} row(s) have no listed entry, and count as zero in every column"
-                ));
-            }
-            rows.fill(1);
-            columns.fill(1);
+        let [bare_rows, bare_columns] =
+            [&rows, &columns].map(|all| all.iter().filter(|&&used| used == 0).count());
+        if are_zeros[ROWS] && bare_rows > 0 {
+            self.job.note(format!(
+                "{bare_rows} row(s) have no listed entry, and count as zero in every column; pass --empty-rows-are-new if they are only unknown"
+            ));
+        }
+        if are_zeros[ROWS] && !are_zeros[COLUMNS] && bare_columns > 0 {
+            self.job.note(format!("{bare_columns} column(s) have no listed entry, so they are new, and their features alone score them"));
+        }
+        for (all, _) in [&mut rows, &mut columns].into_iter().zip(are_zeros).filter(|pair| pair.1) {
+            all.fill(1);
         }
         Ok([rows, columns])
     }

@@ -1,19 +1,20 @@
 //! A whole fit: a plan, the data prepared for it, each term with its validation, and the model.
 
 mod assemble;
+mod batches;
 mod blend;
 mod checkpoint;
-mod dense;
 mod driver;
-mod findings;
 mod input;
 mod options;
+mod parameters;
 mod plan;
 mod policy;
 mod preprocess;
 mod record;
-mod solution;
-mod term;
+mod search;
+mod session;
+mod terms;
 mod validation;
 
 pub use options::{Checkpoints, FitOptions, HoldOut, Solver};
@@ -37,8 +38,13 @@ pub fn fit(
     job: &Job,
 ) -> Result<Model> {
     options.validate()?;
-    let input =
-        Input { stores: [features.x, features.y], covariates: features.covariates, entries, job };
+    let input = Input {
+        stores: [features.x, features.y],
+        covariates: features.covariates,
+        entries,
+        tables: options,
+        job,
+    };
     input.refuse_mismatches()?;
     let hash = input.hash(&[]);
     let (model, notes) = job.with_notes(hash, || {

@@ -101,6 +101,15 @@ pub struct FitOptions {
     /// Whether validation may add other terms to the paper's, where no option names a part of that.
     #[arg(skip = true)]
     pub blend: bool,
+    /// Try only these terms, by their keys in `info --json` [default: all that suit the data]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', hide_short_help = true)]
+    pub terms: Vec<String>,
+    /// With --missing zero: a row of X that lists no pair is new, and not a row of zeros
+    #[arg(long, hide_short_help = true)]
+    pub empty_rows_are_new: bool,
+    /// With --missing zero: rank the listed pairs, and trust each more for a higher count
+    #[arg(long, hide_short_help = true)]
+    pub confidence: bool,
     /// Whether the fit also looks for [findings](crate::Model::findings). It changes no prediction.
     #[arg(long = "no-findings", action = ArgAction::SetFalse, hide_short_help = true)]
     #[arg(help = "Do not look for findings, which saves time and changes no prediction")]
@@ -209,6 +218,21 @@ fn optional_word<'de, D: Deserializer<'de>, T: ValueEnum>(from: D) -> Result<Opt
 }
 
 impl FitOptions {
+    /// A copy without the tables of names, which may be large.
+    pub(super) fn without_tables(&self) -> Self {
+        Self {
+            fold_groups: Vec::new(),
+            penalty_factors: Vec::new(),
+            feature_groups: Vec::new(),
+            terms: self.terms.clone(),
+            start_from: self.start_from.clone(),
+            checkpoints: self.checkpoints.clone(),
+            command: self.command.clone(),
+            annotation: self.annotation.clone(),
+            ..*self
+        }
+    }
+
     /// Checks what can be checked without the data. [`fit`](crate::fit) does so too.
     pub fn validate(&self) -> Result<()> {
         let within = |flag: &str, value: Option<usize>, least: usize, most: usize| match value {
@@ -239,6 +263,14 @@ impl FitOptions {
         }
         for (feature, factor) in &self.penalty_factors {
             sized(&format!("the penalty factor of {feature:?}"), *factor, true)?;
+        }
+        for (flag, is_given) in
+            [("--empty-rows-are-new", self.empty_rows_are_new), ("--confidence", self.confidence)]
+        {
+            if is_given && !self.missing_zero && self.start_from.is_none() {
+                return Err(Error::usage(format!("{flag} is for implicit feedback"))
+                    .advise("add --missing zero"));
+            }
         }
         let Some([u, v]) = self.penalties else { return Ok(()) };
         for penalty in [u, v] {

@@ -1,73 +1,70 @@
 //! What a model keeps of how it was fitted, and what the user should know of how that ended.
 
-use super::blend::Recipe;
-use super::plan::TermKind;
+use serde_json::json;
+
+use super::assemble::Outcome;
 use super::preprocess::Prepared;
-use super::solution::{Parameters, Solution};
+use super::session::Session;
+use super::terms::Role;
 use crate::model::Record;
 use crate::objective::{COLUMNS, ROWS};
 use crate::solver::Status;
 
-/// `passes` are those made after the terms were fitted.
-pub(super) fn record(
-    prepared: &Prepared,
-    done: &[Solution],
-    recipe: Option<&Recipe>,
-    passes: f64,
-) -> Record {
-    let (mut plan, last) = (prepared.plan.clone(), done.len() - 1);
-    plan.terms
-        .iter_mut()
-        .zip(done)
-        .for_each(|(term, solution)| term.relaxed = solution.summary.relaxed);
-    let kept =
-        recipe.map_or(vec![last], |recipe| recipe.parts.iter().map(|part| part.term).collect());
-    // The path and the objective on show are those of the low-rank term, of the model's if it has one.
-    let is_low_rank = |&term: &usize| {
-        plan.terms[term].kind.fixed().is_none()
-            && plan.terms[term].kind != TermKind::Null
-            && !plan.terms[term].pilot
-    };
-    let with_path = (0..=last)
-        .filter(is_low_rank)
-        .filter(|&term| done[term].summary.record.selection.is_some());
-    let shown = with_path
-        .min_by_key(|term| (plan.terms[*term].kind.is_own() && !plan.ranking, !kept.contains(term)))
-        .unwrap_or(last);
+/// `passes` are those that no term made.
+pub(super) fn record(session: &Session, outcome: &Outcome, passes: f64) -> Record {
+    let (prepared, summaries) = (session.prepared, &outcome.summaries);
+    let blend = outcome.blend.as_ref().map(|blend| blend.0);
+    let is_kept = |term: usize| blend.is_none_or(|blend| blend.weights[term] != [0.0; 4]);
+    let records =
+        || summaries.iter().enumerate().filter_map(|(term, it)| Some((term, it.record.as_ref()?)));
+    // The path and the objective on show are those of a low-rank term: one with features, and one
+    // that the model has, if there is such.
+    let lacks_features =
+        |term: usize| session.terms.get(term).is_some_and(|it| it.cell().0 == [Role::Own; 2]);
+    let with_path = records().filter(|it| it.1.selection.is_some());
+    let shown =
+        with_path.min_by_key(|it| (lacks_features(it.0) && !prepared.plan.ranking, !is_kept(it.0)));
+    let is_finished = |term: usize| session.done.get(term).is_none_or(|it| it.piece.is_some());
+    let kept_terms = records().skip(1).filter(|it| is_kept(it.0));
     let finished =
-        [shown].into_iter().chain(kept.iter().copied()).chain(0..=last).find(|&term| {
-            done[term].parameters.is_some() && plan.terms[term].kind != TermKind::Dense
-        });
-    let records = || done.iter().map(|solution| &solution.summary.record);
+        shown.into_iter().chain(kept_terms).chain(records()).find(|it| is_finished(it.0));
+    let mut plan = json!(prepared.plan);
+    plan["terms"] = Vec::from_iter(summaries.iter().enumerate().map(|(term, summary)| {
+        let kind = session.terms.get(term).map_or("shared", |term| term.key());
+        json!({ "kind": kind, "relaxed": summary.relaxed, "methods": summary.methods })
+    }))
+    .into();
+    let weights = (0..summaries.len())
+        .filter(|&term| is_finished(term))
+        .filter_map(|term| summaries[term].positive_weight);
     Record {
-        status: kept.iter().map(|&term| done[term].summary.record.status).max().unwrap_or_default(),
-        passes: (1.0 + passes + done.iter().map(|solution| solution.summary.passes).sum::<f64>())
-            .ceil() as u64,
-        alternations: records().map(|record| record.alternations).sum(),
-        missing_zero: plan.missing_zero,
+        status: records()
+            .filter(|it| is_kept(it.0))
+            .map(|it| it.1.status)
+            .max()
+            .unwrap_or_default(),
+        passes: (1.0 + passes + summaries.iter().map(|summary| summary.passes).sum::<f64>()).ceil()
+            as u64,
+        alternations: records().map(|it| it.1.alternations).sum(),
+        missing_zero: prepared.plan.missing_zero,
+        confidence: prepared.options.confidence,
         training_rows: prepared.used(ROWS) as u64,
         training_columns: prepared.used(COLUMNS) as u64,
         training_entries: prepared.entries as u64,
-        selection: done[shown].summary.record.selection.clone(),
+        selection: shown.and_then(|it| it.1.selection.clone()),
         command: prepared.options.command.clone(),
         annotation: prepared.options.annotation.clone(),
-        terms: recipe.map_or(Vec::new(), |recipe| recipe.shares.clone()),
-        positive_weight: kept
-            .first()
-            .filter(|_| plan.ranking)
-            .map(|&term| done[term].summary.positive_weight.into()),
-        plan: serde_json::to_value(&plan).unwrap_or_default(),
-        ..done[finished.unwrap_or(last)].summary.record.clone()
+        terms: blend.map_or(Vec::new(), |blend| blend.shares.clone()),
+        questions: blend.map_or(Vec::new(), |blend| blend.accuracy.clone()),
+        positive_weight: weights.last().map(f64::from),
+        plan,
+        ..finished.map(|it| it.1.clone()).unwrap_or_default()
     }
 }
 
-pub(super) fn note_outcome(
-    prepared: &Prepared,
-    record: &Record,
-    parameters: &Parameters,
-    last: &Solution,
-) {
-    let (job, most) = (prepared.input.job, prepared.options.max_alternations);
+pub(super) fn note_outcome(prepared: &Prepared, record: &Record, outcome: &Outcome) {
+    let (job, most, parameters) =
+        (prepared.input.job, prepared.options.max_alternations, &outcome.parameters);
     match record.status {
         Status::Converged => {}
         Status::Stalled => job.note("the fit did not converge: the objective stopped falling before the optimality conditions held"),
@@ -81,7 +78,7 @@ pub(super) fn note_outcome(
         _ if prepared.plan.blend && has_features && !uses_features => {
             job.note("the features explain nothing that validation can confirm, so only known rows get more than the intercepts");
         }
-        _ if last.summary.cut_short => job.note("the validation loss was still falling at the last step of the path, so a weaker penalty may do better"),
+        _ if outcome.summaries.iter().any(|summary| summary.cut_short) => job.note("the validation loss was still falling at the last step of the path, so a weaker penalty may do better"),
         _ => {}
     }
 }

@@ -1,5 +1,8 @@
 //! A sparse matrix in the order of its features (CSC).
 
+use fearless_simd::prelude::*;
+
+use super::simd::Vectors;
 use crate::error::Result;
 use crate::store::matrix::Matrix;
 use crate::stream::{Array, pace};
@@ -16,6 +19,60 @@ impl Cells<'_> {
     pub fn iter(self) -> impl Iterator<Item = (usize, f32)> {
         self.rows.iter().zip(self.values).map(|(&row, &value)| (row as usize, value))
     }
+
+    /// `sums` = Σ value · row, over the cells' rows of `by_row`.
+    #[inline(always)]
+    pub fn gather<S: Simd, const L: usize>(
+        self,
+        v: Vectors<S, L>,
+        by_row: &[f32],
+        sums: &mut [f32],
+    ) {
+        for lane in 0..v.lanes() {
+            // Two running sums, so that an addition need not wait for the one before.
+            let (mut even, mut odd) = (v.splat(0.0), v.splat(0.0));
+            for (row, value) in self.iter() {
+                (even, odd) = (odd, v.load(v.row(by_row, row), lane).mul_add(value, even));
+            }
+            v.store(sums, lane, even + odd);
+        }
+    }
+
+    /// The same with each value squared.
+    #[inline(always)]
+    pub fn gather_squares<S: Simd, const L: usize>(
+        self,
+        v: Vectors<S, L>,
+        by_row: &[f32],
+        sums: &mut [f32],
+    ) {
+        for lane in 0..v.lanes() {
+            let mut sum = v.splat(0.0);
+            for (row, value) in self.iter() {
+                sum = v.load(v.row(by_row, row), lane).mul_add(value * value, sum);
+            }
+            v.store(sums, lane, sum);
+        }
+    }
+
+    /// Adds value · `factors` · the row of `source` to each cell's row of `target`.
+    #[inline(always)]
+    pub fn scatter_products<S: Simd, const L: usize>(
+        self,
+        v: Vectors<S, L>,
+        factors: &[f32],
+        source: &[f32],
+        target: &mut [f32],
+    ) {
+        for lane in 0..v.lanes() {
+            let factors = v.load(factors, lane);
+            for (row, value) in self.iter() {
+                let target = v.row_mut(target, row);
+                let term = v.load(v.row(source, row), lane);
+                v.store(target, lane, term.mul_add(factors * value, v.load(target, lane)));
+            }
+        }
+    }
 }
 
 pub(crate) struct ByFeature {
@@ -25,6 +82,26 @@ pub(crate) struct ByFeature {
 }
 
 impl ByFeature {
+    /// No features yet. [`ByFeature::start_feature`] and [`ByFeature::push`] add them.
+    pub fn empty() -> Result<Self> {
+        Ok(Self { offsets: Array::zeroed(1)?, rows: Array::new(), values: Array::new() })
+    }
+
+    pub fn start_feature(&mut self) -> Result<()> {
+        self.offsets.push(self.rows.len() as u64)
+    }
+
+    pub fn push(&mut self, row: u32, value: f32) -> Result<()> {
+        let last = self.offsets.len() - 1;
+        self.offsets[last] += 1;
+        self.rows.push(row)?;
+        self.values.push(value)
+    }
+
+    pub fn of(matrix: &Matrix) -> Result<Self> {
+        Self::with_ones(matrix, &[])
+    }
+
     /// `matrix`, and one more feature that is 1 in the rows in use.
     pub fn with_ones(matrix: &Matrix, in_use: &[u8]) -> Result<Self> {
         let mut offsets = Array::<u64>::zeroed(matrix.features + 2)?;
@@ -45,7 +122,7 @@ impl ByFeature {
             next[feature] += 1;
         };
         matrix.for_each_cell(blocks, &mut place)?;
-        let used = (0..matrix.rows).filter(|&row| in_use[row] != 0);
+        let used = (0..in_use.len()).filter(|&row| in_use[row] != 0);
         used.for_each(|row| place(row, matrix.features, 1.0));
         Ok(Self { offsets, rows, values })
     }

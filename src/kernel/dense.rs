@@ -112,6 +112,32 @@ impl Dense {
         }
     }
 
+    /// The sum of each column.
+    pub fn sums(&self) -> Vec<f64> {
+        let mut sums = vec![0.0; self.width];
+        for row in self.iter_rows() {
+            sums.iter_mut().zip(row).for_each(|(sum, &value)| *sum += f64::from(value));
+        }
+        sums
+    }
+
+    /// Zeroes the rows that are not in use and, if `wanted`, takes their mean from the others.
+    /// Returns what was taken.
+    pub fn centre(&mut self, in_use: &[u8], wanted: bool) -> Vec<f32> {
+        let mut count = 0.0;
+        for (row, &used) in self.iter_rows_mut().zip(in_use) {
+            if used == 0 { row.fill(0.0) } else { count += 1.0 }
+        }
+        if !wanted {
+            return vec![0.0; self.width];
+        }
+        let means = Vec::from_iter(self.sums().iter().map(|sum| (sum / count) as f32));
+        for (row, _) in self.iter_rows_mut().zip(in_use).filter(|pair| *pair.1 != 0) {
+            row.iter_mut().zip(&means).for_each(|(value, mean)| *value -= mean);
+        }
+        means
+    }
+
     /// The rows in order, within the budget.
     pub fn iter_rows(&self) -> impl Iterator<Item = &[f32]> {
         let spilled = self.is_spilled();

@@ -4,7 +4,8 @@ use super::assay::Interpreter;
 use std::sync::Arc;
 
 use super::predict::{Excluded, Pairs};
-use super::vectors::{Axis, Members, Vectors, dot};
+use super::scorer::Scoring;
+use super::vectors::{Axis, Members};
 use super::{Features, Model, PairSample};
 use crate::error::{Error, Result};
 use crate::input::{Breakpoints, EntryOptions, Scale, Units};
@@ -57,7 +58,8 @@ impl Model {
             return Err(Error::usage(cause).advise("leave out --positive"));
         }
         // A regression on numbers may meet other numbers, though training had only two.
-        let takes_any_number = self.loss != Loss::Logistic && classes.numbers().is_some();
+        let takes_any_number =
+            self.record.confidence || (self.loss != Loss::Logistic && classes.numbers().is_some());
         if given.positive.is_none() && !takes_any_number {
             options.classes = Some(classes.clone());
         }
@@ -118,6 +120,8 @@ enum Labels {
     Values,
     /// This one is the positive class, and any other the negative.
     Positive(f32),
+    /// They are counts, and any above zero is the positive class.
+    Counts,
 }
 
 impl Labels {
@@ -146,6 +150,9 @@ impl Labels {
         if entries.positives_only {
             return Ok(Self::Positive(1.0));
         }
+        if model.record.confidence {
+            return Ok(Self::Counts);
+        }
         let numbers = trained.numbers();
         let are_trained = |numbers: &[f32; 2]| entries.values.iter().all(|x| numbers.contains(x));
         let is_regression = model.loss != Loss::Logistic;
@@ -169,8 +176,7 @@ impl Labels {
 pub(crate) struct Test<'a> {
     model: &'a Model,
     entries: &'a Entries,
-    rows: Vectors,
-    columns: Vectors,
+    scoring: Scoring,
     excluded: Excluded,
     labels: Labels,
     missing_zero: bool,
@@ -222,16 +228,17 @@ impl<'a> Test<'a> {
                 "by their names, about {percent:.0}% of these pairs were in training; if so, the figures flatter the model"
             ));
         }
-        Ok(Self { model, entries, rows, columns, excluded, labels, missing_zero, trained_share })
+        let scoring = job.run(|| Scoring::new(model, rows, columns))?;
+        Ok(Self { model, entries, scoring, excluded, labels, missing_zero, trained_share })
     }
 
     pub fn column_names(&self) -> &Names {
-        &self.columns.names
+        &self.scoring.columns.names
     }
 
     pub fn family(&self) -> &'static [Metric] {
         self.model
-            .metrics(matches!(self.labels, Labels::Positive(_)), self.model.loss != Loss::Logistic)
+            .metrics(!matches!(self.labels, Labels::Values), self.model.loss != Loss::Logistic)
     }
 
     /// Calls `visit` with the row and the outcome of every entry, row by row.
@@ -253,7 +260,7 @@ impl<'a> Test<'a> {
         self.for_each_with_bounds(job, |_, entry, bounds| {
             let positive = match self.labels {
                 Labels::Values => interpreter.is_resistant(entry, bounds),
-                Labels::Positive(_) => Some(entry.positive),
+                Labels::Positive(_) | Labels::Counts => Some(entry.positive),
             };
             let name = names.get(entry.column as usize);
             match positive.and_then(|positive| interpreter.as_class(entry, name, positive)) {
@@ -283,22 +290,23 @@ impl<'a> Test<'a> {
     ) -> Result<()> {
         let (entries, targets) = (self.entries, self.model.class_targets());
         let unlisted_value = if matches!(self.labels, Labels::Values) { 0.0 } else { targets[0] };
-        for (row, vector) in self.rows.iter().enumerate() {
+        let mut scorer = self.scoring.scorer(self.model);
+        for row in 0..self.scoring.rows.len() {
             job.check()?;
             if row % 4096 == 0 {
-                job.progress("evaluating", row as u64, self.rows.len() as u64);
+                job.progress("evaluating", row as u64, self.scoring.rows.len() as u64);
             }
             let is_wanted = self.excluded.spares(row);
             let mut emit = |column: u32, value: f32, weight: f32, bounds: Option<[f32; 2]>| {
                 if !is_wanted(column as usize) {
                     return Ok(());
                 }
-                let score = dot(vector, self.columns.get(column as usize));
-                let own = self.columns.own[column as usize];
+                let score = scorer.score(row, column as usize)?;
+                let own = self.scoring.columns.own[column as usize];
                 let bounds = bounds.unwrap_or([value; 2]);
                 let predicted = match self.model.units() {
                     Units::Dilutions => {
-                        self.model.expected(self.columns.names.get(column as usize), score)
+                        self.model.expected(self.scoring.columns.names.get(column as usize), score)
                     }
                     // Any prediction beyond the limit of a censored value is right.
                     _ => match self.model.loss.response(score.into()) {
@@ -329,17 +337,18 @@ impl<'a> Test<'a> {
                 }
                 let value = match self.labels {
                     Labels::Values => entries.values[at],
+                    Labels::Counts => targets[usize::from(entries.values[at] > 0.0)],
                     Labels::Positive(value) => targets[usize::from(entries.values[at] == value)],
                 };
                 let weight = entries.weights.as_ref().map_or(1.0, |weights| weights[at]);
                 emit(column, value, weight, entries.intervals.as_ref().map(|all| all[at]))?;
             }
             if fills_gaps {
-                (next..self.columns.len() as u32)
+                (next..self.scoring.columns.len() as u32)
                     .try_for_each(|gap| emit(gap, unlisted_value, 1.0, None))?;
             }
         }
-        job.progress("evaluating", self.rows.len() as u64, self.rows.len() as u64);
+        job.progress("evaluating", self.scoring.rows.len() as u64, self.scoring.rows.len() as u64);
         Ok(())
     }
 }

@@ -1,9 +1,11 @@
 //! The features behind a score.
 
 use super::Model;
+use super::scorer::Scoring;
 use super::vectors::dot;
 use crate::error::{Error, Result};
 use crate::job::Job;
+use crate::objective::ROWS;
 use crate::store::Store;
 use crate::stream::{Array, NameIndex, Sorter};
 
@@ -53,8 +55,11 @@ impl<'a> Reasons<'a> {
     }
 
     /// Such as `a (+2.310); b and 4 more (-0.420)`, where the members of a class count together.
-    pub fn of(&self, row: usize, column: &[f32]) -> String {
-        let side = &self.model.rows;
+    pub fn of(&self, scoring: &Scoring, row: usize, column: usize) -> String {
+        let (model, side, question) = (self.model, &self.model.rows, scoring.question(row, column));
+        let (own, ratio) =
+            (scoring.columns.own[column], model.ratio(model.shape.width() + ROWS, question));
+        let column = &Vec::from_iter(model.weighed(scoring.columns.get(column), question));
         let place = |cell: &Carried| match (cell.line as usize).checked_sub(side.facts.len()) {
             Some(line) => (&side.free, line),
             None => (&side.selected, cell.line as usize),
@@ -63,7 +68,9 @@ impl<'a> Reasons<'a> {
             |cell: &Carried| side.facts.get(cell.line as usize).map_or(cell.line, |f| f.class);
         let share = |cell: &Carried| {
             let (table, line) = place(cell);
-            f32::from_bits(cell.value_bits) * dot(table.line(line, column.len()), column)
+            let of_column = ratio * side.coefficient(class(cell), own);
+            f32::from_bits(cell.value_bits)
+                * (dot(table.line(line, column.len()), column) + of_column)
         };
         self.cells.pace_jump();
         let rest = &self.cells[self.cells.partition_point(|cell| (cell.row as usize) < row)..];

@@ -8,11 +8,12 @@ use serde_json::Value;
 
 use super::sheet::{Destination, Sheet};
 use super::vectors::dot;
-use super::{Model, Side, Table};
+use super::{Model, Question, Side, Table};
 use crate::error::{Error, OnFile, Result};
 use crate::job::Job;
+use crate::objective::{COLUMNS, ROWS, Shape};
 use crate::store::staging::Staging;
-use crate::stream::folder_of;
+use crate::stream::{Array, folder_of};
 
 /// Holds the model's facts and lists the tables.
 const INDEX: &str = "model.json";
@@ -77,8 +78,34 @@ impl Export<'_> {
         let model = self.model;
         let (rank, width) = (model.shape.rank, model.shape.width());
         let additive = rank..rank + model.shape.additive_rank;
-        for (factor, member, side) in [("u", "row", &model.rows), ("v", "column", &model.columns)] {
-            self.factor(factor, "", "feature", &side.selected, &[], 0..rank)?;
+        // Without Y, U and V alone are to give a new row's scores, however wide that makes them.
+        let unfolds = model.columns.identity && !model.rows.coefficients.is_empty();
+        let extra = if unfolds { self.unfolded_factors()? } else { 0 };
+        let sides = [("u", "row", "x", &model.rows), ("v", "column", "y", &model.columns)];
+        for (at, (factor, member, input, side)) in sides.into_iter().enumerate() {
+            if !unfolds {
+                self.factor(factor, "", "feature", &side.selected, &[], 0..rank)?;
+                self.coefficients(
+                    &format!("coefficients_{input}"),
+                    side,
+                    sides[1 - at].1,
+                    sides[1 - at].3,
+                )?;
+            }
+            if side
+                .selected
+                .iter(width)
+                .any(|(_, line)| line[additive.clone()].iter().any(|&x| x != 0.0))
+            {
+                self.factor(
+                    factor,
+                    &format!("_additive_{input}"),
+                    "feature",
+                    &side.selected,
+                    &[],
+                    additive.clone(),
+                )?;
+            }
             if side.own.iter(width).any(|(_, line)| line[..rank].iter().any(|&x| x != 0.0)) {
                 self.factor(factor, "_identity", member, &side.own, &[], 0..rank)?;
             }
@@ -93,6 +120,7 @@ impl Export<'_> {
                 )?;
             }
         }
+        self.components(extra)?;
         self.pairs("intercepts", ["column", "intercept"], model.intercepts())?;
         if model.classes.is_some() {
             let names = model.columns.own.names.iter().zip(0..);
@@ -102,7 +130,9 @@ impl Export<'_> {
         self.row_linear("linear_x", &model.rows.free)?;
         self.row_linear("linear_covariates", &model.rows.covariates)?;
         // The main effects of Y's selected features are linear terms too.
-        let linear = |(name, line)| (name, dot(line, &model.rows.shared));
+        let linear = |(name, line): (_, &[f32])| {
+            (name, dot(&line[additive.end..], &model.rows.shared[additive.end..]))
+        };
         let main_effects =
             || model.columns.selected.iter(width).map(linear).filter(|pair| pair.1 != 0.0);
         if !model.columns.free.names.is_empty() || main_effects().next().is_some() {
@@ -146,6 +176,124 @@ impl Export<'_> {
             sheet.text(name);
             for place in places.clone() {
                 sheet.number(line[place] + shared.get(place).unwrap_or(&0.0));
+            }
+            sheet.end_line()?;
+        }
+        sheet.finish()
+    }
+
+    /// Writes U and V with the columns' coefficients as further components: one for each column or
+    /// for each class of features, whichever are fewer. Returns how many.
+    fn unfolded_factors(&mut self) -> Result<usize> {
+        let (model, rank, width) = (self.model, self.model.shape.rank, self.model.shape.width());
+        let (rows, columns) = (&model.rows, &model.columns);
+        let classes = Array::collect(
+            rows.coefficients.chunk_by(|a, b| a.class == b.class).map(|run| run[0].class),
+        )?;
+        let by_class = classes.len() < columns.own.names.len();
+        let extra = classes.len().min(columns.own.names.len());
+        let mut open = |factor: &'static str| {
+            let numbered = (1..=rank + extra).map(move |place| format!("{factor}{place}"));
+            (
+                self.path(format!("{factor}.csv")),
+                std::iter::once("feature".to_owned()).chain(numbered),
+            )
+        };
+        let [(u, u_header), (v, v_header)] = ["u", "v"].map(&mut open);
+        let mut further = vec![0.0; extra];
+        let write = |sheet: &mut Sheet, name: &str, line: &[f32], further: &mut [f32]| {
+            self.job.check()?;
+            sheet.text(name);
+            for number in line.iter().copied().chain(further.iter_mut().map(std::mem::take)) {
+                sheet.number(number);
+            }
+            sheet.end_line()
+        };
+        let mut sheet = Sheet::create(Destination::File(&u), u_header)?;
+        for ((name, line), facts) in rows.selected.iter(width).zip(rows.facts.paced()) {
+            if !by_class {
+                rows.coefficients_of(facts.class)
+                    .iter()
+                    .for_each(|it| further[it.member as usize] = it.value);
+            } else if let Ok(place) = classes.binary_search(&facts.class) {
+                further[place] = 1.0;
+            }
+            write(&mut sheet, name, &line[..rank], &mut further)?;
+        }
+        sheet.finish()?;
+        let mut sheet = Sheet::create(Destination::File(&v), v_header)?;
+        for (column, (name, loading)) in columns.own.names.iter().zip(model.loadings()).enumerate()
+        {
+            if by_class {
+                further
+                    .iter_mut()
+                    .zip(classes.iter())
+                    .for_each(|(to, &class)| *to = rows.coefficient(class, column as u32));
+            } else {
+                further[column] = 1.0;
+            }
+            write(&mut sheet, name, &Vec::from_iter(loading), &mut further)?;
+        }
+        sheet.finish().map(|()| extra)
+    }
+
+    /// Those of a side's features for single members of the `other`.
+    fn coefficients(&mut self, name: &str, side: &Side, member: &str, other: &Side) -> Result<()> {
+        if side.coefficients.is_empty() {
+            return Ok(());
+        }
+        let path = self.path(format!("{name}.csv"));
+        let mut sheet =
+            Sheet::create(Destination::File(&path), ["feature", member, "coefficient"])?;
+        for (feature, facts) in side.selected.names.iter().zip(side.facts.paced()) {
+            self.job.check()?;
+            for it in side.coefficients_of(facts.class) {
+                sheet
+                    .text(feature)
+                    .text(other.own.names.get(it.member as usize))
+                    .number(it.value)
+                    .end_line()?;
+            }
+        }
+        sheet.finish()
+    }
+
+    /// What every row and column has in each component, and the component's weight in each
+    /// question. `extra` components were added to U and V for the coefficients of X.
+    fn components(&mut self, extra: usize) -> Result<()> {
+        let (model, Shape { rank, additive_rank, .. }) = (self.model, self.model.shape);
+        let (width, constants) = (model.shape.width(), [&model.rows.shared, &model.columns.shared]);
+        if model.ratios.is_empty()
+            && constants.iter().all(|shared| shared[..rank].iter().all(|&x| x == 0.0))
+        {
+            return Ok(());
+        }
+        let path = self.path("components.csv".to_owned());
+        let header = ["component", "row_constant", "column_constant"]
+            .into_iter()
+            .chain(Question::ALL.map(Question::key));
+        let mut sheet = Sheet::create(Destination::File(&path), header)?;
+        let numbered = (0..rank).chain(std::iter::repeat_n(width + ROWS, extra)).zip(1..);
+        let additive = (rank..rank + additive_rank)
+            .zip(1..)
+            .map(|(at, number)| (at, format!("additive{number}")));
+        let others = [
+            (width + ROWS, "coefficients_x"),
+            (width + COLUMNS, "coefficients_y"),
+            (width - 1, "linear_y"),
+        ];
+        let others = others.into_iter().filter(|it| self.files.contains(&format!("{}.csv", it.1)));
+        for (at, name) in numbered
+            .map(|(at, number)| (at, number.to_string()))
+            .chain(additive)
+            .chain(others.map(|it| (it.0, it.1.to_owned())))
+        {
+            sheet.text(&name);
+            for shared in constants {
+                sheet.number(if at < rank + additive_rank { shared[at] } else { 0.0 });
+            }
+            for question in Question::ALL {
+                sheet.number(model.ratio(at, question));
             }
             sheet.end_line()?;
         }

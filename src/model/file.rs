@@ -1,10 +1,14 @@
 //! The model's file. Equal models give equal bytes.
+//!
+//! Format 1 has neither ratios nor coefficients.
 
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Model, PairSample, Record, SavedFindings, Searched, Shape, Side, Table, Vocabulary};
+use super::{
+    Coefficient, Model, PairSample, Record, SavedFindings, Searched, Shape, Side, Table, Vocabulary,
+};
 use crate::error::Result;
 use crate::input::ReadOptions;
 use crate::objective::Loss;
@@ -13,7 +17,7 @@ use crate::stream::archive::{Archive, ArchiveWriter, Format};
 
 const FORMAT: Format = Format {
     magic: *b"SGIMCMDL",
-    version: 1,
+    version: 2,
     noun: "model",
     remedy: "restore it from a copy, or run fit again",
 };
@@ -47,6 +51,7 @@ impl Model {
         writer.array("column_loadings", &self.column_loadings)?;
         writer.array("column_scales", &self.column_scales)?;
         writer.array("row_marks", &self.row_marks)?;
+        writer.array("ratios", &self.ratios)?;
         writer.array("validation", &self.validation)?;
         writer.array("findings.lines", &self.findings.lines)?;
         writer.names("findings.names", &self.findings.names)?;
@@ -77,6 +82,7 @@ impl Model {
             column_loadings: archive.array("column_loadings")?,
             column_scales: archive.optional_array("column_scales")?,
             row_marks: archive.optional_array("row_marks")?,
+            ratios: archive.optional_array("ratios")?,
             validation: archive.array("validation")?,
             findings: match header.record.findings == Searched::Yes {
                 true => SavedFindings {
@@ -110,6 +116,9 @@ impl Model {
             && (self.thresholds.is_empty() || self.thresholds.len() == columns)
             && [0, columns].contains(&self.column_scales.len())
             && [0, self.rows.own.names.len()].contains(&self.row_marks.len())
+            && [0, self.shape.width() + 2].contains(&self.ratios.len())
+            && self.rows.has_sound_coefficients(columns)
+            && self.columns.has_sound_coefficients(self.rows.own.names.len())
             && self.column_loadings.len() == columns * rank
             && self.validation.iter().all(|entry| (entry.column as usize) < columns)
             && self.findings.lines.len() == self.findings.names.len()
@@ -126,6 +135,7 @@ impl Side {
             writer.array(&format!("{side}.{part}.values"), &table.values)?;
         }
         writer.array(&format!("{side}.facts"), &self.facts)?;
+        writer.array(&format!("{side}.coefficients"), &self.coefficients)?;
         writer.array(&format!("{side}.shared"), &self.shared)?;
         writer.array(&format!("{side}.vocabulary"), &self.vocabulary.hashes)?;
         writer.names(&format!("{side}.contigs"), &self.vocabulary.contigs)?;
@@ -152,6 +162,7 @@ impl Side {
             identity: header.identity,
             selected: table("selected")?,
             facts: archive.array(&format!("{side}.facts"))?,
+            coefficients: archive.optional_array(&format!("{side}.coefficients"))?,
             free: table("free")?,
             covariates: table("covariates")?,
             own: table("own")?,
@@ -175,6 +186,14 @@ impl Side {
             ("covariates", &self.covariates),
             ("own", &self.own),
         ]
+    }
+
+    fn has_sound_coefficients(&self, members: usize) -> bool {
+        let is_within = |it: &Coefficient| {
+            (it.class as usize) < self.facts.len() && (it.member as usize) < members
+        };
+        self.coefficients.paced().all(is_within)
+            && self.facts.paced().all(|it| (it.class as usize) < self.facts.len())
     }
 
     fn is_consistent(&self, width: usize) -> bool {

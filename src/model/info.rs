@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::{Axis, Model, Selection, Status, TermShare};
+use super::{Axis, Model, Question, QuestionAccuracy, Selection, Status, TermShare};
 use crate::error::Result;
 use crate::input::ReadOptions;
 use crate::input::mutations::Catalogue;
@@ -77,6 +77,8 @@ pub struct ModelInfo {
     pub command: Vec<String>,
     /// The terms that a default fit tried. Empty if the paper's model was asked for.
     pub terms: Vec<TermShare>,
+    /// The held-out accuracy of a default fit, for each question that validation could ask.
+    pub questions: Vec<QuestionAccuracy>,
     /// For implicit feedback, the weight of a listed pair against an unlisted one.
     pub positive_weight: Option<f64>,
     /// How many findings there are over all columns, if the fit looked for any.
@@ -135,7 +137,17 @@ impl ModelInfo {
                 }
             }
         });
-        facts.into_iter().filter_map(|(label, value)| Some((label, value?))).chain(terms).collect()
+        let questions = self.questions.iter().filter_map(|accuracy| {
+            let question = Question::ALL.into_iter().find(|it| it.key() == accuracy.key)?;
+            let [own, baseline] =
+                [accuracy.value?, accuracy.baseline_value?].map(|it| significant(it, 3));
+            Some((
+                question.name(),
+                format!("held-out {} {own}; the intercepts alone have {baseline}", accuracy.metric),
+            ))
+        });
+        let facts = facts.into_iter().filter_map(|(label, value)| Some((label, value?)));
+        facts.chain(terms).chain(questions).collect()
     }
 
     fn describe_loss(&self) -> String {
@@ -209,6 +221,7 @@ impl Model {
             notes: record.notes,
             command: record.command,
             terms: record.terms,
+            questions: record.questions,
             positive_weight: record.positive_weight,
             findings: self.findings().ok().map(|findings| findings.iter().count()),
             plan: record.plan,

@@ -1,7 +1,8 @@
 //! The fitted model, its file, and prediction.
 //!
 //! Every term of a score is part of one dot product. Each side turns a row or a column into a
-//! vector of [`Shape::width`] numbers by adding up lines of its tables; see [`Side`].
+//! vector of [`Shape::width`] numbers by adding up lines of its tables; see [`Side`]. A blend
+//! may weigh a coordinate differently in each [`Question`], and may have sparse coefficients too.
 
 mod assay;
 mod cautions;
@@ -16,8 +17,10 @@ mod known_rows;
 mod pair_sample;
 mod predict;
 mod projection;
+mod question;
 mod ranking;
 mod record;
+mod scorer;
 mod sheet;
 #[cfg(test)]
 mod tests;
@@ -32,6 +35,8 @@ pub use info::{Factor, ModelInfo};
 pub(crate) use known_rows::row_marks;
 pub(crate) use pair_sample::PairSample;
 pub use predict::{Pairs, PredictOptions, Prediction, Predictions};
+pub(crate) use question::Question;
+pub use question::QuestionAccuracy;
 pub use ranking::{Ranked, Ranking};
 pub(crate) use record::{HeldOut, Record};
 pub use record::{PathStep, Selection, TermShare, Validation};
@@ -96,6 +101,17 @@ pub(crate) struct FeatureFacts {
     pub spread: f32,
 }
 
+/// What one unit of a feature adds to the scores of a single member of the other side.
+#[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Coefficient {
+    /// It holds for each feature of this class.
+    pub class: u32,
+    /// A line of the other side's `own` table.
+    pub member: u32,
+    pub value: f32,
+}
+
 /// The rows' or the columns' half of a model. The vector of a row is `shared`, plus its line of
 /// `own` if it has one, plus the lines of `selected`, `free` and `covariates` times its values.
 #[derive(Debug, Default)]
@@ -106,6 +122,8 @@ pub(crate) struct Side {
     pub selected: Table,
     /// One for each line of `selected`.
     pub facts: Array<FeatureFacts>,
+    /// In order, for members that are too many to have a component each.
+    pub coefficients: Array<Coefficient>,
     /// Features with a penalty factor of 0.
     pub free: Table,
     /// Columns of the separate table of covariates.
@@ -123,6 +141,16 @@ pub(crate) struct Side {
 }
 
 impl Side {
+    fn coefficients_of(&self, class: u32) -> &[Coefficient] {
+        self.coefficients.run_of(class, |it| it.class)
+    }
+
+    /// That of a class for a line of the other side's `own` table, or else zero.
+    fn coefficient(&self, class: u32, member: u32) -> f32 {
+        let all = self.coefficients_of(class);
+        all.binary_search_by_key(&member, |it| it.member).map_or(0.0, |at| all[at].value)
+    }
+
     /// Every name that a side without features has a line for.
     fn known_names(&self) -> Result<Names> {
         let names = self.own.names.iter().chain(self.selected.names.iter());
@@ -154,6 +182,9 @@ pub struct Model {
     pub(crate) row_marks: Array<u64>,
     /// Scores of held-out entries at the chosen step: all of them, or an even sample if many.
     pub(crate) validation: Array<HeldOut>,
+    /// What multiplies each coordinate in each question, and then the coefficients of X and of Y.
+    /// Empty if all are 1.
+    pub(crate) ratios: Array<[f32; 4]>,
     pub(crate) findings: SavedFindings,
     pub(crate) record: Record,
     /// Pairs of a column's line and a selected line that decides it, once they have been asked for.
@@ -161,6 +192,15 @@ pub struct Model {
 }
 
 impl Model {
+    fn ratio(&self, coordinate: usize, question: Question) -> f32 {
+        self.ratios.get(coordinate).map_or(1.0, |ratios| ratios[question as usize])
+    }
+
+    /// A vector of either side, with the ratios of a question.
+    fn weighed(&self, vector: &[f32], question: Question) -> impl Iterator<Item = f32> {
+        vector.iter().enumerate().map(move |(at, value)| value * self.ratio(at, question))
+    }
+
     /// What a row feature's line is multiplied by, for each line of `columns.own`.
     fn loadings(&self) -> impl Iterator<Item = impl Iterator<Item = f32>> {
         let owns = self.columns.own.iter(self.shape.width());

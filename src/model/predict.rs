@@ -6,8 +6,9 @@ use super::assay::Interpreter;
 use super::cautions::Cautions;
 use super::explain::Reasons;
 use super::intervals::Intervals;
+use super::scorer::Scoring;
 use super::sheet::{Destination, Sheet};
-use super::vectors::{ABSENT, Axis, Members, Vectors, dot, positions_among};
+use super::vectors::{ABSENT, Axis, Members, Vectors, positions_among};
 use super::vocabulary::quote_some;
 use super::{Features, Model};
 use crate::error::{Error, Result};
@@ -101,8 +102,7 @@ pub struct Prediction<'a> {
 pub struct Predictions<'a> {
     model: &'a Model,
     job: &'a Job,
-    rows: Vectors,
-    columns: Vectors,
+    scoring: Scoring,
     /// Positions among `rows` and `columns`. A name that X or Y lacks is [`ABSENT`].
     pairs: Option<Array<[u32; 2]>>,
     excluded: Excluded,
@@ -166,8 +166,7 @@ impl Model {
         let predictions = Predictions {
             model: self,
             job,
-            rows,
-            columns,
+            scoring: job.run(|| Scoring::new(self, rows, columns))?,
             pairs,
             excluded,
             top,
@@ -263,20 +262,22 @@ impl Predictions<'_> {
             let Some(text) = self.cautions.of(row as usize, own) else { return };
             count += 1;
             if count <= NOTED_CAUTIONS {
-                let (row, column) = (self.rows.names.get(row as usize), names.get(own as usize));
+                let (row, column) =
+                    (self.scoring.rows.names.get(row as usize), names.get(own as usize));
                 self.job.note(format!("caution for {row} in {column}: {text}"));
             }
         };
         match &self.pairs {
             _ if self.cautions.pairs().next().is_none() => {}
-            Some(pairs) => pairs
-                .paced()
-                .filter(|pair| !pair.contains(&ABSENT))
-                .for_each(|&[row, column]| note([row, self.columns.own.look_up(column as usize)])),
+            Some(pairs) => {
+                pairs.paced().filter(|pair| !pair.contains(&ABSENT)).for_each(|&[row, column]| {
+                    note([row, self.scoring.columns.own.look_up(column as usize)])
+                })
+            }
             None => self
                 .cautions
                 .pairs()
-                .filter(|pair| self.columns.own.contains(&pair[1]))
+                .filter(|pair| self.scoring.columns.own.contains(&pair[1]))
                 .for_each(note),
         }
         if let more @ 1.. = count.saturating_sub(NOTED_CAUTIONS) {
@@ -286,17 +287,17 @@ impl Predictions<'_> {
 
     /// The names of the rows.
     pub fn rows(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.rows.names.iter()
+        self.scoring.rows.names.iter()
     }
 
     /// The names of the columns.
     pub fn columns(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.columns.names.iter()
+        self.scoring.columns.names.iter()
     }
 
     /// For each column, the score above which the positive class is predicted.
     pub fn thresholds(&self) -> impl ExactSizeIterator<Item = f32> {
-        self.columns.own.iter().map(|&own| self.model.threshold(own))
+        self.scoring.columns.own.iter().map(|&own| self.model.threshold(own))
     }
 
     /// The scores in memory, outside the budget: rows × columns in row-major order, or one for
@@ -315,19 +316,20 @@ impl Predictions<'_> {
         let model = self.model;
         self.for_each_score(&mut |found| {
             let Some((score, row, column)) = found else { return Ok(()) };
-            let is_positive = score > model.threshold(self.columns.own[column]);
+            let is_positive = score > model.threshold(self.scoring.columns.own[column]);
             let label = model.classes.as_ref().map(|classes| match is_positive {
                 true => classes.positive.as_str(),
                 false => classes.negative.as_str(),
             });
-            let because = self.reasons.as_ref().map(|all| all.of(row, self.columns.get(column)));
-            let name = self.columns.names.get(column);
+            let because = self.reasons.as_ref().map(|all| all.of(&self.scoring, row, column));
+            let name = self.scoring.columns.names.get(column);
             let label = label.or_else(|| self.interpreter.as_ref()?.label(column, name, score));
             let dilution = model.series(name).map(|series| series.show(score));
-            let (own, response) = (self.columns.own[column], model.loss.response(score.into()));
+            let (own, response) =
+                (self.scoring.columns.own[column], model.loss.response(score.into()));
             let caution = self.cautions.of(row, own);
             visit(Prediction {
-                row: self.rows.names.get(row),
+                row: self.scoring.rows.names.get(row),
                 column: name,
                 score,
                 response,
@@ -377,33 +379,33 @@ impl Predictions<'_> {
         &self,
         visit: &mut impl FnMut(Option<(f32, usize, usize)>) -> Result<()>,
     ) -> Result<()> {
-        let total = self.pairs.as_ref().map_or(self.rows.len(), |pairs| pairs.len());
+        let total = self.pairs.as_ref().map_or(self.scoring.rows.len(), |pairs| pairs.len());
         let tick = |done: usize| {
             if done.is_multiple_of(1024) || done == total {
                 self.job.progress("predicting", done as u64, total as u64);
             }
             self.job.check()
         };
+        let mut scorer = self.scoring.scorer(self.model);
         if let Some(pairs) = &self.pairs {
             for (done, pair) in pairs.iter().enumerate() {
                 tick(done)?;
                 pace(size_of_val(pair));
                 let [row, column] = pair.map(|position| position as usize);
-                let score = || dot(self.rows.get(row), self.columns.get(column));
-                visit((!pair.contains(&ABSENT)).then(|| (score(), row, column)))?;
+                let score = (!pair.contains(&ABSENT)).then(|| scorer.score(row, column));
+                visit(score.transpose()?.map(|score| (score, row, column)))?;
             }
             return tick(total);
         }
         let mut best = Vec::new();
-        for (row, vector) in self.rows.iter().enumerate() {
+        for row in 0..self.scoring.rows.len() {
             tick(row)?;
             let is_wanted = self.excluded.spares(row);
-            for (column, other) in self.columns.iter().enumerate().filter(|pair| is_wanted(pair.0))
-            {
-                let score = dot(vector, other);
+            for column in (0..self.scoring.columns.len()).filter(|&column| is_wanted(column)) {
+                let score = scorer.score(row, column)?;
                 match self.top {
                     Some(top) => {
-                        keep_best(&mut best, top, &self.columns.names, (score, column, ()))
+                        keep_best(&mut best, top, &self.scoring.columns.names, (score, column, ()))
                     }
                     None => visit(Some((score, row, column)))?,
                 }

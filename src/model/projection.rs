@@ -95,6 +95,23 @@ impl<'a> Lines<'a> {
         Ok(values)
     }
 
+    /// The row, the class and the bits of each value of one of the side's selected features.
+    pub fn cells(&self, matrix: &Matrix, side: &Side, job: &Job) -> Result<Array<[u32; 3]>> {
+        let mut cells = Array::new();
+        for block in 0..matrix.blocks.len() {
+            let mut outcome = job.check();
+            matrix.for_each_cell(block..block + 1, |row, feature, value| {
+                if let (Some(facts), Ok(())) =
+                    (side.facts.get(self.by_feature[feature] as usize), &outcome)
+                {
+                    outcome = cells.push([row as u32, facts.class, value.to_bits()]);
+                }
+            })?;
+            outcome?;
+        }
+        Ok(cells)
+    }
+
     /// Sums in `f64`, so that a row's vector does not depend on the order of its store's features.
     fn project_block(
         &self,

@@ -86,29 +86,38 @@ impl Model {
             }
         }
         let count = self.columns.own.names.len().max(1) as f64;
-        let mean_square_effect = |line: &[f32]| {
+        let mean_square_effect = |class: u32, line: &[f32]| {
             let across =
                 |gram: &[f64]| gram.iter().zip(line).map(|(g, &u)| g * f64::from(u)).sum::<f64>();
             let terms = gram.chunks_exact(rank).zip(line).map(|(g, &u)| across(g) * f64::from(u));
-            (terms.sum::<f64>() / count).max(0.0) as f32
+            let own = self.rows.coefficients_of(class).iter().map(|it| {
+                let shared = dot(line, &loadings[it.member as usize * rank..][..rank]);
+                f64::from(it.value * (it.value + 2.0 * shared))
+            });
+            (terms.chain(own).sum::<f64>() / count).max(0.0) as f32
         };
         let rows = job.run(|| self.sort_classes(&self.rows, &mean_square_effect, job))?;
         // The model does not hold X U, so a feature of the columns goes by its own length.
-        let columns = job.run(|| self.sort_classes(&self.columns, &|line| dot(line, line), job))?;
+        let squared_length = |class: u32, line: &[f32]| {
+            let own = self.columns.coefficients_of(class).iter().map(|it| it.value * it.value);
+            dot(line, line) + own.sum::<f32>() / self.rows.own.names.len().max(1) as f32
+        };
+        let columns = job.run(|| self.sort_classes(&self.columns, &squared_length, job))?;
         Ok(Ranking { model: self, job, rows, columns, loadings })
     }
 
     fn sort_classes(
         &self,
         side: &Side,
-        squared_size: &(dyn Fn(&[f32]) -> f32 + Sync),
+        squared_size: &(dyn Fn(u32, &[f32]) -> f32 + Sync),
         job: &Job,
     ) -> Result<Array<Class>> {
         let (mut sorter, mut sorted, mut start) = (Sorter::new(), Array::new(), 0);
         for members in side.facts.chunk_by(|a, b| a.class == b.class).filter(|_| !side.identity) {
             job.check()?;
             let line = &side.selected.line(start as usize, self.shape.width())[..self.shape.rank];
-            let importance = squared_size(line).sqrt() * members.len() as f32 * members[0].spread;
+            let importance =
+                squared_size(start, line).sqrt() * members.len() as f32 * members[0].spread;
             let end = start + members.len() as u32;
             sorter.push(Class { inverted_importance: !importance.abs().to_bits(), start, end })?;
             start = end;
@@ -146,7 +155,8 @@ impl<'a> Ranking<'a> {
             end += members.len() as u32;
             pace(width * size_of::<f32>());
             let line = &side.selected.values[start as usize * width..][..loading.len()];
-            let effect = dot(line, loading) * members.len() as f32;
+            let effect = (dot(line, loading) + side.coefficient(start, column as u32))
+                * members.len() as f32;
             let importance = effect.abs() * members[0].spread;
             if importance > bar {
                 let class = Class { inverted_importance: !importance.to_bits(), start, end };
@@ -165,16 +175,14 @@ impl<'a> Ranking<'a> {
     pub(crate) fn effect(&self, class: &Ranked<'_>, column: usize) -> f32 {
         let (rank, width) = (self.model.shape.rank, self.model.shape.width());
         let line = &class.side.selected.line(class.lines.start, width)[..rank];
-        dot(line, self.loading(column)) * class.lines.len() as f32
+        let own = class.side.coefficient(class.lines.start as u32, column as u32);
+        (dot(line, self.loading(column)) + own) * class.lines.len() as f32
     }
 
     /// The largest effect of a class of row features, with the position of its column.
     pub(crate) fn largest_effect(&self, class: &Ranked<'_>) -> Option<(f32, usize)> {
-        let (rank, width) = (self.model.shape.rank, self.model.shape.width());
-        let line = &class.side.selected.line(class.lines.start, width)[..rank];
-        let effects = self.loadings.chunks_exact(rank).map(|loading| dot(line, loading)).zip(0..);
-        let (effect, column) = effects.max_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))?;
-        Some((effect * class.lines.len() as f32, column))
+        let effects = (0..self.columns().len()).map(|column| (self.effect(class, column), column));
+        effects.max_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))
     }
 
     fn loading(&self, column: usize) -> &[f32] {

@@ -1,8 +1,10 @@
 //! How a model was fitted.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use super::Searched;
+use super::{QuestionAccuracy, Searched};
 use crate::objective::{Penalty, PenaltyKind};
 use crate::solver::Status;
 
@@ -60,17 +62,20 @@ pub struct Selection {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TermShare {
-    /// `shared`, `sparse`, `dense`, `shared_y`, `main_x`, `main_y`, `known_rows` or `factorisation`.
+    /// Such as `shared`, `sparse` or `dense`. The manual lists them all.
     pub key: String,
     /// The term in words.
     pub name: String,
-    /// What its scores are multiplied by, in a typical column. At 0 it was dropped.
+    /// What its scores are multiplied by, in a typical column. This and the next two figures are
+    /// for the first question that keeps it, of new rows, new columns, both and known pairs. At 0 it was dropped.
     pub weight: f64,
-    /// Its part of what the features add to the scores, or of what the known rows' terms add.
+    /// Its part of what the terms add to the intercepts.
     pub share: f64,
-    /// The fraction of the held-out loss that it removes alone: of the intercepts' loss, or for a
-    /// term of the known rows, of what the features leave.
+    /// The fraction of the intercepts' held-out loss that it removes alone.
     pub held_out_gain: f64,
+    /// Its weight in each question that the inputs allow, by [`QuestionAccuracy::key`].
+    #[serde(default)]
+    pub weights: BTreeMap<String, f64>,
 }
 
 /// An entry scored by the fold that did not see it.
@@ -113,6 +118,8 @@ pub(crate) struct Record {
     pub additive_ridge: f64,
     /// Whether pairs that are not listed were negatives.
     pub missing_zero: bool,
+    /// Whether the values were counts, of which any above zero is a positive.
+    pub confidence: bool,
     pub training_rows: u64,
     pub training_columns: u64,
     pub training_entries: u64,
@@ -126,6 +133,7 @@ pub(crate) struct Record {
     pub annotation: String,
     /// The terms that a default fit tried.
     pub terms: Vec<TermShare>,
+    pub questions: Vec<QuestionAccuracy>,
     pub positive_weight: Option<f64>,
     pub findings: Searched,
     /// Every decision of the fit. Models of format 1 may have none.

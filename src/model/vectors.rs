@@ -47,6 +47,8 @@ pub(super) struct Vectors {
     pub names: Names,
     /// Each member's line in the side's `own` table, or [`ABSENT`].
     pub own: Array<u32>,
+    /// If the side has coefficients: the member, the class and the bits of each value that they meet.
+    pub cells: Array<[u32; 3]>,
     values: Array<f32>,
     width: usize,
 }
@@ -60,10 +62,6 @@ impl Vectors {
     pub fn get(&self, member: usize) -> &[f32] {
         self.values.pace_jump();
         &self.values[member * self.width..][..self.width]
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &[f32]> {
-        self.values.chunks_exact(self.width).inspect(|vector| pace(size_of_val(*vector)))
     }
 
     fn add(&mut self, member: usize, line: &[f32]) {
@@ -142,16 +140,21 @@ impl Model {
             Members::Described(store) | Members::Shared(store) => (Some(store), store.row_names()?),
             Members::Named(names) => (None, names),
         };
+        let mut cells = Array::new();
         let values = match store {
             Some(store) => {
                 cluster.agree(store.fingerprint(), "store")?;
                 let tables = [&side.selected, &side.free];
                 let lines = Lines::find(store, &tables, side, input, job)?;
-                lines.project(store.matrix(), width, cluster, job)?
+                let values = lines.project(store.matrix(), width, cluster, job)?;
+                if !side.coefficients.is_empty() {
+                    cells = lines.cells(store.matrix(), side, job)?;
+                }
+                values
             }
             None => Array::zeroed(names.len() * width)?,
         };
-        let mut vectors = Vectors { names, own: Array::new(), values, width };
+        let mut vectors = Vectors { names, own: Array::new(), cells, values, width };
         (0..vectors.names.len()).for_each(|member| vectors.add(member, &side.shared));
         if !known {
             vectors.own.resize(vectors.names.len(), ABSENT)?;

@@ -42,7 +42,7 @@ pub(super) fn transform(
 
 /// Whether a rotation of a term's components leaves the penalty as it is.
 pub(super) fn may_rotate(problem: &Problem, term: Term) -> bool {
-    problem.is_bilinear(term) && (term == Term::Additive || problem.regulariser.allows_rotation())
+    term == Term::Additive || problem.regulariser.allows_rotation()
 }
 
 /// Lowers the penalty without changing a score, orders the components by strength, and drops
@@ -54,7 +54,7 @@ pub(super) fn balance(
     negligible: f64,
 ) -> Result<()> {
     for term in Term::BOTH {
-        if factors.active[term as usize] == 0 || !problem.is_bilinear(term) {
+        if factors.active[term as usize] == 0 {
             continue;
         }
         let (norms, regulariser) = (problem.norms(factors), problem.regulariser);

@@ -16,6 +16,10 @@ pub(crate) struct Candidates<'a> {
     pub penalty_factors: Array<f32>,
     /// Whether p_f² multiplies a feature's ridge.
     pub weighted_ridge: bool,
+    /// What takes the place of p_f in a ridge on all features.
+    pub ridge_factors: Array<f32>,
+    /// Each feature's standard deviation over the training rows.
+    pub spreads: Array<f32>,
     /// The training rows in which each feature is not zero.
     pub carriers: Array<u32>,
     /// Sorted pairs of the first of some identical columns and another of them.

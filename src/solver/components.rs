@@ -5,7 +5,7 @@
 
 use super::factors::Factors;
 use super::gradient::Gradient;
-use super::partial::{Outputs, PartialObjective};
+
 use super::problem::Problem;
 use super::settings::{FINE_POWER_ITERATIONS, SEARCH_WORK};
 use crate::error::Result;
@@ -33,17 +33,6 @@ pub(super) struct Search<'a> {
 
 /// The μ below which a term first lowers the objective, from factors in which it is zero.
 pub(crate) fn critical_mu(problem: &Problem, factors: &Factors, term: Term) -> Result<f64> {
-    if let Some(fixed) = problem.fixed {
-        let (side, q) = (1 - fixed, problem.vectors(factors, fixed)?);
-        let mut gradient = factors.sides[side].zeroed_like()?;
-        let outputs = Outputs { gradient: Some(&mut gradient), ..Outputs::default() };
-        PartialObjective::new(problem, side, &q).evaluate(&factors.sides[side], outputs)?;
-        let rows = gradient.iter_rows().zip(problem.sets[side].penalty_factors.iter());
-        let sizes = rows.flat_map(|(row, p)| {
-            row[problem.main(factors)].iter().map(move |value| value.abs() / p)
-        });
-        return Ok(sizes.fold(0.0, f32::max).into());
-    }
     let search = Search::new(problem, factors, term)?;
     Ok(match search.selecting_side() {
         Some(side) => search.strongest_feature(side, true)?.strength,

@@ -6,7 +6,7 @@ use super::candidates::Candidates;
 use super::method::Method;
 use super::observed::Observed;
 use crate::job::Job;
-use crate::objective::{COLUMNS, Layout, Loss, ROWS};
+use crate::objective::{COLUMNS, Layout, Loss};
 use crate::stream::Array;
 
 /// The covariates and free features of a side, standardised.
@@ -15,6 +15,12 @@ pub(crate) struct Linear {
     pub count: usize,
     /// `count` numbers for each row.
     pub values: Array<f32>,
+}
+
+impl Linear {
+    pub fn of(&self, row: usize) -> &[f32] {
+        self.values.read(row * self.count..(row + 1) * self.count)
+    }
 }
 
 /// One side of M.
@@ -26,7 +32,7 @@ pub(crate) struct Axis<'a> {
     pub observed: Observed,
     /// Whether each row has an entry on any rank.
     pub in_use: &'a [u8],
-    /// The part of each row, if its pairs are all in one. Otherwise empty.
+    /// The part of each row, if whole rows are held out. Otherwise empty.
     pub parts: &'a [u8],
     pub candidates: Option<&'a Candidates<'a>>,
     /// If the identity is, or is appended to, the features: its p_f and its multiple of the ridge.
@@ -71,7 +77,9 @@ impl Dataset<'_> {
     /// How much a row counts in averages over this rank's entries.
     pub fn row_weight(&self, side: usize, row: usize) -> f32 {
         match self.implicit_zeros {
-            true => f32::from(side != ROWS || self.axes[side].local.contains(&row)),
+            true => {
+                f32::from(self.axes[side].local.contains(&row) && self.axes[side].in_use[row] != 0)
+            }
             false => self.axes[side].observed.of(row..row + 1).len() as f32,
         }
     }

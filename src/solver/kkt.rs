@@ -89,7 +89,7 @@ pub(crate) fn check(
 type TakePanel<'a> = dyn FnMut(&[u32], &[f32]) -> Result<()> + Send + 'a;
 
 /// Streams X' `rows` for all candidates, centred where they are fitted so, summed over the ranks.
-pub(crate) fn for_each_panel(
+fn for_each_panel(
     job: &Job,
     candidates: &Candidates,
     rows: &Dense,

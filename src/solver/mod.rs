@@ -26,7 +26,8 @@ mod problem;
 mod prox_newton;
 mod quadratic;
 mod rank_increase;
-mod ridge;
+pub(crate) mod regression;
+
 mod settings;
 mod subproblem;
 mod tall;
@@ -41,12 +42,12 @@ pub(crate) use dataset::{Axis, Dataset, Linear};
 pub(crate) use factors::Factors;
 pub use info::Status;
 pub(crate) use info::{SolveInfo, StoppingCriteria};
-pub(crate) use kkt::{check, for_each_panel};
+pub(crate) use kkt::check;
 pub(crate) use method::{Method, SideShape};
 pub(crate) use observed::{Observed, WHOLE};
 pub(crate) use partial::loss;
 pub(crate) use problem::Problem;
-pub(crate) use ridge::{Kernel, Lanczos, RidgeSystems};
+
 pub(crate) use working_set::{WorkingSet, WorkingSets};
 
 use crate::error::Result;

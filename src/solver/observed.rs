@@ -23,8 +23,8 @@ pub(crate) struct Observed {
     pub weights: Array<f32>,
     /// A part of each score that is not fitted. Empty when there is none.
     pub bases: Array<f32>,
-    /// The entries are dealt into parts, of which a problem can omit one.
-    pub parts: Array<u8>,
+    /// A problem can omit one part. An entry is in two when both its row and its column are.
+    pub parts: Array<[u8; 2]>,
 }
 
 impl Observed {
@@ -47,7 +47,7 @@ impl Observed {
         [row, other]: [u32; 2],
         target: &[f32],
         weight: Option<f32>,
-        part: u8,
+        part: [u8; 2],
     ) -> Result<()> {
         self.end_rows(row as usize)?;
         self.rows.push(row)?;
@@ -63,7 +63,7 @@ impl Observed {
     }
 
     /// The same entries in the order of the other side, which has `count` rows.
-    pub fn transposed(&self, count: usize, part_of: impl Fn(u32, u32) -> u8) -> Result<Self> {
+    pub fn transposed(&self, count: usize, part_of: impl Fn(u32, u32) -> [u8; 2]) -> Result<Self> {
         let (mut sorter, weighted) = (Sorter::new(), !self.weights.is_empty());
         // What does not fit in the sorted record is looked up afterwards.
         let inline = self.target_len == 1 && self.bases.is_empty();

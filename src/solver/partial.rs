@@ -133,7 +133,8 @@ impl<'a> PartialObjective<'a> {
     fn expand_window(&self, window: Range<usize>, scores: &Window) -> [Window; 3] {
         let mut used = [0.0; WINDOW];
         for (used, &part) in used.iter_mut().zip(&self.observed.parts[window.clone()]) {
-            *used = f32::from(part != self.problem.omitted);
+            *used =
+                f32::from((part[0] != self.problem.omitted) & (part[1] != self.problem.omitted));
         }
         let (mut weights, given) = (used, self.observed.weights.get(window.clone()));
         for (weight, given) in weights.iter_mut().zip(given.unwrap_or_default()) {

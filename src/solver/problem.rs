@@ -25,8 +25,6 @@ pub(crate) struct Problem<'a> {
     pub rank: usize,
     /// Whether each feature of each working set may change. Without it, all may.
     pub support: Option<&'a [Array<u8>; 2]>,
-    /// A side whose factor is held as it is. The problem is then convex.
-    pub fixed: Option<usize>,
 }
 
 impl Problem<'_> {
@@ -41,22 +39,19 @@ impl Problem<'_> {
         factors.coordinates(&self.data.layout, Term::Main)
     }
 
-    /// Whether both factors of a term may change together, as balancing and new components need.
-    pub(super) fn is_bilinear(&self, term: Term) -> bool {
-        term == Term::Additive || self.fixed.is_none()
-    }
-
     /// Whether a row of U or V may change.
     #[inline(always)]
     pub(super) fn may_change(&self, side: usize) -> impl Fn(usize) -> bool {
         let support = self.support.map_or(&[][..], |support| &support[side]);
-        move |row| self.fixed != Some(side) && support.get(row) != Some(&0)
+        move |row| support.get(row) != Some(&0)
     }
 
     /// With implicit zeros, whether this rank trains on all pairs of this row.
     pub(super) fn covers(&self, side: usize, row: usize) -> bool {
         let axis = &self.data.axes[side];
-        axis.local.contains(&row) && axis.parts.get(row) != Some(&self.omitted)
+        axis.local.contains(&row)
+            && axis.in_use[row] != 0
+            && axis.parts.get(row) != Some(&self.omitted)
     }
 
     /// The vectors of a side's rows: the paper's X U, or its Q = Y V.

@@ -51,9 +51,7 @@ struct Expansion<'a> {
 
 impl<'a> HalfStep<'a> {
     pub fn new(problem: &'a Problem<'a>, stop: StoppingCriteria) -> Self {
-        let is_convex = problem.fixed.is_some();
-        let good_enough =
-            stop.tolerance * if stop.is_rough && is_convex { 1.0 } else { SKIP_BELOW };
+        let good_enough = stop.tolerance * SKIP_BELOW;
         Self { problem, good_enough, costs: [0; 2] }
     }
 

@@ -76,7 +76,7 @@ pub(super) fn attempt(
 fn with_room(problem: &Problem, factors: &Factors, term: Term) -> Result<Option<(Factors, usize)>> {
     let layout = &problem.data.layout;
     let most = if term == Term::Main { problem.rank } else { layout.additive };
-    if most == 0 || !problem.is_bilinear(term) {
+    if most == 0 {
         return Ok(None);
     }
     let mut pruned = factors.try_clone()?;

@@ -98,3 +98,32 @@ pub const HOPEFUL: usize = 8;
 /// they then cost less than the passes that they save. So many are always cheap.
 pub const SPARE_DIVISORS: [i64; 2] = [512, 4];
 pub const CHEAP_CELLS: i64 = 1 << 15;
+
+// Regressions for single rows and columns.
+
+/// Features with no more non-zeros than this are also kept by feature, which saves cutting them out.
+pub const TRANSPOSED_CELLS: u64 = 1 << 23;
+/// A step of a path whose held-out log likelihood is this far below the best is not pursued.
+pub const PLAUSIBLE: f64 = 6.0;
+/// Each step of a lasso multiplies the penalty by this. It is solved again, up to so many times,
+/// while a feature is this far over its threshold.
+pub const LASSO_RATIO: f32 = 0.65;
+pub const LASSO_ROUNDS: usize = 4;
+pub const LASSO_SLACK: f32 = 1.2;
+/// Its working set may grow by this multiple of the selected features at a time.
+pub const LASSO_GROWTH: usize = 3;
+/// Its sweeps, and its Newton steps, end once they gain this fraction of the objective. A sweep must
+/// also gain about this much log likelihood.
+pub const LASSO_TOLERANCE: f64 = 5e-5;
+pub const LASSO_LEAST_GAIN: f64 = 0.05;
+pub const LASSO_SWEEPS: usize = 200;
+pub const LASSO_NEWTON_GAIN: f64 = 3e-3;
+pub const LASSO_NEWTON_STEPS: usize = 8;
+/// A path of ridges starts at this multiple of the one at which features explain half of the
+/// variance, and each step divides by this.
+pub const STRONGEST_RIDGE: f64 = 128.0;
+pub const RIDGE_RATIO: f64 = 2.4;
+/// Its solves end at this relative residual, which is looked at every so many iterations, or
+/// after so many.
+pub const RIDGE_RESIDUAL: f64 = 0.02;
+pub const RIDGE_ITERATIONS: [usize; 2] = [5, 100];

@@ -193,8 +193,10 @@ fn with_problem<T: Send>(
     let (reference, in_use, linear) =
         (Reference::new(case, &cells), [1; COUNTS[0]], Linear::default());
     let by_row = reference.observed();
-    let (by_column, all) =
-        (by_row.transposed(COUNTS[1], |_, _| 0).unwrap(), matrices.each_ref().map(all_features));
+    let (by_column, all) = (
+        by_row.transposed(COUNTS[1], |_, _| [0; 2]).unwrap(),
+        matrices.each_ref().map(all_features),
+    );
     let axis = |side: usize, observed: Observed| {
         let candidates = (side == ROWS || case.with_y).then_some(&all[side]);
         let (count, method) = (COUNTS[side], case.method(side));
@@ -230,7 +232,7 @@ fn with_problem<T: Send>(
             let features = data.axes[side].candidates.map_or(Ok(Array::new()), Candidates::all);
             WorkingSet::new(&data, side, features.unwrap()).unwrap()
         });
-        let (data, sets, support, fixed) = (&data, &sets, None, None);
+        let (data, sets, support) = (&data, &sets, None);
         test(
             &Problem {
                 data,
@@ -241,7 +243,6 @@ fn with_problem<T: Send>(
                 noise_left: 1.0,
                 rank: RANK,
                 support,
-                fixed,
             },
             &reference,
         )
@@ -255,6 +256,8 @@ pub(crate) fn all_features(matrix: &Matrix) -> Candidates<'_> {
         blocks: 0..matrix.blocks.len(),
         penalty_factors: Array::collect(vec![1.0; matrix.features]).unwrap(),
         weighted_ridge: false,
+        ridge_factors: Array::collect(vec![1.0; matrix.features]).unwrap(),
+        spreads: Array::collect(vec![1.0; matrix.features]).unwrap(),
         carriers: Array::zeroed(matrix.features).unwrap(),
         duplicates: Array::new(),
         groups: Default::default(),

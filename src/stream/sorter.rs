@@ -34,6 +34,16 @@ impl<T: Pod + Ord + Send> Sorter<T> {
         Ok(sorter)
     }
 
+    /// Each of `values` once, smallest first.
+    pub fn distinct(values: impl IntoIterator<Item = T>) -> Result<Array<T>> {
+        let (mut sorter, mut sorted) = (Self::new(), Array::new());
+        values.into_iter().try_for_each(|value| sorter.push(value))?;
+        sorter.drain(
+            |value| if sorted.last() == Some(&value) { Ok(()) } else { sorted.push(value) },
+        )?;
+        Ok(sorted)
+    }
+
     fn with_run_length(run_length: usize) -> Self {
         Self { run: Array::new(), run_length, spilled: None, spilled_runs: 0 }
     }

@@ -4,7 +4,7 @@ use super::Array;
 use crate::error::Result;
 
 pub(crate) struct TopK {
-    k: usize,
+    pub k: usize,
     /// No item with this score or less is among the best.
     pub floor: f32,
     /// The complement of the score's bits, and the item: ascending order is the best first.

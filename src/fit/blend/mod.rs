@@ -1,12 +1,13 @@
-//! Combines the terms of a default fit, by their scores on held-out entries.
+//! Combines the terms of a default fit, for each question, by their scores on held-out entries.
 
-mod bases;
-mod combine;
-mod implicit;
-mod recipe;
-mod schedule;
-mod screening;
-mod stacking;
+mod accuracy;
+mod answer;
+mod by_member;
+mod merge;
+mod regressions;
+mod selection;
+mod weights;
 
-pub(super) use combine::combine;
-pub(super) use recipe::{Blender, Recipe};
+pub(super) use answer::Blender;
+pub(super) use merge::{Weighing, merge};
+pub(super) use weights::Blend;

@@ -1,24 +1,24 @@
 //! What a fit takes over from the model that it starts from.
 
-use super::{Plan, Rescaling};
+use super::{Rescaling, SavedPlan};
 use crate::fit::input::Input;
 use crate::fit::options::FitOptions;
 use crate::model::Model;
 use crate::objective::{Loss, SIDES};
 
-/// `options`, with what they leave open taken from the earlier model.
+/// `options` without their tables, and with what they leave open taken from the earlier model.
 pub(in crate::fit) fn inherit(
     options: &FitOptions,
     earlier: Option<&Model>,
     input: &Input,
 ) -> FitOptions {
-    let mut options = options.clone();
+    let mut options = options.without_tables();
     let Some(earlier) = earlier else { return options };
     // A ranking's logistic loss was not asked for, and stands for the squared one inside it.
-    let ranked = Plan::saved_in(earlier).is_some_and(|plan| plan.ranking);
+    let ranked = SavedPlan::of(earlier).is_some_and(|plan| plan.ranking);
     if !ranked && (earlier.loss != Loss::Logistic || input.entries.classes.is_some()) {
         // A threshold or a scale in standardised units holds only with the penalty that went with it.
-        let standardised = Plan::saved_in(earlier).is_some_and(|plan| {
+        let standardised = SavedPlan::of(earlier).is_some_and(|plan| {
             plan.rescaling == Rescaling::ByColumn && (plan.blend || options.penalties.is_some())
         });
         let afresh =
@@ -35,8 +35,9 @@ pub(in crate::fit) fn inherit(
         ));
     }
     options.missing_zero |= earlier.record.missing_zero;
+    options.confidence |= earlier.record.confidence;
     options.intercept &= earlier.shape.intercept;
-    if Plan::saved_in(earlier).is_some_and(|plan| plan.blend) {
+    if SavedPlan::of(earlier).is_some_and(|plan| plan.blend) {
         if options.penalties.is_none() {
             input.job.note("the earlier model blends several terms, so validation chooses their penalties and weights again");
         }
@@ -49,7 +50,7 @@ pub(in crate::fit) fn inherit(
     if earlier.shape.additive_rank > 0 {
         options.additive_ridge = options.additive_ridge.or(Some(earlier.record.additive_ridge));
     }
-    if let Some(plan) = Plan::saved_in(earlier).filter(|_| options.append_identity == [false; 2]) {
+    if let Some(plan) = SavedPlan::of(earlier).filter(|_| options.append_identity == [false; 2]) {
         options.append_identity =
             SIDES.map(|side| plan.append_identity[side] && input.stores[side].is_some());
         options.identity_penalty = plan.identity_penalty;

@@ -2,19 +2,17 @@
 
 mod inherit;
 mod penalty;
-mod term_plan;
-mod terms;
+
 mod unused;
 
 pub(super) use inherit::inherit;
-pub(super) use penalty::{PenaltySource, Relaxation};
+pub(super) use penalty::PenaltySource;
 use serde::{Deserialize, Serialize};
-pub(super) use term_plan::TermPlan;
-pub(super) use terms::TermKind;
 
 use super::input::Input;
 use super::options::{FitOptions, HoldOut};
 use super::policy::*;
+use super::terms::low_rank::Relaxation;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::objective::{COLUMNS, Layout, Loss, PenaltyKind, ROWS, SIDES};
@@ -43,8 +41,9 @@ pub(super) enum Rescaling {
     ByColumn,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 pub(super) struct Plan {
+    pub penalty: PenaltySource,
     pub loss: Loss,
     /// Whether unlisted pairs are zeros, and whether those are left implicit.
     pub missing_zero: bool,
@@ -61,29 +60,41 @@ pub(super) struct Plan {
     /// The folds of entries that judge the terms of known rows.
     pub own_folds: usize,
     pub large: bool,
-    /// Whether the columns have enough entries for choices of their own.
-    pub long_columns: bool,
+    /// Whether any feature of a side is in a group of the user's.
+    pub grouped: [bool; 2],
+    /// Whether some columns spread far wider than others.
+    pub mixed_units: bool,
     pub rescaling: Rescaling,
     /// Whether p_f follows each feature's spread, and whether p_f² then multiplies its ridge.
     pub scaled_features: bool,
     pub weighted_ridge: bool,
-    /// The parts of the score, which are fitted in this order.
-    pub terms: Vec<TermPlan>,
+}
+
+/// What a fit reads back from the plan of an earlier model, of any release.
+#[derive(Deserialize)]
+struct SavedPlan {
+    blend: bool,
+    ranking: bool,
+    append_identity: [bool; 2],
+    identity_penalty: f64,
+    rescaling: Rescaling,
+    weighted_ridge: bool,
+    terms: Vec<SavedTerm>,
+}
+
+#[derive(Deserialize)]
+struct SavedTerm {
+    relaxed: Option<Relaxation>,
+}
+
+impl SavedPlan {
+    /// Models of the first release have none.
+    fn of(model: &Model) -> Option<Self> {
+        Self::deserialize(&model.record.plan).ok().filter(|plan| !plan.terms.is_empty())
+    }
 }
 
 impl Plan {
-    /// Models of the first release have none.
-    pub fn saved_in(model: &Model) -> Option<Self> {
-        serde_json::from_value(model.record.plan.clone())
-            .ok()
-            .filter(|plan: &Self| !plan.terms.is_empty())
-    }
-
-    /// Without a blend, the only term that counts.
-    pub fn last(&self) -> &TermPlan {
-        &self.terms[self.terms.len() - 1]
-    }
-
     pub fn new(
         options: &FitOptions,
         input: &Input,
@@ -92,11 +103,19 @@ impl Plan {
     ) -> Result<Self> {
         let penalty = PenaltySource::of(options, earlier);
         let validates = matches!(penalty, PenaltySource::Validated(_));
-        let open = validates && !outline.format_1 && leaves_the_model_open(options, input);
+        let open = is_default(options, input, earlier) && !outline.format_1;
+        if let Some(side) = SIDES
+            .into_iter()
+            .find(|&side| options.append_identity[side] && input.stores[side].is_none())
+        {
+            let flag = ["--x", "--y"][side];
+            return Err(Error::usage(format!("without {flag} that side is the identity already"))
+                .advise(format!("give {flag}, or leave that side out of --append-identity")));
+        }
         let ranking = open && options.missing_zero && outline.has_classes && options.loss.is_none();
         let loss = if ranking { Loss::Squared } else { outline.loss };
         let implicit_zeros = options.missing_zero && loss == Loss::Squared;
-        let (entries, columns) = (input.pairs(options.missing_zero), input.count(COLUMNS));
+        let entries = input.pairs(options.missing_zero);
         let nonzeros: u64 =
             input.stores.iter().flatten().map(|store| store.matrix().nonzeros).sum();
         let (large, stored) = (
@@ -109,12 +128,13 @@ impl Plan {
         // A penalty that is taken over must mean what it meant.
         let earlier_plan = earlier
             .filter(|_| matches!(penalty, PenaltySource::Inherited { .. }))
-            .map(Self::saved_in);
-        let as_before = |had: fn(&Self) -> bool| {
+            .map(SavedPlan::of);
+        let as_before = |had: fn(&SavedPlan) -> bool| {
             !outline.format_1
                 && earlier_plan.as_ref().is_none_or(|plan| plan.as_ref().is_some_and(had))
         };
         let mut plan = Self {
+            penalty,
             loss,
             missing_zero: options.missing_zero,
             implicit_zeros,
@@ -128,21 +148,20 @@ impl Plan {
             append_identity: options.append_identity,
             identity_penalty: options.identity_penalty,
             folds: folds(large),
-            held_out: if validates { held_out_side(options, input, ranking)? } else { None },
+            held_out: if validates { held_out_side(options, input)? } else { None },
             own_folds: folds(stored > MANY_ENTRIES),
             large,
-            long_columns: entries >= LONG_COLUMN * columns && outline.linear[COLUMNS] == 0,
+            grouped: outline.grouped,
+            mixed_units: outline.mixed_units,
             rescaling: Rescaling::None,
             scaled_features: penalty.kind().is_some(),
             weighted_ridge: penalty.kind() == Some(PenaltyKind::Ridge)
                 && as_before(|plan| plan.weighted_ridge),
-            terms: Vec::new(),
         };
         let may_scale =
             penalty.kind().is_some() && as_before(|plan| plan.rescaling == Rescaling::ByColumn);
         plan.rescaling = plan.choose_rescaling(options, input, outline, may_scale);
-        plan.terms = plan.choose_terms(options, input, outline, earlier)?;
-        plan.note_unused(options, input);
+
         Ok(plan)
     }
 
@@ -167,12 +186,7 @@ impl Plan {
             && !self.missing_zero
             && !outline.format_1
         {
-            true if may_scale
-                && traits
-                && !tied
-                && !threshold
-                && entries >= SCALABLE_COLUMN * columns =>
-            {
+            true if may_scale && traits && !tied && !threshold && entries >= ENOUGH * columns => {
                 Rescaling::ByColumn
             }
             true if self.layout.intercept => Rescaling::Centred,
@@ -180,48 +194,46 @@ impl Plan {
         }
     }
 
+    /// Whether coordinate descent can solve for the features of a side, in a term with this layout.
+    pub fn allows_descent(&self, input: &Input, side: usize, layout: Layout) -> bool {
+        let has_offsets = side == COLUMNS && !layout.offsets().is_empty();
+        let has_own = self.append_identity[side] || layout.additive > 0 || has_offsets;
+        let is_barred =
+            has_own || self.grouped[side] || self.implicit_zeros || input.job.cluster().size() > 1;
+        input.stores[side].is_some() && !is_barred
+    }
+
     /// The main decisions, for the log.
     pub fn describe(&self) -> String {
-        let source = match self.last().penalty {
+        let source = match self.penalty {
             PenaltySource::Given(_) => "given".to_owned(),
             PenaltySource::Validated(_) => format!("chosen by {} fold(s)", self.folds),
             PenaltySource::Inherited { .. } => "that of the earlier model".to_owned(),
         };
-        let mut names: Vec<_> =
-            self.terms.iter().filter(|term| !term.pilot).map(|term| term.kind.name()).collect();
-        names.dedup();
-        let methods =
-            self.terms.iter().find(|term| term.kind.uses(ROWS)).unwrap_or(self.last()).methods;
-        let [u, v] = methods.map(|method| match (method.descent_from, method.admm) {
-            (None, _) => "ADMM",
-            (Some(_), false) => "coordinate descent",
-            (Some(_), true) => "coordinate descent or ADMM, by the rank",
-        });
         let scaled =
             if self.rescaling == Rescaling::ByColumn { " on standardised columns" } else { "" };
-        format!(
-            "plan: {} loss{scaled}; the penalty is {source}; U by {u}; V by {v}; terms: {}",
-            self.loss.name(),
-            names.join(", ")
-        )
+        format!("plan: {} loss{scaled}; the penalty is {source}", self.loss.name())
     }
 }
 
 /// Whether no option names a part of the paper's model, or folds that only it could use.
-fn leaves_the_model_open(options: &FitOptions, input: &Input) -> bool {
+pub(super) fn is_default(options: &FitOptions, input: &Input, earlier: Option<&Model>) -> bool {
+    let validates = matches!(PenaltySource::of(options, earlier), PenaltySource::Validated(_));
     let names_a_part = options.penalty != PenaltyKind::Group
         || options.rank.is_some()
         || options.additive_rank > 0;
     let has_use_for_folds =
-        options.fold_groups.is_empty() || input.stores.iter().any(Option::is_some);
-    options.blend && !names_a_part && options.append_identity == [false; 2] && has_use_for_folds
+        input.tables.fold_groups.is_empty() || input.stores.iter().any(Option::is_some);
+    validates
+        && options.blend
+        && !names_a_part
+        && options.append_identity == [false; 2]
+        && has_use_for_folds
 }
 
 /// Held-out rows have no factors of their own, so a model that has such is judged on entries.
-fn held_out_side(options: &FitOptions, input: &Input, ranking: bool) -> Result<Option<usize>> {
+fn held_out_side(options: &FitOptions, input: &Input) -> Result<Option<usize>> {
     let side = match options.hold_out {
-        // A row's columns can be ranked only if all of them were trained.
-        None if ranking => return Ok(input.stores[ROWS].map(|_| ROWS)),
         Some(HoldOut::Rows) => ROWS,
         Some(HoldOut::Columns) => COLUMNS,
         Some(HoldOut::Entries) => return Ok(None),
@@ -232,7 +244,7 @@ fn held_out_side(options: &FitOptions, input: &Input, ranking: bool) -> Result<O
         }
     };
     let (noun, flag) = [("rows", "--x"), ("columns", "--y")][side];
-    if input.stores[side].is_none() && options.fold_groups.is_empty() {
+    if input.stores[side].is_none() && input.tables.fold_groups.is_empty() {
         return Err(Error::usage(format!("held-out {noun} cannot be predicted without features"))
             .advise(format!("give {flag}, or use --hold-out entries")));
     }

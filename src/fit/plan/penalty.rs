@@ -1,13 +1,14 @@
 //! Where a fit's penalty comes from.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::Plan;
+use super::SavedPlan;
 use crate::fit::options::FitOptions;
+use crate::fit::terms::low_rank::Relaxation;
 use crate::model::Model;
 use crate::objective::{Penalty, PenaltyKind};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(in crate::fit) enum PenaltySource {
     /// Used exactly, with p_f = 1.
@@ -16,16 +17,6 @@ pub(in crate::fit) enum PenaltySource {
     Validated(PenaltyKind),
     /// An earlier path's choice, for so many entries.
     Inherited { kind: PenaltyKind, mu: f64, entries: u64, relaxed: Option<Relaxation> },
-}
-
-/// A second solve that undoes some of the penalty's shrinkage.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(in crate::fit) enum Relaxation {
-    /// Of U and V, on the selected features.
-    Selected,
-    /// Of V alone. When most features are selected, freeing them all would only overfit.
-    Loadings,
 }
 
 impl PenaltySource {
@@ -38,13 +29,14 @@ impl PenaltySource {
     }
 
     pub fn of(options: &FitOptions, earlier: Option<&Model>) -> Self {
-        let single = earlier.filter(|model| Plan::saved_in(model).is_none_or(|plan| !plan.blend));
+        let single = earlier.filter(|model| SavedPlan::of(model).is_none_or(|plan| !plan.blend));
         let (None, Some(earlier)) = (options.penalties, single) else {
             return options.penalties.map_or(Self::Validated(options.penalty), Self::Given);
         };
-        let (record, plan) = (&earlier.record, Plan::saved_in(earlier));
-        let relaxed =
-            plan.map_or(record.refit.then_some(Relaxation::Selected), |plan| plan.last().relaxed);
+        let (record, plan) = (&earlier.record, SavedPlan::of(earlier));
+        let relaxed = plan.map_or(record.refit.then_some(Relaxation::Selected), |plan| {
+            plan.terms[plan.terms.len() - 1].relaxed
+        });
         let (kind, entries) = (record.penalty_kind, record.training_entries);
         record.mu.map_or(Self::Given([record.penalty_u, record.penalty_v]), |mu| Self::Inherited {
             kind,

@@ -3,20 +3,17 @@
 use super::Plan;
 use crate::fit::input::Input;
 use crate::fit::options::{FitOptions, Solver};
-use crate::objective::{Loss, PenaltyKind};
+use crate::objective::{Loss, PenaltyKind, SIDES};
 
 impl Plan {
-    pub(super) fn note_unused(&self, options: &FitOptions, input: &Input) {
-        let no_descent = self
-            .terms
-            .iter()
-            .flat_map(|term| term.methods)
-            .all(|method| method.descent_from.is_none());
+    pub fn note_unused(&self, options: &FitOptions, input: &Input) {
+        let no_descent =
+            SIDES.into_iter().all(|side| !self.allows_descent(input, side, self.layout));
         let no_path = [
             ("--folds", options.folds.is_some()),
             ("--steps", options.steps.is_some()),
             ("--hold-out", options.hold_out.is_some()),
-            ("--fold-groups", !options.fold_groups.is_empty()),
+            ("--fold-groups", !input.tables.fold_groups.is_empty()),
             ("--rule", options.one_standard_error),
             ("--no-refit", !options.refit),
             ("--penalty", options.penalty != PenaltyKind::Group || !options.blend),
@@ -25,6 +22,11 @@ impl Plan {
             (flag, given && self.folds == 0, "the penalty is given, so there is no path")
         });
         let others = [
+            (
+                "--terms",
+                !options.terms.is_empty() && !self.blend,
+                "other flags ask for the paper's model alone",
+            ),
             (
                 "--huber-threshold",
                 options.huber_threshold.is_some() && !matches!(self.loss, Loss::Huber(_)),

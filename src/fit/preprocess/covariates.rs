@@ -80,8 +80,7 @@ pub(super) fn gather(
 
 /// The covariate that the known rows' offsets meet, if the plan has those: a 1 in each column.
 pub(super) fn ones(input: &Input, plan: &Plan) -> Result<Linear> {
-    let own = plan.terms.iter().find(|term| term.kind.is_own());
-    let count = own.map_or(0, |term| term.layout.linear[COLUMNS]);
+    let count = usize::from(plan.blend && plan.layout.intercept && !plan.ranking);
     let values = Array::collect(std::iter::repeat_n(1.0, count * input.count(COLUMNS)))?;
     Ok(Linear { count, values })
 }

@@ -4,7 +4,7 @@ use super::labels::Labels;
 use super::statistics::FeatureStatistics;
 use crate::error::{Error, Result};
 use crate::fit::input::Input;
-use crate::fit::policy::{ENTRIES_FOR_A_COEFFICIENT, FAR_FROM_ZERO, OFFSET_PRIOR};
+use crate::fit::policy::{ENOUGH, FAR_FROM_ZERO, OFFSET_PRIOR};
 use crate::objective::{COLUMNS, LabelMoments, Loss, ROWS};
 use crate::stream::{Array, pace};
 
@@ -44,10 +44,11 @@ impl Column {
     }
 }
 
+/// With `zeros`, the unlisted pairs of those rows and columns count too.
 pub(super) fn sum_columns(
     input: &Input,
     labels: &Labels,
-    missing_zero: bool,
+    zeros: Option<&[Array<u8>; 2]>,
 ) -> Result<Array<Column>> {
     let mut columns = Array::<Column>::zeroed(input.count(COLUMNS))?;
     for row in 0..input.count(ROWS) {
@@ -57,9 +58,12 @@ pub(super) fn sum_columns(
             Ok(())
         })?;
     }
-    for column in columns.paced_mut().filter(|_| missing_zero) {
-        let zeros = (input.count(ROWS) as f64 - column.count).max(0.0);
-        column.add(zeros, zeros, 0.0);
+    if let Some([rows, in_use]) = zeros {
+        let rows = rows.paced().filter(|&&used| used != 0).count();
+        for (column, _) in columns.paced_mut().zip(in_use.paced()).filter(|pair| *pair.1 != 0) {
+            let zeros = (rows as f64 - column.count).max(0.0);
+            column.add(zeros, zeros, 0.0);
+        }
     }
     if columns.paced().all(|column| column.weight == 0.0) {
         return Err(
@@ -174,8 +178,7 @@ impl Estimates {
     /// The ridge on the coefficients of `count` covariates. It is next to nothing where a column
     /// has the entries to fit its own.
     pub fn linear_tau(&self, count: usize) -> f64 {
-        let prior =
-            (ENTRIES_FOR_A_COEFFICIENT * (count + 1) as f64 / self.entries_per_column).powi(2);
+        let prior = ((ENOUGH * (count + 1)) as f64 / self.entries_per_column).powi(2);
         prior.max(LEAST_PRIOR) * self.curvature / self.entries
     }
 }

@@ -3,7 +3,7 @@
 use super::scaling::Scaling;
 use crate::error::{Error, Result};
 use crate::fit::options::FitOptions;
-use crate::fit::policy::HUBER_DEVIATIONS;
+use crate::fit::policy::{HUBER_DEVIATIONS, SAMPLED_PAIRS};
 use crate::objective::{Label, Loss};
 use crate::store::entries::{Classes, Entries};
 
@@ -13,6 +13,8 @@ pub(in crate::fit) struct Labels {
     /// The values of the negative and the positive class.
     pub class_values: [f32; 2],
     negatives_are_zero: bool,
+    /// If counts serve as confidence, their median.
+    typical_count: Option<f32>,
 }
 
 impl Labels {
@@ -21,6 +23,9 @@ impl Labels {
             return Err(Error::input("the entries list pairs without values").advise(
                 "add a column of values, or pass --missing zero if unlisted pairs are negatives",
             ));
+        }
+        if options.confidence {
+            return Self::of_counts(entries, options);
         }
         let (mut classes, positive) = entries
             .classes
@@ -53,7 +58,41 @@ impl Labels {
             return Err(Error::input(cause).advise("use --loss squared or --loss huber"));
         }
         let negatives_are_zero = options.missing_zero && loss == Loss::Logistic;
-        Ok(Self { loss, classes, class_values: [negative, positive], negatives_are_zero })
+        Ok(Self {
+            loss,
+            classes,
+            class_values: [negative, positive],
+            negatives_are_zero,
+            typical_count: None,
+        })
+    }
+
+    /// Every count above zero is a positive.
+    fn of_counts(entries: &Entries, options: &FitOptions) -> Result<Self> {
+        let stride = entries.values.len().div_ceil(SAMPLED_PAIRS);
+        let mut counts =
+            Vec::from_iter(entries.values.paced().copied().filter(|&it| it > 0.0).step_by(stride));
+        if counts.is_empty() || entries.values.paced().any(|&value| value < 0.0) {
+            return Err(Error::input(
+                "--confidence needs counts, and these values are negative or all zero",
+            )
+            .advise("leave it out, or list only how often each pair occurred"));
+        }
+        let middle = counts.len() / 2;
+        Ok(Self {
+            loss: options.loss.unwrap_or(Loss::Logistic),
+            classes: Some(Classes { negative: "0".to_owned(), positive: "1".to_owned() }),
+            class_values: [0.0, 1.0],
+            negatives_are_zero: true,
+            typical_count: Some(*counts.select_nth_unstable_by(middle, f32::total_cmp).1),
+        })
+    }
+
+    /// What multiplies an entry's weight. It grows with the log of a count, and is 1 at the median.
+    pub fn confidence(&self, entries: &Entries, entry: Option<usize>) -> f32 {
+        let count = entry.map_or(0.0, |entry| entries.values[entry]);
+        let typical = self.typical_count.filter(|_| count > 0.0);
+        typical.map_or(1.0, |typical| (1.0 + (1.0 + count / typical).log2()) / 2.0)
     }
 
     /// An entry by its position, or a pair that is not listed.
@@ -62,7 +101,9 @@ impl Labels {
             entry.map_or(0.0, |entry| entries.values[entry]),
             entry.zip(entries.intervals.as_ref()),
         );
-        let positive = entry.is_some() && self.classes.is_some() && value == self.class_values[1];
+        let is_positive =
+            if self.typical_count.is_some() { value > 0.0 } else { value == self.class_values[1] };
+        let positive = entry.is_some() && self.classes.is_some() && is_positive;
         // Zero is the value of every negative, once unlisted pairs are negatives.
         let value = if self.negatives_are_zero { f32::from(positive) } else { value };
         Label { value, positive, bounds: bounds.map_or([value; 2], |(entry, all)| all[entry]) }

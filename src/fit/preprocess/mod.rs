@@ -1,36 +1,37 @@
 //! Turns stores, entries and options into a plan and the solver's data.
 
 mod covariates;
-mod dataset;
+
 mod duplicates;
 mod intercepts;
 mod labels;
-mod offset_ridges;
+
 mod scaling;
 mod statistics;
 mod tables;
 
 use std::ops::Range;
 
-pub(super) use dataset::Context;
 pub(super) use duplicates::are_equal;
 pub(super) use scaling::Scaling;
 
 use super::input::Input;
 use super::options::FitOptions;
-use super::plan::{self, Outline, PenaltySource, Plan};
-use super::policy::LOGISTIC_SCALE;
-use super::validation::Folds;
+use super::plan::{self, Outline, PenaltySource, Plan, Rescaling};
+use super::policy::{ENOUGH, FEW_COLUMNS, LOGISTIC_SCALE};
+use super::validation::Splits;
 use crate::error::Result;
-use crate::model::Model;
+use crate::model::{Model, Question};
 use crate::objective::{COLUMNS, Loss, PenaltyKind, ROWS, SIDES};
+use crate::solver::regression::Regressors;
 use crate::solver::{Candidates, Linear};
 use crate::stream::Array;
 use crate::stream::budget::{self, show_bytes};
 use covariates::Covariate;
-use intercepts::{Column, Estimates};
+use intercepts::Column;
+pub(super) use intercepts::Estimates;
 use labels::Labels;
-pub(super) use statistics::FeatureStatistics;
+pub(super) use statistics::{FeatureStatistics, presence_factor};
 
 /// What all terms of a fit share.
 pub(super) struct Prepared<'a> {
@@ -41,20 +42,21 @@ pub(super) struct Prepared<'a> {
     pub earlier: Option<Model>,
     pub plan: Plan,
     pub labels: Labels,
-    columns: Array<Column>,
+    pub columns: Array<Column>,
     /// The training entries, with any unlisted zeros.
     pub entries: f64,
     /// For the terms without Y, and for those with it.
     pub scalings: [Scaling; 2],
-    /// For the terms of the features, and for those of the known rows.
-    pub folds: [Folds; 2],
+    pub splits: Splits,
     pub in_use: [Array<u8>; 2],
     /// This rank's rows.
     pub local: Range<usize>,
     pub statistics: [Option<FeatureStatistics<'a>>; 2],
     pub covariates: [(Linear, Vec<Covariate>); 2],
     /// The covariates of the known rows' terms: a 1 in each column, which the rows' offsets meet.
-    own_linear: [Linear; 2],
+    pub own_linear: [Linear; 2],
+    /// Whether columns that an earlier release trained on as zeros are now new.
+    pub has_new_zeros: bool,
     pub merge_duplicates: bool,
     pub format_1: bool,
 }
@@ -69,10 +71,13 @@ impl<'a> Prepared<'a> {
         let earlier = asked.start_from.as_ref().map(Model::load).transpose()?;
         let options = plan::inherit(asked, earlier.as_ref(), input);
         let labels = Labels::of(input.entries, &options)?;
-        let columns = intercepts::sum_columns(input, &labels, options.missing_zero)?;
-        let in_use = input.in_use(options.missing_zero)?;
-        let tables =
-            tables::match_features(input, &options, PenaltySource::of(&options, earlier.as_ref()))?;
+        let is_default = plan::is_default(&options, input, earlier.as_ref()) && !format_1;
+        let are_zeros =
+            [!options.empty_rows_are_new, !is_default].map(|it| it && options.missing_zero);
+        let in_use = input.in_use(are_zeros)?;
+        let columns =
+            intercepts::sum_columns(input, &labels, options.missing_zero.then_some(&in_use))?;
+        let tables = tables::match_features(input, PenaltySource::of(&options, earlier.as_ref()))?;
         let [of_rows, of_columns] = SIDES.map(|side| {
             covariates::gather(input, side, &tables[side].free, &in_use[side], options.intercept)
         });
@@ -90,15 +95,23 @@ impl<'a> Prepared<'a> {
         if plan.loss == Loss::Huber(0.0) {
             plan.loss = Loss::Huber(labels::huber_threshold(input.entries, &scaling));
         }
+        plan.note_unused(&options, input);
+        if is_default && plan.missing_zero && labels.classes.is_none() && options.loss.is_none() {
+            input.job.note("the values are fitted as numbers; pass --confidence if they are counts, and the listed pairs are to be ranked");
+        } else if plan.mixed_units && plan.loss.has_unit() && plan.rescaling != Rescaling::ByColumn
+        {
+            input.job.note("the columns' spreads differ widely, and under these flags they share one scale, so the widest decide the fit");
+        }
         announce(input, &plan);
         let (local, blocks) = input.local_rows()?;
-        let by_features = Folds::deal(input, &options, &plan, &in_use)?;
+        let splits = Splits::deal(input, &options, &plan, &in_use)?;
         let pass = statistics::Pass { input, plan: &plan, tables: &tables, merge_duplicates };
         Ok(Self {
             statistics: pass.run(blocks, &in_use)?,
             entries: intercepts::count_entries(&columns),
             scalings: scaling.and_common(),
-            folds: [by_features, Folds::of_entries(plan.own_folds, options.seed)],
+            splits,
+            has_new_zeros: options.missing_zero && in_use[COLUMNS].contains(&0),
             own_linear: [Linear::default(), covariates::ones(input, &plan)?],
             input,
             asked,
@@ -123,6 +136,51 @@ impl<'a> Prepared<'a> {
         self.in_use[side].paced().filter(|&&used| used != 0).count()
     }
 
+    pub fn regressors(&self, side: usize) -> Result<Option<Regressors<'_>>> {
+        self.statistics[side]
+            .as_ref()
+            .map(|all| Regressors::of(&all.candidates, &all.centres, &self.in_use[side]))
+            .transpose()
+    }
+
+    /// Whether all that is new in a question has features.
+    pub fn can_answer(&self, question: Question) -> bool {
+        SIDES.into_iter().all(|side| !question.is_new(side) || self.input.stores[side].is_some())
+    }
+
+    /// Whether the features of a side can be judged by folds, or there are no others to prefer.
+    pub fn has_use_for(&self, side: usize) -> bool {
+        self.splits.judges_new[side] || !self.splits.judges_new[1 - side]
+    }
+
+    /// Whether what the members of a side have in common is worth a term. A few that are all known
+    /// are served better by their own.
+    pub fn has_many_or_new(&self, side: usize) -> bool {
+        self.used(side) > FEW_COLUMNS
+            || (self.input.stores[side].is_some() && self.used(side) >= ENOUGH)
+    }
+
+    /// As [`Input::for_each_entry`], among the rows and columns in use and with their confidence.
+    pub fn for_each_entry(
+        &self,
+        row: usize,
+        unlisted: bool,
+        mut visit: impl FnMut(u32, Option<usize>, f32) -> Result<()>,
+    ) -> Result<()> {
+        self.input.for_each_entry(
+            row,
+            unlisted && self.in_use[ROWS][row] != 0,
+            |column, entry, weight| match entry.is_some()
+                || self.in_use[COLUMNS][column as usize] != 0
+            {
+                true => {
+                    visit(column, entry, weight * self.labels.confidence(self.input.entries, entry))
+                }
+                false => Ok(()),
+            },
+        )
+    }
+
     /// The interval loss before a pilot has measured the noise: as if all spread were noise.
     pub fn first_loss(&self) -> Loss {
         let spread =
@@ -136,7 +194,7 @@ impl<'a> Prepared<'a> {
 fn announce(input: &Input, plan: &Plan) {
     input.job.detail(plan.describe());
     let of_store = |side: usize| {
-        let selects = match plan.last().penalty {
+        let selects = match plan.penalty {
             PenaltySource::Given(penalties) => penalties[side].selects(),
             source => source.kind() != Some(PenaltyKind::Ridge),
         };

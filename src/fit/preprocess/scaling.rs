@@ -3,7 +3,7 @@
 use super::intercepts::Column;
 use crate::error::Result;
 use crate::fit::plan::{Plan, Rescaling};
-use crate::fit::policy::{MIXED_UNITS, SCALABLE_COLUMN};
+use crate::fit::policy::{ENOUGH, MIXED_UNITS};
 use crate::objective::Label;
 use crate::stream::Array;
 
@@ -16,7 +16,7 @@ pub(in crate::fit) struct Scaling {
 
 /// The spreads of the columns that are long enough to have one, in order.
 fn spreads(columns: &Array<Column>, spread: impl Fn(&Column) -> f64) -> Result<Array<f32>> {
-    let long = columns.paced().filter(|column| column.count >= SCALABLE_COLUMN as f64);
+    let long = columns.paced().filter(|column| column.count >= ENOUGH as f64);
     let mut spreads =
         Array::collect(long.map(|column| spread(column) as f32).filter(|&spread| spread > 0.0))?;
     spreads.sort_unstable_by(f32::total_cmp);
@@ -50,7 +50,7 @@ impl Scaling {
         let typical = spreads.get(spreads.len() / 2).copied().unwrap_or(1.0);
         let by_column = columns.paced().map(|column| {
             let (centre, own) = ((centred * column.mean()) as f32, spread(column) as f32);
-            let is_known = column.count >= SCALABLE_COLUMN as f64 && own > 0.0;
+            let is_known = column.count >= ENOUGH as f64 && own > 0.0;
             [centre, if is_known { own } else { own.max(typical) }]
         });
         Ok(Self { by_column: Array::collect(by_column)?, common: [mean, typical] })

@@ -61,7 +61,7 @@ impl Tally {
 
 /// The p_f of a 0/1 feature with this standard deviation. Full standardisation would favour rare
 /// passengers, and a ridge drops none of them.
-pub(super) fn presence_factor(spread: f64, for_ridge: bool) -> f64 {
+pub(in crate::fit) fn presence_factor(spread: f64, for_ridge: bool) -> f64 {
     match spread > 0.0 {
         _ if for_ridge => 1.0,
         true => (spread / 2.0).sqrt(),
@@ -71,7 +71,8 @@ pub(super) fn presence_factor(spread: f64, for_ridge: bool) -> f64 {
 
 pub(in crate::fit) struct FeatureStatistics<'a> {
     pub candidates: Candidates<'a>,
-    pub spreads: Array<f32>,
+    /// The measurements whose means are far from zero, in order, with those means.
+    pub centres: Vec<(u32, f32)>,
     /// The most standard deviations that a measurement which is not centred lies from zero.
     pub farthest: f64,
     /// Whether every feature that can be selected has a mean close to zero.
@@ -170,6 +171,8 @@ impl SidePass<'_> {
             blocks,
             penalty_factors: Array::cold_zeros(matrix.features)?,
             weighted_ridge: self.plan.weighted_ridge,
+            ridge_factors: Array::cold_zeros(matrix.features)?,
+            spreads: Array::cold_zeros(matrix.features)?,
             carriers: Array::cold_zeros(matrix.features)?,
             duplicates: Array::new(),
             groups: self.tables.groups.clone(),
@@ -178,7 +181,7 @@ impl SidePass<'_> {
         };
         Ok(FeatureStatistics {
             candidates,
-            spreads: Array::cold_zeros(matrix.features)?,
+            centres: Vec::new(),
             farthest: 0.0,
             near_zero: true,
             constant: 0,
@@ -211,7 +214,7 @@ impl SidePass<'_> {
         }
         let (plan, mean) = (self.plan, tally.moments[0] / rows);
         let (is_measurement, spread, factor) = tally.describe(rows, plan.weighted_ridge);
-        (all.candidates.carriers[feature], all.spreads[feature]) =
+        (all.candidates.carriers[feature], all.candidates.spreads[feature]) =
             (tally.marks[0] as u32, spread as f32);
         if spread == 0.0 && plan.layout.intercept {
             all.constant += 1;
@@ -220,16 +223,22 @@ impl SidePass<'_> {
         let multiple = self.tables.multiples.get(&(feature as u32)).copied().unwrap_or(1.0);
         let factor = multiple * if plan.scaled_features { factor as f32 } else { 1.0 };
         all.candidates.penalty_factors[feature] = factor;
+        // A rare measurement, such as a word's weight, is scaled as little as a rare presence is.
+        let rarer = (tally.marks[0] as f64 / rows).min(0.5);
+        let rarity = if is_measurement { (4.0 * rarer * (1.0 - rarer)).powf(-0.25) } else { 1.0 };
+        all.candidates.ridge_factors[feature] = factor * rarity as f32;
         all.near_zero &= factor == 0.0 || (is_measurement && mean.abs() < NEAR_ZERO * spread);
         all.distinct += usize::from(factor > 0.0);
         if factor > 0.0 && is_measurement && 2.0 * tally.marks[0] as f64 > rows {
-            // The offsets take the means back, and a new column with features would have none.
+            let is_far = plan.layout.intercept && mean.abs() > CENTRE_BEYOND * spread;
+            all.centres.extend(is_far.then_some((feature as u32, mean as f32)));
+            // The paper's term has only offsets to take the means back, and a new column has none.
             if !(plan.scaled_features
                 && plan.layout.intercept
                 && self.input.stores[COLUMNS].is_none())
             {
                 all.farthest = all.farthest.max(mean.abs() / spread);
-            } else if mean.abs() > CENTRE_BEYOND * spread {
+            } else if is_far {
                 all.candidates.centres.push((feature as u32, mean as f32));
             }
         }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::error::{Error, Result};
 use crate::fit::input::Input;
-use crate::fit::options::FitOptions;
+
 use crate::fit::plan::PenaltySource;
 use crate::job::Job;
 use crate::objective::{PenaltyKind, SIDES};
@@ -18,19 +18,16 @@ pub(super) struct Tables {
     pub groups: HashMap<u32, u32>,
 }
 
-pub(super) fn match_features(
-    input: &Input,
-    options: &FitOptions,
-    penalty: PenaltySource,
-) -> Result<[Tables; 2]> {
+pub(super) fn match_features(input: &Input, penalty: PenaltySource) -> Result<[Tables; 2]> {
     // Each name comes with whether it was found.
     let (mut numbers, mut groups, mut sides) =
         (HashMap::new(), HashMap::new(), [(); 2].map(|()| Tables::default()));
-    for (feature, group) in &options.feature_groups {
+    for (feature, group) in &input.tables.feature_groups {
         let next = numbers.len() as u32;
         groups.insert(feature.as_str(), (*numbers.entry(group).or_insert(next), false));
     }
-    let factors = options
+    let factors = input
+        .tables
         .penalty_factors
         .iter()
         .map(|(feature, factor)| (feature.as_str(), (*factor, false)));

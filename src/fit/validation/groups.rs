@@ -13,14 +13,14 @@ pub(super) struct Groups {
     pub side: usize,
     /// How many groups have entries.
     pub filled: usize,
-    group_of: Array<u32>,
+    pub group_of: Array<u32>,
     entries: Array<u64>,
 }
 
 impl Groups {
     pub fn of(input: &Input, options: &FitOptions) -> Result<Self> {
         let (mut numbers, mut listed, mut found) = (HashMap::new(), HashMap::new(), [0; 2]);
-        for (name, group) in &options.fold_groups {
+        for (name, group) in &input.tables.fold_groups {
             let next = numbers.len() as u32;
             listed.insert(name.as_str(), *numbers.entry(group).or_insert(next));
         }
@@ -41,7 +41,7 @@ impl Groups {
             }
         };
         let (count, noun, example) =
-            (input.count(side), ["rows", "columns"][side], &options.fold_groups[0].0);
+            (input.count(side), ["rows", "columns"][side], &input.tables.fold_groups[0].0);
         if found[side] == 0 {
             return Err(Error::input(format!(
                 "no name in --fold-groups, such as {example:?}, is among the {noun}"

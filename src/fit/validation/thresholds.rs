@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::out_of_fold::Sampled;
 use crate::error::Result;
 use crate::fit::input::some_of;
 use crate::fit::policy::{LEAST_OF_A_CLASS, LEAST_TO_SHARE};
@@ -148,4 +149,31 @@ mod tests {
         let sparse: Vec<_> = (0..400).flat_map(|number| column(number, 3)).collect();
         assert_eq!(thresholds(&sparse, 400, 0.25).unwrap().1, -2.5);
     }
+}
+
+/// The mean over the columns of the chance that a positive outscores a negative of its own fold.
+pub(in crate::fit) fn mean_auc(sample: &[Sampled]) -> Option<f64> {
+    let mut sorted = sample.to_vec();
+    let group = |it: &Sampled| (it.entry.column, it.fold);
+    sorted.sort_by(|a, b| group(a).cmp(&group(b)).then(a.entry.score.total_cmp(&b.entry.score)));
+    let (mut total, mut columns) = (0.0, 0.0);
+    for column in sorted.chunk_by(|a, b| a.entry.column == b.entry.column) {
+        let (mut won, mut contests) = (0.0, 0.0);
+        for fold in column.chunk_by(|a, b| a.fold == b.fold) {
+            let (mut positives, mut negatives) = (0.0, 0.0);
+            for tied in fold.chunk_by(|a, b| a.entry.score == b.entry.score) {
+                let positive: f64 =
+                    tied.iter().map(|it| f64::from(it.entry.weight * it.entry.value)).sum();
+                let negative =
+                    tied.iter().map(|it| f64::from(it.entry.weight)).sum::<f64>() - positive;
+                won += positive * (negatives + negative / 2.0);
+                (positives, negatives) = (positives + positive, negatives + negative);
+            }
+            contests += positives * negatives;
+        }
+        if contests > 0.0 {
+            (total, columns) = (total + won / contests, columns + 1.0);
+        }
+    }
+    (columns > 0.0).then(|| total / columns)
 }

@@ -102,6 +102,11 @@ impl Loss {
         with_datafit!(self, |fit| fit.link(mean, margin))
     }
 
+    /// It does not vanish at an outlier, as the observed curvature may.
+    pub(crate) fn expected_curvature(self, score: f64) -> f64 {
+        self.link(self.response(score), 1e-6).1
+    }
+
     pub(crate) fn null_loss(self, labels: &LabelMoments, score: f64, curvature: f64) -> f64 {
         with_datafit!(self, |fit| fit.null_loss(labels, score, curvature))
     }

@@ -1,0 +1,144 @@
+//! What the validation losses along a path say: the next step, when to stop, and the best model.
+
+use crate::fit::policy::*;
+use crate::model::{PathStep, Validation};
+use crate::objective::Loss;
+
+/// A step of the path, plain or relaxed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub(in crate::fit) struct Choice {
+    pub step: usize,
+    pub refit: bool,
+}
+
+/// μ for the next step, relative to where the path starts. `ratios` are those of an ordinary step,
+/// and of one after a step at which nothing entered.
+pub(super) fn next_mu(done: &[PathStep], steps: Option<usize>, ratios: [f64; 2]) -> f64 {
+    let idle = |before: &PathStep, last: &PathStep| {
+        size(before) == size(last)
+            && (last.plain.loss < before.plain.loss || last.plain.loss >= done[0].plain.loss)
+    };
+    let ratio = match (steps, done) {
+        (Some(steps), _) => STEPS_SPAN.powf(1.0 / (steps - 1) as f64),
+        // Nothing entered, so nothing is missed by a longer stride.
+        (None, [.., before, last]) if idle(before, last) => ratios[1],
+        (None, _) => ratios[0],
+    };
+    relative_mu(done, done.len() - 1) * ratio
+}
+
+pub(super) fn relative_mu(done: &[PathStep], step: usize) -> f64 {
+    // Where no feature can enter at all, μ stays zero and only the additive term follows the path.
+    if done[0].mu > 0.0 { done[step].mu / done[0].mu } else { STEP_RATIO.powi(step as i32) }
+}
+
+fn size(step: &PathStep) -> (usize, usize, usize) {
+    (step.selected_x, step.selected_y, step.rank)
+}
+
+/// Every model on the path, the plain one of a step first.
+fn models(steps: &[PathStep]) -> impl Iterator<Item = (Choice, Validation)> {
+    steps.iter().enumerate().flat_map(|(step, at)| {
+        let relaxed = at.refit.map(|refit| (Choice { step, refit: true }, refit));
+        [(Choice { step, refit: false }, at.plain)].into_iter().chain(relaxed)
+    })
+}
+
+fn lowest(steps: &[PathStep]) -> (Choice, Validation) {
+    models(steps).min_by(|a, b| a.1.loss.total_cmp(&b.1.loss)).expect("a path starts with a step")
+}
+
+pub(super) fn best(steps: &[PathStep]) -> Choice {
+    lowest(steps).0
+}
+
+/// The first model whose loss is at most `bound`.
+fn first_within(steps: &[PathStep], bound: f64) -> Choice {
+    models(steps).find(|(_, model)| model.loss <= bound).map_or(best(steps), |(choice, _)| choice)
+}
+
+/// The strongest penalty whose loss is within one standard error of the best.
+pub(super) fn within_one_standard_error(steps: &[PathStep]) -> Choice {
+    first_within(steps, lowest(steps).1.loss + lowest(steps).1.standard_error)
+}
+
+/// What decides, beside the losses, when a path ends.
+#[derive(Clone, Copy)]
+pub(super) struct Ending {
+    /// Whether features enter along the path.
+    pub selects: bool,
+    /// How many steps past its best a path goes when the loss rises. A term of a blend need not
+    /// find its very best: the weights make up for a little shrinkage.
+    pub patience: i32,
+    pub loss: Loss,
+}
+
+/// Whether going on is unlikely to find a better model.
+pub(super) fn has_ended(steps: &[PathStep], Ending { selects, patience, loss }: Ending) -> bool {
+    let (null, last, lowest) = (steps[0].plain.loss, steps.len() - 1, lowest(steps).1.loss);
+    let bottom = first_within(steps, lowest + LEVEL * lowest.max(LEVEL / 10.0 * null)).step;
+    let mu = relative_mu(steps, last);
+    let is_past = |count: i32| mu <= 1.01 * relative_mu(steps, bottom) * STEP_RATIO.powi(count);
+    // The first features can overfit before others make them useful.
+    let sizes = [bottom, last].map(|step| steps[step].selected_x + steps[step].selected_y);
+    let has_grown = !selects || sizes[1] >= sizes[0] + GROWN || mu < LATE;
+    let plain = steps.iter().map(|step| step.plain.loss).fold(f64::MAX, f64::min);
+    let rise = steps[last].plain.loss / plain - 1.0;
+    let has_turned = match bottom == 0 && selects {
+        true => rise > OVERFITTED * f64::from(patience * patience) || mu < LATE / 10.0,
+        false => (rise > CLEAR_RISE && is_past(patience)) || is_past(patience + 2),
+    };
+    // Past this only the certainty of right calls grows.
+    let is_separated = loss == Loss::Logistic && lowest < LEVEL * null;
+    (has_grown && has_turned) || is_separated || mu < WEAKEST
+}
+
+/// Whether a relaxed fit of `next` could beat the models so far.
+pub(super) fn worth_relaxing(steps: &[PathStep], next: &PathStep) -> bool {
+    let tried: Vec<_> = steps.iter().filter_map(|step| Some((step, step.refit?.loss))).collect();
+    let (Some(&(last, loss)), Some(&(best, lowest))) =
+        (tried.last(), tried.iter().min_by(|a, b| a.1.total_cmp(&b.1)))
+    else {
+        return steps.first().is_some_and(|null| next.plain.loss < null.plain.loss);
+    };
+    let overfitting = loss > RELAXED_RISE * lowest
+        && loss > last.plain.loss
+        && last.selected_x >= best.selected_x + GROWN;
+    let still =
+        matches!(tried[..], [.., (_, before), _] if (before / loss - 1.0).abs() < RELAXED_STILL);
+    !(overfitting || (still && size(next) == size(last)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solver::Status;
+
+    fn path(losses: &[f64]) -> Vec<PathStep> {
+        let step = |(at, &loss): (usize, &f64)| PathStep {
+            mu: STEP_RATIO.powi(at as i32),
+            selected_x: 3 * at,
+            selected_y: at,
+            rank: at,
+            plain: Validation { loss, standard_error: 0.06 },
+            refit: None,
+            status: Status::Converged,
+        };
+        losses.iter().enumerate().map(step).collect()
+    }
+
+    #[test]
+    fn a_path_ends_only_after_a_clear_turn() {
+        assert!(!should_stop(&path(&[1.0, 0.8, 0.6, 0.5])));
+        assert!(!should_stop(&path(&[1.0, 0.8, 0.5, 0.6])));
+        assert!(!should_stop(&path(&[1.0, 0.8, 0.5, 0.501, 0.502])));
+        assert!(!should_stop(&path(&[1.0, 1.1, 1.2, 1.3, 1.2])));
+        assert!(should_stop(&path(&[1.0, 0.8, 0.5, 0.52, 0.55])));
+    }
+
+    #[test]
+    fn the_one_standard_error_rule_prefers_the_stronger_penalty() {
+        let steps = path(&[1.0, 0.6, 0.55, 0.5, 0.7]);
+        assert_eq!((best(&steps).step, within_one_standard_error(&steps).step), (3, 2));
+    }
+}

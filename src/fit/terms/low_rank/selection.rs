@@ -1,0 +1,57 @@
+//! Model selection: the round that chooses a step of the path, and brings the folds to it.
+
+use std::sync::Arc;
+
+use super::early_stopping::{Choice, best, relative_mu, within_one_standard_error};
+use super::state::{Stage, State, TermFit};
+use crate::error::Result;
+
+use crate::fit::policy::{RELAXED_SOLVE, SIGNIFICANT, STEP_SOLVE};
+
+use crate::solver::{self, WHOLE};
+
+impl TermFit<'_> {
+    pub(super) fn select(&self, state: &mut State) -> Result<()> {
+        self.return_to_best(state)?;
+        let (steps, folds, options) =
+            (&state.progress.steps, self.setup.folds, &self.session.prepared.options);
+        let best = best(steps);
+        let mut chosen =
+            if options.one_standard_error { within_one_standard_error(steps) } else { best };
+        let (mu, step) = (relative_mu(steps, chosen.step), &steps[chosen.step]);
+        let solved = self.each_fold(|fold| {
+            let (problem, mut plain) =
+                (self.problem(state, fold, mu), state.best[usize::from(fold)].try_clone()?);
+            if chosen.step != best.step {
+                solver::solve(&problem, &mut plain, STEP_SOLVE)?;
+            }
+            let judged = match chosen.refit {
+                true => self.relaxation_for(step).solve(problem, &plain, RELAXED_SOLVE)?.0,
+                false => plain.try_clone()?,
+            };
+            Ok(((plain, judged), self.null_model(state, fold)?.0))
+        })?;
+        let ((mut plain, mut judged), nulls): ((Vec<_>, Vec<_>), Vec<_>) =
+            solved.into_iter().collect();
+        let [losses, null_losses] =
+            [&judged, &nulls].map(|models| self.losses(state, &Vec::from_iter(models)));
+        // In a blend the weights decide, and this only spares a hopeless term its final fit.
+        let needed = if self.setup.is_alone { SIGNIFICANT } else { SIGNIFICANT / 2.0 };
+        let gains = losses?.gain_over(&null_losses?).z() > needed;
+        state.progress.stage = Stage::Final;
+        if chosen.step == 0 || !gains {
+            let ((null, info), progress) = (self.null_model(state, WHOLE)?, &mut state.progress);
+            (chosen, plain, judged) = (Choice::default(), vec![null], nulls);
+            (progress.stage, progress.status, progress.history) =
+                (Stage::Done, info.status, info.history);
+        }
+        plain.truncate(1);
+        (state.current, state.best) = (Arc::new(plain), Arc::new(judged));
+        (state.progress.chosen, state.progress.worst) = (chosen, 1.0);
+        // Once the rank is settled, the ridge is a prior on the factors, and does not grow with the data.
+        let is_prior = self.setup.is_factorisation() && state.progress.lowered;
+        state.progress.relative_mu = relative_mu(&state.progress.steps, chosen.step)
+            * if is_prior { folds.training_fraction().sqrt() } else { 1.0 };
+        Ok(())
+    }
+}
