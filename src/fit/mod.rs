@@ -23,6 +23,7 @@ use crate::error::Result;
 use crate::job::Job;
 use crate::model::{Features, Model};
 use crate::store::entries::Entries;
+use crate::stream::budget;
 use checkpoint::Checkpoint;
 use input::Input;
 use preprocess::Prepared;
@@ -46,6 +47,8 @@ pub fn fit(
         job,
     };
     input.refuse_mismatches()?;
+    budget::allow_tables(options.table_bytes())?;
+    let _tables = budget::Claim::force(options.table_bytes());
     let hash = input.hash(&[]);
     let (model, notes) = job.with_notes(hash, || {
         job.run(|| {

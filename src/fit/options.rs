@@ -218,6 +218,16 @@ fn optional_word<'de, D: Deserializer<'de>, T: ValueEnum>(from: D) -> Result<Opt
 }
 
 impl FitOptions {
+    pub(super) fn table_bytes(&self) -> usize {
+        let groups = self
+            .fold_groups
+            .iter()
+            .chain(&self.feature_groups)
+            .map(|(name, group)| name.len() + group.len());
+        let texts = groups.chain(self.penalty_factors.iter().map(|(name, _)| name.len()));
+        texts.map(|text| crate::stream::budget::table_bytes(1, text)).sum()
+    }
+
     /// A copy without the tables of names, which may be large.
     pub(super) fn without_tables(&self) -> Self {
         Self {

@@ -52,6 +52,7 @@ fn model(features: usize, random: &mut Random) -> Model {
         thresholds: Array::new(),
         default_threshold: 0.0,
         column_scales: Array::new(),
+        ratios: Array::new(),
         row_marks: Array::new(),
         deciding: Default::default(),
         column_loadings: Array::from_slice(&noise(4 * SHAPE.rank, random)).unwrap(),

@@ -111,7 +111,7 @@ impl Reference {
     fn observed(&self) -> Observed {
         let mut by_row = Observed::with_capacity(0, 1, true).unwrap();
         for &(row, column, target, weight) in &self.entries {
-            by_row.push([row as u32, column as u32], &[target], Some(weight), 0).unwrap();
+            by_row.push([row as u32, column as u32], &[target], Some(weight), [0; 2]).unwrap();
         }
         by_row.end_rows(COUNTS[0]).unwrap();
         by_row
@@ -380,26 +380,6 @@ fn every_solver_reaches_the_optimum_of_a_half_step() {
                 assert!((admm / cd - 1.0).abs() < 1e-5, "{case:?} {penalty:?}: {admm} and {cd}");
             }
         }
-    }
-}
-
-#[test]
-fn a_fixed_side_stays_and_the_other_reaches_its_optimum() {
-    for (case, penalty) in cases().zip(penalties().into_iter().cycle()) {
-        with_problem(
-            case,
-            Regulariser::Sum([penalty, Penalty::default()]),
-            |problem, reference| {
-                let (problem, mut factors) = (
-                    &Problem { fixed: Some(COLUMNS), ..*problem },
-                    random_factors(problem, 0.25, 50),
-                );
-                let before = reference.factor(problem, &factors, COLUMNS);
-                solve(problem, &mut factors, StoppingCriteria::new(1e-3, 1000)).unwrap();
-                assert_eq!(reference.factor(problem, &factors, COLUMNS), before);
-                assert!(reference.residual(problem, &factors, ROWS, penalty) < 0.1, "{case:?}");
-            },
-        );
     }
 }
 

@@ -72,6 +72,28 @@ pub(crate) fn heap_left() -> usize {
     HEAP_SHARE.load(Relaxed).saturating_sub(HEAP_USED.load(Relaxed))
 }
 
+/// What a line of a table of names takes beside its text, with the maps that a fit makes of it.
+const TABLE_LINE: usize = 256;
+
+/// The memory that a table of names takes. Such tables cannot spill.
+pub(crate) fn table_bytes(lines: usize, text: usize) -> usize {
+    lines * TABLE_LINE + text
+}
+
+/// Refuses tables that would take over half of the heap, and names a budget that holds them.
+pub(crate) fn allow_tables(bytes: usize) -> Result<()> {
+    let share = HEAP_SHARE.load(Relaxed);
+    if 2 * bytes <= share {
+        return Ok(());
+    }
+    let needed = (limit() + (2 * bytes - share) / 3 * 4).div_ceil(MIB) + 1;
+    Err(Error::usage(format!(
+        "the tables of names take {} of memory, which is too much of the budget",
+        show_bytes(bytes as u64)
+    ))
+    .advise(format!("pass --memory {needed}M or more")))
+}
+
 /// A claim on the heap's share of the budget, given back on drop.
 #[derive(Debug, Default)]
 pub(crate) struct Claim(usize);

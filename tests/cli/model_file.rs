@@ -38,7 +38,7 @@ fn a_model_from_a_newer_version_is_refused() {
     let mut bytes = sandbox.bytes("m");
     bytes[8] += 1;
     sandbox.write("m", bytes);
-    sandbox.fails("info m", 1, &["version 2", "use a newer sgimc-stream"]);
+    sandbox.fails("info m", 1, &["version 3", "use a newer sgimc-stream"]);
     sandbox.write("m", "");
     sandbox.fails("features --model m", 1, &["empty", "not a model"]);
 }

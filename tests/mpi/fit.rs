@@ -183,3 +183,89 @@ fn damage_is_found_in_any_share_of_a_shard() {
         assert!(said.contains("000000.shard") && said.contains("damaged"), "{said}");
     }
 }
+
+/// The numbers of a command's CSV output, with its words.
+fn fields(folder: &Path, line: &str) -> Vec<String> {
+    let text = String::from_utf8(run(folder, 1, line).stdout).unwrap();
+    text.split([',', '\n']).map(str::to_owned).collect()
+}
+
+#[track_caller]
+fn assert_alike(left: &[String], right: &[String], tolerance: f64, what: &str) {
+    assert_eq!(left.len(), right.len(), "{what}");
+    for (left, right) in left.iter().zip(right) {
+        match (left.parse::<f64>(), right.parse::<f64>()) {
+            (Ok(a), Ok(b)) => {
+                assert!((a - b).abs() <= tolerance * (1.0 + a.abs()), "{what}: {a} is not {b}")
+            }
+            _ => assert_eq!(left, right, "{what}"),
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs Open MPI"]
+fn a_stop_in_any_term_or_in_the_findings_resumes_on_any_number_of_ranks() {
+    let folder = prepared(
+        "simulate paper -o . --rows 300 --columns 60 -d 12 --rank 2 --observed 0.4 --noise 0.005",
+    );
+    let (folder, sides) = (folder.path(), "--x x.parquet --y y.parquet");
+    let line = format!("fit {sides} --entries train.csv --solver admm --threads 1 --folds 3");
+    let results = |model: &str| {
+        [format!("predict --model {model} {sides}"), format!("findings --model {model} -o -")]
+            .map(|line| fields(folder, &line))
+    };
+    let whole = log(folder, 2, &format!("{line} --verbose -o whole"));
+    let terms = whole
+        .lines()
+        .filter(|line| line.starts_with("term "))
+        .map(|line| line[..line.find(':').unwrap()].to_owned());
+    let stops = Vec::from_iter(terms.skip(1).chain(["round of findings".to_owned()]));
+    assert!(stops.len() >= 16, "{stops:?}");
+    let (unbroken, mut resumed) = (results("whole"), 0);
+    for (stop, ranks) in stops.iter().zip([1, 2, 3].into_iter().cycle()) {
+        let flags = format!("{line} --checkpoint-every 0 --verbose -o m");
+        let mut job = command(folder, 2, &flags).stderr(Stdio::piped()).spawn().unwrap();
+        let mut said = BufReader::new(job.stderr.take().unwrap()).lines().map(Result::unwrap);
+        said.find(|line| line.starts_with(stop)).unwrap();
+        Command::new("pkill").args(["-KILL", "-P", &job.id().to_string()]).status().unwrap();
+        said.for_each(drop);
+        job.wait().unwrap();
+        resumed += usize::from(
+            log(folder, ranks, &format!("{line} --resume -o m")).contains("resuming from"),
+        );
+        if ranks == 2 {
+            assert!(bytes(folder, "m") == bytes(folder, "whole"), "{stop}");
+        }
+        for (now, before) in results("m").iter().zip(&unbroken) {
+            assert_alike(now, before, 0.02, &format!("{stop} on {ranks}"));
+        }
+    }
+    // A short last step may be over before the signal arrives.
+    assert!(resumed + 2 >= stops.len(), "{resumed} of {}", stops.len());
+}
+
+#[test]
+#[ignore = "needs Open MPI"]
+fn a_column_that_one_rank_lacks_has_the_findings_of_a_single_process() {
+    let folder = prepared(
+        "simulate zipf -o . --store --rows 3000 --features 3000 --nonzeros 400000 --columns 4 --entries 9000 --planted 500 --noise 3",
+    );
+    let (folder, mut text) = (folder.path(), String::new());
+    let train = String::from_utf8(bytes(folder, "train.csv")).unwrap();
+    for (at, line) in train.lines().enumerate() {
+        let [row, _, value] = line.split(',').collect::<Vec<_>>()[..] else { panic!("{line}") };
+        text += &if (1..900).contains(&at) {
+            format!("{row},early,{value}\n")
+        } else {
+            format!("{line}\n")
+        };
+    }
+    std::fs::write(folder.join("train.csv"), text).unwrap();
+    let [alone, shared] = [1, 2].map(|ranks| {
+        run(folder, ranks, &format!("{FIT} --terms dense -o m"));
+        fields(folder, "findings --model m -o -")
+    });
+    assert!(alone.len() > 50);
+    assert_alike(&alone, &shared, 0.01, "findings");
+}

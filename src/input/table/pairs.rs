@@ -10,6 +10,7 @@ use crate::input::files::InputFile;
 use crate::input::header::{Header, ROW, Usual, is_usual};
 use crate::input::{Decimal, TableOptions};
 use crate::job::Job;
+use crate::stream::budget;
 
 const NAME: Usual = &[&["feature", "row", "column"], &["id"], &["name"]];
 const TEXT: Usual =
@@ -47,7 +48,7 @@ pub fn read_pairs(path: impl AsRef<Path>, job: &Job) -> Result<Vec<(String, Stri
     let has_commas = table.numbers == Numbers::Seen(Decimal::Comma);
     let is_local =
         |text: &str| text.contains([',', '\u{a0}', '\u{202f}']) || has_commas && text.contains('.');
-    let (mut pairs, mut blank) = (Vec::new(), 0);
+    let (mut pairs, mut blank, mut bytes) = (Vec::new(), 0, 0);
     table.for_each_row(|row| {
         job.check()?;
         let text = match row.name(text) {
@@ -66,9 +67,14 @@ pub fn read_pairs(path: impl AsRef<Path>, job: &Job) -> Result<Vec<(String, Stri
                 Error::input("the name is missing").advise("fill it in, or remove the line")
             );
         }
-        pairs.push((row.name(name).to_owned(), text));
+        bytes += budget::table_bytes(1, row.name(name).len() + text.len());
+        // Past the budget the rest is only measured, so that the refusal can name one that would do.
+        if budget::allow_tables(bytes).is_ok() {
+            pairs.push((row.name(name).to_owned(), text));
+        }
         Ok(())
     })?;
+    budget::allow_tables(bytes).map_err(|error| error.in_file(path))?;
     if blank > 0 {
         job.note(format!("{}: {blank} names have no {text_key} and were left out", path.display()));
     } else if pairs.is_empty() {

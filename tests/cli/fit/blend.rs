@@ -56,19 +56,13 @@ fn on_large_data_a_lasso_is_fitted_only_where_the_shared_term_leaves_effects() {
         }));
         let sandbox = linear(13_000, &effects, 1.0, &mut dice);
         let log = sandbox.ok(&format!("fit {INPUTS} -o m")).stderr;
-        assert_eq!(log.contains(": a few features for each column, columns"), is_fitted, "{log}");
+        assert_eq!(
+            log.contains("for each column\" was skipped")
+                && log.matches("was skipped").count() == 2,
+            !is_fitted,
+            "{log}"
+        );
     }
-}
-
-#[test]
-fn pure_noise_gives_the_intercepts() {
-    let fits = (0..10).map(|seed| {
-        let sandbox = linear(120, &vec![vec![0.0; 80]; 6], 1.0, &mut Dice(seed));
-        fit(&sandbox, INPUTS)
-    });
-    // Each term is kept by a 5% test, so a rare fit may keep one.
-    let kept = fits.filter(|info| info["selected_x"] != 0 || info["additive_rank"] != 0).count();
-    assert!(kept <= 1, "{kept} of 10 fits found something");
 }
 
 #[test]

@@ -96,3 +96,39 @@ fn factors_can_outgrow_the_budget_when_ridge_keeps_every_feature() {
     assert!(needed >= (8 * BUDGET) as f64, "{needed}");
     assert!(number(&sandbox.ok("info m --json").json()["selected_x"]) > 499_000.0);
 }
+
+#[test]
+fn very_many_columns_keep_to_the_budget() {
+    let sandbox =
+        zipf("--rows 20000 --features 2000 --nonzeros 200000 --columns 60000 --entries 900000");
+    fits_and_scores(&sandbox, INPUTS, "--steps 3");
+}
+
+#[test]
+fn the_terms_of_both_sides_keep_to_the_budget() {
+    let sandbox = super::questions::Table::mixed([2500, 700], 1).sandbox();
+    let terms = "--terms dense,dense_y,sparse_y,main_y_dense,row_offsets,dense_xy --no-findings";
+    fits_and_scores(
+        &sandbox,
+        "--x x.csv --y y.csv --entries train.csv",
+        &format!("--folds 1 {terms}"),
+    );
+}
+
+#[test]
+fn a_table_of_names_that_the_budget_cannot_hold_is_refused_with_one_that_can() {
+    let sandbox = zipf("--rows 2000 --features 2000 --nonzeros 20000");
+    let rows = sandbox.csv("train.csv");
+    let names = [rows[1][0].clone()].into_iter().chain((0..200_000).map(|at| format!("other{at}")));
+    crate::budget::write_large(
+        &sandbox,
+        "groups.csv",
+        "name,group",
+        names.map(|name| format!("{name},g{name}")),
+    );
+    let line = format!("fit {INPUTS} --rank 2 --steps 3 --fold-groups groups.csv --threads 1 -o m");
+    let said =
+        sandbox.fails(&format!("{line} --memory 64M"), 2, &["groups.csv", "--memory"]).stderr;
+    let budget = said.rsplit("--memory ").next().unwrap().split(' ').next().unwrap();
+    sandbox.ok(&format!("{line} --memory {budget}"));
+}

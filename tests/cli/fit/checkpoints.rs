@@ -216,3 +216,15 @@ fn resumes_from_fixture(name: &str) {
     first.sort();
     assert_eq!(first, ["f0", "f1"]);
 }
+
+#[test]
+fn every_term_of_both_sides_resumes() {
+    let sandbox = super::questions::Table::mixed([70, 50], 1).sandbox();
+    survives_kills(&sandbox, &format!("{INPUTS} --y y.csv --folds 3"), 30);
+    survives_kills(&sandbox, &format!("{INPUTS} --y y.csv --terms sparse,dense_y,dense_xy"), 31);
+}
+
+#[test]
+fn the_frozen_checkpoint_of_format_3_still_resumes() {
+    resumes_from_fixture("checkpoint-3");
+}

@@ -13,6 +13,8 @@ const RENAMED: &[(&str, &str)] = &[
     ("--new-rows", "known_rows=False"),
     ("--known-rows", "known_rows=True"),
     ("--no-intercept", "fit_intercept=False"),
+    ("--empty-rows-are-new", "empty_rows_are_new=True"),
+    ("--confidence", "confidence=True"),
     ("--no-refit", "refit=False"),
     ("--lambda-u", "lam[0]"),
     ("--lambda-v", "lam[1]"),

@@ -85,7 +85,9 @@ pub(super) fn has_ended(steps: &[PathStep], Ending { selects, patience, loss }: 
     let plain = steps.iter().map(|step| step.plain.loss).fold(f64::MAX, f64::min);
     let rise = steps[last].plain.loss / plain - 1.0;
     let has_turned = match bottom == 0 && selects {
-        true => rise > OVERFITTED * f64::from(patience * patience) || mu < LATE / 10.0,
+        true => {
+            (rise > OVERFITTED && (patience == 1 || sizes[1] > FEW_FEATURES)) || mu < LATE / 10.0
+        }
         false => (rise > CLEAR_RISE && is_past(patience)) || is_past(patience + 2),
     };
     // Past this only the certainty of right calls grows.
@@ -129,6 +131,9 @@ mod tests {
 
     #[test]
     fn a_path_ends_only_after_a_clear_turn() {
+        let should_stop = |steps: &[PathStep]| {
+            has_ended(steps, Ending { selects: true, patience: 2, loss: Loss::Squared })
+        };
         assert!(!should_stop(&path(&[1.0, 0.8, 0.6, 0.5])));
         assert!(!should_stop(&path(&[1.0, 0.8, 0.5, 0.6])));
         assert!(!should_stop(&path(&[1.0, 0.8, 0.5, 0.501, 0.502])));

@@ -26,9 +26,9 @@ from ._source import Data, Path, positions
 class SGIMC(Parameters):
     """Sparse group inductive matrix completion: M is predicted as intercepts + X U V' Y'.
 
-    By default validation blends that term with a lasso and a ridge for each column, and with terms
-    for known rows. Parameters have the meanings of the command line's flags of the same names, and
-    None is each flag's default.
+    By default validation blends that term with lassos and ridges on X and Y, and with terms for
+    known rows and columns. Parameters have the meanings of the command line's flags of the same
+    names, and None is each flag's default.
 
     Parameters
     ----------
@@ -51,6 +51,11 @@ class SGIMC(Parameters):
         How validation chooses the penalty when none is given.
     search_findings
         Whether the fit also looks for `findings`. It changes no prediction.
+    terms
+        The keys of the terms to try, such as ["sparse", "dense"]. By default, all that suit.
+    empty_rows_are_new, confidence
+        With missing="zero": whether a row of X without a pair is new and not a row of zeros, and
+        whether the values are counts that say how sure each pair is.
     penalty_factors, feature_groups
         Multiples of the penalty, where 0 frees a feature, and groups that are selected together.
         Each is a mapping by name, a value for each column of X, or the path of a table.

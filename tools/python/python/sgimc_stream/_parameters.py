@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from numbers import Integral
 from typing import Literal, TypeAlias
@@ -23,8 +23,11 @@ Lookup: TypeAlias = Mapping[Data, Data] | Iterable[Data] | Path | None
 class Parameters(BaseEstimator):
     """See `SGIMC`. As scikit-learn asks, nothing is checked before a fit."""
 
-    # For estimators that were pickled before it was a parameter.
+    # For estimators that were pickled before these were parameters.
     search_findings = True
+    terms: Sequence[str] | None = None
+    empty_rows_are_new = False
+    confidence = False
 
     def __init__(
         self,
@@ -46,6 +49,9 @@ class Parameters(BaseEstimator):
         rule: Literal["best", "1se"] = "best",
         refit: bool = True,
         search_findings: bool = True,
+        terms: Sequence[str] | None = None,
+        empty_rows_are_new: bool = False,
+        confidence: bool = False,
         penalty_factors: Lookup = None,
         feature_groups: Lookup = None,
         additive_rank: int = 0,
@@ -81,6 +87,9 @@ class Parameters(BaseEstimator):
         self.rule = rule
         self.refit = refit
         self.search_findings = search_findings
+        self.terms = terms
+        self.empty_rows_are_new = empty_rows_are_new
+        self.confidence = confidence
         self.penalty_factors = penalty_factors
         self.feature_groups = feature_groups
         self.additive_rank = additive_rank
@@ -121,6 +130,9 @@ class Parameters(BaseEstimator):
             "one_standard_error": self.rule == "1se",
             "refit": bool(self.refit),
             "search_findings": bool(self.search_findings),
+            "terms": self.terms.split(",") if isinstance(self.terms, str) else [*(self.terms or ())],
+            "empty_rows_are_new": bool(self.empty_rows_are_new),
+            "confidence": bool(self.confidence),
             "append_identity": [self.append_identity in (side, "both") for side in "xy"],
             "seed": self._seed(),
         }
