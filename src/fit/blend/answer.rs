@@ -3,6 +3,7 @@
 use super::by_member::MemberWeights;
 use super::selection::select;
 use crate::error::Result;
+use crate::fit::policy::SIGNIFICANT;
 use crate::fit::preprocess::Prepared;
 use crate::fit::terms::{Cell, Fitted, Term};
 use crate::fit::validation::{Effects, OutOfFold, Points, UnitLosses};
@@ -91,6 +92,10 @@ impl<'a> Blender<'a> {
         self.prepared.input.job.check()?;
         let points = self.points(question, candidates)?;
         let mut common = select(&points);
+        let null = points.losses(&[]);
+        let alone = (0..candidates.len()).map(|at| points.fit(&[at], &vec![1.0; candidates.len()]));
+        let gains_alone =
+            Vec::from_iter(alone.map(|weights| points.losses(&weights).gain_over(&null)));
         let mut scores = Array::from_slice(self.baseline(question))?;
         let mut of_members = self.held_out.zeros(question)?;
         // The known side of a question that has just one.
@@ -108,24 +113,24 @@ impl<'a> Blender<'a> {
         let (mut weights, mut by_member) = (vec![0.0; self.done.len()], MemberWeights::default());
         let own = Vec::from_iter((0..candidates.len()).filter(|&at| has_members(at)));
         if let Some(side) = side.filter(|_| !own.is_empty() && !self.prepared.plan.ranking) {
-            let terms = Vec::from_iter(own.iter().map(|&at| (&candidates[at], common[at])));
+            let terms =
+                Vec::from_iter(own.iter().map(|&at| {
+                    (&candidates[at], common[at], gains_alone[at].z() > 2.0 * SIGNIFICANT)
+                }));
             let changes;
             (by_member, changes) = MemberWeights::fit(self, question, side, &terms, &scores)?;
             add(&mut scores, 1.0, &changes);
             add(&mut of_members, 1.0, &changes);
             own.iter().for_each(|&at| common[at] = by_member.mean(candidates[at].terms[0]).into());
         }
-        let (sizes, null) =
-            (points.sizes(&common), points.losses(&[]).summary().loss.max(f64::MIN_POSITIVE));
+        let (sizes, null) = (points.sizes(&common), null.summary().loss.max(f64::MIN_POSITIVE));
         let (mut shares, mut kept, mut judged_by) =
             (vec![[0.0; 2]; self.done.len()], Vec::new(), Vec::new());
         for (at, candidate) in candidates.iter().enumerate() {
-            let alone =
-                points.losses(&points.fit(&[at], &vec![1.0; candidates.len()])).summary().loss;
             for &term in &candidate.terms {
                 shares[term] = [
                     sizes[at] / sizes.iter().sum::<f64>().max(f64::MIN_POSITIVE),
-                    (1.0 - alone / null).max(0.0),
+                    (gains_alone[at].summary().loss / null).max(0.0),
                 ];
                 if common[at] > 0.0 {
                     weights[term] = if by_member.has(term) { 1.0 } else { common[at] as f32 };

@@ -1,7 +1,7 @@
 //! Weights of single rows or columns, drawn towards the common ones.
 //!
 //! How far they may stray is estimated from all members. A term that the common weights drop comes
-//! back if the entries of any one member clearly confirm it.
+//! back for the members whose own entries confirm it.
 
 use nalgebra::DMatrix;
 
@@ -52,13 +52,14 @@ impl MemberWeights {
         at.map_or(1.0, |at| self.weights.look_up(member * self.terms.len() + at))
     }
 
-    /// `terms` come with their common weights, under which the pairs have these `scores`. Also
+    /// `terms` come with their common weights, under which the pairs have these `scores`, and with
+    /// whether each gains clearly when it is alone. Also
     /// returns how each score changes, under the weights that the member's other entries give.
     pub(super) fn fit(
         blender: &Blender,
         question: Question,
         side: usize,
-        terms: &[(&Candidate, f64)],
+        terms: &[(&Candidate, f64, bool)],
         scores: &[f32],
     ) -> Result<(Self, Array<f32>)> {
         let (prepared, count) = (blender.prepared, terms.len());
@@ -74,7 +75,10 @@ impl MemberWeights {
         let all = || {
             (0..prepared.input.count(side) as u32).map(|member| (member, members.expand(member)))
         };
-        let free = members.confirmed(all().filter_map(|it| it.1));
+        let free = Vec::from_iter(members.common.iter().map(|&weight| weight > 0.0));
+        // A term that has shown nothing so far must beat what chance gives the best of so many members.
+        let by_chance = ((prepared.used(side) * count) as f64).ln() + SIGNIFICANT.powi(2);
+        let bars = Vec::from_iter(terms.iter().map(|term| if term.2 { 0.0 } else { by_chance }));
         let mut found =
             Self { terms: terms.iter().map(|term| term.0.terms[0]).collect(), ..Self::default() };
         let stride = prepared.used(side).div_ceil(PILOT_MEMBERS);
@@ -85,6 +89,9 @@ impl MemberWeights {
             sampled.map(|parts| members.options(&sum(&parts, None), &free).0),
         ));
         let weights = |expansion: &Expansion| {
+            if let Some(weights) = members.with_confirmed(expansion, &free, &bars) {
+                return weights;
+            }
             let (evidence, options) = members.options(expansion, &free);
             let masses = posterior(&prior, &evidence);
             let mean = |term: usize| {
@@ -214,21 +221,22 @@ impl Members<'_> {
         (options.each_ref().map(|it| it.0), options.map(|it| it.1))
     }
 
-    /// The terms with a common weight, and those that some member needs beyond what chance gives the best of so many.
-    fn confirmed(&self, members: impl Iterator<Item = Vec<Expansion>>) -> Vec<bool> {
-        let kept = Vec::from_iter(self.common.iter().map(|&weight| weight > 0.0));
-        let (mut best, mut tests) = (vec![f64::MIN; kept.len()], 0.0f64);
-        for parts in members.take_while(|_| kept.contains(&false)) {
-            let expansion = sum(&parts, None);
-            let without = self.under(&expansion, &kept, 1.0).0;
-            for term in (0..kept.len()).filter(|&term| !kept[term]) {
-                let with = Vec::from_iter((0..kept.len()).map(|at| kept[at] || at == term));
-                best[term] = best[term].max(self.under(&expansion, &with, 1.0).0 - without);
-                tests += 1.0;
-            }
+    /// A member's weights, if the log evidence for any term that is not `kept` is above its bar.
+    fn with_confirmed(
+        &self,
+        expansion: &Expansion,
+        kept: &[bool],
+        bars: &[f64],
+    ) -> Option<Vec<f64>> {
+        let widest = WEIGHT_SPREADS[WEIGHT_SPREADS.len() - 1];
+        let mut free = kept.to_vec();
+        for term in (0..kept.len()).filter(|&term| !kept[term]) {
+            let mut with = kept.to_vec();
+            with[term] = true;
+            // Against the common weights too, or a member would gain from leaving those alone.
+            let without = self.under(expansion, kept, widest).0.max(0.0);
+            free[term] = self.under(expansion, &with, widest).0 - without > bars[term] + 1e-6;
         }
-        (0..kept.len())
-            .map(|term| kept[term] || best[term] > tests.max(1.0).ln() + SIGNIFICANT.powi(2))
-            .collect()
+        (free != kept).then(|| self.under(expansion, &free, widest).1)
     }
 }

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::fit::preprocess::Prepared;
 use crate::fit::session::Session;
 use crate::fit::validation::Effects;
-use crate::model::Question;
+use crate::model::Question::{self, BothNew, KnownPairs, NewColumns, NewRows};
 use crate::objective::{COLUMNS, ROWS};
 use crate::solver::WHOLE;
 use crate::stream::Array;
@@ -35,8 +35,7 @@ impl Term for Baseline {
 
     fn fit(&self, session: &Session) -> Result<Fitted> {
         let (prepared, held_out) = (session.prepared, session.held_out);
-        let mut setup = Setup::new(prepared, &LowRank::intercepts(), held_out.loss);
-        setup.folds = prepared.splits.asking(Question::NewRows).in_full();
+        let setup = setup(session, Question::KnownPairs);
         let (data, constant) = setup.dataset(session, &[])?;
         let fit = TermFit { session, setup: &setup, data: &data, constant };
         let mut state = fit.first_state()?;
@@ -57,29 +56,33 @@ impl Term for Baseline {
         let of_y = &whole.sides[ROWS].row(state.sets[ROWS].shared())[layout.linear(COLUMNS)];
         piece.halves[ROWS].constant = Array::from_slice(of_y)?;
 
-        let models = fit.each_fold(|fold| Ok(fit.null_model(&state, fold)?.0))?;
-        let asked: &[&[Question]] = match prepared.plan.ranking {
-            true => &Question::ALL.each_ref().map(std::slice::from_ref),
-            false => &[
-                &[Question::KnownPairs, Question::NewRows],
-                &[Question::NewColumns, Question::BothNew],
-            ],
+        let of = |serves: &[Question], values| Effects {
+            serves: serves.to_vec(),
+            judged_by: None,
+            values,
         };
-        let mut effects = Vec::new();
-        for serves in asked {
-            let (question, mut values) = (serves[0], held_out.zeros(serves[0])?);
-            if question.is_new(COLUMNS) {
-                held_out.map(&mut values, question, |_, pair, _| {
-                    piece.baseline_score(prepared, pair, true)
-                });
-            } else {
-                values = fit.held_out_scores(&state, &models, question)?;
-                session.job().cluster().sum_f32(&mut values, Step::Other);
-                held_out.map(&mut values, question, |_, [_, column], score| {
-                    scaling.restore(column as usize, score)
-                });
-            }
-            effects.push(Effects { serves: serves.to_vec(), judged_by: None, values });
+        let as_new = |question: Question| -> Result<Array<f32>> {
+            let mut scores = held_out.zeros(question)?;
+            held_out.map(&mut scores, question, |_, pair, _| {
+                piece.baseline_score(prepared, pair, true)
+            });
+            Ok(scores)
+        };
+        // Each question has the folds of its terms, or those could gain just by averaging two estimates.
+        let mut effects = vec![of(&[KnownPairs], held_out_scores(&fit, KnownPairs)?)];
+        if prepared.splits.judges_new[ROWS] || prepared.plan.ranking {
+            let setup = self::setup(session, NewRows);
+            let (data, constant) = setup.dataset(session, &[])?;
+            let by_rows = TermFit { session, setup: &setup, data: &data, constant };
+            effects.push(of(&[NewRows], held_out_scores(&by_rows, NewRows)?));
+        } else {
+            effects[0].serves.push(NewRows);
+        }
+        if prepared.plan.ranking {
+            effects
+                .extend([of(&[NewColumns], as_new(NewColumns)?), of(&[BothNew], as_new(BothNew)?)]);
+        } else {
+            effects.push(of(&[NewColumns, BothNew], as_new(BothNew)?));
         }
         state.current = vec![whole].into();
         let record = Some(fit.solution(&state)?.summary.record.unwrap_or_default());
@@ -89,6 +92,24 @@ impl Term for Baseline {
             piece: Some(piece),
         })
     }
+}
+
+/// Every entry is held out, even where the other terms make do with a single split.
+fn setup<'a>(session: &Session<'a>, question: Question) -> Setup<'a> {
+    let mut setup = Setup::new(session.prepared, &LowRank::intercepts(), session.held_out.loss);
+    setup.folds = session.prepared.splits.asking(question).in_full();
+    setup
+}
+
+fn held_out_scores(fit: &TermFit, question: Question) -> Result<Array<f32>> {
+    let state = fit.first_state()?;
+    let models = fit.each_fold(|fold| Ok(fit.null_model(&state, fold)?.0))?;
+    let mut scores = fit.held_out_scores(&state, &models, question)?;
+    fit.session.job().cluster().sum_f32(&mut scores, Step::Other);
+    let restore =
+        |_, [_, column]: [u32; 2], score| fit.setup.scaling.restore(column as usize, score);
+    fit.session.held_out.map(&mut scores, question, restore);
+    Ok(scores)
 }
 
 impl Piece {

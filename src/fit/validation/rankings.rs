@@ -116,8 +116,11 @@ pub(super) fn ndcg(candidates: impl Iterator<Item = (f32, bool)>) -> f64 {
     for candidate in candidates {
         wanted += usize::from(candidate.1);
         if candidate.0 > best[TOP - 1].0 {
-            best[TOP - 1] = candidate;
-            best.sort_by(|a, b| b.0.total_cmp(&a.0));
+            let mut place = TOP - 1;
+            while place > 0 && candidate.0 > best[place - 1].0 {
+                (best[place], place) = (best[place - 1], place - 1);
+            }
+            best[place] = candidate;
         }
     }
     let gain: f64 = (0..TOP).filter(|&place| best[place].1).map(discount).sum();

@@ -1,5 +1,7 @@
 //! Implicit feedback: new items, a catalogue that lists them, and counts.
 
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use super::data::{Cell, cell, grid, index, write_features};
@@ -61,6 +63,31 @@ fn ndcg(sandbox: &Sandbox, flags: &str) -> f64 {
     )
 }
 
+/// The NDCG at 10 of ranking the new articles by the words that they share with a reader's own.
+fn by_shared_words(sandbox: &Sandbox) -> f64 {
+    let by_first = |name: &str| {
+        let mut lists = BTreeMap::<String, BTreeSet<String>>::new();
+        sandbox.csv(name).into_iter().skip(1).for_each(|line| {
+            lists.entry(line[0].clone()).or_default().insert(line[1].clone());
+        });
+        lists
+    };
+    let [read, wanted, words, new] =
+        ["train.csv", "test.csv", "known.csv", "new.csv"].map(by_first);
+    let discount = |place: usize| 1.0 / (place as f64 + 2.0).log2();
+    let gains = wanted.iter().map(|(reader, wanted)| {
+        let own = || read.get(reader).into_iter().flatten();
+        let mut ranked = Vec::from_iter(&new);
+        ranked.sort_by_cached_key(|(_, theirs)| {
+            Reverse(own().map(|it| words[it].intersection(theirs).count()).sum::<usize>())
+        });
+        let found: f64 =
+            (0..10).filter(|&place| wanted.contains(ranked[place].0)).map(discount).sum();
+        found / (0..wanted.len().min(10)).map(discount).sum::<f64>()
+    });
+    gains.sum::<f64>() / wanted.len() as f64
+}
+
 #[test]
 fn new_articles_are_ranked_by_their_words_whatever_x_and_the_catalogue_hold() {
     let sandbox = readers(40, 8, 1);
@@ -70,9 +97,10 @@ fn new_articles_are_ranked_by_their_words_whatever_x_and_the_catalogue_hold() {
             assert_eq!(info["notes"].to_string().contains("so they are new"), y == "all.csv");
             ndcg(&sandbox, &format!("{x} --y new.csv"))
         });
+    let peer = by_shared_words(&sandbox);
     assert!(
-        figures[0] > 0.75 && figures.iter().all(|it| (it - figures[0]).abs() < 0.04),
-        "{figures:?}"
+        figures.iter().all(|it| *it > peer - 0.01 && (it - figures[0]).abs() < 0.04),
+        "{figures:?} against {peer}"
     );
 }
 

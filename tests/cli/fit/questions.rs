@@ -236,7 +236,7 @@ fn without_an_intercept_validation_describes_the_saved_model() {
 
 #[test]
 fn a_single_split_does_not_hurt_known_pairs() {
-    let table = Table::new([300, 100], 5, 9, |x, y| x[0] * y[5] + x[5] * y[6] + x[6]);
+    let table = Table::new([300, 100], 5, 9, |x, y| x[0] * y[5] + x[5] * y[6]);
     let sandbox = table.sandbox();
     let [without, with] = ["", "--x x.csv"].map(|sides| {
         fit(&sandbox, &format!("{sides} --entries train.csv --folds 1"));

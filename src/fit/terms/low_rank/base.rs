@@ -64,7 +64,7 @@ impl Base {
                 base.main_effects[side] = by_member;
             }
         }
-        let (baseline, known) = (session.baseline_piece(), session.baseline(Question::KnownPairs));
+        let (baseline, known) = (session.baseline_piece(), session.baseline(Question::NewRows));
         let (layout, is_new) = (prepared.plan.layout, setup.uses(COLUMNS));
         for (entry, (effect, pair)) in effects.paced_mut().zip(pairs.list.paced()).enumerate() {
             let column = pair.at[COLUMNS] as usize;

@@ -17,7 +17,10 @@ impl TermFit<'_> {
         let effects = |question: Question| -> Result<Array<f32>> {
             let mut values = self.held_out_scores(state, state.best.iter(), question)?;
             session.job().cluster().sum_f32(&mut values, Step::Other);
-            let [own, new] = [question, Question::BothNew].map(|it| session.baseline(it));
+            // On top of the columns' own regressions, the term starts from their baseline too.
+            let is_on_columns = setup.is_factorisation() && base.keeps_offsets == Some(COLUMNS);
+            let own = if is_on_columns { Question::NewRows } else { question };
+            let [own, new] = [own, Question::BothNew].map(|it| session.baseline(it));
             session.held_out.map(&mut values, question, |at, [row, column], score| {
                 let parts = setup.folds.of_pair(row, column);
                 let lost_its_column = setup.folds.hides[COLUMNS] && parts[0] == parts[1];

@@ -35,8 +35,11 @@ impl TermFit<'_> {
             solved.into_iter().collect();
         let [losses, null_losses] =
             [&judged, &nulls].map(|models| self.losses(state, &Vec::from_iter(models)));
-        // In a blend the weights decide, and this only spares a hopeless term its final fit.
-        let needed = if self.setup.is_alone { SIGNIFICANT } else { SIGNIFICANT / 2.0 };
+        // In a blend the weights decide, and this only spares a hopeless term its final fit. But the
+        // folds of a factorisation share their rows and columns, and so much of their luck.
+        let is_strict = self.setup.is_alone
+            || (self.setup.is_factorisation() && !self.session.prepared.plan.ranking);
+        let needed = if is_strict { SIGNIFICANT } else { SIGNIFICANT / 2.0 };
         let gains = losses?.gain_over(&null_losses?).z() > needed;
         state.progress.stage = Stage::Final;
         if chosen.step == 0 || !gains {
