@@ -50,7 +50,7 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     options.missing_zero = args.missing.map(|missing| missing == Missing::Zero);
     options.breakpoints = args.breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
     (options.exclude, options.known_rows) =
-        (args.known.pairs(&args.reading, job)?.map(Into::into), args.known.rows());
+        (args.known.pairs(&scoring.model, &args.reading, job)?.map(Into::into), args.known.rows());
     options.top = args.top;
     let evaluation = scoring.model.evaluate(scoring.features(), &entries, &options, job)?;
     if args.json { console::print_json(&evaluation) } else { console::print(describe(&evaluation)) }

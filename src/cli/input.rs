@@ -171,16 +171,35 @@ impl<S: Side> clap::Args for TableArgs<S> {
             list("categories", "NAMES", "Columns of categories, even if they hold numbers"),
             list("lists", "NAMES", "Columns whose cells are lists, such as Drama|Comedy"),
             flag("fill", "WITH", "What a missing number becomes").value_parser(value_parser!(Fill)),
+            flag(
+                "all-rows",
+                "FILE",
+                "A list or table that names every row; those that the input lacks have no features",
+            )
+            .value_parser(value_parser!(PathBuf)),
+            flag(
+                "pool-hits",
+                "",
+                "In reports of genes, add families and drug classes, and keep broken genes apart",
+            )
+            .value_name(None)
+            .action(ArgAction::SetTrue),
         ];
         let command = command.args([
             flag("layout", "LAYOUT", "Whether a line is one cell or one row")
                 .value_parser(value_parser!(Layout)),
-            flag("row-key", "NAME", "The column that names the rows"),
+            flag("row-key", "NAME", "The column that names the rows, or \"file name\""),
             flag(&format!("{column}-key"), "NAME", &format!("The column that names the {column}s")),
             flag("value-key", "NAME", "The column of values"),
             flag(S::EXTRA.0, "NAME", S::EXTRA.1),
             list("ignore", "NAMES", "Columns to leave out"),
             list("keep", "NAMES", "The only columns to read beside the keys"),
+            flag(
+                "where",
+                "NAME=VALUE",
+                "Read only the lines with this value in this column; != leaves them out",
+            )
+            .action(ArgAction::Append),
             list("missing-values", "WORDS", "Further spellings of a missing value")
                 .allow_hyphen_values(true),
             flag("decimal", "MARK", "The decimal mark of a text table")
@@ -225,6 +244,9 @@ impl<S: Side> clap::FromArgMatches for TableArgs<S> {
         };
         [table.ignore, table.keep, table.categories, table.lists, table.missing_values] =
             ["ignore", "keep", "categories", "lists", "missing-values"].map(list);
+        table.conditions = list("where");
+        table.all_rows = given(matches, &id("all-rows"));
+        table.pool_hits = given(matches, &id("pool-hits")).unwrap_or_default();
         table.fill = given(matches, &id("fill"));
         table.no_missing_codes = given(matches, &id("no-missing-codes")).unwrap_or_default();
         table.flag_prefix = Some(S::PREFIX.to_owned());

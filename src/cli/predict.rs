@@ -67,12 +67,13 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
         return Ok(());
     }
     let scoring = args.inputs.open(&args.reading, job)?;
-    let pairs = args.entries.map(|path| Pairs::open(path, &args.reading.tables.entries(), job));
+    let as_trained = scoring.model.entry_options(&args.reading.tables.entries())?;
+    let pairs = args.entries.map(|path| Pairs::open(path, &as_trained, job));
     let pairs = pairs.transpose()?;
     options.pairs = pairs.as_ref();
     let breakpoints = args.breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
     options.breakpoints = breakpoints.as_ref();
-    let excluded = args.known.pairs(&args.reading, job)?;
+    let excluded = args.known.pairs(&scoring.model, &args.reading, job)?;
     (options.exclude, options.known_rows) = (excluded.as_ref(), args.known.rows());
     (options.top, options.interval, options.cautions) = (args.top, args.interval, args.cautions);
     options.explain = args.explain.filter(|_| ranks::is_first());

@@ -45,10 +45,10 @@ impl Known {
         (self.new_rows || self.known_rows).then_some(self.known_rows)
     }
 
-    pub fn pairs(&self, reading: &Reading, job: &Job) -> Result<Option<Pairs>> {
+    pub fn pairs(&self, model: &Model, reading: &Reading, job: &Job) -> Result<Option<Pairs>> {
         self.exclude
             .as_ref()
-            .map(|path| Pairs::open(path, &reading.tables.entries(), job))
+            .map(|path| Pairs::open(path, &model.entry_options(&reading.tables.entries())?, job))
             .transpose()
     }
 }

@@ -11,7 +11,7 @@ use parquet::file::properties::WriterProperties;
 use proptest::test_runner::{Config, RngSeed};
 use tempfile::TempDir;
 
-use super::{Key, Purpose, ReadOptions, Repeats, TableOptions, Value};
+use super::{Ask, EntryFiles, Key, Known, Purpose, ReadOptions, Repeats, TableOptions, Value};
 use crate::error::Result;
 use crate::job::{Job, Resources};
 
@@ -44,12 +44,29 @@ pub(crate) struct Desk {
     folder: TempDir,
     pub job: Job,
     pub options: TableOptions,
+    /// The rows of X and of Y.
+    pub known: [Option<BTreeSet<String>>; 2],
+}
+
+impl Known for BTreeSet<String> {
+    fn has(&self, name: &str) -> bool {
+        self.contains(name)
+    }
+
+    fn count(&self) -> usize {
+        self.len()
+    }
 }
 
 impl Desk {
     pub fn new() -> Self {
         let job = Job::new(&Resources { threads: Some(1), ..Resources::default() }).unwrap();
-        Self { folder: tempfile::tempdir().unwrap(), job, options: TableOptions::default() }
+        Self {
+            folder: tempfile::tempdir().unwrap(),
+            job,
+            options: TableOptions::default(),
+            known: [None, None],
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -97,30 +114,22 @@ impl Desk {
     /// The entries in the file's order, as `row column value`, with `*weight` unless that is 1.
     pub fn entries(&self, path: &Path, purpose: Purpose) -> Result<String> {
         let mut shown = Vec::new();
-        super::for_each_entry(
-            path,
-            super::Ask::new(purpose, &self.options),
-            &self.job,
-            &mut |entry| {
-                let value = match entry.value {
-                    Value::Number(number) => format!(" {number}"),
-                    Value::Word(word) => format!(" {word}"),
-                    Value::Measured(_, read) => {
-                        format!(
-                            " {}{}",
-                            ["", "<=", ">=", "<", ">"][read.sign as usize],
-                            read.number
-                        )
-                    }
-                    Value::Missing | Value::Dash => " ?".to_owned(),
-                    Value::Listed => String::new(),
-                };
-                let weight =
-                    if entry.weight == 1.0 { "".into() } else { format!("*{}", entry.weight) };
-                shown.push(format!("{} {}{value}{weight}", entry.row, entry.column));
-                Ok(())
-            },
-        )?;
+        let [x, y] = self.known.each_ref().map(|names| names.as_ref().map(|names| names as _));
+        let ask = Ask { known: [x, y], ..Ask::new(purpose, &self.options, &self.job) };
+        EntryFiles::open(path, ask)?.for_each(ask, &mut |entry| {
+            let value = match entry.value {
+                Value::Number(number) => format!(" {number}"),
+                Value::Word(word) => format!(" {word}"),
+                Value::Measured(_, read) => {
+                    format!(" {}{}", ["", "<=", ">=", "<", ">"][read.sign as usize], read.number)
+                }
+                Value::Missing | Value::Dash => " ?".to_owned(),
+                Value::Listed => String::new(),
+            };
+            let weight = if entry.weight == 1.0 { "".into() } else { format!("*{}", entry.weight) };
+            shown.push(format!("{} {}{value}{weight}", entry.row, entry.column));
+            Ok(())
+        })?;
         Ok(shown.join("; "))
     }
 

@@ -13,6 +13,8 @@ impl Model {
     /// The model, with what reading its entries and its covariates taught.
     pub(crate) fn remembering(mut self, features: Features<'_>, entries: &Entries) -> Self {
         self.columns.read_options.assay.clone_from(&entries.assay);
+        self.columns.read_options.entries =
+            Some(entries.memory.clone()).filter(|it| *it != Default::default());
         let covariates = features.covariates.map(|store| store.read_options().encoding);
         self.rows.read_options.covariates = covariates.unwrap_or_default();
         self

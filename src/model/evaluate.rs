@@ -51,6 +51,7 @@ impl Model {
             );
         }
         options.units = Some(self.units());
+        options.trained = self.columns.read_options.entries.clone().unwrap_or_default();
         let Some(classes) = &self.classes else { return Ok(options) };
         if given.positive.as_ref().is_some_and(|word| word.eq_ignore_ascii_case(&classes.negative))
         {

@@ -138,7 +138,7 @@ impl Conversion<'_> {
             return Ok(store.summary());
         }
         let file = Output::create(self.output)?;
-        let store = match self.store_to_copy() {
+        let store = match self.store_to_copy(&read) {
             Some(store) => Store::open_folder(store)?,
             None => self.build(read, staging, Destination::Scratch)?,
         };
@@ -146,15 +146,17 @@ impl Conversion<'_> {
     }
 
     /// The input, if it is a store that only has to be written out as Parquet.
-    fn store_to_copy(&self) -> Option<&PathBuf> {
-        let unchanged = is_parquet(self.output) && self.frequencies == Frequencies::ALL;
+    fn store_to_copy(&self, read: &ReadOptions) -> Option<&PathBuf> {
+        let unchanged = is_parquet(self.output)
+            && self.frequencies == Frequencies::ALL
+            && read.table.all_rows.is_none();
         let only = self.inputs.first().filter(|_| unchanged && self.inputs.len() == 1);
         only.filter(|input| Store::is_store(input))
     }
 
     /// The work of a rank other than the first.
     fn help(&self, mut read: ReadOptions) -> Result<()> {
-        if !self.shared || self.store_to_copy().is_some() {
+        if !self.shared || self.store_to_copy(&read).is_some() {
             return Ok(());
         }
         let source = self.source(&mut read)?;

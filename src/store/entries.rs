@@ -8,14 +8,16 @@ mod mismatch;
 mod side;
 #[cfg(test)]
 mod tests;
+mod units;
 
-use std::collections::HashSet;
 use std::path::Path;
 
 use super::Store;
 use crate::error::{Error, Result};
 pub(crate) use crate::input::Classes;
-use crate::input::{self, Ask, Assay, Entry, EntryOptions, Place, Purpose, Value};
+use crate::input::{
+    self, Ask, Assay, Entry, EntryFiles, EntryOptions, Memory, Place, Purpose, Value,
+};
 use crate::job::Job;
 use crate::stream::{Array, Names};
 use join::Join;
@@ -46,6 +48,8 @@ pub struct Entries {
     pub(crate) row_names: Option<Names>,
     /// The names of the columns, when there is no Y to hold them.
     pub(crate) column_names: Option<Names>,
+    /// How they were read, for a model to keep.
+    pub(crate) memory: Memory,
 }
 
 impl Entries {
@@ -122,7 +126,7 @@ impl Entries {
             let (file, place) = (Path::new("entries"), Place::Row(number));
             let value = value.map_err(|error| place.locate(file, error))?;
             let entry =
-                Entry { row: row.as_ref(), column: column.as_ref(), value, weight, file, place };
+                Entry { weight, ..Entry::new(row.as_ref(), column.as_ref(), value, file, place) };
             join.push(entry).map_err(|error| entry.locate(error))?;
         }
         join.finish(None, None, job)
@@ -136,29 +140,29 @@ impl Entries {
         job: &Job,
     ) -> Result<Self> {
         let mut join = Join::new(stores, options, purpose == Purpose::Labels)?;
-        let in_x = stores[0].map(|x| |names: &[String]| share_of_rows(x, names));
         let known = options.classes.as_ref().map(|classes| classes.positive.as_str());
-        let ask = Ask {
+        let mut ask = Ask {
             positive: options.positive.as_deref().or(known),
-            // Labels have the rows of X, however those were read.
-            in_x: in_x.as_ref().filter(|_| purpose != Purpose::Labels).map(|share| share as _),
-            ..Ask::new(purpose, &options.table)
+            readings: &options.trained.readings,
+            has_label_lists: options.trained.has_lists,
+            ..Ask::new(purpose, &options.table, job)
         };
-        let row_key = input::for_each_entry(path, ask, job, &mut |entry| join.push(entry))?;
-        join.finish(Some(path), row_key.as_deref(), job)
+        // Labels have the rows of X, however those were read.
+        let is_labels = purpose == Purpose::Labels;
+        if let Some(x) = stores[0].filter(|_| is_labels) {
+            ask.readings = &x.manifest.read_options.encoding.readings;
+        }
+        let files = EntryFiles::open(
+            path,
+            Ask { known: if is_labels { [None; 2] } else { join.known() }, ..ask },
+        )?;
+        files.for_each(ask, &mut |entry| join.push(entry))?;
+        let mut entries = join.finish(Some(path), files.row_key(), job)?;
+        entries.memory.readings = if is_labels { Vec::new() } else { files.readings() };
+        Ok(entries)
     }
 
     pub(crate) fn row_count(&self) -> usize {
         self.offsets.len() - 1
     }
-}
-
-/// The share of `names` that are rows of `store`.
-fn share_of_rows(store: &Store, names: &[String]) -> Result<f64> {
-    let (names, mut found) = (names.iter().map(String::as_str).collect::<HashSet<_>>(), 0);
-    store.for_each_row(&mut |_, name| {
-        found += u32::from(names.contains(name));
-        Ok(())
-    })?;
-    Ok(f64::from(found) / names.len().max(1) as f64)
 }

@@ -16,12 +16,10 @@ use super::parquet_file::{ParquetFile, Sink};
 use super::rows::RowChunk;
 use super::{Store, Summary};
 use crate::error::{Error, Result};
-use crate::input::{Key, ReadOptions};
+use crate::input::{Key, OPTIONS_PROPERTY, ReadOptions};
 use crate::job::Job;
 use crate::stream::{Array, Names, Output};
 
-/// The key under which the file's metadata keeps the [`ReadOptions`].
-const OPTIONS_KEY: &str = "sgimc_stream.read_options";
 /// A row group ends once its names take about this many bytes before compression.
 const GROUP_BYTES: usize = 4 << 20;
 /// Records are handed to the encoder in pieces of about this many bytes.
@@ -50,7 +48,7 @@ pub(crate) fn write_long_form(
     let kept = ReadOptions { table: Default::default(), ..store.read_options() };
     let kept = serde_json::to_string(&kept).map_err(Error::usage)?;
     parquet.properties = (parquet.properties)
-        .set_key_value_metadata(Some(vec![KeyValue::new(OPTIONS_KEY.into(), kept)]));
+        .set_key_value_metadata(Some(vec![KeyValue::new(OPTIONS_PROPERTY.into(), kept)]));
 
     let mean_bytes = |names: &NameFile| 4 + names.info.bytes as usize / names.info.count.max(1);
     let groups = plan_groups(store, (GROUP_BYTES / mean_bytes(&store.features)).max(1));

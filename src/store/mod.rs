@@ -31,7 +31,7 @@ use sprs::{CsMatViewI, SpIndex};
 pub use convert::{ConvertOptions, convert, convert_with};
 
 use crate::error::{Error, OnFile, Result};
-use crate::input::{self, ReadOptions};
+use crate::input::ReadOptions;
 use crate::job::Job;
 use crate::stream::Names;
 use crate::stream::budget::show_bytes;
@@ -81,12 +81,12 @@ impl Store {
     /// cache folder, and reused while that input is unchanged.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions, job: &Job) -> Result<Self> {
         let path = path.as_ref();
-        if Self::is_store(path) {
+        if Self::is_store(path) && options.table.all_rows.is_none() {
             return Self::open_folder(path);
         }
         let build = |destination: Destination<'_>| {
-            let source = input::open(&[path.to_owned()], options, job)?;
-            Builder::new(&*source, job).build(options.clone(), destination)
+            let source = sources::open(&[path.to_owned()], options, job)?;
+            Builder::new(&source, job).build(options.clone(), destination)
         };
         cache::open(path, options, build, job).map_err(|error| error.in_file(path))
     }

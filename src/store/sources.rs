@@ -39,7 +39,10 @@ pub(super) fn open(paths: &[PathBuf], options: &ReadOptions, job: &Job) -> Resul
         }
         chain.0.push(Box::new(StoreSource::new(store)?));
     }
-    Ok(chain)
+    match &options.table.all_rows {
+        Some(names) => Ok(Chain(vec![input::with_all_rows(Box::new(chain), names, job)?])),
+        None => Ok(chain),
+    }
 }
 
 /// The parts of several sources, one after another. The first says what repeats mean.

@@ -50,6 +50,25 @@ fn modules_use_only_the_layers_below_them() {
 }
 
 #[test]
+fn the_steps_of_input_use_only_those_before_them() {
+    let (steps, root) =
+        (["values", "mutations", "formats", "roles", "read"], project().join("src/input"));
+    let folders = root.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    for folder in folders.filter(|path| path.is_dir() && !path.ends_with("tests")) {
+        let height = steps.iter().position(|step| folder.ends_with(step)).expect("it is a step");
+        for file in sources(&folder) {
+            // So many times `super` leads out of the step's folder.
+            let depth = file.strip_prefix(&folder).unwrap().iter().count()
+                + usize::from(!file.ends_with("mod.rs"));
+            assert!(named(&file, &"super::".repeat(depth)).is_empty(), "{}", file.display());
+            for used in named(&file, "crate::input::") {
+                assert!(steps[..=height].contains(&&*used[0]), "{} uses {used:?}", file.display());
+            }
+        }
+    }
+}
+
+#[test]
 fn the_files_of_the_solver_form_no_circle() {
     let root = project().join("src/solver");
     let mut uses: BTreeMap<PathBuf, BTreeSet<PathBuf>> = BTreeMap::new();

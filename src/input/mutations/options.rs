@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sgimc_mutations::{
-    CallOptions, CommonVariants, Genome, KnownSites, Locator, MissingCalls, NamingOptions,
-    WatchedSites,
+    CallOptions, ChosenVariants, CommonVariants, Genome, KnownSites, Locator, MissingCalls,
+    NamingOptions, WatchedSites,
 };
 
 const PROMOTER_LENGTH: u32 = 300;
@@ -38,6 +38,10 @@ pub struct MutationOptions {
     /// Pool a gene's variants that less than this share of the samples have
     #[arg(long, value_name = "SHARE", default_value_t = RARE_BELOW, requires = "genes")]
     pub rare_below: f64,
+    /// Read only the variants in this list: an ID or contig:position a line
+    #[arg(long, value_name = "FILE")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variants: Option<PathBuf>,
     /// Which calls count.
     #[command(flatten)]
     pub calls: CallOptions,
@@ -45,27 +49,31 @@ pub struct MutationOptions {
     #[command(flatten)]
     pub naming: NamingOptions,
     #[arg(skip)]
-    pub(super) learnt: Option<Learnt>,
+    pub(in crate::input) learnt: Option<Learnt>,
     #[arg(skip)]
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) sites: Option<Sites>,
+    pub(in crate::input) sites: Option<Sites>,
+    /// What that list held.
+    #[arg(skip)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(in crate::input) chosen: Option<ChosenVariants>,
     /// Some file of the cohort only guessed which allele is REF.
     #[arg(skip)]
     #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub(super) lacked_ref: bool,
+    pub(in crate::input) lacked_ref: bool,
     /// If the options come from a store or a model, those that the user gave for the new input.
     #[arg(skip)]
     #[serde(skip)]
-    pub(super) given: Option<NamingOptions>,
+    pub(in crate::input) given: Option<NamingOptions>,
     #[arg(skip)]
     #[serde(skip)]
-    pub(super) trained_contigs: Option<BTreeSet<String>>,
+    pub(in crate::input) trained_contigs: Option<BTreeSet<String>>,
     #[arg(skip)]
     #[serde(skip)]
-    pub(super) trained_features: Option<Arc<[u64]>>,
+    pub(in crate::input) trained_features: Option<Arc<[u64]>>,
     #[arg(skip)]
     #[serde(skip)]
-    pub(super) watched: WatchedSites,
+    pub(in crate::input) watched: WatchedSites,
 }
 
 impl Default for MutationOptions {
@@ -80,6 +88,8 @@ impl Default for MutationOptions {
             genetic_code: Vec::new(),
             learnt: None,
             sites: None,
+            variants: None,
+            chosen: None,
             lacked_ref: false,
             given: None,
             trained_contigs: None,
@@ -91,7 +101,7 @@ impl Default for MutationOptions {
 
 /// Shared between copies of the options, because it takes megabytes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Learnt {
+pub(in crate::input) struct Learnt {
     #[serde(serialize_with = "write_shared", deserialize_with = "read_shared")]
     pub genome: Arc<Genome>,
     #[serde(serialize_with = "write_shared", deserialize_with = "read_shared")]
@@ -100,7 +110,7 @@ pub(super) struct Learnt {
 
 /// Shared for the same reason.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Sites(
+pub(in crate::input) struct Sites(
     #[serde(serialize_with = "write_shared", deserialize_with = "read_shared")] pub Arc<KnownSites>,
 );
 
@@ -142,10 +152,12 @@ impl MutationOptions {
             Some("other --genes or another --reference")
         } else if self.learnt != other.learnt {
             Some("another cohort, so other variants were pooled as rare")
-        } else if self.calls != other.calls {
+        } else if self.calls != other.calls || self.chosen != other.chosen {
             Some("other options for calls")
         } else if self.sites != other.sites
-            && (self.calls.max_missing.is_some() || self.calls.missing_calls == MissingCalls::Mean)
+            && (self.calls.max_missing.is_some()
+                || self.calls.min_maf.is_some()
+                || self.calls.missing_calls == MissingCalls::Mean)
         {
             Some("another cohort, whose missing calls were at other sites")
         } else {
@@ -163,22 +175,23 @@ impl MutationOptions {
         self.lacked_ref && self.genome().is_none()
     }
 
-    pub(super) fn genome(&self) -> Option<&Genome> {
+    pub(in crate::input) fn genome(&self) -> Option<&Genome> {
         self.learnt.as_ref().map(|learnt| &*learnt.genome)
     }
 
     /// The form to keep: with what was learnt, and without the paths of this machine.
-    pub(super) fn kept(&self, learnt: Option<Learnt>) -> Self {
+    pub(in crate::input) fn kept(&self, learnt: Option<Learnt>) -> Self {
         let mut kept = Self {
             genes: None,
             reference: None,
+            variants: None,
             learnt,
             given: None,
             trained_contigs: None,
             watched: WatchedSites::default(),
             ..self.clone()
         };
-        (kept.naming.manifest, kept.trained_features) = (None, None);
+        (kept.naming.manifest, kept.naming.samples, kept.trained_features) = (None, None, None);
         kept
     }
 }

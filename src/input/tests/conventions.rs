@@ -56,7 +56,7 @@ fn entries_of_other_programs() {
             "1 n 1; 2 n 2; 3 n 3; 4 n 4; 5 n 5; 5 p 0",
         ),
         ("e.csv", "id,ST,p\na,131,R\nb,73,S\n", "a p R; b p S"),
-        ("e.csv", "id,year,p\na,2019,1.5\n", "a year 2019; a p 1.5"),
+        ("e.csv", "id,year,p\na,2019,1.5\n", "a p 1.5"),
         ("e.csv", "id,p,q\na,R,NS\nb,S,U\nc,S,S\n", "a p R; a q NS; b p S; b q U; c p S; c q S"),
         ("e.csv", "id,p\na,'+\nb,'-\n", "a p +; b p ?"),
         ("p.txt", "fid iid t\nk a 2.0\nk b 0\nk c 1\n", "a t 2; b t ?; c t 1"),

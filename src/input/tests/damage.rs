@@ -8,7 +8,7 @@ use std::process::Command;
 use super::parquet::{real_lists, text, whole_lists};
 use crate::error::ErrorKind;
 use crate::input::testing::{Desk, gzip, parquet};
-use crate::input::{Purpose, ReadOptions, for_each_entry, open, read_pairs};
+use crate::input::{Ask, EntryFiles, Purpose, ReadOptions, open, read_pairs};
 use crate::random::Random;
 
 const TOKENS: [&[u8]; 12] = [
@@ -62,13 +62,10 @@ fn read_in_every_way(desk: &Desk, path: &Path) -> [crate::Result<()>; 3] {
             })
         })
     });
-    let entries = for_each_entry(
-        path,
-        crate::input::Ask::new(Purpose::Entries, &desk.options),
-        &desk.job,
-        &mut |_| Ok(()),
-    );
-    [features, entries.map(drop), read_pairs(path, &desk.job).map(drop)]
+    let ask = Ask::new(Purpose::Entries, &desk.options, &desk.job);
+    let entries =
+        EntryFiles::open(path, ask).and_then(|files| files.for_each(ask, &mut |_| Ok(())));
+    [features, entries, read_pairs(path, &desk.job).map(drop)]
 }
 
 fn fuzz(name: &str, sample: &[u8], rounds: u64) {

@@ -7,5 +7,4 @@ mod parquet;
 mod public_files;
 mod saved;
 mod shapes;
-mod splitting;
 mod tables;

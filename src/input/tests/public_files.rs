@@ -87,7 +87,7 @@ fn libsvm_data_sets_agree_with_their_tables() {
     let desk = Desk::new();
     for set in ["mushrooms", "segment", "covtype"] {
         let table = shared(&format!("data/{set}/x.csv.gz"));
-        let mut lines = crate::input::lines::Lines::open(&table).unwrap();
+        let mut lines = crate::input::formats::lines::Lines::open(&table).unwrap();
         let header = lines.next().unwrap().unwrap().strip_prefix("id,").unwrap().replace(',', "\n");
         let mut rows = String::new();
         while let Some(line) = lines.next().unwrap() {
@@ -142,11 +142,11 @@ fn parquet_files_agree_with_pyarrow_or_are_no_matrix() {
         ("nested_maps", "holds maps where"),
         ("nulls.snappy", "structs of \"b_c_int\""),
         ("repeated_no_annotation", "structs of \"phone\""),
-        ("list_columns", "may be in any of"),
-        ("map_no_value", "may be in any of"),
-        ("nested_structs", "may be in any of"),
-        ("impala", "may be in any of"),
-        ("repeated_primitive", "may be in any of"),
+        ("list_columns", "leave it out with --ignore"),
+        ("map_no_value", "leave it out with --ignore"),
+        ("nested_structs", "leave it out with --ignore"),
+        ("impala", "leave it out with --ignore"),
+        ("repeated_primitive", "leave it out with --ignore"),
     ];
     // The rows and non-zeros that pyarrow finds outside the columns of names and times.
     let sizes = [
@@ -197,7 +197,7 @@ fn parquet_files_agree_with_pyarrow_or_are_no_matrix() {
     for (stem, key, contents) in [
         ("column_chunk_key_value_metadata", None, ""),
         ("null_list", None, "0:"),
-        ("datapage_v2.snappy", None, "1: 1=1 2=1 3=1; 2:; 3:; 4: 1=1 2=1 3=1; 5: 1=1 2=1"),
+        ("datapage_v2.snappy", Some("e"), "1: 1=1 2=1 3=1; 2:; 3:; 4: 1=1 2=1 3=1; 5: 1=1 2=1"),
         ("nonnullable.impala", Some("Int_Map"), "8: k1=-1"),
         ("map_no_value", Some("my_map_no_v"), "0: 1=1 2=1 3=1; 1: 4=1 5=1 6=1; 2: 7=1 8=1 9=1"),
     ] {

@@ -1,7 +1,8 @@
 //! Tables of random shapes are read rightly or refused, and never misread.
 
-use crate::input::Purpose;
+use crate::error::Result;
 use crate::input::testing::Desk;
+use crate::input::{Layout, Purpose, TableOptions};
 use crate::random::Random;
 
 /// Among each list are names that the reader knows, and names that it does not.
@@ -139,11 +140,7 @@ fn ten_thousand_random_tables_are_never_misread_in_silence() {
             desk = Desk::new();
         }
         let earlier = desk.job.notes().len();
-        let outcome = desk.entries(&desk.write("t", &text), Purpose::Entries).map(|shown| {
-            let mut entries: Vec<_> = shown.split("; ").map(str::to_owned).collect();
-            entries.sort();
-            entries == table.entries
-        });
+        let outcome = sorted_entries(&desk, &text).map(|entries| entries == table.entries);
         let is_noted =
             desk.job.notes()[earlier..].iter().any(|note| note.contains("this is a guess"));
         assert!(!matches!(outcome, Ok(false)) || is_noted, "seed {seed} is misread:\n{text}");
@@ -157,4 +154,110 @@ fn ten_thousand_random_tables_are_never_misread_in_silence() {
     let [right, refused, noted] = counts[1];
     assert!(right * 100 >= 95 * (right + refused + noted), "{counts:?}");
     assert!(counts[0][2] + noted <= 10, "{counts:?}");
+}
+
+const DESIGN: [&str; 6] = ["plot", "block", "rep", "year", "plotNumber", "Parzelle"];
+
+/// The entries that a table gives, in order.
+fn sorted_entries(desk: &Desk, text: &str) -> Result<Vec<String>> {
+    let shown = desk.entries(&desk.write("t", text), Purpose::Entries)?;
+    let mut entries: Vec<_> = shown.split("; ").map(str::to_owned).collect();
+    entries.sort();
+    Ok(entries)
+}
+
+/// The options of each reading that a refusal offers.
+fn offered(refusal: &str) -> Vec<TableOptions> {
+    let read = |line: &str| {
+        let value = |flag: &str| Some(line.split_once(flag)?.1.split('"').nth(1)?.to_owned());
+        let [row_key, column_key, value_key] = ["row-key", "column-key", "value-key"].map(value);
+        let layout = line.contains("layout wide").then_some(Layout::Wide);
+        TableOptions { layout, row_key, column_key, value_key, ..TableOptions::default() }
+    };
+    refusal.lines().filter(|line| line.starts_with("  - ")).map(read).collect()
+}
+
+#[test]
+fn shuffled_trials_are_read_by_the_names_of_x_and_y_or_refused_with_their_reading() {
+    // Read rightly; refused with the right reading first, later, or not at all; misread with a
+    // note, and in silence.
+    let (mut counts, mut examples) = ([0; 6], String::new());
+    for seed in 0..4000 {
+        let (mut writer, mut desk) = (Writer(Random::new(seed, 1)), Desk::new());
+        let (count, style) = (8 + writer.0.below(25), writer.0.below(3));
+        let mut rows = writer.names(count + 6, style, "s");
+        if style == 0 && writer.0.below(2) == 0 {
+            rows = (1..=rows.len()).map(|number| number.to_string()).collect();
+        }
+        let is_long = writer.0.below(2) == 0;
+        let used = &rows[..count + writer.pick(&[0, 6])];
+        let mut table = if is_long { writer.long(used) } else { writer.wide(used) };
+        desk.known[0] = Some(rows.iter().cloned().collect());
+        if is_long && writer.0.below(2) == 0 {
+            desk.known[1] = Some(table.lines[1..].iter().map(|line| line[1].clone()).collect());
+        }
+        (2..table.lines.len()).for_each(|at| table.lines.swap(at, 1 + writer.0.below(at)));
+        let first = writer.0.below(DESIGN.len());
+        for name in DESIGN.into_iter().skip(first).take(writer.0.below(3)) {
+            let cell = |line: usize| match name {
+                "block" | "rep" => 1 + line % 3,
+                "year" => 2020 + line % 2,
+                _ => line,
+            };
+            table.lines[0].push(name.to_owned());
+            (1..table.lines.len()).for_each(|at| table.lines[at].push(cell(at).to_string()));
+        }
+        for at in 1..table.lines[0].len() {
+            let other = writer.0.below(at + 1);
+            table.lines.iter_mut().for_each(|line| line.swap(at, other));
+        }
+        table.entries.sort();
+        let text: String = table.lines.iter().map(|line| line.join(",") + "\n").collect();
+        let outcome = match sorted_entries(&desk, &text) {
+            Ok(entries) if entries == table.entries => 0,
+            Ok(_) if desk.job.notes().iter().any(|note| note.contains("read as a")) => 4,
+            Ok(_) => 5,
+            Err(refusal) => {
+                let offers = offered(&refusal.to_string()).into_iter().map(|options| {
+                    desk.options = options;
+                    sorted_entries(&desk, &text).unwrap() == table.entries
+                });
+                let are_right: Vec<_> = offers.collect();
+                are_right.iter().position(|&is_right| is_right).map_or(3, |place| 1 + place.min(1))
+            }
+        };
+        if outcome > 2 {
+            examples += &format!("{seed} {outcome} {:?}\n", Vec::from_iter(text.lines().take(3)));
+        }
+        counts[outcome] += 1;
+    }
+    println!("{examples}{counts:?}");
+    assert_eq!([counts[3], counts[5]], [0, 0], "{counts:?}");
+    assert!(counts[0] >= 3800 && counts[4] <= 20, "{counts:?}");
+}
+
+#[test]
+fn a_surprise_on_any_line_or_in_any_part_is_read_as_if_it_came_first() {
+    // The usual cell of a column, and the one that contradicts it.
+    let readable = [("p", "p;q"), ("-", "q"), ("", "north"), ("1,250", "2,5"), ("yes", "no")];
+    let columns = [&readable[..], &[("1.250", "2,5"), ("3", "x")]].concat();
+    for seed in 0..120 {
+        let (mut writer, desk) = (Writer(Random::new(seed, 2)), Desk::new());
+        let ((usual, odd), count) = (writer.pick(&columns), 520 + writer.0.below(200));
+        let cell = |row: usize| if usual == "p" && row.is_multiple_of(2) { "q" } else { usual };
+        let line =
+            |row| format!("s{row}\t{}\t{}\n", row % 7, if row == 0 { odd } else { cell(row) });
+        let table = |rows: &[usize]| {
+            rows.iter().fold("id\tn\tm\n".to_owned(), |text, &row| text + &line(row))
+        };
+        let mut rows: Vec<_> = (0..count).collect();
+        let early = desk.features(&desk.write("early", table(&rows))).ok();
+        rows.swap(0, 505 + writer.0.below(count - 505));
+        assert_eq!(desk.features(&desk.write("late", table(&rows))).ok(), early, "seed {seed}");
+        for (number, part) in rows.chunks(1 + writer.0.below(count)).enumerate() {
+            desk.write(&format!("parts/{number}"), table(part));
+        }
+        assert_eq!(desk.features(&desk.path("parts")).ok(), early, "seed {seed}");
+        assert_eq!(early.is_some(), readable.contains(&(usual, odd)), "seed {seed}");
+    }
 }

@@ -81,7 +81,13 @@ fn options_override_the_layout_and_the_keys() {
     assert_eq!(desk.entries_of("u,v,w\n1,2,3\n4,5,6\n"), "1 2 3; 4 5 6");
     assert_eq!(desk.features_of("sample,gene,mutation\na,rpoB,2\n"), "a: rpoB=2");
     let table = desk.write("t", "run,site,drug,mic,note\nr1,s1,RIF,2,x\n");
-    fails(desk.entries(&table, Purpose::Entries), &["any of", "--entries-value-key"]);
+    fails(
+        desk.entries(&table, Purpose::Entries),
+        &[
+            "readings\n  - long, rows in \"run\", columns in \"drug\", values in \"mic\"",
+            "--entries-value-key",
+        ],
+    );
     desk.options.value_key = Some("MIC".into());
     desk.options.row_key = Some("site".into());
     assert_eq!(desk.entries(&table, Purpose::Entries).unwrap(), "s1 RIF 2");

@@ -1,13 +1,13 @@
 //! Values that may mean "missing": a dash, and codes such as -9. They wait until the rest is read.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::join::Staged;
 use crate::error::Result;
-use crate::input::cell::{Spread, is_code, listed};
+use crate::input::cell::{HIGH_CODES, Spread, is_code, listed};
 use crate::input::{Entry, Value};
 use crate::job::Job;
-use crate::stream::{Array, NameIndex};
+use crate::stream::{Array, NameIndex, Names};
 
 #[derive(Default)]
 pub(super) struct Doubtful {
@@ -98,4 +98,42 @@ impl Doubtful {
         }
         Ok(())
     }
+}
+
+/// Notes codes such as 999 that lie far above their column's other values. They stay values,
+/// because a large number is more often true than a negative one.
+pub(super) fn note_high_codes(
+    staged: &Array<Staged>,
+    columns: &Names,
+    input: &str,
+    job: &Job,
+) -> Result<()> {
+    for code in
+        HIGH_CODES.into_iter().filter(|&code| staged.paced().any(|entry| entry.value == code))
+    {
+        let mut spreads = Array::<Spread>::zeroed(columns.len())?;
+        for entry in staged.paced().filter(|entry| entry.value != code && !entry.value.is_nan()) {
+            spreads.pace_jump();
+            let own = &mut spreads[entry.column as usize];
+            *own = own.with(entry.value);
+        }
+        let (mut count, mut names) = (0, BTreeSet::new());
+        for entry in staged.paced().filter(|entry| entry.value == code) {
+            if spreads.look_up(entry.column as usize).is_far_below(code) {
+                count += 1;
+                names.insert(columns.get(entry.column as usize));
+                if names.len() > 8 {
+                    names.pop_last();
+                }
+            }
+        }
+        if count > 0 {
+            job.note(format!(
+                "{input}: {count} entries of {} are {code}, far above the others, and were read as \
+                 values; if it means missing, give --missing-values={code}",
+                listed(names)
+            ));
+        }
+    }
+    Ok(())
 }

@@ -5,12 +5,13 @@ use std::path::Path;
 use bytemuck::{Pod, Zeroable};
 
 use super::Entries;
-use super::doubtful::Doubtful;
+use super::doubtful::{Doubtful, note_high_codes};
 use super::labels::{Coding, Labels};
 use super::measurements::Measurements;
 use super::side::{Order, Side};
+use super::units::Conversions;
 use crate::error::{Error, Result};
-use crate::input::{Assay, Entry, EntryOptions, Place, Sign, Units, Value};
+use crate::input::{Assay, Entry, EntryOptions, Known, Memory, Place, Sign, Units, Value};
 use crate::job::Job;
 use crate::store::Store;
 use crate::stream::{Array, Sorter, pace};
@@ -50,11 +51,12 @@ fn ascending(value: f32) -> u32 {
 }
 
 pub(super) struct Join<'a> {
-    rows: Side,
-    columns: Side,
+    rows: Side<'a>,
+    columns: Side<'a>,
     options: &'a EntryOptions,
     labels: Labels<'a>,
     measurements: Measurements,
+    conversions: Conversions,
     doubtful: Doubtful,
     staged: Array<Staged>,
     /// Entries with a value and a weight, matched or not.
@@ -73,7 +75,7 @@ struct Copies {
 
 impl<'a> Join<'a> {
     pub fn new(
-        [x, y]: [Option<&Store>; 2],
+        [x, y]: [Option<&'a Store>; 2],
         options: &'a EntryOptions,
         merge_equal_copies: bool,
     ) -> Result<Self> {
@@ -83,6 +85,7 @@ impl<'a> Join<'a> {
             options,
             labels: Labels::new(options),
             measurements: Measurements::default(),
+            conversions: Conversions::default(),
             doubtful: Doubtful::default(),
             staged: Array::new(),
             observed: 0,
@@ -90,6 +93,10 @@ impl<'a> Join<'a> {
             weighted: false,
             merge_equal_copies,
         })
+    }
+
+    pub fn known(&self) -> [Option<&dyn Known>; 2] {
+        [self.rows.known(), self.columns.known()]
     }
 
     pub fn push(&mut self, mut entry: Entry<'_>) -> Result<()> {
@@ -116,7 +123,7 @@ impl<'a> Join<'a> {
             input,
             job,
             |(row, column, value, weight)| {
-                let entry = Entry { row, column, value, weight, file, place };
+                let entry = Entry { weight, ..Entry::new(row, column, value, file, place) };
                 self.stage(entry).map_err(|error| entry.locate_cell(error))
             },
         )
@@ -139,6 +146,7 @@ impl<'a> Join<'a> {
             let (row, column) = (self.rows.number(entry.row)?, self.columns.number(entry.column)?);
             self.weighted |= weight != 1.0;
             self.measurements.add(&entry, self.staged.len())?;
+            self.conversions.add(&entry, column, self.staged.len())?;
             self.staged.push(Staged { row, column, value, weight })?;
         }
         Ok(())
@@ -157,16 +165,24 @@ impl<'a> Join<'a> {
             self.check(row_key).map_err(|e| file.iter().fold(e, |e, file| e.in_file(file)))?;
         self.labels.report(&input, job);
         let (staged, names) = (&mut self.staged, self.columns.index().names());
+        if !self.options.table.no_missing_codes {
+            note_high_codes(staged, names, &input, job)?;
+        }
+        let mut memory = Memory { has_lists: self.labels.positives_only, ..Memory::default() };
+        let converted =
+            self.conversions.settle(staged, names, &self.options.trained, &mut memory, &input, job);
+        let is_converted = converted.map_err(|error| error.in_file(Path::new(&input)))?;
         let assay = match coding.has_words() || self.labels.positives_only {
             true => None,
             false => self.measurements.settle(staged, names, self.options, &input, job)?,
         };
-        coding.classes.take_if(|_| assay.is_some());
+        coding.classes.take_if(|_| assay.is_some() || is_converted);
         if self.weightless > 0 {
             job.note(format!("{input}: {} entries of weight 0 were left out", self.weightless));
         }
         let (rows, columns) = (self.rows.order()?, self.columns.order()?);
-        let (entries, copies) = job.run(|| self.sort(rows, columns, coding, assay, job))?;
+        let (mut entries, copies) = job.run(|| self.sort(rows, columns, coding, assay, job))?;
+        entries.memory = memory;
         let [used_rows, used_columns] = entries.used()?;
         self.rows.report(used_rows, job);
         self.columns.report(used_columns, job);
@@ -234,6 +250,7 @@ impl<'a> Join<'a> {
             positives_only: self.labels.positives_only,
             row_names: rows.names,
             column_names: columns.names,
+            memory: Memory::default(),
         };
         let (mut copies, mut last) = (Copies::default(), None::<Staged>);
         sorter.drain(|key| {

@@ -23,8 +23,8 @@ pub(super) struct Measurements {
     signs: Array<u8>,
     /// Whether any value had a sign, a unit or a second concentration.
     marked: bool,
-    /// For each column, its first unit and its first combination.
-    firsts: HashMap<String, (Option<&'static str>, Option<[f32; 2]>)>,
+    /// For each column, its first combination.
+    firsts: HashMap<String, [f32; 2]>,
     /// What to say about the first combination, and the first value without a logarithm.
     combination: Option<Error>,
     not_positive: Option<Error>,
@@ -58,27 +58,17 @@ impl Measurements {
         Ok(())
     }
 
-    fn add_marked(&mut self, entry: &Entry<'_>, text: &str, read: Measurement) -> Result<()> {
+    fn add_marked(&mut self, entry: &Entry<'_>, text: &str, read: Measurement<'_>) -> Result<()> {
         self.marked = true;
         if read.partner.is_some() && self.combination.is_none() {
             let cause = format!("{} is no number, and no MIC of a dilution series", quoted(text));
             let advice = "write one number in a cell, or give --scale log2 to read the first";
             self.combination = Some(entry.locate_cell(Error::input(cause).advise(advice)));
         }
-        if read.unit.is_none() && read.partner.is_none()
-            || self.firsts.len() >= MOST_COLUMNS && !self.firsts.contains_key(entry.column)
-        {
-            return Ok(());
-        }
-        let (unit, pair) = self.firsts.entry(entry.column.to_owned()).or_default();
-        if let Some(first) = read.unit.map(|own| *unit.get_or_insert(own))
-            && Some(first) != read.unit
-        {
-            let cause = format!("{} is not in {first}, as the column was before", quoted(text));
-            return Err(entry.locate_cell(Error::input(cause).advise("use one unit in a column")));
-        }
         if let Some(partner) = read.partner
-            && let [number, other] = *pair.get_or_insert([read.number, partner])
+            && (self.firsts.len() < MOST_COLUMNS || self.firsts.contains_key(entry.column))
+            && let [number, other] =
+                *self.firsts.entry(entry.column.to_owned()).or_insert([read.number, partner])
             && number == read.number
             && partner.max(other) > 1.5 * partner.min(other)
         {

@@ -2,13 +2,15 @@
 
 use super::mismatch::{look_alikes, near_miss};
 use crate::error::{Error, Result};
+use crate::input::Known;
 use crate::input::cell::{listed, quoted};
 use crate::input::spelling::Respellings;
 use crate::job::Job;
 use crate::store::Store;
 use crate::stream::{Array, NameIndex, Names, pace, pace_jump};
 
-pub(super) struct Side {
+pub(super) struct Side<'a> {
+    store: Option<&'a Store>,
     /// "row" or "column".
     noun: &'static str,
     /// "X" or "Y".
@@ -43,15 +45,41 @@ impl Order {
     }
 }
 
-impl Side {
-    pub fn new(noun: &'static str, letter: &'static str, store: Option<&Store>) -> Result<Self> {
+impl Known for Side<'_> {
+    fn has(&self, name: &str) -> bool {
+        self.respellings.find(&self.index, name).is_some()
+    }
+
+    fn count(&self) -> usize {
+        self.index.names().len()
+    }
+}
+
+impl<'a> Side<'a> {
+    pub fn new(noun: &'static str, letter: &'static str, store: Option<&'a Store>) -> Result<Self> {
         let mut index = NameIndex::default();
         if let Some(store) = store {
             store.for_each_row(&mut |_, name| index.intern(name).map(drop))?;
         }
         let stored = store.map(|_| index.names().len());
         let (respellings, last) = (Respellings::of(index.names())?, Default::default());
-        Ok(Self { noun, letter, index, respellings, stored, lost: 0, first: None, last })
+        Ok(Self { store, noun, letter, index, respellings, stored, lost: 0, first: None, last })
+    }
+
+    /// The rows of the store, if there is one. No entry must have been added yet.
+    pub fn known(&self) -> Option<&dyn Known> {
+        self.store.map(|_| self as _)
+    }
+
+    /// Whether the store has the names of the entries as its features, and not as its rows.
+    fn is_transposed(&self) -> bool {
+        let mut shared = 0;
+        let mut count = |_, name: &str| {
+            shared += usize::from(self.index.find(name).is_some() && !self.is_member(name));
+            Ok(())
+        };
+        self.store.is_some_and(|store| store.for_each_feature(&mut count).is_ok())
+            && 2 * shared > self.strangers().count()
     }
 
     /// The number of a name, which is added if it is new.
@@ -134,6 +162,12 @@ impl Side {
 
         let advice = match near_miss(self.members(), self.strangers(), letter) {
             Some(hint) => hint,
+            None if self.is_transposed() => {
+                format!(
+                    "these are the features of {letter}, so give --{}-transpose",
+                    letter.to_lowercase()
+                )
+            }
             None if other.first.as_deref().is_some_and(|name| self.is_member(name)) => {
                 "rows and columns seem to be swapped; try --entries-transpose".to_owned()
             }
@@ -157,11 +191,13 @@ impl Side {
         };
         if *lost > 0 {
             let hint = self.shift().or_else(|| near_miss(self.members(), self.strangers(), letter));
+            let hint = hint.unwrap_or_else(|| {
+                format!("if they have no features, as in a table of hits, --{}-all-rows with a list or table of all names keeps them", letter.to_lowercase())
+            });
             job.note(format!(
-                "{lost} entries were left out because {} of their {noun}s are not in {letter}: {}{}",
+                "{lost} entries were left out because {} of their {noun}s are not in {letter}: {}; {hint}",
                 self.index.names().len() - stored,
                 listed(self.strangers()),
-                hint.map_or(String::new(), |hint| format!("; {hint}")),
             ));
         }
         if used < stored {

@@ -103,7 +103,7 @@ fn a_stray_label_is_refused_at_its_line() {
         ("1 2 <LOD 4", ["line 4", "\"<LOD\" is neither"]),
         ("120/80 135/85 111/70 170/90", ["line 2", "no MIC"]),
         ("1/16 1/64", ["line 3", "titre"]),
-        ("1mg/L 2ng/mL", ["line 3", "one unit"]),
+        ("1mg/L 2mm", ["1 in \"mg/L\", 1 in \"mm\"", "units of one kind"]),
         ("<=1 2 4 8 2 4 8 2 4 8 2 0", ["line 13", "no logarithm"]),
         ("1 0 I", ["line 4", "\"I\" is neither"]),
         ("yes I no", ["line 3", "\"I\" is neither"]),

@@ -53,6 +53,8 @@ impl KnownSites {
 #[derive(Default)]
 struct Tally {
     sum: u64,
+    /// The allele's share of each call, summed.
+    shares: u64,
     carriers: u64,
     missing: u64,
 }
@@ -97,6 +99,7 @@ impl Census {
         alleles: String,
         carriers: &[Carrier],
         missing: usize,
+        shares: f64,
     ) -> Result<()> {
         if missing == 0 && (carriers.is_empty() || !self.counts_all) {
             return Ok(());
@@ -107,6 +110,7 @@ impl Census {
         let tally = variants.entry((position, alleles.into())).or_default();
         tally.sum +=
             carriers.iter().map(|it| (f64::from(it.value) * UNITS).round() as u64).sum::<u64>();
+        tally.shares += (shares * UNITS).round() as u64;
         tally.carriers += carriers.len() as u64;
         tally.missing += missing as u64;
         let added = variants.len() - before;
@@ -152,7 +156,9 @@ impl Census {
             return Ok(());
         }
         Err(Error::input("the cohort has more variants than memory can count the missing calls of")
-            .advise("raise --memory, or leave out --max-missing and --missing-calls mean"))
+            .advise(
+                "raise --memory, or leave out --max-missing, --min-maf and --missing-calls mean",
+            ))
     }
 
     /// Keeps what `options` need of a cohort of this many `samples`.
@@ -166,8 +172,12 @@ impl Census {
                 let missing = (tally.missing + uncalled as u64).min(samples);
                 // Compared as the flag is stored, so that 1 of 20 is not above 0.05.
                 let share = (missing as f64 / samples as f64) as f32;
-                let is_kept = options.max_missing.is_none_or(|most| share <= most);
                 let called = (samples - missing).max(tally.carriers).max(1);
+                let frequency = tally.shares as f64 / UNITS / called as f64;
+                let is_kept = options.max_missing.is_none_or(|most| share <= most)
+                    && options.min_maf.is_none_or(|least| {
+                        frequency.min(1.0 - frequency).max(0.0) as f32 >= least
+                    });
                 let mean = (tally.sum as f64 / UNITS / called as f64) as f32;
                 let matters = match options.missing_calls {
                     MissingCalls::Mean => tally.carriers > 0,

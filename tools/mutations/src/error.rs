@@ -91,6 +91,15 @@ impl From<io::Error> for Error {
     }
 }
 
+impl From<Box<sgimc_text::Error>> for Error {
+    fn from(failure: Box<sgimc_text::Error>) -> Self {
+        let mut error = Self::from(failure.cause);
+        error.0.place = failure.line.map(|line| format!("line {line}"));
+        error.0.advice = failure.advice.map(str::to_owned);
+        error
+    }
+}
+
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Details { file, place, cause, advice } = &*self.0;

@@ -33,7 +33,6 @@ mod census;
 mod chromosomes;
 mod cohort;
 mod contigs;
-mod decompress;
 mod emitter;
 mod error;
 mod formats;
@@ -41,20 +40,18 @@ mod genes;
 mod options;
 mod sink;
 mod summary;
-#[doc(hidden)]
-pub mod table;
-#[doc(hidden)]
-pub mod text;
+mod table;
+mod text;
 mod variant;
 mod watched;
 
 pub use census::KnownSites;
-pub use cohort::{Cohort, Input, Settings};
-pub use decompress::Decompressed;
+pub use cohort::{ChosenVariants, Cohort, Input, Settings};
 pub use error::{Cause, Details, Error, Result};
 pub use formats::Format;
 pub use genes::{CommonVariants, Genome, Locator, Locus, catalogue_keys, read_catalogue};
 pub use options::{CallOptions, ContigAlias, MissingCalls, MixedCalls, NamingOptions, SampleNames};
+pub use sgimc_text::Decompressed;
 pub use sink::{Carrier, Sink, Stop};
 pub use summary::{Fate, Summary};
 pub use watched::{WatchedSites, is_uncalled_marker, uncalled_span};

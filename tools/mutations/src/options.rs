@@ -35,6 +35,10 @@ pub struct CallOptions {
     #[cfg_attr(feature = "clap", arg(long, value_name = "SHARE"))]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_missing: Option<f32>,
+    /// Drop alleles that make up less than this share of the cohort's called copies, or all but that
+    #[cfg_attr(feature = "clap", arg(long, value_name = "SHARE"))]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_maf: Option<f32>,
     /// Read a VCF without sample columns, as LoFreq writes, as one sample
     #[cfg_attr(feature = "clap", arg(long))]
     pub sites_as_sample: bool,
@@ -82,6 +86,9 @@ impl CallOptions {
         if self.max_missing.is_some_and(|share| !(0.0..=1.0).contains(&share)) {
             return Err(Error::usage("--max-missing must be a share from 0 to 1, such as 0.05"));
         }
+        if self.min_maf.is_some_and(|share| !(0.0..=0.5).contains(&share)) {
+            return Err(Error::usage("--min-maf must be a share from 0 to 0.5, such as 0.01"));
+        }
         if self.dosage && self.mixed_calls == MixedCalls::Share {
             return Err(Error::usage("--dosage and --mixed-calls share each set a call's value")
                 .advise("choose one"));
@@ -94,9 +101,11 @@ impl CallOptions {
         self.keep_filters.iter().any(|kept| kept == "all" || kept.trim().as_bytes() == code)
     }
 
-    /// Whether a sample's features depend on the missing calls of the whole cohort.
+    /// Whether a sample's features depend on the calls of the whole cohort.
     pub(crate) fn needs_census(&self) -> bool {
-        self.max_missing.is_some() || self.missing_calls == MissingCalls::Mean
+        self.max_missing.is_some()
+            || self.min_maf.is_some()
+            || self.missing_calls == MissingCalls::Mean
     }
 }
 
@@ -115,6 +124,10 @@ pub struct NamingOptions {
     /// A table of two columns: a mutation file or a name inside one, and the sample's name
     #[cfg_attr(feature = "clap", arg(long, value_name = "FILE"))]
     pub manifest: Option<PathBuf>,
+    /// Read only the samples in this list, one a line
+    #[cfg_attr(feature = "clap", arg(long, value_name = "FILE"))]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub samples: Option<PathBuf>,
 }
 
 /// Where the name of a VCF's sample comes from.

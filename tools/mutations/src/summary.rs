@@ -29,6 +29,8 @@ pub enum Fate {
     TooManyMissing,
     /// The file marks it to be left out, as PLINK does with a negative position.
     Excluded,
+    /// Its rarer allele is too rare or, with both limits, too many of its calls are missing.
+    TooRare,
 }
 
 /// Other things that are counted, so that the user can be told of them.
@@ -36,6 +38,8 @@ pub enum Fate {
 pub(crate) enum Event {
     Call,
     Feature,
+    Carrier,
+    ListRead,
     QualityRead,
     DepthRead,
     NoDepth,
@@ -55,7 +59,7 @@ pub(crate) enum Event {
 }
 
 impl Fate {
-    const ALL: [(Self, &str); 9] = [
+    const ALL: [(Self, &str); 10] = [
         (Self::Kept, "kept"),
         (Self::Filtered, "failed a filter"),
         (Self::Reference, "had no carrier"),
@@ -65,6 +69,7 @@ impl Fate {
         (Self::Unplaced, "named neither a position nor a gene"),
         (Self::TooManyMissing, "had more missing calls than --max-missing allows"),
         (Self::Excluded, "had a negative position, which marks a variant to leave out"),
+        (Self::TooRare, "fell below --min-maf or any --max-missing"),
     ];
 }
 

@@ -1,10 +1,9 @@
-//! Delimited text: its records, and tables whose columns are found by name.
-
-mod row;
+//! Tables whose columns are found by name.
 
 use std::path::Path;
 
-pub use row::{BLANKS, DOUBLE_COLON, Row, Splitter, unescape};
+pub(crate) use sgimc_text::Row;
+use sgimc_text::{BLANKS, Splitter};
 
 use crate::error::{Error, Result};
 use crate::text::Lines;
@@ -50,18 +49,21 @@ pub(crate) struct Table {
     width: usize,
 }
 
-impl Row {
-    pub(crate) fn reaches(&self, column: usize) -> bool {
-        column < self.len()
-    }
-
+/// The cells of a row as bytes.
+pub(crate) trait Cells {
     /// A cell without padding. It is empty if the row or the table lacks the column.
-    pub(crate) fn cell(&self, column: impl Into<Option<usize>>) -> &[u8] {
+    fn cell(&self, column: impl Into<Option<usize>>) -> &[u8];
+
+    /// A cell, unless it is a spelling of "no value".
+    fn value(&self, column: impl Into<Option<usize>>) -> Option<&[u8]>;
+}
+
+impl Cells for Row {
+    fn cell(&self, column: impl Into<Option<usize>>) -> &[u8] {
         column.into().map_or("", |column| self.get(column)).as_bytes()
     }
 
-    /// A cell, unless it is a spelling of "no value".
-    pub(crate) fn value(&self, column: impl Into<Option<usize>>) -> Option<&[u8]> {
+    fn value(&self, column: impl Into<Option<usize>>) -> Option<&[u8]> {
         let cell = self.cell(column);
         let absent = ["", ".", "na", "n/a", "#n/a", "nan", "none", "null"];
         (!absent.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))).then_some(cell)

@@ -1,6 +1,5 @@
 //! A pass over the files ahead of the others, for the options that depend on all samples.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::Cohort;
@@ -29,6 +28,7 @@ impl Cohort {
         }
         let counts_all = marks
             || calls.missing_calls == MissingCalls::Mean
+            || calls.min_maf.is_some()
             || may_have_blocks
             || self.files() > 1;
         let mut census = Census::new(most_bytes, counts_all);
@@ -44,10 +44,7 @@ impl Cohort {
             return Ok(None);
         }
         counted?;
-        let names = self.files.iter().flat_map(|(input, identity)| {
-            input.samples().iter().map(|sample| identity.name(sample, &self.manifest))
-        });
-        let samples = names.collect::<HashSet<_>>().len() as u64;
+        let samples = self.names().iter().filter(|name| self.is_chosen(name)).count() as u64;
         self.settings.sites = Some(Arc::new(census.finish(samples, calls)));
         Ok(self.settings.sites.clone())
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::naming::{file_name, stem};
 use crate::error::{Error, Result, quote};
-use crate::table::{Columns, Table};
+use crate::table::{Cells, Columns, Table};
 use crate::text::utf8;
 
 const KEY: [&str; 8] = ["file", "path", "vcf", "filename", "filepath", "bcf", "old", "oldname"];

@@ -2,6 +2,7 @@
 
 mod alignments;
 mod census;
+mod lists;
 mod manifest;
 mod naming;
 mod numbering;
@@ -22,6 +23,9 @@ use crate::sink::Sink;
 use crate::summary::{Fate, Summary};
 use crate::text::Lines;
 use crate::watched::WatchedSites;
+pub(crate) use lists::ChosenSamples;
+pub use lists::ChosenVariants;
+use lists::OnlyChosen;
 pub(crate) use manifest::Manifest;
 use naming::{Identity, NO_NAME, file_name};
 
@@ -33,6 +37,8 @@ pub struct Settings {
     pub calls: CallOptions,
     /// How samples and contigs are named.
     pub naming: NamingOptions,
+    /// The only variants to read from files of genotypes.
+    pub variants: Option<Arc<ChosenVariants>>,
     /// The reference to check and align variants with, and the genes to name them after.
     pub genome: Option<Arc<Genome>>,
     /// Set when reading for a model: the contigs of its features. A file that would then yield
@@ -117,6 +123,7 @@ pub struct Cohort {
     files: Vec<(Input, Identity)>,
     settings: Settings,
     manifest: Manifest,
+    chosen: Option<ChosenSamples>,
     notes: Vec<String>,
     /// Some VCF has no sample columns.
     has_bare_sites: bool,
@@ -148,7 +155,44 @@ impl Cohort {
             settings.genome = alignments::genome(&inputs, &settings)?.map(Arc::new);
         }
         let files = inputs.into_iter().zip(identities).collect();
-        Ok(Self { files, settings, manifest, notes, has_bare_sites })
+        let chosen = settings.naming.samples.as_deref().map(ChosenSamples::read).transpose()?;
+        let mut cohort = Self { files, settings, manifest, chosen, notes, has_bare_sites };
+        cohort.check_chosen()?;
+        Ok(cohort)
+    }
+
+    /// The names of the samples that headers give, whether or not they are chosen.
+    fn names(&self) -> BTreeSet<String> {
+        let names = self.files.iter().flat_map(|(input, identity)| {
+            input.samples().iter().map(|sample| identity.name(sample, &self.manifest).to_string())
+        });
+        names.collect()
+    }
+
+    fn is_chosen(&self, name: &str) -> bool {
+        self.chosen.as_ref().is_none_or(|chosen| chosen.has(name))
+    }
+
+    fn check_chosen(&mut self) -> Result<()> {
+        let Some((chosen, path)) = self.chosen.as_ref().zip(self.settings.naming.samples.as_ref())
+        else {
+            return Ok(());
+        };
+        let names = self.names();
+        let (kept, listed) = (names.iter().filter(|name| chosen.has(name)).count(), chosen.lines);
+        if self.files.iter().any(|(input, _)| input.samples.is_none()) {
+            self.notes
+                .push(format!("read only the samples among the {listed} that --samples lists"));
+        } else if kept == 0 {
+            let advice = format!("list names such as {}", quote_some(&names));
+            return Err(Error::input("the input has none of these samples")
+                .in_file(path)
+                .advise(advice));
+        } else {
+            self.notes
+                .push(format!("kept {kept} of {} samples; --samples lists {listed}", names.len()));
+        }
+        Ok(())
     }
 
     /// The genome of the settings, or else the sequences that alignments are compared with.
@@ -205,8 +249,17 @@ impl Cohort {
         sink: &mut dyn Sink,
     ) -> Result<Summary> {
         let (input, identity) = &self.files[number];
+        let mut only_chosen;
+        let sink: &mut dyn Sink = match &self.chosen {
+            Some(chosen) => {
+                only_chosen = OnlyChosen::new(chosen, sink);
+                &mut only_chosen
+            }
+            None => sink,
+        };
         let read = || {
-            let mut out = Emitter::new(&self.settings, &self.manifest, pooling, census, sink);
+            let names = (&self.manifest, self.chosen.as_ref());
+            let mut out = Emitter::new(&self.settings, names, pooling, census, sink);
             for (number, sample) in input.samples().iter().enumerate() {
                 out.sample(number, &identity.name(sample, &self.manifest))?;
             }

@@ -67,6 +67,17 @@ impl Cohort {
         if summary.events(Event::DosageUnused) > 0 && self.settings.trained_contigs.is_none() {
             notes.push("the input has imputed dosages too, which only --dosage reads".into());
         }
+        let (mixed, carriers) = (summary.mixed_calls, summary.events(Event::Carrier));
+        let has_default_values =
+            !self.settings.calls.dosage && calls.mixed_calls == MixedCalls::Carrier;
+        let is_diploid = mixed >= 20 && (mixed + 1..=5 * mixed).contains(&carriers);
+        if is_diploid && has_default_values && self.settings.trained_contigs.is_none() {
+            notes.push(format!(
+                "{:.0}% of the carriers have mixed calls, as in a diploid panel, and one copy \
+                 counts as much as two; --dosage counts the copies, best with --missing-calls mean",
+                100.0 * mixed as f64 / carriers as f64
+            ));
+        }
         notes.extend(summary.contig_warning());
         if !summary.renamed.is_empty() {
             let pairs = summary.renamed.iter().map(|(old, new)| format!("{old}={new}"));
@@ -75,7 +86,8 @@ impl Cohort {
                 quote_some(pairs)
             ));
         }
-        if 2 * summary.records(Fate::Filtered) > summary.total() {
+        if 2 * summary.records(Fate::Filtered) > summary.total() && self.settings.variants.is_none()
+        {
             notes.push(format!("most records failed a filter; {}", filter_advice(summary)));
         }
         let (missing, all) = (summary.missing_calls, summary.events(Event::Call));
@@ -108,6 +120,8 @@ impl Cohort {
             inputs().any(|input| input.format.is_some_and(|it| !lack_copies.contains(&it)));
         let never = |event| summary.events(event) == 0;
         let fills = calls.missing_calls == MissingCalls::Mean;
+        let drops_none =
+            summary.records(Fate::TooManyMissing) + summary.records(Fate::TooRare) == 0;
         let flags = [
             ("--dosage", calls.dosage && !has_copies, "this format does not count copies"),
             (
@@ -137,8 +151,18 @@ impl Cohort {
             ),
             (
                 "--max-missing",
-                calls.max_missing.is_some() && summary.records(Fate::TooManyMissing) == 0,
+                calls.max_missing.is_some() && drops_none,
                 "no variant has a larger share of missing calls",
+            ),
+            (
+                "--min-maf",
+                calls.min_maf.is_some() && drops_none,
+                "no variant is rarer, or the format has no genotypes",
+            ),
+            (
+                "--variants",
+                self.settings.variants.is_some() && never(Event::ListRead),
+                "the format has no genotypes",
             ),
             (
                 "--sites-as-sample",
@@ -199,6 +223,7 @@ impl Cohort {
         let causes = [
             (met(Fate::Filtered), filter_advice(summary)),
             (met(Fate::TooManyMissing), "raise --max-missing".into()),
+            (met(Fate::TooRare), "lower --min-maf".into()),
             (
                 summary.failed_calls > 0,
                 "lower --min-depth, or name FT codes in --keep-filters".into(),
@@ -229,6 +254,9 @@ impl Cohort {
 fn filter_advice(summary: &Summary) -> String {
     match summary.commonest_filters().first() {
         Some(&("--min-qual", _)) => "lower --min-qual".to_owned(),
+        Some(&("--variants", _)) => {
+            "list IDs or contig:position in --variants, as the input has them".to_owned()
+        }
         Some((code, _)) => format!("--keep-filters {code} keeps those with FILTER {}", quote(code)),
         None => "--keep-filters all keeps them".to_owned(),
     }

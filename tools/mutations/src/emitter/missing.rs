@@ -24,22 +24,29 @@ impl<'a> Emitter<'a> {
     }
 
     /// An allele with its carriers, and the samples that have no call for it.
-    /// The result is `None` if that gives nobody anything.
+    /// `shares` sums its share of each call, and the result is `None` if that gives nobody anything.
     pub fn allele(
         &mut self,
         change: Change<'_>,
         carriers: &mut Vec<Carrier>,
         missing: &[Carrier],
+        shares: f64,
     ) -> Result<Option<Fate>> {
         if self.census.is_some() || self.known_sites().is_some() {
             let (position, alleles) = key(change);
             if let Some(census) = &mut self.census {
-                census.count((self.contigs.name(), position), alleles, carriers, missing.len())?;
+                census.count(
+                    (self.contigs.name(), position),
+                    alleles,
+                    carriers,
+                    missing.len(),
+                    shares,
+                )?;
                 return Ok(None);
             }
             if !self.impute(self.find((self.contigs.name(), position), &alleles), carriers, missing)
             {
-                return Ok(Some(Fate::TooManyMissing));
+                return Ok(Some(self.fate_of_left_out()));
             }
         }
         if carriers.is_empty() { Ok(None) } else { self.change(change, carriers).map(Some) }
@@ -51,12 +58,15 @@ impl<'a> Emitter<'a> {
         name: &str,
         carriers: &mut Vec<Carrier>,
         missing: &[Carrier],
+        shares: f64,
     ) -> Result<Option<Fate>> {
         if let Some(census) = &mut self.census {
-            return census.count(NOWHERE, name.to_owned(), carriers, missing.len()).map(|()| None);
+            return census
+                .count(NOWHERE, name.to_owned(), carriers, missing.len(), shares)
+                .map(|()| None);
         }
         if !self.impute(self.find(NOWHERE, name), carriers, missing) {
-            return Ok(Some(Fate::TooManyMissing));
+            return Ok(Some(self.fate_of_left_out()));
         }
         self.feature(name, carriers)?;
         if self.options.missing_calls == MissingCalls::Feature {
@@ -128,6 +138,16 @@ impl<'a> Emitter<'a> {
 
     pub fn is_census(&self) -> bool {
         self.census.is_some()
+    }
+
+    /// Whether the frequencies of alleles are being counted.
+    #[inline]
+    pub fn counts_shares(&self) -> bool {
+        self.options.min_maf.is_some() && self.is_census()
+    }
+
+    fn fate_of_left_out(&self) -> Fate {
+        if self.options.min_maf.is_some() { Fate::TooRare } else { Fate::TooManyMissing }
     }
 
     fn known_sites(&self) -> Option<&'a KnownSites> {

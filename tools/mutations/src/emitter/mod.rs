@@ -4,7 +4,7 @@ mod alleles;
 mod missing;
 
 use crate::census::Census;
-use crate::cohort::{Manifest, Settings};
+use crate::cohort::{ChosenSamples, Manifest, Settings};
 use crate::contigs::Contigs;
 use crate::error::{Error, Result, quote};
 use crate::genes::{Annotator, Contig, Genome, Pooling};
@@ -20,6 +20,9 @@ pub(crate) struct Emitter<'a> {
     pub contigs: Contigs<'a>,
     settings: &'a Settings,
     manifest: &'a Manifest,
+    chosen: Option<&'a ChosenSamples>,
+    /// By a sample's number. It is empty if all are chosen.
+    is_skipped: Vec<bool>,
     pooling: Pooling<'a>,
     /// Present while the current contig is in the reference.
     annotator: Option<Annotator<'a>>,
@@ -32,7 +35,7 @@ pub(crate) struct Emitter<'a> {
 impl<'a> Emitter<'a> {
     pub fn new(
         settings: &'a Settings,
-        manifest: &'a Manifest,
+        (manifest, chosen): (&'a Manifest, Option<&'a ChosenSamples>),
         pooling: Pooling<'a>,
         census: Option<&'a mut Census>,
         sink: &'a mut dyn Sink,
@@ -43,6 +46,8 @@ impl<'a> Emitter<'a> {
             contigs: Contigs::new(settings),
             settings,
             manifest,
+            chosen,
+            is_skipped: Vec::new(),
             pooling,
             annotator: None,
             census,
@@ -54,7 +59,25 @@ impl<'a> Emitter<'a> {
     /// A sample whose name is settled.
     pub fn sample(&mut self, number: usize, name: &str) -> Result<()> {
         self.flush()?;
+        if let Some(chosen) = self.chosen {
+            self.is_skipped.resize(self.is_skipped.len().max(number + 1), false);
+            self.is_skipped[number] = !chosen.has(name);
+        }
         Ok(self.sink.sample(number as u32, name)?)
+    }
+
+    /// Whether a sample is not among those chosen, so that its calls count for nothing.
+    #[inline]
+    pub fn skips(&self, sample: usize) -> bool {
+        self.is_skipped.get(sample) == Some(&true)
+    }
+
+    /// Whether a record with these IDs is among the chosen variants. A marker has no `position`.
+    #[inline]
+    pub fn is_chosen(&mut self, ids: &[u8], position: Option<u64>) -> bool {
+        let Some(chosen) = &self.settings.variants else { return true };
+        self.summary.record(Event::ListRead, 1);
+        chosen.has(ids, position.map(|position| (self.contigs.name(), position)))
     }
 
     /// A sample that a record names, and that the manifest may rename.

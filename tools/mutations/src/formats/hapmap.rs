@@ -6,7 +6,7 @@ use super::calls::{Allele, Calls, Order, TextSite};
 use super::header::sample_names;
 use super::plink::position;
 use super::unquoted;
-use crate::emitter::Emitter;
+use crate::emitter::{Emitter, marker_name};
 use crate::error::{Error, Result, quote};
 use crate::genes::complement;
 use crate::summary::Fate;
@@ -116,7 +116,7 @@ impl Reader {
         if line.may_be_cut && self.width < above {
             return Err(super::cut_short());
         }
-        let (mut alleles, genotypes) =
+        let (mut alleles, mut genotypes) =
             genotypes(cells[1], &cells[self.layout.first_sample..expected])?;
         let contig = &*chromosome(cells[2]);
         if !is_unknown(cells[3]) && number(cells[3]).is_none_or(|it| it.fract() != 0.0) {
@@ -126,9 +126,27 @@ impl Reader {
             )));
         }
         let position = position(contig, cells[3]).filter(|_| !is_unknown(contig));
-        let place = position.filter(|_| is_bases(&alleles));
+        // An export lists only the alleles of its own lines, so a model says how the marker is named.
+        let is_trained =
+            |allele| marker_name(cells[0], allele).is_ok_and(|name| out.is_trained(&name));
+        let is_trained_by_id = out.has_model() && b"ACGT+-".chunks(1).any(is_trained);
+        let first_base = alleles.chunks(1).position(is_bases);
+        let place = position.filter(|_| {
+            !is_trained_by_id && (is_bases(&alleles) || out.has_model() && first_base.is_some())
+        });
+        if let Some(first) = first_base.filter(|_| place.is_some() && !is_bases(&alleles)) {
+            alleles.swap(0, first);
+            let calls = genotypes.as_flattened_mut().iter_mut().flatten();
+            calls
+                .filter(|allele| [0, first].contains(allele))
+                .for_each(|allele| *allele = first - *allele);
+            alleles.iter_mut().filter(|allele| !is_bases(&[**allele])).for_each(|gap| *gap = b'*');
+        }
         if place.is_some() && self.layout.has_strand && cells[NEEDED] == b"-" {
-            alleles.iter_mut().for_each(|base| *base = complement(*base));
+            alleles
+                .iter_mut()
+                .filter(|base| **base != b'*')
+                .for_each(|base| *base = complement(*base));
         }
         let others = if alleles.len() > 1 {
             alleles[1..].chunks(1).collect::<Vec<_>>().join(&b',')
@@ -136,6 +154,7 @@ impl Reader {
             b".".into()
         };
         let mut site = TextSite::new(place.unwrap_or(0), alleles.get(..1).unwrap_or(b"N"), &others);
+        site.id = cells[0];
         match place {
             Some(position) => out.move_to(contig, position)?,
             None => out.poll().map(|()| site.marker = Some(cells[0]))?,

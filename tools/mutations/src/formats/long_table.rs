@@ -6,7 +6,7 @@ use super::read_by_sample;
 use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
 use crate::summary::Fate;
-use crate::table::{Columns, Row, Table};
+use crate::table::{Cells, Columns, Row, Table};
 use crate::text::{number, utf8};
 
 const SAMPLE: [&str; 11] = [
@@ -60,7 +60,7 @@ pub(super) fn read(path: &Path, longest: usize, out: &mut Emitter<'_>) -> Result
 }
 
 fn record(row: &Row, layout: &Layout, out: &mut Emitter<'_>) -> Result<Fate> {
-    if !row.reaches(layout.mutation) {
+    if layout.mutation >= row.len() {
         return Err(Error::input("the row ends before the column of mutations"));
     }
     // A line with no mutation still gives its sample a row.

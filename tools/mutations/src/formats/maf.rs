@@ -7,7 +7,7 @@ use crate::emitter::Emitter;
 use crate::error::{Error, Result, quote};
 use crate::sink::Carrier;
 use crate::summary::Fate;
-use crate::table::{Columns, Row, Table};
+use crate::table::{Cells, Columns, Row, Table};
 use crate::text::utf8;
 use crate::variant::{Variant, is_bases, position};
 

@@ -19,7 +19,7 @@ use std::path::Path;
 use crate::emitter::Emitter;
 use crate::error::{Error, Result};
 use crate::summary::Fate;
-use crate::table::{Row, Table, has_header};
+use crate::table::{Cells, Row, Table, has_header};
 use crate::text::{Lines, Text};
 pub(crate) use alignment::{
     consensus, contig_name as alignment_name, is_lone_sequence, no_alignment,

@@ -51,6 +51,9 @@ fn record(line: &[u8], samples: usize, out: &mut Emitter<'_>) -> Result<Fate> {
     }
     let (mut carriers, mut missing, mut fate) = (Vec::new(), Vec::new(), Fate::Missing);
     for (sample, cell) in cells.take(samples).enumerate() {
+        if out.skips(sample) {
+            continue;
+        }
         let carrier = Carrier { sample: sample as u32, value: 1.0, mixed: false };
         match presence(cell)? {
             None => out.count_missing(sample).map(|_| missing.push(carrier))?,
@@ -60,7 +63,8 @@ fn record(line: &[u8], samples: usize, out: &mut Emitter<'_>) -> Result<Fate> {
             }
         }
     }
-    Ok(out.named(name, &mut carriers, &missing)?.unwrap_or(fate))
+    let shares = carriers.len() as f64;
+    Ok(out.named(name, &mut carriers, &missing, shares)?.unwrap_or(fate))
 }
 
 fn presence(cell: &[u8]) -> Result<Option<bool>> {

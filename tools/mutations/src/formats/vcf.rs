@@ -68,7 +68,7 @@ impl Reader {
         }
         let position = position(pos)?;
         let mut site =
-            TextSite { position, reference, alternatives, quality, filter, info, marker: None };
+            TextSite { id, position, reference, alternatives, quality, filter, info, marker: None };
         let marker = self.header.marker(contig, id, &site, out);
         site.marker = marker.as_deref();
         if marker.is_some() { out.poll() } else { out.move_to(contig, site.position) }?;
@@ -108,7 +108,7 @@ impl Reader {
         if self.keys.has_genotype {
             parse_genotype(split(text, b':').next().unwrap_or_default(), &mut self.genotype)
                 .ok_or_else(|| column.fault("a GT that is not a genotype such as 0/1"))?;
-        } else if self.keys.places[Field::Dosages as usize].is_some() {
+        } else if Field::DOSAGES.iter().any(|&field| column.has(field)) {
             self.genotype.clear();
         } else {
             return Ok(());
@@ -221,7 +221,12 @@ impl Support for Column<'_> {
                 numbers.truncate(before);
                 return Ok(false);
             }
-            let name = if field == Field::Dosages { "DS" } else { "DP" };
+            let name = match field {
+                Field::Dosages => "DS",
+                Field::HaploidDosages => "HDS",
+                Field::Probabilities => "GP",
+                _ => "DP",
+            };
             numbers.push(
                 decimal(text)
                     .ok_or_else(|| self.fault(&format!("a {name} that is not a number")))?,

@@ -6,7 +6,7 @@ use super::{Annotator, Genome, Pooling};
 use crate::error::{Error, Result, quote};
 use crate::options::{ContigAlias, aliased};
 use crate::sink::{Carrier, Sink, Stop};
-use crate::table::{Columns, Row, Table};
+use crate::table::{Cells, Columns, Row, Table};
 use crate::text::utf8;
 use crate::variant::{Variant, is_bases, position, site_of};
 

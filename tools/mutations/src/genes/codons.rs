@@ -75,7 +75,9 @@ impl Codon<'_> {
             true => STOP,
             false => self.code.translate(codon),
         });
-        let is_start = self.number == 0 && self.code.starts(old);
+        let exception = self.gene.exceptions.iter().find(|it| it.0 == self.number);
+        let before = exception.map_or(before, |it| it.1 as u8);
+        let is_start = self.number == 0 && !self.gene.lacks_start && self.code.starts(old);
         let loses_start = is_start && !self.code.starts(new);
         if before != after && (!is_start || loses_start) {
             let effect =

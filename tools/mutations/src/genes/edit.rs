@@ -150,7 +150,7 @@ impl Edit {
         let is_inner = (from + lost).next_multiple_of(3) < gene.len();
         let stops = is_inner && codons.iter().any(|&codon| code.translate(codon) == STOP);
         let new_start = codons.first().copied().unwrap_or_else(|| gene.codon(lost / 3, sequence));
-        let loses_start = from < 3 && !code.starts(new_start);
+        let loses_start = from < 3 && !gene.lacks_start && !code.starts(new_start);
         if shifts || stops || loses_start { Effect::LossOfFunction } else { Effect::Change }
     }
 }

@@ -18,6 +18,12 @@ pub(super) struct Gene {
     pub parts: Vec<(u64, u64)>,
     /// `None` if it makes no protein.
     pub code: Option<GeneticCode>,
+    /// It begins before its first base, so its first codon is an inner one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lacks_start: bool,
+    /// The codons, from 0, that stand for another amino acid than the code gives, such as `U`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub exceptions: Vec<(u64, char)>,
 }
 
 impl Gene {

@@ -39,9 +39,40 @@ ORIGIN
 
 #[test]
 fn genbank_gives_the_genome_that_fasta_and_gff3_give() {
-    assert_eq!(genome(GENBANK, Some(GENBANK)).unwrap(), genome(FASTA, Some(GFF)).unwrap());
+    let partial = GFF
+        .replace("ID=p2;", "ID=p2;end_range=59,.;")
+        .replace("Parent=short,long", "Parent=short,long;start_range=.,90");
+    assert_eq!(genome(GENBANK, Some(GENBANK)).unwrap(), genome(FASTA, Some(&partial)).unwrap());
     let glued = GENBANK.replace("c                        115", "c115");
     assert_eq!(genome(&glued, None).unwrap(), genome(FASTA, None).unwrap());
+}
+
+/// The features of a change in a record with one CDS, which has this location and qualifier.
+fn in_gene(bases: &str, [location, qualifier]: [&str; 2], change: &str) -> String {
+    let cds = format!("     CDS {location}\n{:21}/gene=\"g\"\n{:21}{qualifier}", "", "");
+    let text = format!("LOCUS c\nFEATURES\n{cds}\nORIGIN\n 1 {bases}\n//\n");
+    features(&[change], &with_genome(&text, Some(&text))).unwrap()
+}
+
+#[test]
+fn the_first_codon_of_a_partial_gene_is_an_inner_one() {
+    let gene = |location, change| in_gene("ctggctaaataa", [location, "/transl_table=11"], change);
+    assert_eq!(gene("1..12", "3 G A"), "g LoF, g g3a, g rare");
+    assert_eq!([gene("<1..12", "3 G A"), gene("<1..12", "1 C G")], ["g g3a", "g L1V, g rare"]);
+}
+
+#[test]
+fn a_stop_codon_may_stand_for_selenocysteine() {
+    let forward = ["1..15", "/transl_except=(pos:7..9,aa:Sec)"];
+    assert_eq!(in_gene("atggcttgaaaataa", forward, "8 G A"), "g LoF, g U3*, g rare");
+    let reverse = ["complement(1..15)", "/transl_except=(pos:complement(7..9),aa:Sec)"];
+    assert_eq!(in_gene("ttattttcaagccat", reverse, "7 T G"), "g U3C, g rare");
+    let line = |term, span| {
+        format!("c\t.\t{term}\t{span}\t.\t+\t0\tgene_id \"g\"; transcript_id \"t\";\n")
+    };
+    let gtf = line("CDS", "1\t15") + &line("Selenocysteine", "7\t9");
+    let settings = with_genome(">c\natggcttgaaaataa\n", Some(&gtf));
+    assert_eq!(features(&["9 A C"], &settings).unwrap(), "g U3C, g rare");
 }
 
 #[test]

@@ -37,6 +37,32 @@ fn calls_may_be_pairs_codes_or_indels_on_either_strand() {
 }
 
 #[test]
+fn a_marker_keeps_its_features_whichever_alleles_an_export_lists() {
+    let export = |alleles: &str| {
+        let calls: Vec<_> = alleles.split('/').collect();
+        format!(
+            "rs# alleles chrom pos {}\nm {alleles} 1 9 {}\n",
+            calls.join("x ") + "x",
+            calls.join(" ")
+        )
+    };
+    for (trained, new, feature) in [
+        ("A/C/-", "A/C", "m_C"),
+        ("A/C/-", "C/-", "m_C"),
+        ("A/C/T", "C/T", "1:9:A:C"),
+        ("A/C", "-/C/A", "1:9:A:C"),
+    ] {
+        let model = read_bytes(export(trained)).unwrap();
+        assert_eq!(model.row("Cx"), [feature]);
+        assert_eq!(
+            read_bytes_with(export(new), &model.for_model()).unwrap().row("Cx"),
+            [feature],
+            "{trained} {new}"
+        );
+    }
+}
+
+#[test]
 fn a_faulty_file_names_its_cause() {
     assert_refused(
         read_bytes(HAPMAP.replace("\tCT", "")),

@@ -3,6 +3,7 @@
 mod alignment;
 mod bcf;
 mod catalogue;
+mod choosing;
 mod compression;
 mod consequences;
 mod fuzz;

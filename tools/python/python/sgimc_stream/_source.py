@@ -31,8 +31,8 @@ class Source:
     **table
         How to read a table, as with the command line's flags: `layout`, `row_key`, `column_key`,
         `value_key`, `weight_key`, `label_key`, `ignore`, `keep`, `categories`, `lists`, `fill`,
-        `missing_values`, `no_missing_codes`, `scale`, `decimal`, `sheet`, `transpose`, and
-        `row_names` and `column_names` for files of names.
+        `where`, `all_rows`, `pool_hits`, `missing_values`, `no_missing_codes`, `scale`, `decimal`,
+        `sheet`, `transpose`, and `row_names` and `column_names` for files of names.
     """
 
     def __init__(

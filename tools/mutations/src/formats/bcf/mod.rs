@@ -167,7 +167,8 @@ impl Reader {
                     .for_each(|it| _ = known[it as usize].get_or_insert(values)),
             }
         }
-        let has_calls = genotypes.is_some() || known[Field::Dosages as usize].is_some();
+        let has_calls = genotypes.is_some()
+            || Field::DOSAGES.iter().any(|&field| known[field as usize].is_some());
         for sample in (0..samples).filter(|_| has_calls) {
             self.genotype.clear();
             if let Some(genotypes) = genotypes {
@@ -245,6 +246,10 @@ impl<'a> Record<'a> {
 }
 
 impl Site for Record<'_> {
+    fn id(&self) -> &[u8] {
+        self.id
+    }
+
     fn position(&self) -> u64 {
         self.position
     }

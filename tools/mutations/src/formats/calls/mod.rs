@@ -31,6 +31,8 @@ pub(super) struct Calls {
     alleles: Alleles,
     /// For each allele.
     carriers: Vec<Vec<Carrier>>,
+    /// While frequencies are counted, each allele's share of the calls, summed.
+    shares: Vec<f64>,
     /// The calls of two ALT alleles, which may have a change in common. By sample, then by allele.
     compound: Vec<Copies>,
     missing: Vec<Carrier>,
@@ -66,11 +68,19 @@ impl Calls {
                 self.passes = false;
             }
         }
+        if !out.is_chosen(site.id(), site.marker().is_none().then(|| site.position())) {
+            out.summary.count_filter("--variants", 1);
+            self.passes = false;
+        }
         self.is_invariant = self.alleles.real().nth(1).is_none();
         if self.passes && (order != Order::Stated || out.has_model()) {
             orientation::orient(&mut self.alleles, site, order, out)?;
         }
         self.carriers.resize_with(self.carriers.len().max(self.alleles.len()), Vec::new);
+        if out.counts_shares() {
+            self.shares.clear();
+            self.shares.resize(self.alleles.len(), 0.0);
+        }
         Ok(())
     }
 
@@ -114,13 +124,15 @@ impl Calls {
         }
         let missing = if covers_all { &[][..] } else { &self.missing };
         for place in 1..alleles.len() {
-            let carriers = &mut self.carriers[place];
+            let (carriers, shares) =
+                (&mut self.carriers[place], self.shares.get(place).copied().unwrap_or(0.0));
+            out.summary.record(Event::Carrier, carriers.len() as u64);
             let outcome = match (alleles.kind(place), site.marker()) {
                 (AlleleKind::Placeholder, _) => (!carriers.is_empty()).then_some(Fate::NoAllele),
                 (_, Some(marker)) => {
-                    out.named(&marker_name(marker, alleles.get(place))?, carriers, missing)?
+                    out.named(&marker_name(marker, alleles.get(place))?, carriers, missing, shares)?
                 }
-                _ => out.allele(change(place), carriers, missing)?,
+                _ => out.allele(change(place), carriers, missing, shares)?,
             };
             fate = outcome.filter(|_| fate != Fate::Kept).unwrap_or(fate);
         }

@@ -31,6 +31,10 @@ pub(super) fn orient(
             if !alleles.real().skip(1).any(is_known) && is_known(0) {
                 out.summary.record(Event::Swapped, 1);
                 alleles.make_reference(1);
+            } else if is_known(0) {
+                // The allele that training did not count is not in this file.
+                let uncounted = alleles.push(b"N", AlleleKind::Marker);
+                alleles.make_reference(uncounted);
             }
         }
         (None, Some(contig)) if order != Order::Stated => {
@@ -123,7 +127,20 @@ fn by_model(alleles: &mut Alleles, position: u64, order: Order, out: &mut Emitte
     let direct = pairs.clone().find(|&(one, other)| knows(alleles.get(one), alleles.get(other)));
     let may_flip = direct.is_none() && is_loose && are_single && is_pair;
     let across = pairs.find(|&(one, other)| may_flip && knows(&flipped(one), &flipped(other)));
-    let Some((place, other)) = direct.or(across) else { return };
+    let Some((place, other)) = direct.or(across) else {
+        // A file that guesses at REF may have only ALT alleles of a site that had several.
+        let is_absent = |base: &&[u8]| !spelled(alleles).any(|place| alleles.get(place) == *base);
+        let mut absent = b"ACGT".chunks(1).filter(|base| order != Order::Stated && is_absent(base));
+        let reference =
+            absent.find(|base| spelled(alleles).any(|place| knows(base, alleles.get(place))));
+        drop((pairs, absent));
+        if let Some(reference) = reference {
+            out.summary.record(Event::Swapped, 1);
+            let place = alleles.push(reference, AlleleKind::Bases);
+            alleles.make_reference(place);
+        }
+        return;
+    };
     let is_own_mirror = are_single && alleles.get(other).eq_ignore_ascii_case(&flipped(place));
     for (event, happens) in [
         (Event::Swapped, place > 0),

@@ -1,7 +1,7 @@
 //! What one sample's call gives it.
 
 use super::alleles::Meaning;
-use super::support::Reads;
+use super::support::{Reads, dosages};
 use super::{Allele, Calls, Field, MOST_COPIES, Site, Support};
 use crate::emitter::{Copies, Emitter};
 use crate::error::{Error, Result};
@@ -26,12 +26,17 @@ impl Calls {
         site: &impl Site,
         out: &mut Emitter<'_>,
     ) -> Result<()> {
+        if out.skips(sample) {
+            self.any_genotype = true;
+            return Ok(());
+        }
         self.dosages.clear();
-        let has_dosages =
-            support.has(Field::Dosages) && self.read_dosages(genotype, support, out)?;
+        let has_dosages = Field::DOSAGES.iter().any(|&field| support.has(field))
+            && self.read_dosages(genotype, support, out)?;
         let is_plain = !has_dosages
             && self.alleles.are_as_written()
             && out.options.min_depth.is_none()
+            && !out.counts_shares()
             && support.filters().is_empty();
         if is_plain && self.add_fixed(sample, genotype, support, site, out) {
             (self.any_genotype, self.any_called) = (true, true);
@@ -94,7 +99,7 @@ impl Calls {
         let is_wanted = out.options.dosage || genotype.is_empty();
         out.summary
             .record(Event::DosageUnused, (!is_wanted && !support.has(Field::Likelihoods)).into());
-        if !is_wanted || !support.numbers(Field::Dosages, &mut self.dosages)? {
+        if !is_wanted || !dosages(support, self.alleles.written, &mut self.dosages)? {
             return Ok(false);
         }
         let is_usable =
@@ -180,6 +185,9 @@ impl Calls {
             return Ok(());
         }
         let ploidy = called().count();
+        if out.counts_shares() && !is_void {
+            called().for_each(|allele| self.shares[allele] += 1.0 / ploidy as f64);
+        }
         let is_compound = is_split
             && out.reference().is_some()
             && called().any(|allele| allele > 0 && Some(allele) != called().find(|&it| it > 0));
@@ -213,6 +221,9 @@ impl Calls {
         for (number, &dosage) in self.dosages.iter().enumerate().filter(|it| *it.1 > LEAST_DOSAGE) {
             if let Meaning::One(allele @ 1..) = self.alleles.meaning(number) {
                 let (mixed, share) = (dosage < ploidy, (dosage / ploidy) as f32);
+                if out.counts_shares() {
+                    self.shares[allele] += dosage / ploidy;
+                }
                 let carrier = out.carrier(sample, dosage as f32, is_split.then_some(share));
                 self.carriers[allele].extend(carrier.map(|carrier| Carrier { mixed, ..carrier }));
             }

@@ -4,6 +4,7 @@ use crate::error::{Error, Result, quote};
 use crate::text::{number, split};
 
 pub(in crate::formats) trait Site {
+    fn id(&self) -> &[u8];
     fn position(&self) -> u64;
     fn reference(&self) -> &[u8];
     fn alternatives(&self) -> impl Iterator<Item = &[u8]>;
@@ -30,6 +31,7 @@ pub(in crate::formats) trait Site {
 /// A site whose columns are written as in VCF.
 #[derive(Clone, Copy)]
 pub(in crate::formats) struct TextSite<'a> {
+    pub id: &'a [u8],
     pub position: u64,
     pub reference: &'a [u8],
     pub alternatives: &'a [u8],
@@ -42,11 +44,15 @@ pub(in crate::formats) struct TextSite<'a> {
 impl<'a> TextSite<'a> {
     pub fn new(position: u64, reference: &'a [u8], alternatives: &'a [u8]) -> Self {
         let (quality, filter, info) = (b".", b".", b".");
-        Self { position, reference, alternatives, quality, filter, info, marker: None }
+        Self { id: b".", position, reference, alternatives, quality, filter, info, marker: None }
     }
 }
 
 impl Site for TextSite<'_> {
+    fn id(&self) -> &[u8] {
+        self.id
+    }
+
     fn position(&self) -> u64 {
         self.position
     }

@@ -10,6 +10,10 @@ use crate::text::number;
 pub(in crate::formats) enum Field {
     Filters,
     Dosages,
+    /// Of each ALT allele on each haplotype.
+    HaploidDosages,
+    /// Of each genotype.
+    Probabilities,
     Likelihoods,
     Depth,
     /// What gVCF blocks, Strelka's indels and Platypus give instead.
@@ -28,11 +32,15 @@ pub(in crate::formats) enum Field {
 
 impl Field {
     pub const COUNT: usize = Self::StrandCounts as usize + 1;
+    /// Those from which dosages follow.
+    pub const DOSAGES: [Self; 3] = [Self::Dosages, Self::HaploidDosages, Self::Probabilities];
 
     pub fn of(key: &[u8]) -> Option<Self> {
         Some(match key {
             b"FT" => Self::Filters,
             b"DS" => Self::Dosages,
+            b"HDS" => Self::HaploidDosages,
+            b"GP" => Self::Probabilities,
             b"GL" | b"PL" => Self::Likelihoods,
             b"DP" => Self::Depth,
             b"MIN_DP" | b"DPI" | b"NR" => Self::OtherDepth,
@@ -71,6 +79,41 @@ impl Support for Option<f64> {
         numbers.extend(dosage);
         Ok(dosage.is_some())
     }
+}
+
+/// Fills the empty `dosages` from DS, HDS or GP, whichever comes first. False if none gives any.
+pub(super) fn dosages(
+    support: &impl Support,
+    alternatives: usize,
+    dosages: &mut Vec<f64>,
+) -> Result<bool> {
+    if support.numbers(Field::Dosages, dosages)? {
+        return Ok(true);
+    }
+    let mut given = Vec::new();
+    if alternatives == 1 && support.numbers(Field::HaploidDosages, &mut given)? {
+        dosages.push(given.iter().sum());
+        return Ok(true);
+    }
+    // Before VCF 4.3 it may be on the Phred scale, and then does not sum to 1.
+    if !support.numbers(Field::Probabilities, &mut given)?
+        || (given.iter().sum::<f64>() - 1.0).abs() > 0.02
+    {
+        return Ok(false);
+    }
+    let alleles = alternatives + 1;
+    if given.len() == alleles {
+        dosages.extend(&given[1..]);
+    } else if given.len() == alleles * (alleles + 1) / 2 {
+        // The order is 0/0, 0/1, 1/1, 0/2, 1/2, 2/2 and so on.
+        let genotypes = (0..alleles).flat_map(|high| (0..=high).map(move |low| [low, high]));
+        dosages.resize(alleles, 0.0);
+        for (genotype, probability) in genotypes.zip(given) {
+            genotype.iter().for_each(|&allele| dosages[allele] += probability);
+        }
+        dosages.remove(0);
+    }
+    Ok(!dosages.is_empty())
 }
 
 pub(super) struct Reads<'a, F, S> {

@@ -110,6 +110,7 @@ fn visit_fields(
     let (reference, alternatives) = if is_turned { (second, first) } else { (first, second) };
     let position = position(contig, written);
     let mut site = TextSite {
+        id,
         quality,
         filter,
         info,

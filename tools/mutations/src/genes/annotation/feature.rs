@@ -51,6 +51,8 @@ pub(super) struct Feature {
     /// Its place in a split feature, if the file gives the order.
     pub rank: Option<u32>,
     pub phase: u8,
+    /// Whether the feature goes on beyond its lower end, and beyond its upper one.
+    pub is_open: [bool; 2],
     pub code: Option<GeneticCode>,
     pub is_pseudo: bool,
     /// It is an mRNA, whose proteins the file may list apart from it.
@@ -82,6 +84,7 @@ impl Feature {
             protein: filled("protein_id").map(Into::into),
             rank: None,
             phase: 0,
+            is_open: ["start_range", "end_range"].map(|key| attribute(key).is_some()),
             code: table.map(|it| GeneticCode::parse("transl_table", it.as_bytes())).transpose()?,
             is_messenger: matches!(term, "mRNA" | "prim_transcript" | "primary_transcript"),
             is_pseudo: term.starts_with("pseudogen")
@@ -121,4 +124,25 @@ pub(super) struct Track {
     pub features: Vec<Feature>,
     /// Features that run on into another sequence.
     pub scattered: usize,
+    /// The lowest position of each stop codon that stands for an amino acid, and that amino acid.
+    pub exceptions: Vec<(u64, char)>,
+}
+
+impl Track {
+    /// Takes the value of `transl_except`, such as `(pos:complement(16..18),aa:Sec)`.
+    pub fn add_exceptions(&mut self, text: &str) {
+        const AMINO_ACIDS: &str = "AlaA ArgR AsnN AspD CysC GlnQ GluE GlyG HisH IleI LeuL LysK MetM \
+            PheF ProP SerS ThrT TrpW TyrY ValV SecU PylO OTHERX";
+        self.exceptions.extend(text.split("pos:").skip(1).filter_map(|exception| {
+            let (place, name) = exception.split_once("aa:")?;
+            let lowest = place
+                .split(|c: char| !c.is_ascii_digit())
+                .filter_map(|it| it.parse().ok())
+                .min()?;
+            let name = name.split(')').next()?.trim();
+            let letter =
+                AMINO_ACIDS.split(' ').find_map(|it| it.strip_prefix(name)?.parse().ok())?;
+            Some((lowest, letter))
+        }));
+    }
 }

@@ -21,6 +21,9 @@ impl Frame {
         gene.parts.iter().for_each(|&(first, last)| sequence.copy(first, last, &mut bases));
         let mut bases = gene.read(bases.into_iter());
         bases.resize(bases.len().next_multiple_of(3).max(3), b'N');
+        for &(codon, _) in &gene.exceptions {
+            bases[3 * codon as usize] = b'N';
+        }
         let codons = bases.as_chunks::<3>().0;
         let inner = codons[..codons.len() - 1].iter().filter_map(|&codon| codon_index(codon));
         Self {

@@ -212,6 +212,10 @@ impl Entry {
         whole.names = format!("{} {}", whole.names, protein.unwrap_or_default()).into();
         let start = self.qualifier("codon_start").and_then(|it| whole_number(it.as_bytes()));
         whole.phase = ((start.unwrap_or(1) + 2) % 3) as u8;
+        whole.is_open = ['<', '>'].map(|mark| self.location.contains(mark));
+        let exceptions =
+            self.qualifiers.iter().filter_map(|text| text.strip_prefix("transl_except="));
+        exceptions.for_each(|text| track.add_exceptions(text));
         for (rank, (span, reverse)) in (0..).zip(stretches) {
             let (id, rank) = (Some(id.clone()), Some(rank));
             track.features.push(Feature { span, reverse, id, rank, ..whole.clone() });

@@ -45,6 +45,10 @@ impl Reader {
         track.is_circular |=
             attributes.get("Is_circular").is_some_and(|it| it.eq_ignore_ascii_case("true"));
         track.is_insdc |= attributes.raw("gbkey").is_some();
+        attributes.get("transl_except").iter().for_each(|text| track.add_exceptions(text));
+        if term.to_ascii_lowercase().ends_with("selenocysteine") {
+            track.exceptions.push((position(first)?, 'U'));
+        }
         let is_leaf = term.ends_with("UTR") || term == "intron" || attributes.raw("ID").is_none();
         if Kind::of(term) == Kind::Other && is_leaf {
             return Ok(());
@@ -65,6 +69,10 @@ impl Reader {
         }
         let mut feature = Feature::new(term, span, strand == b"-", |key| attributes.get(key))?;
         feature.phase = (whole_number(phase).unwrap_or(0) % 3) as u8;
+        if attributes.pairs.iter().any(|pair| split(pair.1, b',').any(|tag| tag == b"cds_start_NF"))
+        {
+            feature.is_open[usize::from(feature.reverse)] = true;
+        }
         if attributes.is_gtf {
             return self.take_gtf(place, feature, &attributes);
         }

@@ -96,7 +96,8 @@ fn draft(track: &Track, place: usize, contig: &Contig, drafts: &mut Vec<Draft>) 
             products.retain(|it| it.gene.code.is_some() || !holds_protein(&it.gene));
         }
         let of_gene = family.root.all_names(&track.names[0]);
-        for (number, product) in products.into_iter().enumerate() {
+        for (number, mut product) in products.into_iter().enumerate() {
+            product.gene.exceptions = exceptions(&product.gene, track, contig);
             let mut names = of_gene.clone();
             if number > 0 {
                 names = product.line.all_names(&track.names[0]);
@@ -116,6 +117,17 @@ fn draft(track: &Track, place: usize, contig: &Contig, drafts: &mut Vec<Draft>) 
         }
     }
     misfits
+}
+
+/// The inner stop codons of a gene for which the track gives an amino acid.
+fn exceptions(gene: &Gene, track: &Track, contig: &Contig) -> Vec<(u64, char)> {
+    let own = |&(lowest, letter): &(u64, char)| {
+        let offset =
+            gene.offsets(lowest).find(|offset| offset % 3 == 2 * u64::from(gene.reverse))?;
+        let is_stop = GeneticCode::BACTERIAL.ends(gene.codon(offset / 3, &contig.sequence));
+        (is_stop && offset / 3 + 1 < gene.len() / 3).then_some((offset / 3, letter))
+    };
+    track.exceptions.iter().filter(|_| gene.code.is_some()).filter_map(own).collect()
 }
 
 fn no_genes(contig: Option<String>, contigs: &[Contig]) -> Error {

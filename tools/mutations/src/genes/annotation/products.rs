@@ -168,11 +168,14 @@ impl Molecule<'_> {
                 }
             }
         }
-        let mut gene = Gene { name: String::new(), reverse, parts, code };
+        let leading = lines[if reverse { lines.len() - 1 } else { 0 }];
+        let lacks_start =
+            code.is_some() && (leading.is_open[usize::from(reverse)] || leading.phase > 0);
+        let mut gene =
+            Gene { name: String::new(), reverse, parts, code, lacks_start, exceptions: Vec::new() };
         if code.is_some() {
             // The phase skips the rest of a codon that began outside the annotation.
-            (0..lines[if reverse { lines.len() - 1 } else { 0 }].phase)
-                .for_each(|_| gene.skip_base());
+            (0..leading.phase).for_each(|_| gene.skip_base());
         }
         let fits = self.is_circular || lines.iter().all(|line| line.span.1 <= length);
         let reads_well = |code| Frame::of(&gene, self.sequence).faults(code) == 0;

@@ -1,0 +1,28 @@
+//! The third step: tables, matrices and mutation files give cells, as features or as entries.
+
+mod all_rows;
+mod axis;
+mod breakpoints;
+mod bulk;
+mod cells;
+mod entries;
+mod entry_files;
+mod features;
+mod libsvm;
+mod matrix;
+mod mutations;
+mod options;
+mod pairs;
+mod preview;
+mod reader;
+mod source;
+mod table;
+
+pub(crate) use all_rows::with_all_rows;
+pub use breakpoints::Breakpoints;
+pub(crate) use entry_files::{EntryFiles, for_each_pair};
+pub use options::ReadOptions;
+pub use pairs::read_pairs;
+pub use preview::Preview;
+pub(crate) use source::{Source, holds_mutations, open};
+pub(crate) use table::OPTIONS_PROPERTY;

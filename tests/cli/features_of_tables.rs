@@ -1,0 +1,326 @@
+//! Reports of genes, tables of mixed features and folders of parts, through `convert` and a model.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use arrow_array::builder::{ListBuilder, StringBuilder};
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float32Type, Int64Type};
+use arrow_array::{
+    ArrayRef, Decimal128Array, FixedSizeBinaryArray, FixedSizeListArray, Int64Array, ListArray,
+    RecordBatch, StringArray,
+};
+use arrow_cast::display::array_value_to_string;
+use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
+
+use crate::evidence::{follow, lines};
+use crate::support::Sandbox;
+
+const FIT: &str = "fit --rank 1 --ridge 0.01 -o m";
+
+/// What `convert` makes of an input, as `a: f g=2; b:`.
+#[track_caller]
+fn converted(sandbox: &Sandbox, input: &str) -> String {
+    sandbox.ok(&format!("convert {input} -o out.parquet"));
+    written(sandbox)
+}
+
+fn written(sandbox: &Sandbox) -> String {
+    let mut rows = std::collections::BTreeMap::<String, Vec<String>>::new();
+    let file = File::open(sandbox.path("out.parquet")).unwrap();
+    for batch in ParquetRecordBatchReader::try_new(file, 1024).unwrap() {
+        let batch = batch.unwrap();
+        for at in (0..batch.num_rows()).filter(|&at| batch.column(0).is_valid(at)) {
+            let [row, feature] =
+                [0, 1].map(|column| array_value_to_string(batch.column(column), at).unwrap());
+            let value = batch
+                .columns()
+                .get(2)
+                .map_or(1.0, |values| values.as_primitive::<Float32Type>().value(at));
+            let cell =
+                if value == 1.0 { format!(" {feature}") } else { format!(" {feature}={value}") };
+            rows.entry(row).or_default().extend(batch.column(1).is_valid(at).then_some(cell));
+        }
+    }
+    rows.values_mut().for_each(|cells| cells.sort());
+    rows.iter()
+        .map(|(row, cells)| format!("{row}:{}", cells.concat()))
+        .collect::<Vec<_>>()
+        .join("; ")
+}
+
+fn parquet<const N: usize>(sandbox: &Sandbox, name: &str, columns: [(&str, ArrayRef); N]) {
+    let batch = RecordBatch::try_from_iter(columns).unwrap();
+    let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), None).unwrap();
+    writer.write(&batch).unwrap();
+    sandbox.write(name, writer.into_inner().unwrap());
+}
+
+fn text(cells: &[&str]) -> ArrayRef {
+    Arc::new(StringArray::from(cells.to_vec()))
+}
+
+fn whole(cells: &[i64]) -> ArrayRef {
+    Arc::new(Int64Array::from(cells.to_vec()))
+}
+
+fn lists(cells: &[&[i64]]) -> ArrayRef {
+    Arc::new(ListArray::from_iter_primitive::<Int64Type, _, _>(
+        cells.iter().map(|it| Some(it.iter().copied().map(Some))),
+    ))
+}
+
+#[test]
+fn each_report_in_a_folder_is_a_row_even_without_hits() {
+    let sandbox = Sandbox::new();
+    let resfinder = "Resistance gene\tIdentity\tCoverage\tPhenotype\n";
+    sandbox.write(
+        "r/a/ResFinder_results_tab.txt",
+        format!("{resfinder}blaQ-1\t99\t100\tZorin resistance\ntetZ\t99\t61\tVelox\n"),
+    );
+    sandbox.write("r/b/ResFinder_results_tab.txt", resfinder);
+    sandbox.write(
+        "r/a/PointFinder_results.txt",
+        "Mutation\tNucleotide change\tResistance\nabcA p.S83L\tc -> t\tZorin\n",
+    );
+    assert_eq!(converted(&sandbox, "r"), "a: abcA p.S83L blaQ-1 tetZ; b:");
+    sandbox.ok("convert r -o x.store").says(&["1 hits are partial", "1 files list nothing"]);
+    let pooled = "a: Zorin class abcA family abcA p.S83L blaQ family blaQ-1 tetZ broken; b:";
+    assert_eq!(converted(&sandbox, "r --pool-hits"), pooled);
+
+    sandbox.write("h/a.tab", "#FILE\tSEQUENCE\tSTART\tGENE\na\tc\t17\tblaQ\n");
+    sandbox.write("h/b.tab", "#FILE\tSEQUENCE\tSTART\tGENE\n");
+    assert_eq!(converted(&sandbox, "h"), "a: blaQ; b:");
+
+    let hits = |at: usize| format!("s{},q{},99.{at},8{at}.5,{at}7,{at}99", at / 2, at % 3);
+    sandbox.write("hits.csv", lines("isolate,gene,same,overlap,start,end", 4, hits));
+    let line = "convert hits.csv -o out.parquet";
+    follow(&sandbox, line, &sandbox.fails(line, 1, &["several readings"]).stderr, "  - ");
+    assert_eq!(written(&sandbox), "s0: q0 q1; s1: q0 q2");
+
+    sandbox.write("v/a.tsv", "feature\tvalue\nf\t2.5\ng\t1\n");
+    sandbox.write("v/b.tsv", "feature\tvalue\nf\t3\n");
+    let line = "convert v -o out.parquet";
+    follow(
+        &sandbox,
+        line,
+        &sandbox.fails(line, 1, &["no column names the rows"]).stderr,
+        "what to do",
+    );
+    assert_eq!(written(&sandbox), "a: f=2.5 g; b: f=3");
+}
+
+#[test]
+fn a_model_keeps_isolates_without_hits_and_pools_new_alleles() {
+    let (sandbox, header) = (Sandbox::new(), "Name\tContig id\tGene symbol\tClass\tMethod");
+    sandbox.write(
+        "x.tsv",
+        lines(header, 6, |at| format!("s{}\tc\tblaQ-{at}\tLACTAM\tEXACTX", 2 * at)),
+    );
+    sandbox.write("e.csv", lines("id,z", 12, |at| format!("s{at},{}", ["R", "S"][at % 2])));
+    let fit = format!("{FIT} --x x.tsv --entries e.csv --x-pool-hits");
+    sandbox.run(&fit).says(&["6 entries were left out", "--x-all-rows"]);
+    sandbox
+        .ok(&format!("{fit} --x-all-rows e.csv"))
+        .says(&["6 of its 12 names", "12 entries in 12 rows"]);
+    sandbox.write(
+        "new/1.tsv",
+        format!(
+            "{header}\nnew\tc\tblaQ-77\tLACTAM\tEXACTX\ncut\tc\tblaQ-1\tLACTAM\tINTERNAL_STOP\n"
+        ),
+    );
+    sandbox.write("new/clean.tsv", format!("{header}\n"));
+    sandbox.ok("predict --model m --x new -o p.csv");
+    let calls: Vec<_> =
+        sandbox.csv("p.csv")[1..].iter().map(|line| format!("{} {}", line[0], line[4])).collect();
+    assert_eq!(calls, ["cut S", "new R", "clean S"]);
+    sandbox.write("names.txt", "s0\ns1\n");
+    assert!(converted(&sandbox, "x.tsv --all-rows names.txt").starts_with("s0: blaQ-0; s1:; s10:"));
+}
+
+#[test]
+fn lists_of_hits_lose_their_marks() {
+    let sandbox = Sandbox::new();
+    sandbox.write("k.tsv", "strain\tN50\tCol_acquired\tFlq_acquired\tFlq_mutations\na\t9\t-\tqnrZ1.v1^;oqx*?\tGyrA-83I\nb\t8\t-\tqnrZ1.v2\t-\n");
+    assert_eq!(converted(&sandbox, "k.tsv"), "a: GyrA-83I oqx qnrZ1; b: qnrZ1");
+    sandbox.write("t.tsv", "sample\tmain_lineage\trifampicin\na\tL4\tabcB p.Ser4* (1.00), abcC c.-5G>A (0.20)\nb\tL2\t-\n");
+    assert_eq!(converted(&sandbox, "t.tsv"), "a: abcB p.Ser4* abcC c.-5G>A; b:");
+}
+
+#[test]
+fn text_columns_give_the_features_that_they_hold() {
+    let sandbox = Sandbox::new();
+    let convert = |table: &str, flags: &str| {
+        sandbox.write("x.csv", table);
+        converted(&sandbox, &format!("x.csv {flags}"))
+    };
+    assert_eq!(
+        convert("item_id:token\tclass:token_seq\n1\tDrama War\n2\tWar\n", ""),
+        "1: Drama War; 2: War"
+    );
+    assert_eq!(convert(",Unnamed: 0,id,f\n0,0,a,2\n1,1,b,3\n", ""), "a: f=2; b: f=3");
+    assert_eq!(convert("marker,chrom,pos,a,b\nm,1,17,2,0\n", "--transpose"), "a: m=2; b:");
+    sandbox.write("e.csv", "id,t\na,1\nb,2\n");
+    sandbox.fails(&format!("{FIT} --x x.csv --entries e.csv"), 1, &["--x-transpose"]);
+
+    assert_eq!(
+        convert("marker,chrom,pos,a,b\nm,1,17,AG,GG\nn,1,30,NA,TT\n", "--transpose"),
+        "a: m=AG; b: m=GG n=TT"
+    );
+
+    sandbox.write("x.csv", "id,bits\na,000000000010\nb,100000000002\n");
+    sandbox.fails("convert x.csv -o out.parquet", 1, &["strings of digits", "--lists \"bits\""]);
+    assert_eq!(converted(&sandbox, "x.csv --lists bits"), "a: bits_11; b: bits_1 bits_12=2");
+    sandbox.write(
+        "x.csv",
+        lines("id,m", 8, |at| format!("s{at},{}", if at == 3 { 9 } else { at % 3 })),
+    );
+    sandbox.ok("convert x.csv -o out.parquet").says(&["--missing-values=9"]);
+    sandbox.write("x.csv", "id,feature,value\na,GB,1\nb,gB,1\n");
+    sandbox.ok("convert x.csv -o out.parquet").says(&["\"GB\" and \"gB\" are two features"]);
+}
+
+#[test]
+fn all_columns_of_a_mixed_table_are_features_and_files_are_joined() {
+    let sandbox = Sandbox::new();
+    let mut tags = ListBuilder::new(StringBuilder::new());
+    tags.extend([Some(vec![Some("p"), Some("q"), Some("r")]), Some(vec![])]);
+    let vectors = ListArray::from_iter_primitive::<Float32Type, _, _>(
+        [[0.5, 0.0], [2.0, 3.0]].map(|it| Some(it.map(Some))),
+    );
+    let (tags, vectors) = (("tags", Arc::new(tags.finish()) as _), ("vec", Arc::new(vectors) as _));
+    parquet(
+        &sandbox,
+        "x/1.parquet",
+        [
+            ("id", text(&["a", "b"])),
+            ("age", whole(&[30, 40])),
+            ("site", text(&["hill", "dale"])),
+            tags,
+            vectors,
+        ],
+    );
+    let own =
+        "a: age=30 site=hill tags=p tags=q tags=r vec_0=0.5; b: age=40 site=dale vec_0=2 vec_1=3";
+    assert_eq!(converted(&sandbox, "x"), own);
+
+    sandbox.write("x/2.csv", "sample,ward,junk\na,7,1\n");
+    sandbox.write("e.csv", "id,t\na,1.5\nb,2.5\n");
+    let fit =
+        sandbox.ok(&format!("{FIT} --x x --entries e.csv --x-categories ward --x-ignore junk"));
+    fit.says(&["2.csv: the files are joined by their rows, and 1 of the 2 rows"]);
+    sandbox.ok("predict --model m --x x -o p.csv").says(&["100"]);
+    let labels: Vec<_> = sandbox.csv("p.csv")[1..].iter().map(|line| line[4].clone()).collect();
+    assert_eq!(labels, ["1.5", "2.5"]);
+}
+
+#[test]
+fn one_new_row_is_read_as_those_of_training_were() {
+    let sandbox = Sandbox::new();
+    let score = |input: &str| {
+        sandbox.ok(&format!("predict --model m --x {input} -o p.csv"));
+        sandbox.csv("p.csv")[1][2].parse::<f64>().unwrap().round()
+    };
+    let train = [
+        ("id", text(&["a", "b", "c"])),
+        ("pages", lists(&[&[9, 3], &[1], &[3]])),
+        ("label", whole(&[7, 1, 2])),
+    ];
+    parquet(&sandbox, "x.parquet", train);
+    sandbox.ok(&format!("{FIT} --x x.parquet"));
+    parquet(&sandbox, "one.parquet", [("id", text(&["new"])), ("pages", lists(&[&[9, 3, 9]]))]);
+    assert_eq!(score("one.parquet"), 7.0);
+    sandbox.ok("convert one.parquet -o out.parquet").says(&["were read as values"]);
+
+    // No column names these rows, which one line could not show.
+    sandbox.write(
+        "x.csv",
+        lines("f,g,label", 12, |at| format!("{},{},{}", at % 2, at / 6, 5 * (at % 2) + at / 6)),
+    );
+    sandbox.ok(&format!("{FIT} --x x.csv"));
+    sandbox.write("one.csv", "f,g\n1,1\n");
+    assert_eq!(score("one.csv"), 6.0);
+}
+
+#[test]
+fn the_parts_of_a_folder_are_one_table() {
+    let sandbox = Sandbox::new();
+    for part in ["0", "1"] {
+        parquet(
+            &sandbox,
+            &format!("s/{part}.parquet"),
+            [("site", text(&["n", "s"])), ("features", lists(&[&[4], &[5, 6]]))],
+        );
+        parquet(
+            &sandbox,
+            &format!("r/rating={part}/0.parquet"),
+            [("user_id", text(&["a"])), ("item", text(&[part]))],
+        );
+        parquet(
+            &sandbox,
+            &format!("c/feature=f{part}/0.parquet"),
+            [("id", text(&["a"])), ("value", whole(&[2]))],
+        );
+        sandbox.write(&format!("w/{part}.csv"), format!("id,f,g,h\na,{part},1.5,2.5\n"));
+    }
+    assert_eq!(converted(&sandbox, "s"), "0: 4; 1: 5 6; 2: 4; 3: 5 6");
+    assert_eq!(converted(&sandbox, "r"), "a: 1");
+    assert_eq!(converted(&sandbox, "c/feature=f0 c/feature=f1"), "a: f0=2 f1=2");
+    sandbox.fails("convert w -o out.parquet", 1, &["1.csv: line 2", "comes twice"]);
+}
+
+#[test]
+fn typed_names_keep_every_digit_and_arrays_hold_values() {
+    let sandbox = Sandbox::new();
+    let ids = Decimal128Array::from(vec![90_071_992_547_409_930, 90_071_992_547_409_920]);
+    let uuids = FixedSizeBinaryArray::try_from_iter([[0xab; 16], [1; 16]].into_iter()).unwrap();
+    let ids = Arc::new(ids.with_precision_and_scale(38, 1).unwrap());
+    parquet(&sandbox, "x.parquet", [("row", ids), ("feature", Arc::new(uuids))]);
+    let expected = "9007199254740992: 01010101-0101-0101-0101-010101010101; 9007199254740993: abababab-abab-abab-abab-abababababab";
+    assert_eq!(converted(&sandbox, "x.parquet"), expected);
+    let counts =
+        FixedSizeListArray::from_iter_primitive::<Int64Type, _, _>([Some([5, 0, 7].map(Some))], 3);
+    parquet(&sandbox, "x.parquet", [("id", text(&["a"])), ("n", Arc::new(counts))]);
+    assert_eq!(converted(&sandbox, "x.parquet"), "a: 0=5 2=7");
+}
+
+#[test]
+fn genotype_formats_that_are_not_read_are_named_with_a_way_on() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "g.bgen",
+        [&[20, 0, 0, 0, 20, 0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0][..], b"bgen\0\0\0\0"].concat(),
+    );
+    sandbox.fails("convert g.bgen -o out.parquet", 1, &["BGEN", "plink2 --bgen"]);
+    sandbox.write("g.012", "0\t1\t-1\n1\t0\t2\n");
+    sandbox.fails("convert g.012 -o out.parquet", 1, &["vcftools", "--recode"]);
+    let markers = "rs1, A, G, 2, 0.5\nrs2, C, T, 0, 1\n";
+    sandbox.write("g.txt", markers);
+    sandbox.fails("convert g.txt -o out.parquet", 1, &["BIMBAM", "marker,A1,A0", "--transpose"]);
+    sandbox.write("g.txt", format!("marker,A1,A0,a,b\n{markers}"));
+    assert_eq!(converted(&sandbox, "g.txt --layout wide --transpose"), "a: rs1=2; b: rs1=0.5 rs2");
+}
+
+#[test]
+fn a_model_keeps_its_list_of_variants_and_not_that_of_samples() {
+    let sandbox = Sandbox::new();
+    let head =
+        "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ta\tb\tc\n";
+    sandbox.write(
+        "x.vcf",
+        format!(
+            "{head}k\t1\trs1\tC\tT\t.\t.\t.\tGT\t1\t0\t1\nk\t2\trs2\tC\tT\t.\t.\t.\tGT\t1\t0\t0\n"
+        ),
+    );
+    sandbox.write("e.csv", "id,t\na,2\nb,0\n");
+    sandbox.write("variants.txt", "rs1\n");
+    sandbox.write("samples.txt", "a\nb\n");
+    let lists = "--variants variants.txt --samples samples.txt";
+    assert_eq!(converted(&sandbox, &format!("x.vcf {lists}")), "a: k:1:C:T; b:");
+    sandbox.ok(&format!("{FIT} --x x.vcf --entries e.csv {lists}")).says(&["kept 2 of 3 samples"]);
+    std::fs::remove_file(sandbox.path("variants.txt")).unwrap();
+    let run = sandbox.ok("predict --model m --x x.vcf");
+    run.says(&["--variants 1"]);
+    assert_eq!(run.stdout.lines().count(), 4);
+}
