@@ -128,10 +128,12 @@ fn a_heading_counts_only_where_the_cells_agree() {
         }));
         sandbox.ok(&fit).says(&["24 entries in 12 rows and 2 columns"]);
     }
-    read(lines("rep,row,col,gen,yield", 24, |at| {
-        format!("R{},{},{},v{},{at}.5", at / 12, at / 4, at % 4, at % 12)
-    }));
-    sandbox.ok(&fit).says(&["24 entries in 12 rows and 1 columns", "design and no traits"]);
+    for point in ["", ".0"] {
+        read(lines("rep,row,col,gen,yield,remarks", 24, |at| {
+            format!("R{},{}{point},{}{point},v{},{at}.5,seen", at / 12, at / 4, at % 4, at % 12)
+        }));
+        sandbox.ok(&fit).says(&["24 entries in 12 rows and 1 columns", "design and no traits"]);
+    }
     read(lines("line,env,block,weight", 24, |at| {
         format!("v{},e{},{},2{at}.5", at % 6, at / 12, 1 + at / 6 % 2)
     }));

@@ -146,6 +146,8 @@ fn lists_of_hits_lose_their_marks() {
     assert_eq!(converted(&sandbox, "k.tsv"), "a: GyrA-83I oqx qnrZ1; b: qnrZ1");
     sandbox.write("t.tsv", "sample\tmain_lineage\trifampicin\na\tL4\tabcB p.Ser4* (1.00), abcC c.-5G>A (0.20)\nb\tL2\t-\n");
     assert_eq!(converted(&sandbox, "t.tsv"), "a: abcB p.Ser4* abcC c.-5G>A; b:");
+    sandbox.write("k.tsv", "strain\tage\tward_acquired\na\t9.5\tyes\nb\t8.5\tno\n");
+    assert_eq!(converted(&sandbox, "k.tsv"), "a: age=9.5 ward_acquired; b: age=8.5");
 }
 
 #[test]

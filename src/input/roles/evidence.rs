@@ -151,13 +151,15 @@ impl<'a> Evidence<'a> {
 
     /// Whether the cells could be the levels of a factor. Those of a tag called `block` are 0 and 1.
     fn holds_levels(&self, column: usize) -> bool {
-        let [low, high] = self.profile(column).range;
-        self.holds_names(column) && (self.kind(column) == Kind::Text || low > 0.0 || high > 1.0)
+        let own = self.profile(column);
+        let [low, high] = own.range;
+        (self.holds_names(column) || own.is_whole())
+            && (own.kind == Kind::Text || low > 0.0 || high > 1.0)
     }
 
     /// Whether a column gives places in a field: it has a partner, or counts up beside a block.
     pub fn is_grid(&self, column: usize) -> bool {
-        let is_place = |at: usize| self.is_design_of(at, GRID) && self.kind(at) == Kind::Whole;
+        let is_place = |at: usize| self.is_design_of(at, GRID) && self.profile(at).is_whole();
         let others = || (0..self.names.len().min(WIDEST_RECORD)).filter(|&at| at != column);
         let counts_up = || {
             let own = self.profile(column);

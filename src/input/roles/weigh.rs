@@ -6,7 +6,9 @@ use super::header::Header;
 use super::offers::Offer;
 use super::pairing::{Pairing, Repeats};
 use crate::error::Result;
-use crate::input::values::headings::{self, ANNOTATION, LAYOUT, MEASURE, SCORE, VALUE, WEIGHT};
+use crate::input::values::headings::{
+    self, ANNOTATION, FREE_TEXT, LAYOUT, MEASURE, SCORE, VALUE, WEIGHT,
+};
 use crate::input::values::{Kind, Layout};
 
 /// The best reading must lead by this much.
@@ -238,6 +240,7 @@ fn name_points(evidence: &Evidence<'_>, column: usize, pairing: &Pairing) -> i32
         },
         () if headings::is_identifier(name) && pairing.repeats == Repeats::Often => 8,
         () if evidence.is_design_of(column, LAYOUT) => -16,
+        () if evidence.names.len() > 3 && evidence.is_named(column, &FREE_TEXT[1..]) => -16,
         () if named(ANNOTATION) && pairing.repeats == Repeats::Never => -7,
         () if named(ANNOTATION) => -4,
         () if headings::is_measure(name) && evidence.kind(column) != Kind::Text => -8,

@@ -58,7 +58,7 @@ pub(crate) const TIME: Usual = &["time timestamp date datetime collectiondate"];
 /// What a column that only numbers the lines is called.
 pub(crate) const INDEX: Usual = &["no nr idx x v1 1"];
 pub(crate) const FREE_TEXT: Usual =
-    &["title name note notes comment comments remarks description url"];
+    &["title name description url", "note notes comment comments remarks"];
 /// Lists, whose items are usually parted by `|`, by commas, and by either.
 pub(crate) const LISTS: Usual = &[
     "genres",

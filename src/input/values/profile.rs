@@ -85,6 +85,12 @@ impl Profile {
         self.distinct == self.cells.len()
     }
 
+    /// Whether these are whole numbers, also if they are written as 1.0 and 2.0.
+    pub fn is_whole(&self) -> bool {
+        let is_whole = |cell: &String| Kind::of(cell.trim_end_matches(".0")) == Kind::Whole;
+        self.kind == Kind::Whole || self.kind == Kind::Real && self.cells.iter().all(is_whole)
+    }
+
     /// Whether most cells repeat an earlier one.
     pub fn is_repetitive(&self) -> bool {
         2 * self.distinct <= self.cells.len()

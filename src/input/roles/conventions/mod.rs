@@ -68,11 +68,12 @@ impl Sight<'_> {
 }
 
 impl Convention {
-    /// Whether a column has this name. Where several names mark a table, so that chance cannot,
+    /// Whether a column has this name. Where more than one name marks a table, so that chance cannot,
     /// case and punctuation do not count.
     fn is(&self, name: &str, wanted: &str) -> bool {
         let letters = |text: &str| text.replace(|c: char| !c.is_alphanumeric(), "").to_lowercase();
-        let is_loose = self.marks.len() > 1 && name.len().abs_diff(wanted.len()) <= 3;
+        let is_loose = (self.marks.len() > 1 || self.lists.is_some())
+            && name.len().abs_diff(wanted.len()) <= 3;
         name.trim_start_matches('#') == wanted || is_loose && letters(name) == letters(wanted)
     }
 

@@ -3,7 +3,7 @@
 use super::{Convention, FILE_NAME, Sight};
 use crate::input::roles::evidence::WIDEST_RECORD;
 use crate::input::values::cell::{is_dash, is_value};
-use crate::input::values::headings::is_usual;
+use crate::input::values::headings::{ends_in, is_usual};
 use crate::input::values::{Fill, Layout};
 
 const BOTH: Convention = Convention {
@@ -168,12 +168,11 @@ pub(super) const ALL: &[Convention] = &[
     Convention {
         name: "Kleborate's genes and mutations",
         marks: &[&["strain"]],
-        test: |it| it.names.iter().any(|name| name.ends_with("_acquired")),
+        test: |it| lists_hits(it, |name| name.to_lowercase().ends_with("_acquired"), |_| true),
         row: &["strain"],
         uses: |name| {
-            ["_acquired", "_mutations", "_chr", "truncated_resistance_hits"]
-                .iter()
-                .any(|end| name.ends_with(end))
+            ends_in(name, &["acquired mutations chr"])
+                || name.to_lowercase().ends_with("truncated_resistance_hits")
         },
         lists: Some(';'),
         presence: true,
@@ -182,7 +181,7 @@ pub(super) const ALL: &[Convention] = &[
     Convention {
         name: "TB-Profiler's collated mutations",
         marks: &[&["sample"]],
-        test: is_tb_profiler,
+        test: |it| lists_hits(it, is_tb_drug, |cell| cell.contains([' ', '\u{a0}', '_'])),
         row: &["sample"],
         uses: is_tb_drug,
         lists: Some(','),
@@ -195,7 +194,7 @@ pub(super) const ALL: &[Convention] = &[
         layout: Some(Layout::Wide),
         row: &["SPEC_NUM"],
         // The drug, then the guideline and the method, as in AMP_ND10 and CIP_EM.
-        uses: |name| matches!(name.as_bytes(), [_, _, _, b'_', b'A'..=b'Z', b'D' | b'M' | b'E', rest @ ..] if !rest.iter().any(u8::is_ascii_alphabetic)),
+        uses: |name| matches!(name.to_uppercase().as_bytes(), [_, _, _, b'_', b'A'..=b'Z', b'D' | b'M' | b'E', rest @ ..] if !rest.iter().any(u8::is_ascii_alphabetic)),
         ..ENTRIES
     },
     Convention {
@@ -288,11 +287,11 @@ fn is_tb_drug(name: &str) -> bool {
     is_usual(name, &[DRUGS])
 }
 
-/// Under each drug stands a dash, or mutations such as `katG p.Ser315Thr`.
-fn is_tb_profiler(sight: &Sight<'_>) -> bool {
-    let drugs =
-        (0..sight.names.len().min(WIDEST_RECORD)).filter(|&at| is_tb_drug(&sight.names[at]));
-    let mut cells = drugs.flat_map(|at| sight.rows.iter().map(move |row| row.get(at))).peekable();
-    let is_mutation = |cell: &str| !is_value(cell) && cell.contains([' ', '_']);
-    cells.peek().is_some() && cells.all(|cell| is_dash(cell) || is_mutation(cell))
+/// Whether there are such columns, and each of their cells is a dash or lists hits.
+fn lists_hits(sight: &Sight<'_>, is_list: fn(&str) -> bool, is_hit: fn(&str) -> bool) -> bool {
+    let lists =
+        (0..sight.names.len().min(8 * WIDEST_RECORD)).filter(|&at| is_list(&sight.names[at]));
+    let mut cells = lists.flat_map(|at| sight.rows.iter().map(move |row| row.get(at)));
+    cells.clone().any(|cell| !cell.is_empty())
+        && cells.all(|cell| cell.is_empty() || is_dash(cell) || !is_value(cell) && is_hit(cell))
 }

@@ -252,7 +252,8 @@ impl Encoder {
                 items.into_iter().try_for_each(|item| give(&format!("{prefix}{item}"), 1.0))
             }
             Some(Rule::Hits { separator, class }) => {
-                let items = items(cell, *separator).filter(|item| !is_gap(item, &self.missing));
+                let cell = plain(cell);
+                let items = items(&cell, *separator).filter(|item| !is_gap(item, &self.missing));
                 let mut features = items
                     .flat_map(|item| Hit::of_item(item, class).features(self.encoding.pools_hits));
                 features.try_for_each(|feature| give(&feature, 1.0))
