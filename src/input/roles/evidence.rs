@@ -185,7 +185,6 @@ impl<'a> Evidence<'a> {
                 && self.holds_levels(column)
         };
         self.is_time(column)
-            || self.ask.purpose.is_entries() && self.is_serial(column)
             || self.is_design(column) && self.kind(column) != Kind::Text
             || self.names.len() <= WIDEST_RECORD && is_key()
     }
@@ -194,6 +193,7 @@ impl<'a> Evidence<'a> {
     pub fn is_aside(&self, column: usize) -> bool {
         self.is_bookkeeping(column)
             || self.is_design(column)
+            || self.ask.purpose.is_entries() && self.is_serial(column)
             || self.is_named(column, TIME)
             || self.is_named(column, ANNOTATION)
             || self.is_event(column)

@@ -108,9 +108,11 @@ fn entry_columns(evidence: &Evidence<'_>, row: Option<usize>, all: Vec<usize>) -
     let is_result = |at: usize| matches!(evidence.rough_kind(at), Kind::Label | Kind::Censored);
     let is_fact = |at: usize| evidence.is_named(at, ANNOTATION) || evidence.is_named(at, &["age"]);
     let has_results = all.iter().any(|&at| is_result(at) && !is_fact(at));
+    // After a first column of names, a count may well be a trait.
     let is_index = |at: usize, row: usize| {
-        at < row.min(WIDEST_RECORD)
-            && (evidence.numbers_lines(at) || evidence.is_named(at, &ROW[..1]))
+        row > 0 && evidence.is_serial(at)
+            || at < row.min(WIDEST_RECORD)
+                && (evidence.numbers_lines(at) || evidence.is_named(at, &ROW[..1]))
     };
     let is_aside = |at: usize| {
         evidence.is_bookkeeping(at)
