@@ -37,10 +37,11 @@ impl Batches {
     pub fn of(prepared: &Prepared, pairs: &Pairs, side: usize, least: usize) -> Result<Self> {
         let (mut members, mut short, others) =
             (Array::new(), Sorter::new(), prepared.used(1 - side));
+        let all = prepared.used(side);
         for member in 0..prepared.input.count(side) as u32 {
             match pairs.count(side, member) {
                 count if count < least => {}
-                count if RowIndex::suits(count, others) => {
+                count if RowIndex::suits(count, others, all) => {
                     short.push([mix(member.into()) as u32, member])?
                 }
                 _ => members.push(member)?,

@@ -60,9 +60,11 @@ fn factors(sandbox: &Sandbox, inputs: &str) -> [String; 3] {
 #[ignore = "needs Python"]
 fn every_format_gives_the_same_store_and_model() {
     let sandbox = every_format();
+    // The manifest differs, since it remembers which columns had which roles.
     let contents = |input: &str| {
-        sandbox.ok(&format!("convert {input} -o out.parquet"));
-        sandbox.bytes("out.parquet")
+        let _ = std::fs::remove_dir_all(sandbox.path("out"));
+        sandbox.ok(&format!("convert {input} -o out"));
+        ["000000.shard", "features.txt", "rows.txt"].map(|file| sandbox.bytes(&format!("out/{file}")))
     };
     let clean = contents("clean-x.csv");
     let model = factors(&sandbox, "--x clean-x.csv --entries clean-entries.csv");

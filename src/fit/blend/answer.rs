@@ -88,10 +88,28 @@ impl<'a> Blender<'a> {
         self.held_out.points(question, self.baseline(question), &effects)
     }
 
+    /// Known pairs are judged where the folds of all candidates overlap. Without those that were
+    /// dropped there may be far more such pairs.
+    fn refit_kept(&self, candidates: &[Candidate], weights: &mut [f64]) -> Result<()> {
+        let kept = Vec::from_iter((0..candidates.len()).filter(|&at| weights[at] > 0.0));
+        let effects = Vec::from_iter(kept.iter().map(|&at| candidates[at].effects));
+        let question = Question::KnownPairs;
+        let points = self.held_out.points(question, self.baseline(question), &effects)?;
+        let start = Vec::from_iter(kept.iter().map(|&at| weights[at]));
+        let refitted = points.fit(&Vec::from_iter(0..kept.len()), &start);
+        for (at, weight) in kept.into_iter().zip(refitted) {
+            weights[at] = weight;
+        }
+        Ok(())
+    }
+
     pub(super) fn weigh(&self, question: Question, candidates: &[Candidate]) -> Result<Answer> {
         self.prepared.input.job.check()?;
         let points = self.points(question, candidates)?;
         let mut common = select(&points);
+        if question == Question::KnownPairs && !self.prepared.plan.ranking {
+            self.refit_kept(candidates, &mut common)?;
+        }
         let null = points.losses(&[]);
         let alone = (0..candidates.len()).map(|at| points.fit(&[at], &vec![1.0; candidates.len()]));
         let gains_alone =

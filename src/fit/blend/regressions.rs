@@ -102,7 +102,8 @@ fn add_ridges(
             }
             Ok(())
         };
-    let is_short = |duals: &&[Coefficient]| RowIndex::suits(duals.len(), rows);
+    let count = members().count();
+    let is_short = |duals: &&[Coefficient]| RowIndex::suits(duals.len(), rows, count);
     for batch in Vec::from_iter(members().filter(|duals| !is_short(duals))).chunks(2 * LANE) {
         expand(x, batch, &|_, row| row as usize)?;
     }

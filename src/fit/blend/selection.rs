@@ -17,13 +17,14 @@ pub(super) fn select(points: &Points) -> Vec<f64> {
         let losses = points.losses(&weights);
         let evidence = |&candidate: &usize| {
             let rest = Vec::from_iter(kept.iter().copied().filter(|&other| other != candidate));
-            (losses.gain_over(&points.losses(&points.fit(&rest, &weights))).z(), candidate)
+            let without = points.losses(&points.fit(&rest, &weights));
+            (points.evidence(&losses, &without), candidate)
         };
         match kept.iter().map(evidence).min_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((z, weakest)) if z <= SIGNIFICANT / 2f64.sqrt() => {
                 kept.retain(|&it| it != weakest)
             }
-            _ if losses.gain_over(&points.losses(&none)).z() > SIGNIFICANT => return weights,
+            _ if points.evidence(&losses, &points.losses(&none)) > SIGNIFICANT => return weights,
             _ => return none,
         }
     }

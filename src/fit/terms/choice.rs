@@ -57,7 +57,7 @@ impl Choice {
             return evidence;
         }
         let best = (1..STEPS).max_by(|&a, &b| evidence[a].total_cmp(&evidence[b])).unwrap_or(0);
-        evidence[0] = of_left_out(best).max(0.0);
+        evidence[0] = of_left_out(best);
         evidence.map(|twice| twice / 2.0)
     }
 

@@ -83,6 +83,17 @@ impl Points {
         losses
     }
 
+    /// How many standard errors `losses` lie below `others`.
+    ///
+    /// A tiny effect that points the right way has a tiny error too. So a gain counts for no more
+    /// than its log likelihood G would at the best weight, which is √(G / 2).
+    pub fn evidence(&self, losses: &UnitLosses, others: &UnitLosses) -> f64 {
+        let gain = losses.gain_over(others);
+        let Criterion::Loss(loss) = self.criterion else { return gain.z() };
+        let likelihood = gain.total_loss() / loss.dispersion(losses.summary().loss);
+        gain.z().min((likelihood.max(0.0) / 2.0).sqrt())
+    }
+
     /// The best weights, none negative, for the candidates in `free`. The others get zero.
     pub fn fit(&self, free: &[usize], start: &[f64]) -> Vec<f64> {
         let is_free = |at: usize| free.contains(&at);

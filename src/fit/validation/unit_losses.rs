@@ -39,10 +39,14 @@ impl UnitLosses {
         Self(self.0.iter().zip(&others.0).map(|(own, other)| [other[0] - own[0], own[1]]).collect())
     }
 
+    pub fn total_loss(&self) -> f64 {
+        self.0.iter().map(|sums| sums[0]).sum()
+    }
+
     /// The mean, with its standard error.
     pub fn summary(&self) -> Validation {
         let weight = self.0.iter().map(|sums| sums[1]).sum::<f64>().max(f64::MIN_POSITIVE);
-        let loss = self.0.iter().map(|sums| sums[0]).sum::<f64>() / weight;
+        let loss = self.total_loss() / weight;
         let squares: f64 = self.0.iter().map(|sums| (sums[0] - sums[1] * loss).powi(2)).sum();
         Validation { loss, standard_error: squares.sqrt() / weight }
     }

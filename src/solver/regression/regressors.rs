@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::kernel::{
-    ByFeature, Cells, Dense, Picker, Pieces, Sweep, extract, scatter, split_work, vectorised,
+    ByFeature, Cells, Dense, LANE, Picker, Pieces, Sweep, extract, scatter, split_work, vectorised,
 };
 use crate::solver::candidates::Candidates;
 use crate::solver::settings::TRANSPOSED_CELLS;
@@ -226,9 +226,10 @@ pub(crate) struct RowIndex<'a> {
 }
 
 impl<'a> RowIndex<'a> {
-    /// Whether a response with so many observations is cheaper on a cut than beside others.
-    pub fn suits(observations: usize, rows: usize) -> bool {
-        4 * observations < rows
+    /// Whether one of `responses`, with so many observations, is cheaper on a cut than beside the
+    /// others. A few share their passes, which cost less than the copy that cuts are made from.
+    pub fn suits(observations: usize, rows: usize, responses: usize) -> bool {
+        4 * observations < rows && responses > 2 * LANE
     }
 
     /// These rows alone, numbered from zero, with the features that they have.
