@@ -86,9 +86,14 @@ pub(super) struct Checkpointer<'a> {
     saved: Mutex<Option<Instant>>,
 }
 
-fn data_hash(prepared: &Prepared) -> u64 {
+/// What the hash of the data covers beside the input.
+fn further_data<'a>(prepared: &'a Prepared) -> [&'a [f32]; 2] {
     let earlier = prepared.earlier.as_ref().map_or(&[][..], |model| &model.rows.selected.values);
-    prepared.input.hash(&[&prepared.labels.class_values, earlier])
+    [&prepared.labels.class_values, earlier]
+}
+
+fn data_hash(prepared: &Prepared) -> u64 {
+    prepared.input.hash(&further_data(prepared))
 }
 
 /// A table is known by its hash, since it may be larger than a header can be.
@@ -150,7 +155,11 @@ impl Checkpoint {
     /// Refuses the checkpoint of another fit, and passes over that of another attempt at this one.
     fn for_this(mut self, prepared: &Prepared) -> Result<Option<Self>> {
         let foreign = |cause: String| Error::input(cause).in_file(&self.path).advise(FORMAT.remedy);
-        if self.header.data != data_hash(prepared) {
+        let is_earlier = self.header.terms.is_none();
+        let has_same_data = self.header.data == data_hash(prepared)
+            || (is_earlier
+                && self.header.data == prepared.input.earlier_hash(&further_data(prepared))?);
+        if !has_same_data {
             return Err(foreign("the checkpoint was made from other data".into()));
         }
         // Options that a later version adds are absent from the file, and compared with their defaults.

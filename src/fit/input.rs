@@ -53,9 +53,25 @@ impl Input<'_> {
 
     /// A hash of everything that was read, and of `more`.
     pub fn hash(&self, more: &[&[f32]]) -> u64 {
+        let fingerprints = self.all_stores().map(|store| store.map_or(0, Store::fingerprint));
+        self.hash_with(fingerprints, more)
+    }
+
+    /// The same as earlier releases computed it.
+    pub fn earlier_hash(&self, more: &[&[f32]]) -> Result<u64> {
+        let [x, y, covariates] =
+            self.all_stores().map(|store| store.map_or(Ok(0), Store::fingerprint_of_format_1));
+        Ok(self.hash_with([x?, y?, covariates?], more))
+    }
+
+    fn all_stores(&self) -> [Option<&Store>; 3] {
+        [self.stores[ROWS], self.stores[COLUMNS], self.covariates]
+    }
+
+    fn hash_with(&self, fingerprints: [u64; 3], more: &[&[f32]]) -> u64 {
         let (entries, mut hash) = (self.entries, Xxh3::new());
-        for store in self.stores.into_iter().chain([self.covariates]) {
-            hash.update(&store.map_or(0, Store::fingerprint).to_le_bytes());
+        for fingerprint in fingerprints {
+            hash.update(&fingerprint.to_le_bytes());
         }
         let weights = entries.weights.as_deref().unwrap_or_default();
         let bounds = entries.intervals.as_deref().unwrap_or_default().as_flattened();

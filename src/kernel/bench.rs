@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::job::Job;
 use crate::store::Store;
 use crate::store::matrix::{Matrix, MatrixBuilder};
-use crate::store::tile::{BlockEncoder, block_cells};
+use crate::store::tile::{BlockEncoder, is_block_full};
 
 /// Factors of rank 16 for each feature of a matrix.
 pub struct Products {
@@ -37,7 +37,9 @@ impl Products {
                     encoder.push((feature % features) as u32, value);
                 }
                 encoder.end_row();
-                if encoder.cells() >= block_cells(features) || row + 1 == block.rows.end {
+                if is_block_full(encoder.rows(), encoder.cells(), features)
+                    || row + 1 == block.rows.end
+                {
                     builder.push(&encoder.finish())?;
                 }
             }

@@ -8,6 +8,7 @@ pub mod bench;
 mod by_feature;
 mod dense;
 mod fused;
+mod packed;
 mod pass;
 mod pieces;
 mod select;

@@ -41,7 +41,7 @@ impl Task {
         matrix.blocks[self.blocks.clone()].iter().map(move |block| {
             let tile = matrix.shards[block.shard].tile(panel, block.number);
             // The first tile of a shard can bring in a huge page.
-            pace(tile.columns.len() * 6 + if block.number == 0 { MIB } else { 0 });
+            pace(tile.size() + if block.number == 0 { MIB } else { 0 });
             (block, tile)
         })
     }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::store::matrix::{Block, Matrix, MatrixBuilder};
+use crate::store::packed::Packed;
 use crate::store::tile::{BlockEncoder, EncodedBlock};
 use crate::stream::{Array, Sorter, in_order};
 
@@ -70,6 +71,9 @@ impl Picker {
             let first = matrix.panel_features(panel).start / 64;
             let chosen = &self.chosen[first..];
             let tile = matrix.shards[block.shard].fetch(panel, block.number, &mut buffer)?;
+            if let Some(packed) = tile.packed {
+                self.add_packed(packed, 64 * first, &mut cells);
+            }
             // Whether a cell is chosen cannot be predicted, so this loop has no branch on it.
             hits.resize(hits.len().max(tile.columns.len() + 1), 0u32);
             let mut count = 0;
@@ -95,6 +99,23 @@ impl Picker {
         }
         cells.sort_by_key(|cell| cell.0);
         Ok(cells)
+    }
+
+    /// The chosen cells among the codes of a panel that starts with feature `first`.
+    fn add_packed(&self, packed: Packed<'_>, first: usize, cells: &mut Vec<(u32, u32, f32)>) {
+        let place = |column: usize| Some((column, self.place(first + column)?));
+        let chosen = Vec::from_iter((0..packed.packing.width).filter_map(place));
+        let digits = packed.packing.digits();
+        for row in 0..packed.rows {
+            let ((codes, within), mut count) = (packed.row(row), cells.len());
+            cells.resize(count + chosen.len(), (0, 0, 0.0));
+            for &(column, place) in &chosen {
+                let digit = digits[usize::from(codes[column])][within % 8];
+                cells[count] = (row as u32, place, digit.into());
+                count += usize::from(digit != 0);
+            }
+            cells.truncate(count);
+        }
     }
 }
 

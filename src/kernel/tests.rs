@@ -9,7 +9,7 @@ use super::tile::{Direction, multiply};
 use super::*;
 use crate::random::Random;
 use crate::store::matrix::{Matrix, MatrixBuilder};
-use crate::store::tile::BlockEncoder;
+use crate::store::tile::{BlockEncoder, Tile};
 
 pub(crate) type Cells = Vec<BTreeMap<u32, f32>>;
 
@@ -93,19 +93,73 @@ fn every_instruction_set_matches_the_scalar_product() {
         let matrix = encode(&cells, 300, 4096);
         let tile = matrix.shards[0].tile(0, 0);
         assert!(!tile.columns.is_empty() && tile.is_sound(1500, 300));
-        for width in [16, 32, 112] {
-            for direction in [Direction::Gather, Direction::Scatter, Direction::ScatterSquares] {
-                let (from, to) =
-                    if direction == Direction::Gather { (300, 1500) } else { (1500, 300) };
-                let source = random_dense(from, width, 2);
-                let expected = reference(&cells, direction, &source, to);
-                for level in levels() {
-                    let mut target = Dense::zeroed(to, width).unwrap();
-                    multiply(level, tile, direction, width, &source, &mut target);
-                    assert_close(&target, &expected);
-                }
+        assert_products(tile, &cells, 300);
+    }
+}
+
+#[track_caller]
+fn assert_products(tile: Tile<'_>, cells: &Cells, features: usize) {
+    for width in [16, 32, 112] {
+        for direction in [Direction::Gather, Direction::Scatter, Direction::ScatterSquares] {
+            let (from, to) = match direction {
+                Direction::Gather => (features, cells.len()),
+                _ => (cells.len(), features),
+            };
+            let source = random_dense(from, width, 2);
+            let expected = reference(cells, direction, &source, to);
+            for level in levels() {
+                let mut target = Dense::zeroed(to, width).unwrap();
+                multiply(level, tile, direction, width, &source, &mut target);
+                assert_close(&target, &expected);
             }
         }
+    }
+}
+
+/// Dosages up to `most` in common features and a few in rare ones, with some filled-in calls.
+fn random_panel(rows: usize, features: u32, most: u32, filled: f64) -> Cells {
+    let mut random = Random::new(most.into(), 0);
+    let mut cell = |feature: u32| {
+        let chance = if feature < features / 2 { 0.4 } else { 0.005 };
+        let copies = (0..most).filter(|_| random.uniform() < chance).count() as f32;
+        let value = if random.uniform() < filled { 0.37 } else { copies };
+        (value != 0.0).then_some((feature, value))
+    };
+    (0..rows).map(|_| (0..features).filter_map(&mut cell).collect()).collect()
+}
+
+#[test]
+fn packed_tiles_give_the_products_and_the_cells_of_listed_ones() {
+    for (rows, most, filled) in [(40, 1, 0.0), (37, 1, 0.02), (23, 2, 0.0), (11, 2, 0.02)] {
+        let cells = random_panel(rows, 3000, most, filled);
+        let matrix = encode(&cells, 3000, 4096);
+        let tile = matrix.shards[0].tile(0, 0);
+        let packing = tile.packed.unwrap().packing;
+        assert!(packing.base == most as usize + 1 && packing.width.abs_diff(1500) < 20);
+        assert!(tile.is_sound(rows, 3000) && !tile.is_sound(rows, 1400));
+        assert_products(tile, &cells, 3000);
+
+        let mut found = vec![Vec::new(); rows];
+        tile.for_each_cell(|row, column, value| found[row].push((column as u32, value)));
+        assert_eq!(found, Vec::from_iter(cells.iter().cloned().map(Vec::from_iter)));
+        assert_extraction(&matrix, cells);
+    }
+}
+
+#[test]
+fn a_code_with_a_digit_past_the_last_row_is_damage() {
+    let mut encoder = BlockEncoder::new(3000);
+    for row in random_panel(23, 3000, 2, 0.0) {
+        row.into_iter().for_each(|(feature, value)| encoder.push(feature, value));
+        encoder.end_row();
+    }
+    let mut words: Vec<u32> =
+        encoder.finish().bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
+    let last_group = 12 + 4 * words[2] as usize;
+    for (code, is_sound) in [(26, true), (27, false)] {
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut words);
+        bytes[last_group] = code;
+        assert_eq!(Tile::parse(bytes, 23).unwrap().is_sound(23, 3000), is_sound);
     }
 }
 
@@ -151,11 +205,15 @@ fn a_sweep_is_the_dense_product_for_any_block_size_and_the_same_for_any_threads(
 #[test]
 fn extraction_keeps_exactly_the_chosen_cells() {
     let cells = random_cells(700, 90_000, 40.0, false, 5);
-    let matrix = encode(&cells, 90_000, 300);
-    let list: Vec<u32> = (0..90_000).rev().step_by(7).collect();
-    let picker = Picker::new(90_000, &list).unwrap();
-    let (cut, share) = extract(&matrix, 0..3, &picker, &[], 64, &|row| row % 5 != 0).unwrap();
-    let mut found: Cells = vec![BTreeMap::new(); 700];
+    assert_extraction(&encode(&cells, 90_000, 300), cells);
+}
+
+#[track_caller]
+fn assert_extraction(matrix: &Matrix, cells: Cells) {
+    let list: Vec<u32> = (0..matrix.features as u32).rev().step_by(3).collect();
+    let (picker, blocks) = (Picker::new(matrix.features, &list).unwrap(), 0..matrix.blocks.len());
+    let (cut, share) = extract(matrix, blocks, &picker, &[], 64, &|row| row % 5 != 0).unwrap();
+    let mut found: Cells = vec![BTreeMap::new(); matrix.rows];
     cut.for_each_cell(0..cut.blocks.len(), |row, place, value| {
         found[row].insert(list[place], value);
     })

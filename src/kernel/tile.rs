@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f32x16};
 
+use super::packed;
 use super::simd::{LANE, dispatch};
 use crate::store::tile::{Rows, Tile, for_each_step};
 
@@ -261,6 +262,10 @@ pub(super) fn multiply(
     source: &[f32],
     target: &mut [f32],
 ) {
+    if let Some(codes) = tile.packed {
+        let (source, target) = (source.as_chunks().0, target.as_chunks_mut().0);
+        dispatch!(level, simd => packed::multiply(simd, codes, direction, width / LANE, source, target));
+    }
     if tile.columns.is_empty() {
         return;
     }
@@ -268,7 +273,7 @@ pub(super) fn multiply(
         return SQUARES.with_borrow_mut(|squares| {
             squares.clear();
             squares.extend(values.iter().map(|value| value * value));
-            let tile = Tile { values: Some(squares), ..tile };
+            let tile = Tile { packed: None, values: Some(squares), ..tile };
             multiply(level, tile, Direction::Scatter, width, source, target);
         });
     }

@@ -16,7 +16,7 @@ pub(super) const FILE: &str = "manifest.json";
 pub(super) const ROW_NAMES: &str = "rows.txt";
 pub(super) const FEATURE_NAMES: &str = "features.txt";
 pub(super) const FORMAT: &str = "sgimc-stream store";
-pub(super) const VERSION: u64 = 1;
+pub(super) const VERSION: u64 = 2;
 
 pub(super) fn shard_name(number: usize) -> String {
     format!("{number:06}.shard")
@@ -62,7 +62,8 @@ impl Manifest {
         let mut file: Value =
             serde_json::from_slice(bytes).map_err(|error| damaged(path, error))?;
         match file["version"].as_u64().filter(|_| file["format"] == FORMAT) {
-            Some(VERSION) => {}
+            // Format 1 has no packed tiles.
+            Some(1..=VERSION) => {}
             Some(version) if version > VERSION => {
                 let cause = format!(
                     "the store comes from a newer version: its format is {version}, \

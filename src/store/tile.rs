@@ -3,8 +3,13 @@
 //! Layout, little-endian: a `u32` header (cells << 2, has values << 1, is stepped); an `f32` for
 //! each cell unless all are 1; a `u16` column for each cell; then the rows. A well-filled tile has
 //! a `u16` count for each row. A thin one has a byte for each cell, the step from the row before.
+//!
+//! Common features may be packed instead. Then three `u32` come first (0, the base and the width),
+//! then the codes, padded to four bytes, and then all other cells as above, with counts.
 
 use std::ops::Range;
+
+use super::packed::{Packed, Packing};
 
 /// The most rows in a block.
 pub(crate) const BLOCK_ROWS: usize = 4096;
@@ -39,6 +44,15 @@ pub(crate) fn block_cells(features: usize) -> usize {
     if features > 1 << 19 { 1 << 19 } else { 1 << 17 }
 }
 
+/// Whether a store ends a block with so many rows and cells.
+pub(crate) fn is_block_full(rows: usize, cells: usize, features: usize) -> bool {
+    // A well-filled block may be packed, and then goes on to a whole number of groups of rows.
+    let is_dense = 8 * cells >= rows * features;
+    let is_even = rows.is_multiple_of(40) || (rows.is_multiple_of(5) && cells >= 1 << 19);
+    let may_end = !is_dense || is_even || cells >= 1 << 20;
+    rows == BLOCK_ROWS || (cells >= block_cells(features) && may_end)
+}
+
 /// How a tile says which row each cell is in.
 #[derive(Clone, Copy)]
 pub(crate) enum Rows<'a> {
@@ -46,9 +60,10 @@ pub(crate) enum Rows<'a> {
     Steps(&'a [u8]),
 }
 
-/// A view of an encoded tile. Its cells are in the order of their rows.
+/// A view of an encoded tile: its packed cells, and the listed ones in the order of their rows.
 #[derive(Clone, Copy)]
 pub(crate) struct Tile<'a> {
+    pub packed: Option<Packed<'a>>,
     pub rows: Rows<'a>,
     pub columns: &'a [u16],
     /// Absent when every value is 1.
@@ -58,8 +73,24 @@ pub(crate) struct Tile<'a> {
 impl<'a> Tile<'a> {
     /// Views `bytes`, which must be aligned to four, as a tile of a block of `rows` rows.
     pub fn parse(bytes: &'a [u8], rows: usize) -> Option<Self> {
+        let Some(rest) = bytes.strip_prefix(&[0; 4]) else {
+            return Self::parse_listed(bytes, rows);
+        };
+        let (base, rest) = rest.split_first_chunk()?;
+        let (width, rest) = rest.split_first_chunk()?;
+        let [base, width] = [base, width].map(|word| u32::from_le_bytes(*word) as usize);
+        let packing = Packing { base, width };
+        let length = packing.groups(rows) * width;
+        let (codes, rest) = rest.split_at_checked(length.next_multiple_of(4))?;
+        let listed = Self::parse_listed(rest, rows)?;
+        let packed = Some(Packed { packing, rows, codes: &codes[..length] });
+        let is_valid = [2, 3].contains(&base) && matches!(listed.rows, Rows::Counts(_));
+        is_valid.then_some(Self { packed, ..listed })
+    }
+
+    fn parse_listed(bytes: &'a [u8], rows: usize) -> Option<Self> {
         let Some((header, rest)) = bytes.split_first_chunk() else {
-            let empty = Self { rows: Rows::Steps(&[]), columns: &[], values: None };
+            let empty = Self { packed: None, rows: Rows::Steps(&[]), columns: &[], values: None };
             return bytes.is_empty().then_some(empty);
         };
         let header = u32::from_le_bytes(*header);
@@ -71,7 +102,7 @@ impl<'a> Tile<'a> {
             false => Rows::Counts(bytemuck::try_cast_slice(rest.get(..rows * 2)?).ok()?),
         };
         let values = if valued { Some(bytemuck::try_cast_slice(values).ok()?) } else { None };
-        Some(Self { rows, columns: bytemuck::try_cast_slice(columns).ok()?, values })
+        Some(Self { packed: None, rows, columns: bytemuck::try_cast_slice(columns).ok()?, values })
     }
 
     /// Whether every cell lies within `rows` by `columns` and is finite.
@@ -87,11 +118,17 @@ impl<'a> Tile<'a> {
             }
         };
         placed == self.columns.len()
+            && self.packed.is_none_or(|packed| packed.is_sound(columns))
             && self.columns.iter().copied().max().is_none_or(|last| usize::from(last) < columns)
             && self.values.is_none_or(|all| all.iter().fold(true, |ok, x| ok & x.is_finite()))
     }
 
-    /// Calls `visit` with each row that has cells, and their positions in the tile.
+    /// About how many bytes it has.
+    pub fn size(&self) -> usize {
+        6 * self.columns.len() + self.packed.map_or(0, |packed| packed.codes.len())
+    }
+
+    /// Calls `visit` with each row that has listed cells, and their positions in the tile.
     #[inline(always)]
     pub fn for_each_run(&self, mut visit: impl FnMut(usize, Range<usize>)) {
         let mut cell = 0;
@@ -115,12 +152,50 @@ impl<'a> Tile<'a> {
         }
     }
 
+    /// Calls `visit` with a row, and the columns and values of some of its cells, packed or listed.
+    /// Without values all are 1.
+    #[inline(always)]
+    pub fn for_each_row(&self, mut visit: impl FnMut(usize, &[u16], Option<&[f32]>)) {
+        let Some(packed) = self.packed else {
+            return self.for_each_run(
+                #[inline(always)]
+                |row, cells| {
+                    visit(row, &self.columns[cells.clone()], self.values.map(|all| &all[cells]))
+                },
+            );
+        };
+        let (mut columns, mut values) = (Vec::new(), Vec::new());
+        self.for_each_run(|row, cells| {
+            columns.clear();
+            values.clear();
+            packed.unpack_row(row, &mut columns, &mut values);
+            self.merge_listed(cells, &mut columns, &mut values);
+            visit(row, &columns, Some(&values));
+        });
+    }
+
+    /// Adds listed `cells` to the packed ones of their row. If both are in order, so is the result.
+    fn merge_listed(&self, cells: Range<usize>, columns: &mut Vec<u16>, values: &mut Vec<f32>) {
+        let mut left = columns.len();
+        columns.resize(left + cells.len(), 0);
+        values.resize(left + cells.len(), 0.0);
+        for (before, cell) in cells.enumerate().rev() {
+            while left > 0 && columns[left - 1] > self.columns[cell] {
+                (columns[left + before], values[left + before]) =
+                    (columns[left - 1], values[left - 1]);
+                left -= 1;
+            }
+            columns[left + before] = self.columns[cell];
+            values[left + before] = self.values.map_or(1.0, |all| all[cell]);
+        }
+    }
+
     /// Calls `visit` with the row, column and value of each cell.
     #[inline(always)]
     pub fn for_each_cell(&self, mut visit: impl FnMut(usize, usize, f32)) {
-        self.for_each_run(|row, cells| {
-            for cell in cells {
-                visit(row, self.columns[cell].into(), self.values.map_or(1.0, |all| all[cell]));
+        self.for_each_row(|row, columns, values| {
+            for (cell, &column) in columns.iter().enumerate() {
+                visit(row, column.into(), values.map_or(1.0, |all| all[cell]));
             }
         });
     }
@@ -165,6 +240,8 @@ pub(crate) struct BlockEncoder {
     panels: Vec<Pending>,
     rows: usize,
     cells: usize,
+    /// Format 1 of the store lists every cell.
+    pub may_pack: bool,
 }
 
 /// The tiles of one block, back to back.
@@ -179,20 +256,14 @@ pub(crate) struct EncodedBlock {
 impl BlockEncoder {
     pub fn new(features: usize) -> Self {
         let panels = (0..panel_count(features)).map(|_| Pending::default()).collect();
-        Self { panels, rows: 0, cells: 0 }
+        Self { panels, rows: 0, cells: 0, may_pack: true }
     }
 
     /// Adds a cell to the current row, which must not have this feature yet.
     #[inline]
     pub fn push(&mut self, feature: u32, value: f32) {
         let panel = panel_of(feature);
-        let pending = &mut self.panels[panel];
-        if value != 1.0 {
-            pending.values.resize(pending.columns.len(), 1.0);
-            pending.values.push(value);
-        }
-        pending.rows.push(self.rows as u16);
-        pending.columns.push((feature as usize - panel_start(panel)) as u16);
+        self.panels[panel].push(self.rows, (feature as usize - panel_start(panel)) as u16, value);
         self.cells += 1;
     }
 
@@ -214,7 +285,7 @@ impl BlockEncoder {
         let (rows, cells) = (std::mem::take(&mut self.rows), std::mem::take(&mut self.cells));
         let mut bytes = Vec::with_capacity(cells * 5 / 2);
         let ends = self.panels.iter_mut().map(|pending| {
-            pending.encode(rows, &mut bytes);
+            pending.encode(rows, self.may_pack, &mut bytes);
             bytes.len() as u32
         });
         EncodedBlock { rows, cells, ends: ends.collect(), bytes }
@@ -222,12 +293,53 @@ impl BlockEncoder {
 }
 
 impl Pending {
-    fn encode(&mut self, rows: usize, bytes: &mut Vec<u8>) {
-        let cells = self.columns.len();
-        if cells == 0 {
+    fn encode(&mut self, rows: usize, may_pack: bool, bytes: &mut Vec<u8>) {
+        if self.columns.is_empty() {
             return;
         }
-        let (valued, stepped) = (!self.values.is_empty(), cells < THIN * rows);
+        match may_pack.then(|| Packing::choose(rows, &self.columns, &self.values)).flatten() {
+            Some(packing) => {
+                self.pack(rows, packing, bytes);
+                self.list(rows, false, bytes);
+            }
+            None => self.list(rows, self.columns.len() < THIN * rows, bytes),
+        }
+    }
+
+    /// Writes the cells that can be packed, and keeps the others.
+    fn pack(&mut self, rows: usize, packing: Packing, bytes: &mut Vec<u8>) {
+        let header = [0, packing.base as u32, packing.width as u32];
+        bytes.extend(header.into_iter().flat_map(u32::to_le_bytes));
+        let start = bytes.len();
+        bytes.resize(start + (packing.groups(rows) * packing.width).next_multiple_of(4), 0);
+        let (mut rest, mut cell) = (Self::default(), 0);
+        for row in 0..rows {
+            let codes = &mut bytes[start + row / packing.group_rows() * packing.width..];
+            let place_value = packing.place_value(row);
+            while self.rows.get(cell) == Some(&(row as u16)) {
+                let (column, value) = (self.columns[cell], *self.values.get(cell).unwrap_or(&1.0));
+                match packing.digit(column, value) {
+                    0 => rest.push(row, column, value),
+                    digit => codes[usize::from(column)] += digit * place_value,
+                }
+                cell += 1;
+            }
+        }
+        *self = rest;
+    }
+
+    #[inline]
+    fn push(&mut self, row: usize, column: u16, value: f32) {
+        if value != 1.0 {
+            self.values.resize(self.columns.len(), 1.0);
+            self.values.push(value);
+        }
+        self.rows.push(row as u16);
+        self.columns.push(column);
+    }
+
+    fn list(&mut self, rows: usize, stepped: bool, bytes: &mut Vec<u8>) {
+        let (cells, valued) = (self.columns.len(), !self.values.is_empty());
         let header = (cells as u32) << 2 | u32::from(valued) << 1 | u32::from(stepped);
         bytes.extend(header.to_le_bytes());
         if valued {

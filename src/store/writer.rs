@@ -11,7 +11,7 @@ use super::manifest::{self, Manifest};
 use super::name_file::{NameFile, NamesInfo};
 use super::rows::RowChunk;
 use super::shard::{ShardBuilder, ShardInfo};
-use super::tile::{BLOCK_ROWS, BlockEncoder, EncodedBlock, block_cells};
+use super::tile::{BlockEncoder, EncodedBlock, block_cells, is_block_full};
 use crate::error::{OnFile, Result};
 use crate::input::ReadOptions;
 use crate::stream::budget;
@@ -70,7 +70,7 @@ impl<'a> StoreWriter<'a> {
                 self.block = RowChunk::with_capacity(full + full / 8);
             }
             self.block.push(row);
-            if self.block.rows() == BLOCK_ROWS || self.block.cells() >= full {
+            if is_block_full(self.block.rows(), self.block.cells(), self.features) {
                 self.waiting.push(std::mem::take(&mut self.block));
                 let threads = rayon::current_num_threads();
                 let cells: usize = self.waiting.iter().map(RowChunk::cells).sum();
