@@ -1,5 +1,6 @@
 //! Tallies any number of scored entries. The AUC is exact, through an external sort.
 
+use super::gaps::Gaps;
 use super::{Evaluation, Metric, Observation, Tally};
 use crate::error::Result;
 use crate::job::Job;
@@ -15,15 +16,22 @@ struct Ranked {
     signed_weight: u32,
 }
 
+/// A key that sorts from the highest score down.
+fn descending(score: f32) -> i32 {
+    // Adding zero makes -0 and +0 one score.
+    let bits = (score + 0.0).to_bits() as i32;
+    let ascending = if bits < 0 { bits ^ i32::MAX } else { bits };
+    (!ascending).max(i32::MIN + 1)
+}
+
 impl Ranked {
-    fn new(column: u32, entry: &Observation) -> Self {
-        // Adding zero makes -0 and +0 one score.
-        let bits = (entry.score + 0.0).to_bits() as i32;
-        let ascending = if bits < 0 { bits ^ i32::MAX } else { bits };
-        let weight = if entry.positive { entry.weight } else { -entry.weight };
-        Self { column, descending_score: !ascending, signed_weight: weight.to_bits() }
+    fn new(column: u32, descending_score: i32, signed_weight: f32) -> Self {
+        Self { column, descending_score, signed_weight: signed_weight.to_bits() }
     }
 }
+
+/// Receives an entry.
+type Visit<'a> = dyn FnMut(&Observation) -> Result<()> + 'a;
 
 pub(crate) struct Meter {
     names: Names,
@@ -31,19 +39,39 @@ pub(crate) struct Meter {
     /// One for each column, and then the pooled one.
     tallies: Array<Tally>,
     ranked: Sorter<Ranked>,
+    /// If the positives were told beforehand, the negatives go here.
+    gaps: Option<Gaps>,
 }
 
 impl Meter {
     pub fn new(names: Names, family: &'static [Metric]) -> Result<Self> {
-        Ok(Self { tallies: Array::zeroed(names.len() + 1)?, names, family, ranked: Sorter::new() })
+        let tallies = Array::zeroed(names.len() + 1)?;
+        Ok(Self { tallies, names, family, ranked: Sorter::new(), gaps: None })
+    }
+
+    /// Spares sorting the negatives. `list` must visit every positive that will be added.
+    pub fn expect_positives(&mut self, list: impl FnOnce(&mut Visit) -> Result<()>) -> Result<()> {
+        let (mut positives, pooled) = (Sorter::new(), self.names.len() as i32);
+        list(&mut |entry| {
+            for column in [entry.column as i32, pooled].into_iter().filter(|_| entry.positive) {
+                positives.push([column, descending(entry.score)])?;
+            }
+            Ok(())
+        })?;
+        self.gaps = Some(Gaps::new(self.names.len() + 1, positives)?);
+        Ok(())
     }
 
     pub fn add(&mut self, entry: &Observation) -> Result<()> {
         self.tallies.pace_jump();
         for column in [entry.column, self.names.len() as u32] {
             self.tallies[column as usize].add(entry);
-            if self.family[0] == Metric::Auc {
-                self.ranked.push(Ranked::new(column, entry))?;
+            let key = descending(entry.score);
+            match &mut self.gaps {
+                _ if self.family[0] != Metric::Auc => {}
+                _ if entry.positive => self.ranked.push(Ranked::new(column, key, entry.weight))?,
+                Some(gaps) => gaps.add_negative(column as usize, key, entry.weight),
+                None => self.ranked.push(Ranked::new(column, key, -entry.weight))?,
             }
         }
         Ok(())
@@ -51,7 +79,10 @@ impl Meter {
 
     /// Passes each column's ROC curve to `roc`, as (column, false and true positive rate).
     pub fn finish(self, roc: &mut dyn FnMut(usize, f64, f64), job: &Job) -> Result<Evaluation> {
-        let Self { names, family, mut tallies, ranked } = self;
+        let Self { names, family, mut tallies, mut ranked, gaps } = self;
+        if let Some(gaps) = gaps {
+            gaps.for_each(|column, key, weight| ranked.push(Ranked::new(column, key, -weight)))?;
+        }
         // Weights as [negative, positive]: of higher scores in the column, and of this score.
         let (mut above, mut tied) = ([0.0f64; 2], [0.0f64; 2]);
         let mut end_tie = |last: Ranked, ends_column: bool, tied: [f64; 2]| {
@@ -154,6 +185,9 @@ mod tests {
             let entries: Vec<_> = (0..=seed % 60).map(draw).collect();
             let names = Names::collect(["0", "1", "2"]).unwrap();
             let mut meter = Meter::new(names, Metric::with_dilutions(true)).unwrap();
+            if seed % 2 == 0 {
+                meter.expect_positives(|visit| entries.iter().try_for_each(visit)).unwrap();
+            }
             entries.iter().for_each(|entry| meter.add(entry).unwrap());
             let evaluation = meter.finish(&mut |_, _, _| {}, &job).unwrap();
             for (name, metrics) in evaluation.columns().chain([("", evaluation.pooled())]) {

@@ -1,5 +1,6 @@
 //! How good scores are: for each column, averaged over columns, and pooled over entries.
 
+mod gaps;
 mod interval;
 mod meter;
 mod tally;

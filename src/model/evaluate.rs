@@ -87,7 +87,7 @@ impl Model {
         let mut top = TopMetrics::new(if by_default { &[1, 3, 5] } else { &options.top });
         let names = test.column_names();
         job.run(|| {
-            let mut meter = Meter::new(Names::collect(names.iter())?, test.family())?;
+            let mut meter = test.meter(job)?;
             let mut current = 0;
             test.for_each(job, |row, entry| {
                 if std::mem::replace(&mut current, row) != row {
@@ -242,13 +242,25 @@ impl<'a> Test<'a> {
             .metrics(!matches!(self.labels, Labels::Values), self.model.loss != Loss::Logistic)
     }
 
+    /// A meter for these entries, whose scratch space follows the listed ones.
+    pub fn meter(&self, job: &Job) -> Result<Meter> {
+        let mut meter = Meter::new(Names::collect(self.column_names().iter())?, self.family())?;
+        // An unlisted pair is then a negative.
+        if self.missing_zero && !matches!(self.labels, Labels::Values) {
+            meter.expect_positives(|visit| {
+                self.for_each_with_bounds(job, false, |_, entry, _| visit(entry))
+            })?;
+        }
+        Ok(meter)
+    }
+
     /// Calls `visit` with the row and the outcome of every entry, row by row.
     pub fn for_each(
         &self,
         job: &Job,
         mut visit: impl FnMut(usize, &Observation) -> Result<()>,
     ) -> Result<()> {
-        self.for_each_with_bounds(job, |row, entry, _| visit(row, entry))
+        self.for_each_with_bounds(job, self.missing_zero, |row, entry, _| visit(row, entry))
     }
 
     /// The metrics of the values, and of the classes that `breakpoints` make of them.
@@ -258,7 +270,7 @@ impl<'a> Test<'a> {
         let meter = |family| Meter::new(Names::collect(names.iter())?, family);
         let mut values = meter(self.model.metrics(false, true))?;
         let (mut classes, mut neither) = (meter(Metric::family(true, false))?, 0u64);
-        self.for_each_with_bounds(job, |_, entry, bounds| {
+        self.for_each_with_bounds(job, self.missing_zero, |_, entry, bounds| {
             let positive = match self.labels {
                 Labels::Values => interpreter.is_resistant(entry, bounds),
                 Labels::Positive(_) | Labels::Counts => Some(entry.positive),
@@ -287,6 +299,7 @@ impl<'a> Test<'a> {
     fn for_each_with_bounds(
         &self,
         job: &Job,
+        with_unlisted: bool,
         mut visit: impl FnMut(usize, &Observation, [f32; 2]) -> Result<()>,
     ) -> Result<()> {
         let (entries, targets) = (self.entries, self.model.class_targets());
@@ -327,7 +340,7 @@ impl<'a> Test<'a> {
                 visit(row, &entry, bounds)
             };
             let listed = entries.offsets[row] as usize..entries.offsets[row + 1] as usize;
-            let fills_gaps = self.missing_zero && !listed.is_empty();
+            let fills_gaps = with_unlisted && !listed.is_empty();
             let mut next = 0;
             for at in listed {
                 pace(3 * size_of::<f32>());

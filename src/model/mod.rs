@@ -22,6 +22,7 @@ mod ranking;
 mod record;
 mod scorer;
 mod sheet;
+mod shortlist;
 #[cfg(test)]
 mod tests;
 mod vectors;

@@ -8,6 +8,7 @@ use super::explain::Reasons;
 use super::intervals::Intervals;
 use super::scorer::Scoring;
 use super::sheet::{Destination, Sheet};
+use super::shortlist::{BLOCK, Shortlister};
 use super::vectors::{ABSENT, Axis, Members, Vectors, positions_among};
 use super::vocabulary::quote_some;
 use super::{Features, Model};
@@ -397,20 +398,27 @@ impl Predictions<'_> {
             }
             return tick(total);
         }
-        let mut best = Vec::new();
-        for row in 0..self.scoring.rows.len() {
-            tick(row)?;
-            let is_wanted = self.excluded.spares(row);
-            for column in (0..self.scoring.columns.len()).filter(|&column| is_wanted(column)) {
-                let score = scorer.score(row, column)?;
-                match self.top {
-                    Some(top) => {
-                        keep_best(&mut best, top, &self.scoring.columns.names, (score, column, ()))
-                    }
-                    None => visit(Some((score, row, column)))?,
+        let Some(top) = self.top else {
+            for row in 0..total {
+                tick(row)?;
+                let is_wanted = self.excluded.spares(row);
+                for column in (0..self.scoring.columns.len()).filter(|&column| is_wanted(column)) {
+                    visit(Some((scorer.score(row, column)?, row, column)))?;
                 }
             }
-            best.drain(..).try_for_each(|(score, column, ())| visit(Some((score, row, column))))?;
+            return tick(total);
+        };
+        let (shortlister, mut best) = (Shortlister::new(self.model, &self.scoring)?, Vec::new());
+        for first in (0..total).step_by(BLOCK) {
+            tick(first)?;
+            for (row, list) in (first..).zip(shortlister.lists(first, top, &self.excluded)?) {
+                for column in list.paced().map(|&column| column as usize) {
+                    let offered = (scorer.score(row, column)?, column, ());
+                    keep_best(&mut best, top, &self.scoring.columns.names, offered);
+                }
+                best.drain(..)
+                    .try_for_each(|(score, column, ())| visit(Some((score, row, column))))?;
+            }
         }
         tick(total)
     }

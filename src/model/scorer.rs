@@ -22,6 +22,8 @@ struct Product {
     /// By row, with places among the classes of features; and by class, with places among the columns.
     left: Lists,
     right: Lists,
+    /// The largest magnitude in `right`.
+    largest: f32,
 }
 
 /// Some rows and columns, ready to be scored.
@@ -86,16 +88,14 @@ impl Scoring {
                 });
             let (cells, classes) = (described.cells.paced().copied(), half.facts.len());
             let turned = |[member, class, bits]: [u32; 3]| [class, member, bits];
-            products[side] = match side {
-                ROWS => Product {
-                    left: Lists::of(rows.len(), cells)?,
-                    right: Lists::of(classes, coefficients.map(turned))?,
-                },
-                _ => Product {
-                    left: Lists::of(rows.len(), coefficients)?,
-                    right: Lists::of(classes, cells.map(turned))?,
-                },
+            let (left, right) = match side {
+                ROWS => {
+                    (Lists::of(rows.len(), cells)?, Lists::of(classes, coefficients.map(turned))?)
+                }
+                _ => (Lists::of(rows.len(), coefficients)?, Lists::of(classes, cells.map(turned))?),
             };
+            let magnitudes = right.cells.paced().map(|cell| f32::from_bits(cell[1]).abs());
+            products[side] = Product { largest: magnitudes.fold(0.0, f32::max), left, right };
         }
         Ok(Self { rows, columns, products })
     }
@@ -105,6 +105,40 @@ impl Scoring {
             self.rows.own.look_up(row) == ABSENT,
             self.columns.own.look_up(column) == ABSENT,
         )
+    }
+
+    pub fn has_sparse(&self) -> bool {
+        self.products.iter().any(|product| !product.left.starts.is_empty())
+    }
+
+    /// Adds the sparse part of a row's scores to `sums`, in single precision and at the columns'
+    /// `places`. Returns the most terms that one sum has, and a bound on the sum of their magnitudes.
+    pub fn add_sparse(
+        &self,
+        model: &Model,
+        row: usize,
+        places: &[u32],
+        sums: &mut [f32],
+    ) -> (usize, f32) {
+        let (mut terms, mut bound, is_new) = (0, 0.0, self.rows.own[row] == ABSENT);
+        for (side, Product { left, right, largest }) in self.products.iter().enumerate() {
+            let ratio = |column_is_new| {
+                model.ratio(model.shape.width() + side, Question::new(is_new, column_is_new))
+            };
+            let ratios = [false, true].map(ratio);
+            for &[class, own] in left.get(row) {
+                let (factors, list) =
+                    (ratios.map(|it| it * f32::from_bits(own)), right.get(class as usize));
+                pace(3 * size_of_val(list));
+                for &[column, other] in list {
+                    let factor = factors[usize::from(self.columns.own[column as usize] == ABSENT)];
+                    sums[places[column as usize] as usize] += factor * f32::from_bits(other);
+                }
+                terms += 1;
+                bound += factors[0].abs().max(factors[1].abs()) * largest;
+            }
+        }
+        (terms, bound)
     }
 
     pub fn scorer<'a>(&'a self, model: &'a Model) -> Scorer<'a> {
@@ -139,7 +173,7 @@ impl Scorer<'_> {
             weighed.clear();
             weighed.extend(self.model.weighed(vector, Question::new(is_new, column_is_new)));
         }
-        for (side, Product { left, right }) in self.scoring.products.iter().enumerate() {
+        for (side, Product { left, right, .. }) in self.scoring.products.iter().enumerate() {
             let cells: usize =
                 left.get(self.row).iter().map(|cell| right.get(cell[0] as usize).len()).sum();
             // A look-up is a binary search, and takes as long as several steps of a scan.
@@ -150,7 +184,8 @@ impl Scorer<'_> {
 
     /// Both ways add the same products in the same order.
     fn sparse(&mut self, side: usize, column: usize) -> Result<f64> {
-        let (Product { left, right }, sums) = (&self.scoring.products[side], &mut self.sums[side]);
+        let (Product { left, right, .. }, sums) =
+            (&self.scoring.products[side], &mut self.sums[side]);
         let product = |a: u32, b: u32| f64::from(f32::from_bits(a)) * f64::from(f32::from_bits(b));
         let cells = left.get(self.row);
         self.look_ups[side] -= cells.len() as isize;
