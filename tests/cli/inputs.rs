@@ -64,7 +64,8 @@ fn every_format_gives_the_same_store_and_model() {
     let contents = |input: &str| {
         let _ = std::fs::remove_dir_all(sandbox.path("out"));
         sandbox.ok(&format!("convert {input} -o out"));
-        ["000000.shard", "features.txt", "rows.txt"].map(|file| sandbox.bytes(&format!("out/{file}")))
+        ["000000.shard", "features.txt", "rows.txt"]
+            .map(|file| sandbox.bytes(&format!("out/{file}")))
     };
     let clean = contents("clean-x.csv");
     let model = factors(&sandbox, "--x clean-x.csv --entries clean-entries.csv");

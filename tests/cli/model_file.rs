@@ -63,6 +63,20 @@ fn a_model_of_version_1_gives_the_same_calls() {
     sandbox.ok("report --model old/cohort.model -o report.html");
 }
 
+/// The fixture has weights for each question, and coefficients for single rows and columns.
+#[test]
+fn a_model_of_version_2_gives_the_same_scores() {
+    let sandbox = Sandbox::new();
+    sandbox.link("old", project().join("tests/fixtures/model-2"));
+    sandbox.ok("predict --model old/m.model --x old/x.csv --y old/y.csv -o scores.csv");
+    let [now, then] = ["scores.csv", "old/scores.csv"].map(|name| sandbox.csv(name));
+    assert_eq!((now.len(), &now[0]), (then.len(), &then[0]));
+    for (now, then) in now.iter().zip(&then).skip(1) {
+        let [score, saved] = [now, then].map(|line| line[2].parse::<f64>().unwrap());
+        assert!(now[..2] == then[..2] && (score - saved).abs() < 1e-4, "{now:?} against {then:?}");
+    }
+}
+
 /// Findings are optional arrays of version 1. The fixture was fitted to the recipe for MICs.
 #[test]
 fn saved_findings_read_as_they_were_written_and_older_models_say_that_they_have_none() {

@@ -43,6 +43,13 @@ impl Tally {
         (0..3).for_each(|at| self.moments[at] += other.moments[at]);
     }
 
+    /// Whether its values are 1 or 2, but for a few such as filled-in calls.
+    fn is_dosage(&self) -> bool {
+        let ([sum, high, low], count) = (self.moments, self.marks[0] as f64);
+        // The mean of (x − 1)(x − 2).
+        ((high + low - 3.0 * sum) / count + 2.0).abs() < 0.05
+    }
+
     /// Whether the feature is more than present or absent, its standard deviation over `rows`,
     /// and a p_f that makes its unit irrelevant.
     fn describe(&self, rows: f64, for_ridge: bool) -> (bool, f64, f64) {
@@ -229,7 +236,9 @@ impl SidePass<'_> {
         all.candidates.ridge_factors[feature] = factor * rarity as f32;
         all.near_zero &= factor == 0.0 || (is_measurement && mean.abs() < NEAR_ZERO * spread);
         all.distinct += usize::from(factor > 0.0);
-        if factor > 0.0 && is_measurement && 2.0 * tally.marks[0] as f64 > rows {
+        // Dosages are left as they are, like presences, so that they can stay packed.
+        let may_centre = is_measurement && !(plan.blend && tally.is_dosage());
+        if factor > 0.0 && may_centre && 2.0 * tally.marks[0] as f64 > rows {
             let is_far = plan.layout.intercept && mean.abs() > CENTRE_BEYOND * spread;
             all.centres.extend(is_far.then_some((feature as u32, mean as f32)));
             // The paper's term has only offsets to take the means back, and a new column has none.
@@ -253,24 +262,24 @@ fn tally_tile(
     seen: &[AtomicU64],
     tallies: &mut [Tally],
 ) {
-    tile.for_each_run(
+    tile.for_each_row(
         #[inline(always)]
-        |row, cells| {
+        |row, columns, values| {
             let row = block.rows.start + row;
-            if in_use[row] == 0 || cells.is_empty() {
+            if in_use[row] == 0 || columns.is_empty() {
                 return;
             }
             if seen[row / 64].load(Relaxed) & (1 << (row % 64)) == 0 {
                 seen[row / 64].fetch_or(1 << (row % 64), Relaxed);
             }
-            let columns = tile.columns[cells.clone()].iter().map(|&column| usize::from(column));
-            match tile.values {
+            let columns = columns.iter().map(|&column| usize::from(column));
+            match values {
                 None => {
                     let term = Tally::of_cell(row, 1.0);
                     columns.for_each(|column| tallies[column].add(&term));
                 }
                 Some(values) => columns
-                    .zip(&values[cells])
+                    .zip(values)
                     .for_each(|(column, &value)| tallies[column].add(&Tally::of_cell(row, value))),
             }
         },

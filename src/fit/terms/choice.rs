@@ -3,6 +3,7 @@
 //! The lowest point of a noisy curve is a poor guess at its bottom, so steps count by their
 //! posterior probability. The prior is what the other rows or columns support.
 
+use super::regressions::Penalty;
 use crate::fit::policy::{FOLDS, NEGLIGIBLE_STEP};
 use crate::fit::validation::{mixture_prior, posterior};
 use crate::random::mix;
@@ -17,6 +18,8 @@ pub(super) struct Choice {
     folds: usize,
     /// Whether to take the strongest penalty that is nearly as likely as the best.
     sparing: bool,
+    /// What the other folds owe to a fold's luck, as a multiple of its own gain.
+    shared_luck: f64,
 }
 
 /// With three folds or more, the parts are the folds. Fewer are split at random.
@@ -34,8 +37,10 @@ pub(super) fn gains(response: &Response, effects: &[Steps], row_of: impl Fn(u32)
 }
 
 impl Choice {
-    pub fn new(members: &[&Gains], folds: usize, sparing: bool) -> Self {
-        let mut choice = Self { priors: Vec::new(), folds, sparing };
+    pub fn new(members: &[&Gains], folds: usize, penalty: Penalty, sparing: bool) -> Self {
+        // A ridge is linear, which makes the two equal. For a lasso the luck also picks the features.
+        let shared_luck = if penalty == Penalty::Ridge { 1.0 } else { 2.0 };
+        let mut choice = Self { priors: Vec::new(), folds, sparing, shared_luck };
         for left_out in 0..=FOLDS {
             let evidence =
                 Vec::from_iter(members.iter().map(|gains| choice.evidence(gains, left_out)));
@@ -57,7 +62,7 @@ impl Choice {
             return evidence;
         }
         let best = (1..STEPS).max_by(|&a, &b| evidence[a].total_cmp(&evidence[b])).unwrap_or(0);
-        evidence[0] = of_left_out(best);
+        evidence[0] = self.shared_luck * of_left_out(best);
         evidence.map(|twice| twice / 2.0)
     }
 

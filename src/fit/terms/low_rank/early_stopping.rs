@@ -71,12 +71,17 @@ pub(super) struct Ending {
     /// find its very best: the weights make up for a little shrinkage.
     pub patience: i32,
     pub loss: Loss,
+    /// Losses within this many standard errors are level too.
+    pub errors: f64,
 }
 
 /// Whether going on is unlikely to find a better model.
-pub(super) fn has_ended(steps: &[PathStep], Ending { selects, patience, loss }: Ending) -> bool {
-    let (null, last, lowest) = (steps[0].plain.loss, steps.len() - 1, lowest(steps).1.loss);
-    let bottom = first_within(steps, lowest + LEVEL * lowest.max(LEVEL / 10.0 * null)).step;
+pub(super) fn has_ended(steps: &[PathStep], ending: Ending) -> bool {
+    let Ending { selects, patience, loss, errors } = ending;
+    let (null, last) = (steps[0].plain.loss, steps.len() - 1);
+    let Validation { loss: lowest, standard_error } = lowest(steps).1;
+    let level = f64::max(LEVEL * lowest.max(LEVEL / 10.0 * null), errors * standard_error);
+    let bottom = first_within(steps, lowest + level).step;
     let mu = relative_mu(steps, last);
     let is_past = |count: i32| mu <= 1.01 * relative_mu(steps, bottom) * STEP_RATIO.powi(count);
     // The first features can overfit before others make them useful.
@@ -132,7 +137,10 @@ mod tests {
     #[test]
     fn a_path_ends_only_after_a_clear_turn() {
         let should_stop = |steps: &[PathStep]| {
-            has_ended(steps, Ending { selects: true, patience: 2, loss: Loss::Squared })
+            has_ended(
+                steps,
+                Ending { selects: true, patience: 2, loss: Loss::Squared, errors: 0.0 },
+            )
         };
         assert!(!should_stop(&path(&[1.0, 0.8, 0.6, 0.5])));
         assert!(!should_stop(&path(&[1.0, 0.8, 0.5, 0.6])));

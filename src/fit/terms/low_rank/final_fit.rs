@@ -27,17 +27,17 @@ impl TermFit<'_> {
             ((worst - 1.0) / 10.0).min(ROUGH_TOLERANCES[1])
         };
         let most = ROUGH_ROUNDS.iter().find(|round| worst > round.0).map_or(ROUND, |round| round.1);
+
         let left = options.max_alternations.saturating_sub(state.progress.history.len()).max(1);
-        let (tolerance, problem, mut factors) = (
-            rough.max(options.tolerance),
-            self.problem(state, WHOLE, relative_mu),
-            state.current[0].try_clone()?,
-        );
-        let info = solver::solve(
-            &problem,
-            &mut factors,
-            StoppingCriteria::new(tolerance, left.min(most)),
-        )?;
+        // A factorisation selects nothing, so only its scores matter.
+        let is_rough = self.setup.is_factorisation();
+        let wanted = options.tolerance.max(if is_rough { ROUGH_TOLERANCES[0] } else { 0.0 });
+        let tolerance = rough.max(wanted);
+        let stop =
+            StoppingCriteria { is_rough, ..StoppingCriteria::new(tolerance, left.min(most)) };
+        let problem = self.problem(state, WHOLE, relative_mu);
+        let mut factors = state.current[0].try_clone()?;
+        let info = solver::solve(&problem, &mut factors, stop)?;
         let (selected, rank) = (problem.selected_count(&factors, ROWS), factors.rank());
         state.current = Arc::new(vec![factors]);
         let (_, sets) = self.check(state, &SIDES, relative_mu)?;
@@ -48,7 +48,7 @@ impl TermFit<'_> {
             "round {}: objective {:.6e}, {selected} selected, rank {rank}",
             progress.rounds, info.objective
         ));
-        let complete = tolerance == options.tolerance && progress.worst <= 1.0 + tolerance;
+        let complete = tolerance == wanted && progress.worst <= 1.0 + tolerance;
         if complete && info.status != Status::IterationLimit {
             progress.status = info.status;
         } else if progress.history.len() >= options.max_alternations {

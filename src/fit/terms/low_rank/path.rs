@@ -144,9 +144,10 @@ impl TermFit<'_> {
 
     pub(super) fn ending(&self) -> Ending {
         let selects = SIDES.into_iter().any(|side| self.selects(side));
-        let patience =
-            if self.setup.is_alone || self.session.prepared.plan.ranking { 2 } else { 1 };
-        Ending { selects, patience, loss: self.data.loss }
+        let is_ranking = self.session.prepared.plan.ranking;
+        let patience = if self.setup.is_alone || is_ranking { 2 } else { 1 };
+        // NDCG moves in jumps, and may creep on for many steps.
+        Ending { selects, patience, loss: self.data.loss, errors: is_ranking.into() }
     }
 
     fn validate_step(&self, state: &State, mu: f64, status: Status) -> Result<PathStep> {

@@ -48,6 +48,11 @@ impl TermFit<'_> {
             (progress.stage, progress.status, progress.history) =
                 (Stage::Done, info.status, info.history);
         }
+        if chosen.refit && !self.setup.is_alone {
+            // The refit would magnify a faint direction that no fold had, and so none has judged.
+            let ranks = plain.iter().map(|factors| factors.rank());
+            state.progress.rank = ranks.max().unwrap_or(0).max(1);
+        }
         plain.truncate(1);
         (state.current, state.best) = (Arc::new(plain), Arc::new(judged));
         (state.progress.chosen, state.progress.worst) = (chosen, 1.0);
