@@ -5,6 +5,8 @@ use std::process::Command;
 use crate::support::{Run, Sandbox};
 
 const FIT: &str = "fit --rank 1 --ridge 0.01 -o m";
+/// For tests that only ask what was read.
+const QUICK: &str = "fit --rank 1 --lambda 1 --no-findings -o m --x x.csv --entries e.csv";
 
 /// A header, and a line for each of `count` numbers.
 pub fn lines(header: &str, count: usize, line: impl Fn(usize) -> String) -> String {
@@ -264,4 +266,127 @@ fn libsvm_parts_and_models_share_one_sort_of_labels() {
     sandbox.write("x/2.svm", "1\n");
     sandbox.ok(&format!("{FIT} --x x --missing zero")).says(&["8 entries in 7 rows and 3 columns"]);
     sandbox.ok("evaluate --model m --x x/1.svm").says(&["2 entries in 2 rows and 2 columns"]);
+}
+
+#[test]
+fn units_and_predictions_count_under_any_heading() {
+    let sandbox = with_x("v");
+    let write = |odd: &str, usual: &str| {
+        let end = |row| if row == 2 { odd.to_owned() } else { format!("{},{usual}", crop(row)) };
+        sandbox.write(
+            "e.csv",
+            lines("id,drug,value,Art", 12, |at| format!("v{},z,{}", at + 1, end(at + 1))),
+        );
+    };
+    write("0.0255,uM", "nM");
+    sandbox.ok(&format!("{FIT} --x x.csv --entries e.csv")).says(&["1 values were converted"]);
+    assert_eq!(scores(&sandbox, "z"), [20.5, 25.5]);
+    write("30,mm", "mg/L");
+    sandbox.fails(QUICK, 1, &["11 in \"mg/L\", 1 in \"mm\""]);
+    write("1e38,M", "nM");
+    sandbox.fails(QUICK, 1, &["a value in \"M\"", "too large"]);
+    write("99,predicted", "measured");
+    sandbox.ok(QUICK).says(&["1 lines are predictions", "11 entries"]);
+    for (odd, usual) in [("3,F", "M"), ("3,am", "pm"), ("3,Computational Biology", "Botany")] {
+        write(odd, usual);
+        sandbox.ok(QUICK).says(&["columns not used: \"Art\"", "12 entries"]);
+    }
+}
+
+#[test]
+fn a_sign_counts_on_any_line_and_needs_a_finite_number() {
+    let sandbox = with_x("v");
+    let write = |last: &str| {
+        let end = |at| if at == 599 { last.to_owned() } else { format!(",{at}.5") };
+        sandbox.write(
+            "e.csv",
+            lines("id,drug,op,value", 600, |at| {
+                format!("v{},d{},{}", at % 12 + 1, at % 2, end(at))
+            }),
+        );
+    };
+    write(">,7");
+    sandbox.ok(QUICK).says(&["0 open below and 1 open above"]);
+    write(">,inf");
+    sandbox.fails(QUICK, 1, &["line 601", "infinite"]);
+}
+
+#[test]
+fn the_advice_on_mixed_units_keeps_most_of_the_whole_table() {
+    let sandbox = with_x("v");
+    let line = |at: usize| {
+        format!("v{},d{},{at}.5,{}", at % 12 + 1, at / 12, if at < 26 { "mg/L" } else { "mm" })
+    };
+    sandbox.write("e.csv", lines("id,drug,value,unit", 36, line));
+    let refusal = sandbox.fails(QUICK, 1, &["10 values in all columns"]).stderr;
+    follow(&sandbox, QUICK, &refusal, "what to do").says(&["26 entries"]);
+}
+
+#[test]
+fn years_dates_and_further_names_are_no_traits() {
+    let sandbox = with_x("v");
+    let columns: [(&str, usize, &dyn Fn(usize) -> usize); 5] = [
+        ("Jahr", 1, &|at| 2000 + at % 5),
+        ("sown_date", 1, &|at| 45_360 + at % 7),
+        ("regno", 1, &|at| 70_000 + 917 * (at % 12)),
+        // Traits of the same sizes.
+        ("Ertrag", 2, &|at| 1900 + at * 37 % 149),
+        ("stand", 2, &|at| 45_360 + at * 5 % 23),
+    ];
+    for (name, count, cell) in columns {
+        let line = |at: usize| format!("v{},{at}.5,{}", at % 12 + 1, cell(at));
+        sandbox.write("e.csv", lines(&format!("gen,oil,{name}"), 24, line));
+        sandbox.ok(QUICK).says(&[&format!("entries in 12 rows and {count} columns")]);
+    }
+}
+
+#[test]
+fn the_likeliest_reading_is_offered_first() {
+    let first = |stem: &str, table: String, flags: &str, outcome: &str| {
+        let sandbox = with_x(stem);
+        sandbox.write("e.csv", table);
+        let refusal = sandbox.fails(QUICK, 1, &["several readings"]).stderr;
+        assert!(
+            refusal.lines().find(|it| it.starts_with("  - ")).unwrap().contains(flags),
+            "{refusal}"
+        );
+        follow(&sandbox, QUICK, &refusal, "  - ").says(&[outcome]);
+    };
+    let activity = |at: usize| format!("{},v{},=,{at}.5,nM,{}", 7000 + 91 * at, at + 1, 8 + at % 2);
+    let table = lines("regno,molecule,relation,potency,units,trust", 12, activity);
+    first("v", table, "value-key \"potency\"", "12 entries in 12 rows and 1 col");
+    let result = |at: usize| format!("v{},z,{}", at + 1, [">2,NA,R", "NA,24,S", "1,NA,S"][at % 3]);
+    let table = lines("id,substance,mic,disk,call", 12, result);
+    first("v", table, "column-key \"substance\"", "12 entries in 12 rows and 1 columns; R is");
+    let plot = |at: usize| format!("{},{},{at}.5", at + 1, at * 5 % 12 + 1);
+    let table = lines("parcela,linea,rend", 24, plot);
+    first("", table, "row-key \"linea\"", "24 entries in 12 rows and 1 col");
+    let plot = |at: usize| {
+        format!("r{},b{},v{},{at}.5,9{at}.5", at / 12, at / 3, at * (5 + at / 12 * 6) % 12 + 1)
+    };
+    let table = lines("rep,Teil,gen,oil,tall", 48, plot);
+    first("v", table, "layout wide", "96 entries in 12 rows and 2 col");
+}
+
+#[test]
+fn the_flags_for_a_code_reach_only_the_table_that_has_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "x.csv",
+        lines("id,m", 12, |at| format!("v{at},{}", if at == 3 { 9 } else { at % 3 })),
+    );
+    sandbox.write("e.csv", lines("id,score", 12, |at| format!("v{at},{at}")));
+    let run = follow(&sandbox, QUICK, &sandbox.ok(QUICK).stderr, "if it means missing");
+    run.says(&["1 missing cells were filled", "12 entries"]);
+}
+
+#[test]
+fn an_export_without_a_header_gets_only_advice_that_can_work() {
+    let sandbox = with_x("v");
+    let line = |at: usize| format!("{at},2031-04-28,v{at},<=1,4\n");
+    sandbox.write("e.csv", (1..=12).map(line).collect::<String>());
+    let run = sandbox.fails(QUICK, 1, &["names the 5 columns, with id for column 3"]);
+    assert!(!run.stderr.contains("layout long"));
+    sandbox.write("e.csv", format!("no,day,id,p,q\n{}", sandbox.read("e.csv")));
+    sandbox.ok(QUICK).says(&["24 entries in 12 rows and 2 col"]);
 }

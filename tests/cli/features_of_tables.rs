@@ -326,3 +326,101 @@ fn a_model_keeps_its_list_of_variants_and_not_that_of_samples() {
     run.says(&["--variants 1"]);
     assert_eq!(run.stdout.lines().count(), 4);
 }
+
+#[test]
+fn a_code_is_noted_on_any_line_in_any_column_and_part() {
+    let sandbox = Sandbox::new();
+    let call = |at: usize| format!("s{at},{}", if at == 590 { 9 } else { at % 3 });
+    sandbox.write("late.csv", lines("id,m", 600, call));
+    let header = (0..80).fold("id".to_owned(), |text, at| format!("{text},c{at}")) + ",m";
+    let calls =
+        |at: usize| format!("s{at},{}{}", "1,".repeat(80), if at == 3 { 9 } else { at % 3 });
+    sandbox.write("wide.csv", lines(&header, 8, calls));
+    sandbox.write("parts/1.csv", lines("id,m", 8, call));
+    sandbox.write("parts/2.csv", "id,m\nlast,9\n");
+    for input in ["late.csv", "wide.csv", "parts"] {
+        let run = sandbox.ok(&format!("convert {input} -o out.parquet"));
+        assert_eq!(run.stderr.matches("\"m\": 9 was read as a value").count(), 1, "{}", run.stderr);
+    }
+    sandbox.write("parts/3.csv", "id,m\nlater,7\n");
+    assert!(!sandbox.ok("convert parts -o out.parquet").stderr.contains("9 was read"));
+    sandbox.write("x.csv", "id,f,g\na,-9,2\nb,50,-999\nc,52,4\n");
+    let notes = ["\"f\": -9 is far below", "\"g\": -999 is far below"];
+    sandbox.ok("convert x.csv --fill mean -o out.parquet").says(&notes);
+    assert_eq!(written(&sandbox), "a: f=51 g=2; b: f=50 g=3; c: f=52 g=4");
+}
+
+#[test]
+fn the_reports_of_several_programs_on_one_sample_are_one_row() {
+    let sandbox = Sandbox::new();
+    let rgi = "ORF_ID\tStart\tBest_Hit_ARO\tDrug Class\tPercentage Length of Reference Sequence\n";
+    sandbox.write(
+        "r/a.rgi.txt",
+        format!("{rgi}c_1 # 7\t7\tQ-1\tzorin\t100.0\nc_2 # 9\t9\tcut\tzorin\t40.0\n"),
+    );
+    sandbox.write("r/Giorgi.txt", rgi);
+    let ariba = "#ariba_ref_name\tref_name\tref_len\tref_base_assembled\n";
+    sandbox.write(
+        "r/a_ariba_report.tsv",
+        format!("{ariba}x\tabc\t60\t60\nx\tabc\t60\t60\ny\tbit\t600\t150\n"),
+    );
+    sandbox.write("r/a_resfinder.txt", "Resistance gene\tIdentity\tCoverage\ntetZ\t99,1\t61,5\n");
+    assert_eq!(converted(&sandbox, "r"), "Giorgi:; a: Q-1 abc bit cut tetZ");
+    assert_eq!(
+        converted(&sandbox, "r --pool-hits"),
+        "Giorgi:; a: Q-1 Q-1 family abc abc family bit broken cut broken tetZ broken zorin class"
+    );
+    sandbox.write("s/a_1.txt", rgi);
+    sandbox.write("s/a_2.txt", ariba);
+    sandbox.ok("convert s -o out.parquet").says(&["\"a_1\" and \"a_2\", share no name"]);
+
+    sandbox.write("u/a.tsv", "orf\tfrom\tto\thit\no1\t7\t90\tp\no2\t99\t400\tq\n");
+    sandbox.write("u/b.tsv", "orf\tfrom\tto\thit\no3\t5\t70\tp\n");
+    let line = "convert u -o out.parquet";
+    let advice = sandbox
+        .run(line)
+        .stderr
+        .replace(", and its column of genes with --feature-key", " --feature-key hit");
+    follow(&sandbox, line, &advice, "a report on one sample");
+    assert_eq!(written(&sandbox), "a: p q; b: p");
+}
+
+#[test]
+fn json_is_named_however_it_is_spaced() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t/a.results.json", "{\n  \"id\": \"a\",\n  \"dr_variants\": []\n}\n");
+    for input in ["t/a.results.json", "t"] {
+        sandbox.fails(&format!("convert {input} -o out"), 1, &["tb-profiler collate"]);
+    }
+    sandbox.write("x", "[\n  {\n    \"id\": 1\n  }\n]\n");
+    sandbox.fails("convert x -o out", 1, &["is JSON", "Parquet or CSV"]);
+}
+
+#[test]
+fn any_table_with_a_column_of_rows_names_all_rows() {
+    let sandbox = Sandbox::new();
+    sandbox.write("x.csv", "id,feature,value\na,f,1\n");
+    for table in [
+        "id,t,Remarks\na,1.5,seen\nb,2.5,seen\nc,3.5,seen\n",
+        "About,Values\nid,t\na,1.5\nb,2\nc,3\n",
+    ] {
+        sandbox.write("all.csv", table);
+        assert_eq!(converted(&sandbox, "x.csv --all-rows all.csv"), "a: f; b:; c:");
+    }
+}
+
+#[test]
+fn a_hapmap_of_counts_is_read_as_a_table() {
+    let sandbox = Sandbox::new();
+    let full = "strand\tassembly#\tcenter\tprotLSID\tassayLSID\tpanelLSID\tQCcode";
+    for (names, cells) in [("maf", "0.25"), (full, "+\tNA\tlab\tNA\tNA\tNA\tNA")] {
+        let line =
+            |at: usize| format!("m{at}\tA/G\t1\t{at}7\t{cells}\t{}\t0\t{}", at / 3, at / 3 * 2);
+        sandbox
+            .write("g.txt", lines(&format!("rs#\talleles\tchrom\tpos\t{names}\ta\tb\tc"), 4, line));
+        let line = "convert g.txt -o out.parquet";
+        let refusal = sandbox.fails(line, 1, &["count alleles"]).stderr;
+        follow(&sandbox, line, &refusal[refusal.find("): ").unwrap()..], "--layout");
+        assert_eq!(written(&sandbox), "a: m3; b:; c: m3=2");
+    }
+}

@@ -137,3 +137,26 @@ fn each_input_of_a_fit_has_its_own_flags() {
     let run = sandbox.ok(&format!("{fit} --entries-row-key FID --positive case"));
     run.says(&["x.csv: read as a long table", "case is positive"]);
 }
+
+#[test]
+#[ignore = "needs Python"]
+fn east_asian_dates_are_no_numbers_and_a_matrix_is_not_filled() {
+    let sandbox = Sandbox::new();
+    let script = r#"
+import zipfile, numpy, openpyxl, scipy.sparse
+book = openpyxl.Workbook()
+for line in (["id", "f", "seen"], ["a", 2, 45352], ["b", 3, 45353]):
+    book.active.append(line)
+book.active["C2"].number_format = book.active["C3"].number_format = "0.00"
+book.save("plain.xlsx")
+with zipfile.ZipFile("plain.xlsx") as old, zipfile.ZipFile("x.xlsx", "w") as new:
+    for name in old.namelist():
+        new.writestr(name, old.read(name).replace(b'numFmtId="2"', b'numFmtId="58"'))
+scipy.sparse.save_npz("x.npz", scipy.sparse.csr_matrix([[1, numpy.nan], [2, 3]]))
+"#;
+    let run = Run::of(Command::new("python3").args(["-c", script]).current_dir(sandbox.path("")));
+    assert_eq!(run.code, 0, "{}", run.stderr);
+    sandbox.ok("convert plain.xlsx -o plain.parquet").says(&["4 non-zeros"]);
+    sandbox.ok("convert x.xlsx -o x.parquet").says(&["columns not used: \"seen\"", "2 non-zeros"]);
+    sandbox.fails("convert x.npz --fill mean -o out", 1, &["NaN", "cannot be filled"]);
+}

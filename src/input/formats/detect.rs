@@ -9,7 +9,7 @@ use sgimc_text::{Decompressed, Row};
 use super::Table;
 use super::archive::Archive;
 use super::columnar::{Frame, IpcFile, ParquetFile};
-use super::files::InputFile;
+use super::files::{COLLATE, InputFile, is_tb_profiler};
 use super::lines::{Lines, read_error};
 use super::matrix::{Market, Numpy, Scipy, libsvm};
 use super::text::{TextTable, is_workbook};
@@ -45,7 +45,7 @@ pub(crate) enum Format {
 }
 
 const AS_TABLE: &str = "save it as Parquet or CSV";
-const MAGIC: [(&[u8], Format); 20] = [
+const MAGIC: [(&[u8], Format); 18] = [
     (b"PAR1", Format::Parquet),
     (b"PARE", Format::Parquet),
     (b"ARROW1", Format::Arrow),
@@ -66,8 +66,6 @@ const MAGIC: [(&[u8], Format); 20] = [
     (b"<stata_dta>", Format::Unsupported("a Stata file", "save it with export delimited")),
     (b"$FL2", Format::Unsupported("an SPSS file", AS_TABLE)),
     (b"SQLite format", Format::Unsupported("an SQLite database", AS_TABLE)),
-    (b"{\"", Format::Unsupported("JSON", AS_TABLE)),
-    (b"[{", Format::Unsupported("JSON", AS_TABLE)),
     (b"<!DOCTYPE", Format::Unsupported("a web page", "download the file itself")),
 ];
 
@@ -85,6 +83,10 @@ impl Format {
                 Self::Unsupported("a binary table inside gzip", "unpack it with gunzip")
             }
             Some(format) => format,
+            None if is_json(&start) && is_tb_profiler(path) => {
+                Self::Unsupported("TB-Profiler's JSON", COLLATE)
+            }
+            None if is_json(&start) => Self::Unsupported("JSON", AS_TABLE),
             None if start.get(16..) == Some(b"bgen") && start.contains(&0) => Self::Unsupported(
                 "BGEN",
                 "convert it with plink2 --bgen FILE.bgen ref-first --sample FILE.sample --make-pgen",
@@ -149,6 +151,11 @@ fn is_bimbam(line: &str) -> bool {
     cells.len() > 4 && cells[1..3].iter().all(is_allele) && cells[3..].iter().all(|it| is_value(it))
 }
 
+fn is_json(start: &[u8]) -> bool {
+    let mut marks = start.iter().filter(|byte| !byte.is_ascii_whitespace());
+    matches!([marks.next(), marks.next()], [Some(b'{'), Some(b'"')] | [Some(b'['), Some(b'{')])
+}
+
 fn is_text(start: &[u8]) -> bool {
     let printable = |byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace();
     start.len() > 4 && start.iter().all(printable)
@@ -180,6 +187,7 @@ pub(crate) fn open(
         Format::Market => Market::open(path).map(Contents::Market),
         Format::Libsvm => Ok(Contents::Libsvm),
         Format::Other => match foreign_text(path) {
+            Some(("HapMap", _)) if options.transpose => text(),
             Some((what, advice)) => Err(unsupported(what, advice)),
             None => text(),
         },

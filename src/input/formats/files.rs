@@ -1,9 +1,13 @@
 //! Turns the paths that the user gave into a list of files.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
+
+use sgimc_text::Decompressed;
 
 use crate::error::{Error, OnFile, Result};
 use crate::input::values::cell::listed;
+use crate::input::values::headings::is_usual;
 use crate::job::Job;
 
 const DEEPEST_FOLDER: usize = 16;
@@ -112,8 +116,10 @@ pub(crate) fn data_files(files: Vec<InputFile>, job: &Job) -> Result<Vec<InputFi
     });
     let names = listed(skipped.iter().map(|file| file_name(&file.path)));
     if kept.is_empty() {
-        return Err(Error::input(format!("the folder holds no table, only {names}"))
-            .in_file(skipped[0].path.parent().unwrap_or(&skipped[0].path)));
+        let error = Error::input(format!("the folder holds no table, only {names}"))
+            .in_file(skipped[0].path.parent().unwrap_or(&skipped[0].path));
+        let is_profiled = skipped.iter().take(8).any(|file| is_tb_profiler(&file.path));
+        return Err(if is_profiled { error.advise(COLLATE) } else { error });
     }
     if !skipped.is_empty() {
         job.note(format!("{} files are empty or hold no data: {names}", skipped.len()));
@@ -121,16 +127,23 @@ pub(crate) fn data_files(files: Vec<InputFile>, job: &Job) -> Result<Vec<InputFi
     Ok(kept)
 }
 
-/// The sample that each of these reports is about: its name without the ending or, where files
-/// share a name or have only their program's, that of its folder.
+pub(super) const COLLATE: &str =
+    "join TB-Profiler's results with `tb-profiler collate`, and give the table that it writes";
+
+pub(super) fn is_tb_profiler(path: &Path) -> bool {
+    let mut start = Vec::new();
+    // A file that cannot be read is refused as any other JSON is.
+    let _ = Decompressed::open(path).and_then(|file| file.take(1 << 20).read_to_end(&mut start));
+    String::from_utf8_lossy(&start).contains("\"dr_variants\"")
+}
+
+/// The sample that each of these reports is about: its name without the ending and the program or,
+/// where files share a name or have only their program's, that of its folder.
 pub(crate) fn names_of_samples(paths: &[&Path]) -> Vec<String> {
-    const PROGRAMS: [&str; 2] = ["ResFinder_results_tab", "PointFinder_results"];
     let stem = |path: &&Path| {
         let name = file_name(path);
         let name = name.trim_end_matches(".gz");
-        let stem = name.rsplit_once('.').map_or(name, |split| split.0);
-        let sample = PROGRAMS.iter().find_map(|program| stem.strip_suffix(program));
-        sample.map_or(stem, |sample| sample.trim_end_matches(['_', '.', '-'])).to_owned()
+        without_program(name.rsplit_once('.').map_or(name, |split| split.0)).to_owned()
     };
     let stems: Vec<_> = paths.iter().map(stem).collect();
     let is_shared = stems.len() > 1 && stems.iter().all(|stem| *stem == stems[0]);
@@ -141,6 +154,20 @@ pub(crate) fn names_of_samples(paths: &[&Path]) -> Vec<String> {
         folder(path).filter(|_| is_shared || stem.is_empty()).unwrap_or(stem)
     };
     stems.into_iter().zip(paths).map(name).collect()
+}
+
+/// `s1` of `s1_resfinder` or `s1.PointFinder_results`, so that the reports on one sample are one row.
+fn without_program(stem: &str) -> &str {
+    let mut rest = stem;
+    loop {
+        let (start, last) = rest.rsplit_once(['_', '.', '-']).unwrap_or(("", rest));
+        if is_usual(last, &["resfinder pointfinder rgi ariba"]) {
+            return start;
+        } else if !is_usual(last, &["results result tab report"]) {
+            return stem;
+        }
+        rest = start;
+    }
 }
 
 pub(crate) fn file_name(path: &Path) -> String {

@@ -10,7 +10,7 @@ use super::table::TableReader;
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::formats::columnar::Nested;
 use crate::input::formats::{Block, Line, Table};
-use crate::input::roles::{Form, Hits, RowLines};
+use crate::input::roles::{Form, Hits, RowLines, Seen};
 use crate::input::values::cell::{no_name, print, shell_word};
 use crate::input::values::{Hit, Key, Tally};
 
@@ -112,8 +112,11 @@ impl TableReader {
         value: f32,
         out: &mut Cells<'_>,
     ) -> Result<()> {
-        let [class, state] = [hits.class, hits.state]
+        let [class, mut state, length] = [hits.class, hits.state, hits.length]
             .map(|at| at.map_or(String::new(), |at| line.text(at, &mut String::new()).to_owned()));
+        if let (Ok(found), Ok(length)) = (state.parse::<f64>(), length.parse::<f64>()) {
+            state = (100.0 * found / length).to_string();
+        }
         let (mut hit, with_pools) =
             (Hit::new(gene, &class, &state), self.plan.shape.encoder.encoding.pools_hits);
         if hit.is_broken && !with_pools {
@@ -137,7 +140,7 @@ impl TableReader {
         let declared = if out.is_transposed() { columns } else { &plain };
         declared.iter().try_for_each(|&column| out.declare(Key::Text(&names[column])))?;
         let (mut lines, mut values, mut buffer) = (RowLines::default(), Vec::new(), String::new());
-        let (tally, mut gaps) = (out.tally, 0);
+        let (tally, mut gaps, mut seen) = (out.tally, 0, vec![Seen::default(); plain.len()]);
         let is_typed = matches!(self.table, Table::Typed(_));
         self.for_each_block(part, columns.iter().copied(), counts, |block| {
             block.require(columns)?;
@@ -146,7 +149,7 @@ impl TableReader {
                     return Err(no_name("row"));
                 }
                 values.clear();
-                for &column in &plain {
+                for (&column, seen) in plain.iter().zip(&mut seen) {
                     let quick =
                         (is_typed && encoder.is_plain(column)).then(|| line.feature(column).ok());
                     let by_rule =
@@ -155,6 +158,7 @@ impl TableReader {
                         .flatten()
                         .map_or_else(by_rule, Ok)
                         .map_err(|error| line.in_column(column, error))?;
+                    value.into_iter().for_each(|value| seen.add(value));
                     gaps += u64::from(value.is_none());
                     values.push(value.unwrap_or(0.0));
                 }
@@ -190,6 +194,7 @@ impl TableReader {
             })
         })?;
         tally.gaps.fetch_add(gaps, Relaxed);
+        encoder.watch(&plain, &seen);
         Ok(())
     }
 

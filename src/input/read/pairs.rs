@@ -11,7 +11,7 @@ use crate::input::formats::{self, Body, Contents, Format, Table};
 use crate::input::roles::{Ask, FirstLine, Header, Planner, Purpose, first_line};
 use crate::input::values::cell::{Numbers, is_number, listed, quoted};
 use crate::input::values::headings::{ROW, Usual, is_entity, is_usual};
-use crate::input::values::{Decimal, TableOptions};
+use crate::input::values::{Decimal, Layout, TableOptions};
 use crate::job::Job;
 use crate::stream::{NameIndex, budget};
 
@@ -105,7 +105,8 @@ pub(super) fn read_row_names(path: &Path, job: &Job) -> Result<NameIndex> {
             .in_file(path)
             .advise("give a list with one name a line")
     };
-    match formats::open(&InputFile::named(path), Format::of(path)?, &options, job)? {
+    let open = || formats::open(&InputFile::named(path), Format::of(path)?, &options, job);
+    match open()? {
         Contents::Table(Table::Text(mut list), rows) if list.names.len() == 1 => {
             if !is_entity(&list.names[0]) {
                 list.name_columns(&rows[0], &["id"]);
@@ -113,10 +114,21 @@ pub(super) fn read_row_names(path: &Path, job: &Job) -> Result<NameIndex> {
             list.for_each_row(|row| add(row.name(0)))?;
         }
         Contents::Table(table, rows) => {
-            let mut planner = Planner::default();
-            planner.add(table, rows, ask)?;
-            let (table, plan) =
-                planner.finish(ask).ok().and_then(|mut all| all.pop()).ok_or_else(no_names)?;
+            let plan = |table, rows, options| {
+                let (mut planner, ask) = (Planner::default(), Ask { options, ..ask });
+                planner
+                    .add(table, rows, ask)
+                    .map(|()| planner.finish(ask).ok().and_then(|mut all| all.pop()))
+            };
+            // Only the rows matter, so a doubt about the other columns is no reason to refuse.
+            let wide = TableOptions { layout: Some(Layout::Wide), ..TableOptions::default() };
+            let mut planned = plan(table, rows, &options)?;
+            if planned.is_none()
+                && let Contents::Table(table, rows) = open()?
+            {
+                planned = plan(table, rows, &wide)?;
+            }
+            let (table, plan) = planned.ok_or_else(no_names)?;
             let body = Body::new(std::slice::from_ref(&table), Default::default(), job)?;
             body.scan(&[plan.shape.row.ok_or_else(no_names)?], usize::MAX, |_, name| add(name))?;
         }

@@ -15,6 +15,7 @@ use crate::input::formats::matrix::libsvm::has_only_labels;
 use crate::input::formats::{self, Contents, Format};
 use crate::input::roles::{Ask, Plan, Planner, Purpose};
 use crate::input::values::{Repeats, Tally, Visit};
+use crate::job::Job;
 
 /// So many files keep their metadata in memory.
 const KEPT_READY: usize = 16;
@@ -40,6 +41,9 @@ pub(super) trait Reader: Send + Sync {
     fn is_transposed(&self) -> bool {
         false
     }
+
+    /// After the last part: says what only all the cells could show.
+    fn summarise(&self, _job: &Job) {}
 
     /// Adds what the file says about how it was made.
     fn remember(&self, _options: &mut ReadOptions) {}

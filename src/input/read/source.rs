@@ -47,11 +47,15 @@ pub(crate) fn holds_mutations(path: &Path, options: &TableOptions) -> Result<boo
 }
 
 fn any_mutations(files: &[InputFile], options: &TableOptions) -> Result<bool> {
-    use sgimc_mutations::Format::{LongTable, Rtab};
-    // These two are ordinary tables as well, so a layout from the user overrules the guess.
+    use sgimc_mutations::Format::{HapMap, LongTable, Rtab};
+    // These are ordinary tables as well, so a layout from the user overrules the guess.
     let overruled = |path| {
         options.layout.is_some()
-            && matches!(sgimc_mutations::Format::detect(path), Ok(Some(LongTable | Rtab)))
+            && match sgimc_mutations::Format::detect(path) {
+                Ok(Some(LongTable | Rtab)) => true,
+                Ok(Some(HapMap)) => options.transpose,
+                _ => false,
+            }
     };
     for file in files {
         if Format::of(&file.path)? == Format::Other
@@ -128,6 +132,7 @@ impl Source for Files {
     }
 
     fn summarise(&self, job: &Job) {
+        self.readers.iter().for_each(|reader| reader.summarise(job));
         self.tally.report(&self.name, job);
     }
 }

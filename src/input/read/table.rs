@@ -12,6 +12,7 @@ use crate::input::formats::{Block, Line, Table};
 use crate::input::roles::{Plan, Purpose};
 use crate::input::values::cell::print;
 use crate::input::values::{Repeats, Tally, Visit};
+use crate::job::Job;
 
 /// The property in which `convert` keeps how it read the input of a Parquet file.
 pub(crate) const OPTIONS_PROPERTY: &str = "sgimc_stream.read_options";
@@ -101,6 +102,12 @@ impl Reader for TableReader {
 
     fn is_transposed(&self) -> bool {
         self.plan.shape.is_transposed
+    }
+
+    fn summarise(&self, job: &Job) {
+        for note in self.plan.shape.encoder.take_codes(self.table.names()) {
+            job.note(format!("{}: {note}", self.table.path().display()));
+        }
     }
 
     fn remember(&self, options: &mut ReadOptions) {

@@ -5,6 +5,7 @@ use std::ops::ControlFlow::Continue;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::conventions::FILE_NAME;
 use super::evidence::Evidence;
 use super::shape::{Form, Shape};
 use super::{Ask, Purpose};
@@ -69,6 +70,24 @@ pub(super) fn all_lines(evidence: &Evidence<'_>, shape: &Shape) -> Result<()> {
         })?;
     }
     Ok(())
+}
+
+/// Notes reports of several sorts whose names have no sample in common, and so are not joined.
+pub(super) fn across_reports<'a>(groups: impl Iterator<Item = &'a [Table]>, ask: Ask<'_>) {
+    let name =
+        |table: &'a Table| table.constant(table.names().iter().position(|it| it == FILE_NAME)?);
+    let sorts: Vec<Vec<_>> = groups.map(|all| all.iter().filter_map(name).collect()).collect();
+    let all = sorts.concat();
+    if let [one, other, ..] = sorts.iter().filter_map(|it| it.first()).collect::<Vec<_>>()[..]
+        && all.iter().collect::<HashSet<_>>().len() == all.len()
+    {
+        ask.job.note(format!(
+            "reports of different sorts, such as {} and {}, share no name; if some are about one \
+             sample, give each sample a folder, and each sort one name in all of them",
+            quoted(one),
+            quoted(other)
+        ));
+    }
 }
 
 /// For tables of features that have several headers, and so are joined by their rows.

@@ -6,10 +6,10 @@ use super::header::Header;
 use super::keys::{self, Key};
 use super::offers::{Offer, Verdict};
 use super::shape::{Form, Shape};
-use super::{long, nested, qualifiers, weigh, wide};
+use super::{Purpose, long, nested, qualifiers, weigh, wide};
 use crate::error::Result;
 use crate::input::values::headings::{self, COLUMN};
-use crate::input::values::{Layout, TableOptions};
+use crate::input::values::{Kind, Layout, TableOptions};
 
 /// The roles of the columns that are free in `header`, or the readings among which the user must choose.
 pub(super) fn decide(evidence: &Evidence<'_>, mut header: Header<'_>) -> Result<Verdict> {
@@ -29,7 +29,7 @@ pub(super) fn decide(evidence: &Evidence<'_>, mut header: Header<'_>) -> Result<
     let weight = header.take_given(options.weight_key.as_ref())?;
     let label = if is_entries { None } else { keys::take_label(evidence, &mut header)? };
     let given = header.take_given(options.row_key.as_ref())?;
-    let marks = qualifiers::take(evidence, &mut header);
+    let marks = qualifiers::take(evidence, &mut header)?;
 
     let is_open = given.is_none() && !evidence.is_numbered;
     let mut key = if is_open { keys::row_by_x(evidence, &header)? } else { Key::default() };
@@ -78,7 +78,32 @@ pub(super) fn decide(evidence: &Evidence<'_>, mut header: Header<'_>) -> Result<
         });
     shape.is_by_names = is_found || is_by_names && matches!(shape.form, Form::Long { .. });
     shape.qualifiers = qualifiers::assign(evidence, &shape, &marks)?;
-    Ok(Verdict::Read(shape))
+    let is_told = options.layout.is_some() || shape.is_chosen || value.is_some() || has_y_above;
+    let offers = if is_entries && !is_told { single_values(evidence, &shape) } else { Vec::new() };
+    Ok(if offers.is_empty() { Verdict::Read(shape) } else { Verdict::Doubt(offers) })
+}
+
+/// The offers for a table that looks wide, and is more likely a list of single results.
+fn single_values(evidence: &Evidence<'_>, shape: &Shape) -> Vec<Offer> {
+    let (columns, keyed) = (shape.wide_columns(), Offer { row: shape.row, ..Offer::default() });
+    if let Some(only) = qualifiers::lone_measurement(evidence, shape) {
+        return vec![Offer { value: Some(only), ..keyed }, Offer { is_wide: true, ..keyed }];
+    }
+    // Classes beside measurements are never fitted together. After the name of one drug, they are
+    // its results by several methods.
+    let has = |kinds: &[Kind]| columns.iter().any(|&at| kinds.contains(&evidence.kind(at)));
+    let is_mixed = columns.len() <= 6 && has(&[Kind::Label]) && has(&[Kind::Censored, Kind::Real]);
+    if !is_mixed || evidence.ask.purpose != Purpose::Entries {
+        return Vec::new();
+    }
+    let is_name = |&at: &usize| {
+        Some(at) != shape.row && evidence.kind(at) == Kind::Text && evidence.is_constant(at)
+    };
+    let Some(name) = (0..columns[0]).rev().find(is_name) else { return Vec::new() };
+    let mut values = columns.to_vec();
+    values.retain(|&at| evidence.kind(at) != Kind::Empty);
+    values.sort_by_key(|&at| evidence.profile(at).gaps);
+    values.into_iter().map(|at| Offer { column: Some(name), value: Some(at), ..keyed }).collect()
 }
 
 /// `row` and `col` are places in a field if another column names the rows.
@@ -96,7 +121,11 @@ fn put_grid_aside(evidence: &Evidence<'_>, header: &mut Header<'_>, row: Option<
 
 fn which_key(evidence: &Evidence<'_>, key: &Key, offer: fn(usize) -> Offer) -> Verdict {
     let mut all: Vec<_> = key.best.into_iter().chain(key.rivals.iter().copied()).collect();
-    all.sort_by_key(|&at| (evidence.is_design(at), !headings::names_rows(&evidence.names[at])));
+    // Plots are numbered once each and in order, and the lines that grow in them are not.
+    all.sort_by_key(|&at| {
+        let is_plots = [evidence.profile(at).is_unique(), evidence.numbers_lines(at)];
+        (evidence.is_design(at), !headings::names_rows(&evidence.names[at]), is_plots)
+    });
     Verdict::Doubt(all.into_iter().map(offer).collect())
 }
 

@@ -184,7 +184,13 @@ impl<'a> Evidence<'a> {
                 && self.rough_kind(column) != Kind::Text
                 && self.holds_levels(column)
         };
+        // A spreadsheet that loses its format leaves a date as the days since 1900.
+        let is_day = || {
+            let [low, high] = self.profile(column).range;
+            low.is_finite() && low >= 30_000.0 && high <= 60_000.0
+        };
         self.is_time(column)
+            || self.names.len() <= WIDEST_RECORD && headings::is_dated(name) && is_day()
             || self.is_design(column) && self.kind(column) != Kind::Text
             || self.names.len() <= WIDEST_RECORD && is_key()
     }
@@ -215,8 +221,13 @@ impl<'a> Evidence<'a> {
 
     /// Whether two columns part the first lines alike, as a name and its number do.
     pub fn are_synonyms(&self, one: usize, other: usize) -> bool {
+        self.determines(one, other) && self.determines(other, one)
+    }
+
+    /// Whether those of the first lines that agree in `one` agree in `other` too.
+    pub fn determines(&self, one: usize, other: usize) -> bool {
         let [ones, others] = [one, other].map(|at| self.body.sample(at));
         let pairs = ones.iter().zip(&others).collect::<HashSet<_>>().len();
-        [&ones, &others].iter().all(|cells| cells.iter().collect::<HashSet<_>>().len() == pairs)
+        ones.iter().collect::<HashSet<_>>().len() == pairs
     }
 }

@@ -2,7 +2,7 @@
 
 use sgimc_text::Row;
 
-use super::evidence::Evidence;
+use super::evidence::{Evidence, WIDEST_RECORD};
 use super::headless::Look;
 use super::{Ask, Header, Purpose, weigh};
 use crate::error::{Error, Result};
@@ -92,11 +92,21 @@ fn invent(table: &Table, rows: &[Row], file: &str, ask: Ask<'_>) -> Result<Optio
         }
         FirstLine::Values if !has_key => {
             let [layout, key] = ["layout", "row-key"].map(|name| ask.flag(name));
-            Err(Error::input("the table has values where its header should be").at(text.place(&rows[0])).advise(format!(
-                "add a first line that names the columns, starting with id; or give {layout} long if \
-                 they are row, column and value; or, if this is the header, name its column of \
-                 rows with {key}"
-            )))
+            let found = (0..width.min(WIDEST_RECORD)).filter(|&at| is_in_x(at));
+            let found = found.max_by_key(|&at| (evidence.kind(at) == Kind::Text, width - at));
+            let id = found.map_or("starting with id".to_owned(), |at| {
+                format!("with id for column {}, which holds the names of X", at + 1)
+            });
+            let long = match width {
+                2..=4 => format!("or give {layout} long if they are row, column and value; "),
+                _ => String::new(),
+            };
+            let advice = format!(
+                "add a first line that names the {width} columns, {id}; {long}or, if this is the \
+                 header, name its column of rows with {key}"
+            );
+            let error = Error::input("the table has values where its header should be");
+            Err(error.at(text.place(&rows[0])).advise(advice))
         }
         _ => Ok(None),
     }

@@ -9,7 +9,7 @@ use super::{Purpose, qualifiers};
 use crate::error::{Error, Result};
 use crate::input::values::Kind;
 use crate::input::values::cell::quoted;
-use crate::input::values::headings::{self, COLUMN, ROW, SCORE, SETTING, VALUE, WEIGHT};
+use crate::input::values::headings::{self, COLUMN, LAYOUT, ROW, SCORE, SETTING, VALUE, WEIGHT};
 
 /// The roles that are known so far.
 #[derive(Clone, Copy)]
@@ -111,7 +111,12 @@ pub(super) fn decide(
         _ => {
             let mut offers: Vec<_> = values.iter().take(6).map(with_value).collect();
             // Several traits in each place of a trial are more often the columns than the places are.
-            let place = if evidence.is_design_of(column, SETTING) { 0 } else { offers.len() };
+            let is_trial = || (0..header.stored).any(|at| evidence.is_design_of(at, LAYOUT));
+            let is_place = evidence.is_design_of(column, SETTING)
+                || !headings::names_columns(&header.names[column])
+                    && !evidence.is_named(column, COLUMN)
+                    && is_trial();
+            let place = if is_place { 0 } else { offers.len() };
             offers.splice(place..place, wide);
             // A report of hits has many numbers, and its pairs alone are the features.
             let place = if values.len() > 3 { 0 } else { offers.len() };

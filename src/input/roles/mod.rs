@@ -29,7 +29,7 @@ mod wide;
 
 pub(crate) use ask::{Ask, Known, Purpose};
 pub(crate) use checks::RowLines;
-pub(crate) use encoding::Encoding;
+pub(crate) use encoding::{Encoding, Seen};
 pub(crate) use first_line::{FirstLine, first_line};
 pub(crate) use header::Header;
 pub(crate) use plan::{Plan, Planner};

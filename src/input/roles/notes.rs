@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::Purpose;
 use super::conventions::FILE_NAME;
 use super::evidence::Evidence;
 use super::shape::{Form, Shape};
+use super::{Ask, Purpose};
 use crate::error::Result;
 use crate::input::values::Kind;
 use crate::input::values::cell::{listed, quoted, shell_word};
@@ -24,6 +24,10 @@ pub(super) fn report(evidence: &Evidence<'_>, shape: &Shape) -> Result<()> {
         ask.note(path, format!("{reading}; the keys were found by what they hold"));
     } else {
         ask.job.log(format!("{}: {reading}", path.display()));
+    }
+    let is_wide = ask.purpose == Purpose::Features && !shape.wide_columns().is_empty();
+    if is_wide && shape.is_guess && evidence.body.tables.len() > 1 {
+        ask.note(path, as_reports(ask));
     }
     if shape.row.is_none() {
         ask.note(
@@ -89,6 +93,14 @@ pub(super) fn report(evidence: &Evidence<'_>, shape: &Shape) -> Result<()> {
     }
     shape.encoder.notes.iter().for_each(|note| ask.note(path, note));
     Ok(())
+}
+
+/// How to read the reports of a program that is not known.
+pub(super) fn as_reports(ask: Ask<'_>) -> String {
+    let [row, column] = [ask.flag_with("row-key", FILE_NAME), ask.flag("column-key")];
+    format!(
+        "if a file is a report on one sample, give {row}, and its column of genes with {column}"
+    )
 }
 
 /// How to adjust for the columns of a design. A covariate has one value for each row.

@@ -1,6 +1,8 @@
 //! Refuses a table that has several readings, with the flags that choose each.
 
+use super::Purpose;
 use super::evidence::Evidence;
+use super::notes::as_reports;
 use super::shape::Shape;
 use crate::error::{Error, Result};
 use crate::input::values::{Layout, TableOptions};
@@ -83,7 +85,9 @@ pub(super) fn settle(
         (1, _) => ("the table does not show that this is its reading", "add the flags if it is"),
         _ => ("the table has several readings", "add the flags of the one that you mean"),
     };
-    Err(Error::input(format!("{cause}{}", lines.concat())).advise(advice))
+    let is_open = evidence.ask.purpose == Purpose::Features && given.row_key.is_none();
+    let other = if is_open { format!("; {}", as_reports(evidence.ask)) } else { String::new() };
+    Err(Error::input(format!("{cause}{}", lines.concat())).advise(format!("{advice}{other}")))
 }
 
 /// The flags of `options` that the user has not given yet.

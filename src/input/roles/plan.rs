@@ -105,6 +105,7 @@ impl Planner {
                 &planned.map(|(group, plan)| (&group.tables[..], &plan.shape)).collect::<Vec<_>>(),
                 ask,
             )?;
+            checks::across_reports(self.groups.iter().map(|group| &group.tables[..]), ask);
         }
         let mut planned = Vec::new();
         for (Group { tables, places, .. }, plan) in self.groups.into_iter().zip(plans) {

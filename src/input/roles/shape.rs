@@ -95,6 +95,8 @@ pub(crate) struct Hits {
     pub class: Option<usize>,
     /// The share of the gene that was found in percent, or a word such as `PARTIALX`.
     pub state: Option<usize>,
+    /// The length of the gene, if `state` counts bases.
+    pub length: Option<usize>,
 }
 
 impl Shape {

@@ -8,7 +8,7 @@ use super::header::Header;
 use super::pairing::Pairing;
 use super::shape::{Form, Shape};
 use crate::error::{Error, Result};
-use crate::input::values::cell::quoted;
+use crate::input::values::cell::{number, quoted};
 use crate::input::values::censored::split_sign;
 use crate::input::values::headings::{ANNOTATION, LOCUS, ROW, is_measure};
 use crate::input::values::{Kind, Sign};
@@ -31,9 +31,20 @@ pub(super) fn decide(
     if value.is_none() && !is_chosen {
         if options.transpose {
             // A line for each marker starts with where that lies.
+            let is_call = |cell: &String| matches!(&**cell, "0" | "1" | "2");
+            let has_calls = |&at: &usize| {
+                let own = evidence.profile(at);
+                own.cells.len() >= 4 && own.cells.iter().all(is_call)
+            };
+            let are_calls = purpose == Purpose::Features
+                && columns.iter().rev().take(3).filter(|at| has_calls(at)).count() == 3;
             let is_locus = |&&at: &&usize| {
+                let (own, kind) = (evidence.profile(at), evidence.kind(at));
+                // A frequency is never 0, 1 or 2, and a sample beside such calls would be.
+                let has_no_call = || !own.cells.iter().any(|it| is_call(&it.replace(".0", "")));
                 evidence.is_named(at, &LOCUS[..1])
-                    || evidence.is_named(at, LOCUS) && evidence.kind(at) == Kind::Text
+                    || evidence.is_named(at, LOCUS) && matches!(kind, Kind::Text | Kind::Empty)
+                    || are_calls && matches!(kind, Kind::Text | Kind::Real) && has_no_call()
             };
             columns.drain(..columns.iter().take_while(is_locus).count());
         }
@@ -48,29 +59,24 @@ pub(super) fn decide(
     Ok(Shape { form: Form::Wide(columns), is_chosen, ..shape })
 }
 
-/// The numeric columns that only a design gives, whatever they are called: every row has each of
-/// their levels equally often, or they number the lines of a table whose rows repeat.
+/// The numeric columns that only a design gives, whatever they are called: they hold years, every
+/// row has each of their levels equally often, or they number the lines of a table whose rows repeat.
 fn unnamed_design(
     evidence: &Evidence<'_>,
     row: Option<usize>,
     all: &[usize],
 ) -> Result<Vec<usize>> {
-    let is_number = |&&at: &&usize| {
-        matches!(evidence.kind(at), Kind::Whole | Kind::Real) && !evidence.is_bookkeeping(at)
+    let is_open = |&&at: &&usize| {
+        all.len() <= WIDEST_RECORD
+            && matches!(evidence.kind(at), Kind::Whole | Kind::Real)
+            && !evidence.is_bookkeeping(at)
+            && !is_measure(&evidence.names[at])
     };
+    let row = row.filter(|&row| all.len() <= WIDEST_LONG && evidence.profile(row).is_repetitive());
     let mut found = Vec::new();
-    let Some(row) =
-        row.filter(|&row| all.len() <= WIDEST_LONG && evidence.profile(row).is_repetitive())
-    else {
-        return Ok(found);
-    };
-    for &at in all.iter().filter(is_number).filter(|&&at| !is_measure(&evidence.names[at])) {
-        let (own, pairing) = (evidence.profile(at), Pairing::of(evidence, row, at, false)?);
-        let is_serial =
-            own.kind == Kind::Whole && own.range == [1.0, pairing.lines as f64] && own.is_unique();
-        if pairing.lines >= 16
-            && own.gaps == 0
-            && (pairing.complete && pairing.rows >= 4 || is_serial)
+    for &at in all.iter().filter(is_open) {
+        if holds_years(evidence, at)?
+            || row.map_or(Ok(false), |row| is_planned(evidence, row, at))?
         {
             found.push(at);
         }
@@ -79,6 +85,24 @@ fn unnamed_design(
         !found.contains(&at) && evidence.kind(at).is_value() && !evidence.is_bookkeeping(at)
     };
     Ok(if all.iter().any(is_trait) { found } else { Vec::new() })
+}
+
+/// Whether all the cells are years, with few of those between them left out.
+fn holds_years(evidence: &Evidence<'_>, at: usize) -> Result<bool> {
+    let own = evidence.profile(at);
+    let is_year = |year: f64| year.fract() == 0.0 && (1900.0..=2050.0).contains(&year);
+    let is_other = |cell: &str| Ok(number(cell).is_some_and(|it| it > 0.0 && !is_year(it)));
+    Ok(own.cells.len() >= 8
+        && own.range.into_iter().all(is_year)
+        && (own.is_repetitive() || own.range[1] - own.range[0] < 2.0 * own.distinct as f64)
+        && !evidence.body.any(at, is_other)?)
+}
+
+fn is_planned(evidence: &Evidence<'_>, row: usize, at: usize) -> Result<bool> {
+    let (own, pairing) = (evidence.profile(at), Pairing::of(evidence, row, at, false)?);
+    let is_serial =
+        own.kind == Kind::Whole && own.range == [1.0, pairing.lines as f64] && own.is_unique();
+    Ok(pairing.lines >= 16 && own.gaps == 0 && (pairing.complete && pairing.rows >= 4 || is_serial))
 }
 
 /// Spreadsheets turn the MIC 8/4 into the 8th of April, and the column would pass for one of times.
@@ -114,10 +138,23 @@ fn entry_columns(evidence: &Evidence<'_>, row: Option<usize>, all: Vec<usize>) -
             || at < row.min(WIDEST_RECORD)
                 && (evidence.numbers_lines(at) || evidence.is_named(at, &ROW[..1]))
     };
+    // Where a row's results differ from line to line, a whole number of its own is another name.
+    let is_alias = |at: usize, row: usize| {
+        let varies = |&it: &usize| evidence.kind(it).is_value() && !evidence.determines(row, it);
+        all.len() <= WIDEST_RECORD
+            && evidence.kind(at) == Kind::Whole
+            && (8..=evidence.profile(at).cells.len().saturating_sub(8))
+                .contains(&evidence.profile(at).distinct)
+            && !is_measure(&evidence.names[at])
+            && evidence.are_synonyms(at, row)
+            && all.iter().any(varies)
+    };
     let is_aside = |at: usize| {
         evidence.is_bookkeeping(at)
             || has_results && is_fact(at) && !is_result(at)
-            || row.is_some_and(|row| evidence.is_copy(at, row) || is_index(at, row))
+            || row.is_some_and(|row| {
+                evidence.is_copy(at, row) || is_index(at, row) || is_alias(at, row)
+            })
     };
     let is_value = |at: usize| evidence.rough_kind(at).is_value() && !is_aside(at);
     let is_class = |at: usize| {

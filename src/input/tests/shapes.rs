@@ -261,3 +261,32 @@ fn a_surprise_on_any_line_or_in_any_part_is_read_as_if_it_came_first() {
         assert_eq!(early.is_some(), readable.contains(&(usual, odd)), "seed {seed}");
     }
 }
+
+#[test]
+fn a_qualifier_on_any_line_and_in_any_column_of_the_entries_counts() {
+    // The usual cell of a column, the odd one, and what that makes of its entry.
+    let columns = [
+        ("", ">", Some(">")),
+        ("=", "<=", Some("<=")),
+        ("", "predicted", None),
+        ("seen", "predicted", None),
+    ];
+    for seed in 0..40 {
+        let (mut writer, desk) = (Writer(Random::new(seed, 3)), Desk::new());
+        let ((usual, odd, sign), place) = (writer.pick(&columns), writer.0.below(4));
+        let (mut table, late) =
+            (Table::with(&["id", "drug", "value"]), writer.0.below(2) * 550 + 7);
+        table.lines[0].insert(place, writer.pick(&["op", "Art", "type"]).to_owned());
+        for at in 0..600 {
+            let (row, column) = (format!("s{}", at / 3), format!("d{}", at % 3));
+            let sign = if at == late { sign } else { Some("") };
+            table.entries.extend(sign.map(|sign| format!("{row} {column} {sign}{at}.5")));
+            let mut line = vec![row, column, format!("{at}.5")];
+            line.insert(place, if at == late { odd } else { usual }.to_owned());
+            table.lines.push(line);
+        }
+        table.entries.sort();
+        let text: String = table.lines.iter().map(|line| line.join(",") + "\n").collect();
+        assert!(sorted_entries(&desk, &text).unwrap() == table.entries, "seed {seed}");
+    }
+}

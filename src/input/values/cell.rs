@@ -145,6 +145,15 @@ impl Spread {
         Self { low: low.min(value), high: high.max(value), count: self.count.saturating_add(1) }
     }
 
+    pub fn join(self, other: Self) -> Self {
+        let count = self.count.saturating_add(other.count);
+        if other.count == 0 {
+            self
+        } else {
+            Self { count, ..self.with(other.low).with(other.high) }
+        }
+    }
+
     /// Whether one of the [`HIGH_CODES`] is far above these values.
     pub fn is_far_below(self, code: f32) -> bool {
         let Self { low, high, count } = self;

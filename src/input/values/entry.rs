@@ -88,7 +88,8 @@ impl<'a> Value<'a> {
     /// There is none if the sign is not known.
     pub fn with_sign(self, cell: &'a str) -> Option<Self> {
         let (text, own) = match self {
-            Self::Number(number) => {
+            // Infinity stays a plain number, which is refused with its place.
+            Self::Number(number) if number.is_finite() => {
                 (cell, Measurement { sign: Sign::Equal, number, partner: None, unit: None })
             }
             Self::Measured(text, own) if own.sign == Sign::Equal => (text, own),

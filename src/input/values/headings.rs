@@ -51,8 +51,11 @@ pub(crate) const SETTING: Usual =
     &["year yr season loc location site env environment trial study \
     experiment expt field farm station program nursery trt treatment"];
 /// Where a marker lies, and what its alleles are.
-pub(crate) const LOCUS: Usual =
-    &["chr chrom chromosome pos position bp cm strand", "alleles ref alt a0 a1"];
+pub(crate) const LOCUS: Usual = &[
+    "chr chrom chromosome pos position bp cm strand",
+    "alleles ref alt a0 a1 assembly center protlsid assaylsid \
+    panellsid qccode",
+];
 pub(crate) const EVENT: Usual = &["event eventtype action behavior behaviour"];
 pub(crate) const TIME: Usual = &["time timestamp date datetime collectiondate"];
 /// What a column that only numbers the lines is called.
@@ -122,6 +125,10 @@ pub(crate) fn is_design(name: &str, sort: Usual) -> bool {
 
 pub(crate) fn ends_in(name: &str, lasts: Usual) -> bool {
     words(name).last().is_some_and(|last| is_usual(last, lasts))
+}
+
+pub(crate) fn is_dated(name: &str) -> bool {
+    words(name).iter().any(|word| word != "time" && is_usual(word, TIME))
 }
 
 /// Whether a first column of this name holds the names of rows.

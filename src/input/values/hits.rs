@@ -16,7 +16,9 @@ impl<'a> Hit<'a> {
     pub fn new(name: &'a str, classes: &'a str, state: &str) -> Self {
         // A gene that runs off the end of a contig is more likely cut by the assembly.
         let is_partial = state.starts_with("PARTIAL") && !state.contains("CONTIG_END");
-        let is_short = state.parse().is_ok_and(|coverage: f64| coverage < WHOLE_COVERAGE);
+        // A percentage has no thousands, so a comma is its decimal mark.
+        let coverage = state.trim_end_matches(['%', ' ']).replace(',', ".").parse();
+        let is_short = coverage.is_ok_and(|coverage: f64| coverage < WHOLE_COVERAGE);
         Self { name, classes, is_broken: is_partial || is_short || state == "INTERNAL_STOP" }
     }
 

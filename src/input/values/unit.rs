@@ -52,17 +52,25 @@ impl Unit {
         known.unwrap_or(Self { kind: name, size: 1.0 })
     }
 
+    fn is_known(written: &str) -> bool {
+        let kind = Self::of(written).kind;
+        KINDS.iter().any(|sizes| sizes[0].1[0] == kind)
+    }
+
     /// Whether text is a unit that is known, a share or a rate.
     pub fn is_likely(written: &str) -> bool {
-        let kind = Self::of(written).kind;
-        written.contains(['/', '%']) || KINDS.iter().any(|sizes| sizes[0].1[0] == kind)
+        written.contains(['/', '%']) || Self::is_known(written)
+    }
+
+    /// Whether text is hardly anything but a unit. `M` is also a sex, `MG` a state and `pm` a time.
+    pub fn is_sure(written: &str) -> bool {
+        let is_code = written.len() <= 2 && !written.contains(char::is_lowercase);
+        written.len() > 1 && !is_code && written != "pm" && Self::is_known(written)
     }
 
     /// Whether a number with this after it is a measurement. `5m` and `4G` are more often names.
     pub fn may_follow_number(written: &str) -> bool {
-        let kind = Self::of(written).kind;
-        let is_concentration = written.contains('/') && KINDS.iter().any(|it| it[0].1[0] == kind);
-        is_concentration
+        written.contains('/') && Self::is_known(written)
             || ["mm", "nm", "um", "\u{b5}m", "\u{3bc}m"].contains(&&*written.trim().to_lowercase())
     }
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::join::Staged;
 use crate::error::Result;
 use crate::input::cell::{HIGH_CODES, Spread, is_code, listed};
-use crate::input::{Entry, Value};
+use crate::input::{Entry, TableOptions, Value};
 use crate::job::Job;
 use crate::stream::{Array, NameIndex, Names};
 
@@ -15,6 +15,11 @@ pub(super) struct Doubtful {
     columns: NameIndex,
     /// A dash has the value NaN.
     entries: Array<Staged>,
+}
+
+/// The flag that names missing values in this input alone, since a code may be a value in another.
+pub(super) fn missing_flag(table: &TableOptions) -> String {
+    format!("--{}missing-values", table.flag_prefix.as_deref().unwrap_or_default())
 }
 
 /// A row, a column, a value and a weight.
@@ -62,7 +67,7 @@ impl Doubtful {
         &self,
         ranges: &[Spread],
         dash_is_class: bool,
-        input: &str,
+        [input, flag]: [&str; 2],
         job: &Job,
         mut visit: impl FnMut(Settled<'_>) -> Result<()>,
     ) -> Result<()> {
@@ -90,9 +95,9 @@ impl Doubtful {
                 true => "far below the other values, and were read as missing; \
                          --no-missing-codes keeps them"
                     .to_owned(),
-                false => format!(
-                    "and were read as values; if it means missing, give --missing-values={code}"
-                ),
+                false => {
+                    format!("and were read as values; if it means missing, give {flag}={code}")
+                }
             };
             job.note(format!("{input}: {count} entries of {} are {code}, {fate}", listed(columns)));
         }
@@ -105,7 +110,7 @@ impl Doubtful {
 pub(super) fn note_high_codes(
     staged: &Array<Staged>,
     columns: &Names,
-    input: &str,
+    [input, flag]: [&str; 2],
     job: &Job,
 ) -> Result<()> {
     for code in
@@ -130,7 +135,7 @@ pub(super) fn note_high_codes(
         if count > 0 {
             job.note(format!(
                 "{input}: {count} entries of {} are {code}, far above the others, and were read as \
-                 values; if it means missing, give --missing-values={code}",
+                 values; if it means missing, give {flag}={code}",
                 listed(names)
             ));
         }

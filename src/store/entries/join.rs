@@ -5,7 +5,7 @@ use std::path::Path;
 use bytemuck::{Pod, Zeroable};
 
 use super::Entries;
-use super::doubtful::{Doubtful, note_high_codes};
+use super::doubtful::{Doubtful, missing_flag, note_high_codes};
 use super::labels::{Coding, Labels};
 use super::measurements::Measurements;
 use super::side::{Order, Side};
@@ -120,7 +120,7 @@ impl<'a> Join<'a> {
         doubtful.settle(
             &ranges,
             self.labels.has_plus(),
-            input,
+            [input, &missing_flag(&self.options.table)],
             job,
             |(row, column, value, weight)| {
                 let entry = Entry { weight, ..Entry::new(row, column, value, file, place) };
@@ -166,7 +166,7 @@ impl<'a> Join<'a> {
         self.labels.report(&input, job);
         let (staged, names) = (&mut self.staged, self.columns.index().names());
         if !self.options.table.no_missing_codes {
-            note_high_codes(staged, names, &input, job)?;
+            note_high_codes(staged, names, [&input, &missing_flag(&self.options.table)], job)?;
         }
         let mut memory = Memory { has_lists: self.labels.positives_only, ..Memory::default() };
         let converted =

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::join::Staged;
 use crate::error::{Error, Result};
-use crate::input::cell::{is_missing, listed, quoted, shell_word};
+use crate::input::cell::{finite, is_missing, listed, quoted, shell_word};
 use crate::input::{Entry, Memory, Unit, Value};
 use crate::job::Job;
 use crate::stream::{Array, Names};
@@ -86,7 +86,7 @@ impl Conversions {
             let earlier = trained.units.get(name).filter(|_| !is_sort);
             let target = earlier.unwrap_or(&marks[0].0.text);
             if marks.iter().any(|(mark, _)| mark.unit.kind != Unit::of(target).kind) {
-                return Err(mixed(name, &marks, earlier));
+                return Err(self.mixed(name, &marks, earlier));
             } else if !is_sort {
                 targets.insert(column, Unit::of(target).size);
                 memory.units.insert(name.to_owned(), target.clone());
@@ -98,6 +98,8 @@ impl Conversions {
             let factor = mark.unit.size / targets[&entry.column];
             if factor != 1.0 {
                 entry.value = (f64::from(entry.value) * factor) as f32;
+                let place = || format!("a value in {}", quoted(&mark.text));
+                finite(entry.value).map_err(|error| error.at(place()))?;
                 let target = &memory.units[columns.get(entry.column as usize)];
                 *converted.entry((&mark.text, target)).or_insert(0u64) += 1;
             }
@@ -107,36 +109,48 @@ impl Conversions {
         }
         Ok(!converted.is_empty())
     }
-}
 
-/// The error about a column with these marks, commonest first, and with this unit in training.
-fn mixed(column: &str, marks: &[(&Mark, u64)], trained: Option<&String>) -> Error {
-    let counts: Vec<_> = marks
-        .iter()
-        .take(6)
-        .map(|(mark, count)| format!("{count} in {}", quoted(&mark.text)))
-        .collect();
-    let before =
-        trained.map_or(String::new(), |unit| format!(", and the model has it in {}", quoted(unit)));
-    let cause = format!(
-        "the column {} has values that cannot be compared: {}{before}",
-        quoted(column),
-        counts.join(", ")
-    );
-    let kind = Unit::of(trained.unwrap_or(&marks[0].0.text)).kind;
-    let others: Vec<_> =
-        marks.iter().map(|it| it.0).filter(|mark| mark.unit.kind != kind).collect();
-    let flag = |mark: &&Mark| {
-        Some(format!(
-            "--entries-where {}",
-            shell_word(&format!("{}!={}", mark.heading.as_ref()?, mark.text))
-        ))
-    };
-    let names = listed(others.iter().map(|mark| &mark.text));
-    Error::input(cause).advise(match others.iter().map(flag).collect::<Option<Vec<_>>>() {
+    /// The entries of all columns whose mark has this text.
+    fn total(&self, mark: &Mark) -> u64 {
+        self.counts.values().filter_map(|counts| counts.get(&self.numbers[&mark.text])).sum()
+    }
+
+    /// The error about a column with these marks, commonest first, and with this unit in training.
+    fn mixed(&self, column: &str, marks: &[(&Mark, u64)], trained: Option<&String>) -> Error {
+        let counts: Vec<_> = marks
+            .iter()
+            .take(6)
+            .map(|(mark, count)| format!("{count} in {}", quoted(&mark.text)))
+            .collect();
+        let before = trained
+            .map_or(String::new(), |unit| format!(", and the model has it in {}", quoted(unit)));
+        let cause = format!(
+            "the column {} has values that cannot be compared: {}{before}",
+            quoted(column),
+            counts.join(", ")
+        );
+        // The flag reaches every column, so the kind that stays is the commonest in the whole table.
+        let of_kind = |mark: &&Mark| {
+            let same = marks.iter().filter(|it| it.0.unit.kind == mark.unit.kind);
+            same.map(|it| self.total(it.0)).sum::<u64>()
+        };
+        let commonest = marks.iter().rev().map(|it| it.0).max_by_key(of_kind).unwrap_or(marks[0].0);
+        let kind = Unit::of(trained.unwrap_or(&commonest.text)).kind;
+        let others: Vec<_> =
+            marks.iter().map(|it| it.0).filter(|mark| mark.unit.kind != kind).collect();
+        let flag = |mark: &&Mark| {
+            Some(format!(
+                "--entries-where {}",
+                shell_word(&format!("{}!={}", mark.heading.as_ref()?, mark.text))
+            ))
+        };
+        let names = listed(others.iter().map(|mark| &mark.text));
+        Error::input(cause).advise(match others.iter().map(flag).collect::<Option<Vec<_>>>() {
         Some(flags) => {
-            format!("leave out the lines in {names}, or the others: {}", flags.join(" "))
+            let (count, flags) = (others.iter().map(|it| self.total(it)).sum::<u64>(), flags.join(" "));
+            format!("leave out the lines in {names}, which hold {count} values in all columns: {flags}")
         }
         None => "use units of one kind in a column".to_owned(),
     })
+    }
 }

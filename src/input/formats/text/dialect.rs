@@ -120,11 +120,12 @@ pub(crate) fn title_rows(rows: &[Row]) -> usize {
         {
             comments
         }
-        [first, second, _, ..]
+        [first, second, third, ..]
             if title == 0
                 && is_header(second)
                 && is_usual(second.get(0), ROW)
-                && !first.cells().any(|cell| is_entity(cell) || is_heading(cell)) =>
+                && !first.cells().any(is_entity)
+                && (!first.cells().any(is_heading) || third.cells().skip(1).any(is_number)) =>
         {
             1
         }

@@ -47,6 +47,8 @@ pub(super) struct Convention {
     /// For each hit, the drugs that it acts against, and how whole it is.
     class: Names,
     state: Names,
+    /// The length of the gene, if the state counts bases.
+    length: Names,
     /// The number that means missing.
     pub code: Option<&'static str>,
     fill: Option<Fill>,
@@ -110,6 +112,7 @@ impl Convention {
             file,
             class: place(self.class),
             state: place(self.state),
+            length: place(self.length),
         });
     }
 

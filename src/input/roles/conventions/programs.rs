@@ -22,6 +22,7 @@ const BOTH: Convention = Convention {
     lists: None,
     class: &[],
     state: &[],
+    length: &[],
     code: None,
     fill: None,
     marks_gaps: false,
@@ -163,6 +164,24 @@ pub(super) const ALL: &[Convention] = &[
         row: &["Sample", "Isolate", FILE_NAME],
         column: &["Mutation"],
         class: &["Resistance"],
+        ..HITS
+    },
+    Convention {
+        name: "RGI's hits",
+        marks: &[&["ORF_ID"], &["Best_Hit_ARO"]],
+        row: &["Sample", "Isolate", FILE_NAME],
+        column: &["Best_Hit_ARO"],
+        class: &["Drug Class"],
+        state: &["Percentage Length of Reference Sequence"],
+        ..HITS
+    },
+    Convention {
+        name: "ARIBA's report, whose genes are read and whose variants are not",
+        marks: &[&["ref_name"], &["ref_len"], &["ref_base_assembled"]],
+        row: &["Sample", "Isolate", FILE_NAME],
+        column: &["ref_name"],
+        state: &["ref_base_assembled"],
+        length: &["ref_len"],
         ..HITS
     },
     Convention {

@@ -3,14 +3,12 @@
 use std::collections::HashSet;
 
 use super::means::survey;
-use super::{Encoder, Rule};
+use super::{Encoder, Rule, Seen};
 use crate::error::{Error, Result};
 use crate::input::roles::evidence::{Evidence, WIDEST_RECORD};
 use crate::input::roles::shape::{Form, Shape};
 use crate::input::roles::{Ask, Header, Purpose};
-use crate::input::values::cell::{
-    CODES, HIGH_CODES, Numbers, Spread, Word, is_code, is_dash, known_class, listed, quoted,
-};
+use crate::input::values::cell::{CODES, Numbers, Word, is_dash, known_class, listed, quoted};
 use crate::input::values::headings::{FREE_TEXT, LISTS, is_identifier};
 use crate::input::values::{Fill, Kind};
 
@@ -97,10 +95,16 @@ pub(in crate::input::roles) fn learn(
     if !columns.is_empty() {
         encoder.encoding.fill = ask.trained.fill.or(ask.options.fill);
     }
-    if encoder.encoding.fill == Some(Fill::Mean) {
-        survey(evidence, columns, &mut rules)?;
-    }
-    encoder.explain(evidence, columns, &rules);
+    let has_means = encoder.encoding.fill == Some(Fill::Mean);
+    let gaps = if has_means { survey(evidence, columns, &mut rules)? } else { Vec::new() };
+    encoder.explain(evidence, columns, &rules, &gaps);
+    let is_watched = |(rule, name): (&Option<Rule>, &String)| {
+        ask.guesses_codes()
+            && matches!(rule, None | Some(Rule::Number { .. }))
+            && !ask.trained.rules.contains_key(name)
+    };
+    let seen = rules.iter().zip(names).map(|it| is_watched(it).then(Seen::default));
+    encoder.seen = seen.collect::<Vec<_>>().into();
     // The columns of a transposed table are samples, and new input has others.
     let remembered = rules.iter().zip(names).filter(|_| !ask.options.transpose);
     encoder.encoding.rules.extend(remembered.filter_map(|(rule, name)| {
@@ -121,7 +125,13 @@ pub(in crate::input::roles) fn learn(
 }
 
 impl Encoder {
-    fn explain(&mut self, evidence: &Evidence<'_>, columns: &[usize], rules: &[Option<Rule>]) {
+    fn explain(
+        &mut self,
+        evidence: &Evidence<'_>,
+        columns: &[usize],
+        rules: &[Option<Rule>],
+        gaps: &[(usize, f32)],
+    ) {
         let (ask, flags) = (evidence.ask, self.flags.clone());
         let mut say = |test: &dyn Fn(usize) -> bool, what: &str| {
             let is_new = |&&at: &&usize| !ask.trained.rules.contains_key(&evidence.names[at]);
@@ -160,35 +170,12 @@ impl Encoder {
             &|at| matches!(rules[at], Some(Rule::Categories { .. })) && has_look_alikes(at),
             "some categories differ only in case or a full stop; if they are one, spell them alike",
         );
-        // The first cells of the first columns are enough to show that a table uses a code.
-        let mut seen = Vec::new();
-        for &at in columns.iter().take(64).filter(|&&at| {
-            ask.guesses_codes() && matches!(rules[at], None | Some(Rule::Number { .. }))
-        }) {
-            let profile = evidence.profile(at);
-            let numbers = profile.cells.iter().filter_map(|cell| cell.parse().ok());
-            let (high, others): (Vec<f32>, Vec<f32>) =
-                numbers.partition(|it| HIGH_CODES.contains(it));
-            let spread =
-                others.iter().fold(Spread::default(), |spread, &number| spread.with(number));
-            let codes = others
-                .into_iter()
-                .filter(|&it| is_code(it))
-                .chain(high.into_iter().filter(|&it| spread.is_far_below(it)));
-            seen.extend(codes.take(1).map(|code| (at, code)));
-        }
-        for code in CODES.into_iter().chain(HIGH_CODES) {
-            let is_gap = |at: usize| matches!(&rules[at], Some(Rule::Number { codes, .. }) if codes.contains(&code));
-            let holds = |at| seen.contains(&(at, code));
+        for code in CODES {
             say(
-                &|at| holds(at) && is_gap(at),
+                &|at| {
+                    gaps.binary_search_by(|gap| gap.0.cmp(&at).then(code.total_cmp(&gap.1))).is_ok()
+                },
                 &format!("{code} is far below the other values, and was read as missing"),
-            );
-            say(
-                &|at| holds(at) && !is_gap(at),
-                &format!(
-                    "{code} was read as a value; if it means missing, give --missing-values={code}"
-                ),
             );
         }
     }

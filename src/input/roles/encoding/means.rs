@@ -20,12 +20,13 @@ struct Sums {
     categories: BTreeMap<String, u64>,
 }
 
-/// Reads the whole table for the means that training has not given.
+/// Reads the whole table for the means that training has not given. Returns each column with
+/// each code in it that counts as missing.
 pub(super) fn survey(
     evidence: &Evidence<'_>,
     columns: &[usize],
     rules: &mut [Option<Rule>],
-) -> Result<()> {
+) -> Result<Vec<(usize, f32)>> {
     let (ask, numbers) = (evidence.ask, evidence.body.first().numbers());
     let is_open = |&at: &usize| {
         !ask.trained.rules.contains_key(&evidence.names[at])
@@ -60,6 +61,7 @@ pub(super) fn survey(
         }
         Ok(())
     })?;
+    let mut gaps = Vec::new();
     for (at, sums) in open.into_iter().zip(all) {
         if let Some(Rule::Categories { shares, .. }) = &mut rules[at] {
             let count = sums.categories.values().sum::<u64>() as f32;
@@ -74,6 +76,7 @@ pub(super) fn survey(
         for (code, times) in CODES.into_iter().zip(sums.codes) {
             if ask.guesses_codes() && sums.spread.excludes(code) {
                 codes.push(code);
+                gaps.extend((times > 0).then_some((at, code)));
             } else {
                 (total, count) = (total + f64::from(code) * times as f64, count + times as f64);
             }
@@ -82,5 +85,5 @@ pub(super) fn survey(
         let reaction = rules[at].as_ref().map(|_| Rule::Reaction { mean });
         rules[at] = reaction.or(Some(Rule::Number { mean, codes }));
     }
-    Ok(())
+    Ok(gaps)
 }

@@ -1,11 +1,14 @@
 //! Turns the cells of a wide table into features: categories, lists and numbers with gaps.
 
+mod codes;
 mod learn;
 mod means;
 
 use std::collections::BTreeMap;
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
+pub(crate) use codes::Seen;
 pub(super) use learn::{is_one_for_each_row, is_prescribed, learn};
 use serde::{Deserialize, Serialize};
 
@@ -147,6 +150,8 @@ pub(crate) struct Encoder {
     /// By column. Without any, it is empty.
     rules: Vec<Option<Rule>>,
     missing: Vec<String>,
+    /// By column, for those that are watched for codes.
+    seen: Mutex<Vec<Option<Seen>>>,
     /// How the flags of this input start.
     pub flags: String,
 }

@@ -201,11 +201,14 @@ fn genotypes(listed: &[u8], calls: &[&[u8]]) -> Result<(Vec<u8>, Vec<[Allele; 2]
     listed.iter().filter(|it| is_listed(it)).for_each(|&allele| _ = place(allele));
     let genotype = |(sample, call): (usize, &&[u8])| {
         let fault = || {
-            Error::input(format!(
+            let error = Error::input(format!(
                 "sample {} has {}, not a call such as AG, R or NN",
                 sample + 1,
                 quote(call)
-            ))
+            ));
+            let advice = "if the cells count alleles, read the file as a table (for X, with \
+                          `--x-layout wide --x-transpose`): --layout wide --transpose";
+            if number(call).is_some() { error.advise(advice) } else { error }
         };
         let pair = match **call {
             [] | [b'N', b'A'] => *b"NN",
