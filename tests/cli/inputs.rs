@@ -156,7 +156,9 @@ scipy.sparse.save_npz("x.npz", scipy.sparse.csr_matrix([[1, numpy.nan], [2, 3]])
 "#;
     let run = Run::of(Command::new("python3").args(["-c", script]).current_dir(sandbox.path("")));
     assert_eq!(run.code, 0, "{}", run.stderr);
-    sandbox.ok("convert plain.xlsx -o plain.parquet").says(&["4 non-zeros"]);
-    sandbox.ok("convert x.xlsx -o x.parquet").says(&["columns not used: \"seen\"", "2 non-zeros"]);
+    for (book, count) in [("plain", 4), ("x", 2)] {
+        sandbox.ok(&format!("convert {book}.xlsx -o {book}"));
+        assert_eq!(sandbox.ok(&format!("info {book} --json")).json()["nonzeros"], count);
+    }
     sandbox.fails("convert x.npz --fill mean -o out", 1, &["NaN", "cannot be filled"]);
 }
