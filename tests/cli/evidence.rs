@@ -341,6 +341,17 @@ fn years_dates_and_further_names_are_no_traits() {
 }
 
 #[test]
+fn a_count_of_lines_is_a_trait_only_if_it_follows_another_column() {
+    let sandbox = with_x("v");
+    for (row_step, oil_step, count) in [(5, 7, 1), (1, 7, 2), (5, 1, 2)] {
+        let line =
+            |at: usize| format!("v{},{}.5,{}", at * row_step % 12 + 1, at * oil_step % 12, at + 1);
+        sandbox.write("e.csv", lines("id,oil,n", 12, line));
+        sandbox.ok(QUICK).says(&[&format!("entries in 12 rows and {count} columns")]);
+    }
+}
+
+#[test]
 fn the_likeliest_reading_is_offered_first() {
     let first = |stem: &str, table: String, flags: &str, outcome: &str| {
         let sandbox = with_x(stem);

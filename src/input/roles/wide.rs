@@ -132,9 +132,13 @@ fn entry_columns(evidence: &Evidence<'_>, row: Option<usize>, all: Vec<usize>) -
     let is_result = |at: usize| matches!(evidence.rough_kind(at), Kind::Label | Kind::Censored);
     let is_fact = |at: usize| evidence.is_named(at, ANNOTATION) || evidence.is_named(at, &["age"]);
     let has_results = all.iter().any(|&at| is_result(at) && !is_fact(at));
-    // After a first column of names, a count may well be a trait.
+    // After a first column of names, a count may be a trait or a rank, if it follows another column.
+    let follows = |at: usize, row: usize| {
+        let others = all.iter().filter(|&&other| other != at && !evidence.is_serial(other));
+        others.chain([&row]).any(|&other| evidence.profile(other).is_ordered())
+    };
     let is_index = |at: usize, row: usize| {
-        row > 0 && evidence.is_serial(at)
+        evidence.is_serial(at) && (row > 0 || !follows(at, row))
             || at < row.min(WIDEST_RECORD)
                 && (evidence.numbers_lines(at) || evidence.is_named(at, &ROW[..1]))
     };

@@ -91,6 +91,16 @@ impl Profile {
         self.kind == Kind::Whole || self.kind == Kind::Real && self.cells.iter().all(is_whole)
     }
 
+    /// Whether the cells differ and are sorted: as numbers, as text, or as `s9` and `s10` are.
+    pub fn is_ordered(&self) -> bool {
+        let (cells, numbers) = (|| self.cells.iter(), || self.cells.iter().map(|it| number(it)));
+        self.distinct > 1
+            && match self.kind {
+                Kind::Whole | Kind::Real => numbers().is_sorted() || numbers().rev().is_sorted(),
+                _ => cells().is_sorted() || cells().is_sorted_by_key(|it| (it.len(), it)),
+            }
+    }
+
     /// Whether most cells repeat an earlier one.
     pub fn is_repetitive(&self) -> bool {
         2 * self.distinct <= self.cells.len()
