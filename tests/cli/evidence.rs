@@ -325,13 +325,13 @@ fn the_advice_on_mixed_units_keeps_most_of_the_whole_table() {
 #[test]
 fn years_dates_and_further_names_are_no_traits() {
     let sandbox = with_x("v");
-    let columns: [(&str, usize, &dyn Fn(usize) -> usize); 5] = [
-        ("Jahr", 1, &|at| 2000 + at % 5),
-        ("sown_date", 1, &|at| 45_360 + at % 7),
-        ("regno", 1, &|at| 70_000 + 917 * (at % 12)),
+    let columns = [
+        ("Jahr", 1, (|at| 2000 + at % 5) as fn(usize) -> usize),
+        ("sown_date", 1, |at| 45_360 + at % 7),
+        ("regno", 1, |at| 70_000 + 917 * (at % 12)),
         // Traits of the same sizes.
-        ("Ertrag", 2, &|at| 1900 + at * 37 % 149),
-        ("stand", 2, &|at| 45_360 + at * 5 % 23),
+        ("Ertrag", 2, |at| 1900 + at * 37 % 149),
+        ("stand", 2, |at| 45_360 + at * 5 % 23),
     ];
     for (name, count, cell) in columns {
         let line = |at: usize| format!("v{},{at}.5,{}", at % 12 + 1, cell(at));
