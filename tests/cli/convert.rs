@@ -118,7 +118,7 @@ fn a_store_from_a_newer_version_is_refused() {
     sandbox.ok("convert x.csv -o x.store");
     let manifest = sandbox.read("x.store/manifest.json");
     sandbox
-        .write("x.store/manifest.json", manifest.replacen("\"version\": 1", "\"version\": 2", 1));
+        .write("x.store/manifest.json", manifest.replacen("\"version\": 2", "\"version\": 3", 1));
     sandbox.fails("convert x.store -o x.parquet", 1, &["manifest.json", "newer version"]);
 }
 

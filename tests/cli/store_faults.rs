@@ -210,6 +210,31 @@ fn the_frozen_stores_of_format_1_still_read() {
     assert_eq!(records, expected);
 }
 
+/// One store has bits, and the other dosages with a few fractions. The rarest features are listed.
+#[test]
+fn the_frozen_stores_of_format_2_still_read() {
+    let sandbox = Sandbox::new();
+    sandbox.link("frozen", project().join("tests/fixtures/store-2"));
+    for (name, base) in [("bits", 2), ("dosages", 3)] {
+        let mut expected = Vec::new();
+        for (row, feature) in (0..43).flat_map(|row| (0..400).map(move |at| (row, at))) {
+            let value = match feature {
+                390.. => f64::from(u8::from(row == feature - 390)),
+                _ if base == 3 && (row + feature) % 97 == 0 => 0.5,
+                _ => f64::from((row * feature + row / 3 + feature / 7) % base),
+            };
+            let record = [format!("r{row}"), format!("f{feature}"), format!("{value:.1}")];
+            expected.extend((value != 0.0).then(|| record[..base as usize].to_vec()));
+        }
+        sandbox.ok(&format!("convert frozen/{name} -o x.parquet"));
+        let mut records = crate::convert::records(&sandbox, "x.parquet");
+        records.retain(|record| !record[0].is_empty());
+        records.sort();
+        expected.sort();
+        assert!(records == expected, "{name}");
+    }
+}
+
 #[test]
 fn the_store_of_a_large_parquet_file_is_reused_until_it_changes_or_is_damaged() {
     let sandbox = Sandbox::new();

@@ -260,3 +260,32 @@ fn the_summary_and_the_report_give_each_question() {
         assert_eq!(text.matches("held-out RMSE").count(), 4);
     }
 }
+
+/// The blocked product is rounded, so ties and near ties are where it could go wrong.
+#[test]
+fn the_best_columns_are_those_that_all_scores_give() {
+    let mut table = Table::mixed([70, 150], 9);
+    let first = Vec::from_iter(table.y.iter().filter(|it| it.row == "c0").cloned());
+    for copy in 0..40 {
+        table.y.extend(first.iter().map(|it| cell(format!("twin{copy}"), &it.column, it.value)));
+    }
+    let sandbox = table.sandbox();
+    let is_trained = |line: &[String]| {
+        table.train.iter().any(|entry| entry.row == line[0] && entry.column == line[1])
+    };
+    for terms in ["", "--terms dense,sparse_y,dense_y"] {
+        fit(&sandbox, &format!("{BOTH} --entries train.csv {terms}"));
+        sandbox.ok(&format!("predict --model m {BOTH} -o all.csv"));
+        let mut all = sandbox.csv("all.csv").split_off(1);
+        all.retain(|line| !is_trained(line));
+        for top in [1, 25, 500] {
+            sandbox.ok(&format!("predict --model m {BOTH} --top {top} --exclude train.csv -o t.csv"));
+            let score = |line: &Vec<String>| line[2].parse::<f64>().unwrap();
+            let expected = all.chunk_by_mut(|a, b| a[0] == b[0]).flat_map(|row| {
+                row.sort_by(|a, b| score(b).total_cmp(&score(a)).then(a[1].cmp(&b[1])));
+                row[..top.min(row.len())].to_vec()
+            });
+            assert!(sandbox.csv("t.csv")[1..] == Vec::from_iter(expected), "{terms}: {top}");
+        }
+    }
+}
