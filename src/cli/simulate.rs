@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use sgimc_stream::simulate::{self, Cohort, Paper, Zipf};
+use sgimc_stream::simulate::{self, Cohort, Panel, Paper, Zipf};
 use sgimc_stream::{Job, Result};
 
 use super::console;
@@ -25,6 +25,8 @@ enum Kind {
     Cohort(Request<Cohort>),
     /// Binary features at any scale, with frequencies proportional to 1 / rank
     Zipf(Request<Zipf>),
+    /// A breeder's panel at any scale: common variants in linkage, in PLINK's files
+    Panel(Request<Panel>),
 }
 
 #[derive(clap::Args)]
@@ -40,6 +42,7 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     let made = match &args.kind {
         Kind::Paper(request) => simulate::paper(&request.options, &request.output, job),
         Kind::Cohort(request) => simulate::cohort(&request.options, &request.output, job),
+        Kind::Panel(request) => simulate::panel(&request.options, &request.output, job),
         Kind::Zipf(request) => simulate::zipf(&request.options, &request.output, job),
     }?;
     let mut text = format!("{}: {}\n", made.x.display(), made.summary);

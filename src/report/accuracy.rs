@@ -61,7 +61,7 @@ impl Accuracy {
             let given =
                 EvaluateOptions { missing_zero: options.missing_zero, ..Default::default() };
             let test = Test::new(model, features, entries, &given, job)?;
-            let mut gauge = Gauge::new(test.column_names(), test.family())?;
+            let mut gauge = Gauge::new(test.meter(job)?, test.family());
             test.for_each(job, |_, entry| gauge.add(entry))?;
             return gauge.finish(model, Source::Given(test.trained_share), job).map(Some);
         } else if model.validation.is_empty() {
@@ -69,7 +69,8 @@ impl Accuracy {
         }
         let (has_classes, targets) = (model.classes.is_some(), model.class_targets());
         let family = model.metrics(has_classes, model.loss != Loss::Logistic);
-        let mut gauge = Gauge::new(&model.columns.own.names, family)?;
+        let names = Names::collect(model.columns.own.names.iter())?;
+        let mut gauge = Gauge::new(Meter::new(names, family)?, family);
         for entry in model.validation.iter() {
             let positive = entry.value == 1.0;
             gauge.add(&Observation {
@@ -108,13 +109,13 @@ struct Gauge {
 }
 
 impl Gauge {
-    fn new(names: &Names, family: &'static [Metric]) -> Result<Self> {
-        Ok(Self {
-            meter: Meter::new(Names::collect(names.iter())?, family)?,
+    fn new(meter: Meter, family: &[Metric]) -> Self {
+        Self {
+            meter,
             has_classes: family[0] == Metric::Auc,
             columns: Default::default(),
             random: Random::new(0, 0),
-        })
+        }
     }
 
     fn add(&mut self, entry: &Observation) -> Result<()> {

@@ -5,6 +5,7 @@
 
 mod cohort;
 mod files;
+mod panel;
 mod paper;
 mod zipf;
 mod zipf_rows;
@@ -12,6 +13,7 @@ mod zipf_rows;
 use std::path::PathBuf;
 
 pub use cohort::{Cohort, cohort};
+pub use panel::{Panel, panel};
 pub use paper::{Paper, paper};
 pub use zipf::{Zipf, zipf};
 

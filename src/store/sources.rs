@@ -9,7 +9,7 @@ use super::Store;
 use super::rows::RowChunk;
 use crate::error::{Error, Result};
 use crate::input::mutations::MutationOptions;
-use crate::input::{self, Batch, Code, Key, ReadOptions, Repeats, Source};
+use crate::input::{self, Batch, Code, FeatureSink, Key, ReadOptions, Repeats, Source};
 use crate::job::Job;
 use crate::stream::{NameIndex, Names};
 
@@ -71,6 +71,13 @@ impl Source for Chain {
             }
         }
         Ok(())
+    }
+
+    fn read_by_feature(&self, sink: &mut dyn FeatureSink) -> Result<bool> {
+        match &self.0[..] {
+            [only] => only.read_by_feature(sink),
+            _ => Ok(false),
+        }
     }
 
     fn repeats(&self) -> Repeats {

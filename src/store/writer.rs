@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::Store;
 use super::manifest::{self, Manifest};
 use super::name_file::{NameFile, NamesInfo};
-use super::rows::RowChunk;
+use super::rows::{Row, RowChunk};
 use super::shard::{ShardBuilder, ShardInfo};
 use super::tile::{BlockEncoder, EncodedBlock, block_cells, is_block_full};
 use crate::error::{OnFile, Result};
@@ -62,21 +62,23 @@ impl<'a> StoreWriter<'a> {
 
     /// Adds rows. Blocks end where they would for any other division into chunks.
     pub fn push(&mut self, chunk: &RowChunk) -> Result<()> {
+        chunk.iter().try_for_each(|row| self.push_row(row))
+    }
+
+    pub fn push_row(&mut self, row: Row<'_>) -> Result<()> {
         let full = block_cells(self.features);
-        for row in chunk.iter() {
-            let used = row.features.last().map_or(0, |&last| last as usize + 1);
-            self.used_features = self.used_features.max(used);
-            if self.block.rows() == 0 {
-                self.block = RowChunk::with_capacity(full + full / 8);
-            }
-            self.block.push(row);
-            if is_block_full(self.block.rows(), self.block.cells(), self.features) {
-                self.waiting.push(std::mem::take(&mut self.block));
-                let threads = rayon::current_num_threads();
-                let cells: usize = self.waiting.iter().map(RowChunk::cells).sum();
-                if self.waiting.len() >= threads || cells >= threads * full {
-                    self.encode_waiting()?;
-                }
+        let used = row.features.last().map_or(0, |&last| last as usize + 1);
+        self.used_features = self.used_features.max(used);
+        if self.block.rows() == 0 {
+            self.block = RowChunk::with_capacity(full + full / 8);
+        }
+        self.block.push(row);
+        if is_block_full(self.block.rows(), self.block.cells(), self.features) {
+            self.waiting.push(std::mem::take(&mut self.block));
+            let threads = rayon::current_num_threads();
+            let cells: usize = self.waiting.iter().map(RowChunk::cells).sum();
+            if self.waiting.len() >= threads || cells >= threads * full {
+                self.encode_waiting()?;
             }
         }
         Ok(())

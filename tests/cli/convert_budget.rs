@@ -95,3 +95,14 @@ fn thousands_of_gzip_files_do_not_pile_up_decoders() {
     let said = within_budget(&sandbox, "convert vcf -o x.parquet");
     assert!(said.contains("4000 rows, 9 features, 4000 non-zeros"), "{said}");
 }
+
+#[test]
+fn a_panel_of_twice_the_budget_becomes_a_store_no_larger_than_its_bed_file() {
+    let sandbox = Sandbox::new();
+    within_budget(&sandbox, "simulate panel -o d --samples 20000 --variants 20000");
+    assert!(mebibytes(&sandbox, "d/panel.bed") + 1 >= 2 * BUDGET);
+    let said = within_budget(&sandbox, "convert d/panel.bed --dosage -o x.store");
+    assert!(said.contains("20000 rows, 20000 features"), "{said}");
+    let bytes: usize = crate::convert::files(&sandbox, "x.store").values().map(Vec::len).sum();
+    assert!(bytes as u64 <= sandbox.path("d/panel.bed").metadata().unwrap().len());
+}

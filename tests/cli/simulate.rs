@@ -116,18 +116,56 @@ fn zipf_gives_one_store_directly_and_through_parquet() {
 }
 
 #[test]
+fn a_panel_has_linked_common_variants_whose_causes_give_the_traits() {
+    let sandbox = Sandbox::new();
+    let line = "simulate panel -o d --samples 501 --variants 400 --traits 1 --heritability 0.5";
+    let said = sandbox.ok(line).stdout;
+    sandbox.ok("convert d/panel.bed --dosage -o x.parquet");
+    let x = table(&records(&sandbox, "x.parquet"));
+    assert!(said.contains(&format!("501 rows, 400 features, {} non-zeros", x.len())), "{said}");
+    assert!((0.25..0.45).contains(&(x.len() as f64 / (501.0 * 400.0))));
+
+    let truth = table(&sandbox.csv("d/truth.csv")[1..]);
+    let exact = |row: &str, _: &str| -> f64 {
+        truth.iter().map(|(pair, effect)| effect * at(&x, row, &pair.0)).sum()
+    };
+    let standardised = |values: Vec<f64>| {
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        let spread = root_mean_square(values.iter().map(|value| value - mean));
+        (Vec::from_iter(values.iter().map(|value| (value - mean) / spread)), spread)
+    };
+    let rows = || (0..501).map(|row| format!("s{row}"));
+    let (_, spread) = standardised(rows().map(|row| exact(&row, "")).collect());
+    check_entries(&sandbox, [401, 100], spread, exact);
+
+    let variant = |chromosome: usize, place: usize| {
+        let name = format!("{chromosome}:{}:A:G", 5000 * place);
+        standardised(rows().map(|row| at(&x, &row, &name)).collect()).0
+    };
+    let linkage = |other: usize| {
+        root_mean_square((1..40).map(|place| {
+            let pairs = variant(1, place).into_iter().zip(variant(other, place + 1));
+            pairs.map(|(one, other)| one * other).sum::<f64>() / 501.0
+        }))
+    };
+    assert!(linkage(1) > 0.2 && linkage(2) < 0.07, "{} and {}", linkage(1), linkage(2));
+}
+
+#[test]
 fn the_seed_alone_decides_the_files() {
     for kind in [
         "paper --rows 300 --columns 20",
         "cohort --isolates 300",
         "zipf --rows 300 --nonzeros 9000",
+        "panel --samples 300 --variants 500 --missing 0.1",
     ] {
         let sandbox = Sandbox::new();
         sandbox.ok(&format!("simulate {kind} -o a --threads 1 --memory 64M"));
         sandbox.ok(&format!("simulate {kind} -o b --threads 3"));
         sandbox.ok(&format!("simulate {kind} -o c --seed 1"));
         assert!(files(&sandbox, "a") == files(&sandbox, "b"), "{kind}");
-        assert_ne!(sandbox.bytes("a/x.parquet"), sandbox.bytes("c/x.parquet"), "{kind}");
+        let x = if kind.starts_with("panel") { "panel.bed" } else { "x.parquet" };
+        assert_ne!(files(&sandbox, "a")[x], files(&sandbox, "c")[x], "{kind}");
     }
 }
 
@@ -139,6 +177,8 @@ fn impossible_sizes_are_wrong_usage() {
         ("paper --observed 2", "--observed"),
         ("paper --noise nan", "--noise"),
         ("cohort --isolates 0", "--isolates"),
+        ("panel --heritability 0", "--heritability"),
+        ("panel --missing 2", "--missing"),
         ("zipf --features 100", "--features"),
         ("zipf --nonzeros 5", "--nonzeros"),
         ("zipf --columns 1 --entries 99999", "--entries"),

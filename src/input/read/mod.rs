@@ -24,5 +24,5 @@ pub(crate) use entry_files::{EntryFiles, for_each_pair};
 pub use options::ReadOptions;
 pub use pairs::read_pairs;
 pub use preview::Preview;
-pub(crate) use source::{Source, holds_mutations, open};
+pub(crate) use source::{FeatureSink, Source, holds_mutations, open};
 pub(crate) use table::OPTIONS_PROPERTY;

@@ -19,6 +19,11 @@ pub(crate) trait Source: Sync {
     /// Reads one part, and passes on each batch when it is full and at the end.
     fn read(&self, part: usize, emit: &mut dyn FnMut(&mut Batch) -> Result<()>) -> Result<()>;
 
+    /// Reads all of an input that lies feature by feature, in place of its parts. False for others.
+    fn read_by_feature(&self, _sink: &mut dyn FeatureSink) -> Result<bool> {
+        Ok(false)
+    }
+
     fn repeats(&self) -> Repeats;
 
     /// After the last part: says through the job what was kept, dropped and guessed.
@@ -26,6 +31,12 @@ pub(crate) trait Source: Sync {
 
     /// After the last part: adds what was learnt to the options that the store keeps.
     fn remember(&self, _options: &mut ReadOptions) {}
+}
+
+/// Takes all samples, and then the features. Values are positive, and of repeats the largest stands.
+pub(crate) trait FeatureSink {
+    fn sample(&mut self, name: &str) -> Result<()>;
+    fn feature(&mut self, name: &str, carriers: &[sgimc_mutations::Carrier]) -> Result<()>;
 }
 
 /// Opens files and folders of any supported format, other than stores, as one source.

@@ -7,8 +7,10 @@
 //! 4. [`buckets`] sorts the cells into ranges of rows, and [`settle`] makes rows of each range.
 //!
 //! Repeated cells only show in the last step. If they change a frequency, 3 and 4 run once more.
+//! A PLINK file takes the shorter way of [`by_feature`].
 
 mod buckets;
+mod by_feature;
 mod dictionary;
 mod gather;
 mod links;
@@ -94,6 +96,9 @@ impl<'a> Builder<'a> {
 
     pub fn build(&self, mut options: ReadOptions, destination: Destination<'_>) -> Result<Store> {
         self.job.run(|| {
+            if let Some(store) = self.build_by_feature(&options, destination)? {
+                return Ok(store);
+            }
             let (spool, [rows, features]) = self.gather()?;
             let rows = Numbering::merge(&spool, ROWS, rows, self.job)?;
             let features = Numbering::merge(&spool, FEATURES, features, self.job)?;
@@ -117,17 +122,7 @@ impl<'a> Builder<'a> {
         let Some((longest, &cells)) = rows.counts.iter().enumerate().max_by_key(|row| row.1) else {
             return Err(Error::input("the input has no rows"));
         };
-        let (name, cells) = (rows.names.get(longest), cells as usize);
-        if cells > ROW_CELLS {
-            return Err(Error::input(format!("row {name:?} has more than {ROW_CELLS} cells")));
-        }
-        let needed = 4 * cells * BYTES_PER_ROW_CELL / 3;
-        if needed > budget::limit() / 2 {
-            return Err(Error::usage(format!(
-                "row {name:?} has {cells} cells, too many for the budget"
-            ))
-            .advise(format!("pass --memory {}M or more", (2 * needed).div_ceil(MIB))));
-        }
+        check_row(rows.names.get(longest), cells as usize)?;
         if spool.bytes() >= WORTH_A_FORECAST {
             let cells: u64 = rows.counts.iter().map(|&count| u64::from(count)).sum();
             self.job.log(format!(
@@ -191,6 +186,21 @@ impl<'a> Builder<'a> {
         }
         Ok(writer.map(|writer| (writer, ranking)))
     }
+}
+
+/// Refuses a row that is too long for a store or for the budget.
+fn check_row(name: &str, cells: usize) -> Result<()> {
+    if cells > ROW_CELLS {
+        return Err(Error::input(format!("row {name:?} has more than {ROW_CELLS} cells")));
+    }
+    let needed = 4 * cells * BYTES_PER_ROW_CELL / 3;
+    if needed > budget::limit() / 2 {
+        return Err(Error::usage(format!(
+            "row {name:?} has {cells} cells, too many for the budget"
+        ))
+        .advise(format!("pass --memory {}M or more", (2 * needed).div_ceil(MIB))));
+    }
+    Ok(())
 }
 
 impl Gathered {

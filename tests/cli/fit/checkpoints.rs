@@ -232,7 +232,8 @@ fn the_frozen_checkpoint_of_format_3_still_resumes() {
 /// A checkpoint knows its data by the bytes of the store, and format 1 did not pack dosages.
 #[test]
 fn a_frozen_checkpoint_knows_features_that_are_now_packed() {
-    let (sandbox, fixture) = (Sandbox::new(), project().join("tests/fixtures/checkpoint-2-dosages"));
+    let (sandbox, fixture) =
+        (Sandbox::new(), project().join("tests/fixtures/checkpoint-2-dosages"));
     for file in ["x.csv.gz", "entries.csv", CHECKPOINT] {
         sandbox.write(file, std::fs::read(fixture.join(file)).unwrap());
     }

@@ -279,7 +279,8 @@ fn the_best_columns_are_those_that_all_scores_give() {
         let mut all = sandbox.csv("all.csv").split_off(1);
         all.retain(|line| !is_trained(line));
         for top in [1, 25, 500] {
-            sandbox.ok(&format!("predict --model m {BOTH} --top {top} --exclude train.csv -o t.csv"));
+            sandbox
+                .ok(&format!("predict --model m {BOTH} --top {top} --exclude train.csv -o t.csv"));
             let score = |line: &Vec<String>| line[2].parse::<f64>().unwrap();
             let expected = all.chunk_by_mut(|a, b| a[0] == b[0]).flat_map(|row| {
                 row.sort_by(|a, b| score(b).total_cmp(&score(a)).then(a[1].cmp(&b[1])));

@@ -117,3 +117,47 @@ fn a_chromosome_has_one_name_in_files_that_are_converted_together() {
     sandbox.ok("convert a.hmp b.vcf -o out").says(&["`23=X`"]);
     assert_eq!(sandbox.ok("info out --json").json()["features"], 1);
 }
+
+/// One PLINK file has a short way of its own, from the calls to the tiles. A VCF takes the long one.
+#[test]
+fn a_bed_file_gives_the_store_that_a_vcf_of_its_calls_gives() {
+    let (sandbox, mut dice) = (Sandbox::new(), crate::problem::Dice(1));
+    let samples = Vec::from_iter((0..203).map(|sample| format!("s{}", sample * 7 % 203)));
+    let heading = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT";
+    let mut vcf = format!("{heading}\t{}\n", samples.join("\t"));
+    let (mut bed, mut bim) = (vec![0x6c, 0x1b, 1], String::new());
+    for variant in 0..5000 {
+        // Some variants are typed twice, and one in four is rare.
+        let position = 1 + variant - usize::from(variant % 50 == 49);
+        let frequency = [0.003, 0.1, 0.3, 0.8][dice.below(4)];
+        let codes = Vec::from_iter(samples.iter().map(|_| match dice.chance(0.01) {
+            true => 1,
+            false => [3, 2, 0][(0..2).filter(|_| dice.chance(frequency)).count()],
+        }));
+        let calls = codes.iter().map(|&code: &u8| ["1/1", "./.", "0/1", "0/0"][usize::from(code)]);
+        let calls = Vec::from_iter(calls).join("\t");
+        vcf += &format!("1\t{position}\t.\tA\tG\t.\t.\t.\tGT\t{calls}\n");
+        bim += &format!("1 v{variant} 0 {position} G A\n");
+        bed.extend(codes.chunks(4).map(|four| four.iter().rev().fold(0, |all, it| all << 2 | it)));
+    }
+    sandbox.write("x.vcf", vcf);
+    sandbox.write("x.bed", bed);
+    sandbox.write("x.bim", bim);
+    sandbox
+        .write("x.fam", String::from_iter(samples.iter().map(|it| format!("0 {it} 0 0 0 -9\n"))));
+    sandbox.write("chosen.txt", samples[20..].join("\n"));
+    for options in [
+        "",
+        "--dosage --missing-calls mean",
+        "--dosage --missing-calls feature --min-count 3 --max-frequency 0.7",
+        "--mixed-calls absent --min-maf 0.09 --samples chosen.txt",
+    ] {
+        let [short, long] = ["bed", "vcf"].map(|ending| {
+            sandbox.ok(&format!("convert x.{ending} {options} -o {ending}.store"));
+            let mut files = crate::convert::files(&sandbox, &format!("{ending}.store"));
+            files.remove("manifest.json");
+            files
+        });
+        assert!(short == long, "{options}");
+    }
+}

@@ -1,6 +1,7 @@
 //! Mutation files as a source of features.
 
 mod batches;
+mod by_feature;
 mod survey;
 
 use std::path::{Path, PathBuf};
@@ -13,7 +14,7 @@ use sgimc_mutations::{
     Settings, Stop, Summary,
 };
 
-use super::{ReadOptions, Source};
+use super::{FeatureSink, ReadOptions, Source};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::mutations::{Learnt, MutationOptions, Sites, translate};
 use crate::input::values::{Batch, Repeats};
@@ -21,6 +22,7 @@ use crate::job::Job;
 use crate::stream::budget::{self, MIB};
 use crate::stream::return_freed_memory;
 use batches::Batches;
+use by_feature::ByFeature;
 
 /// A reference is held in memory, and every store and model made with it carries a copy.
 const MOST_BASES: usize = 1 << 28;
@@ -71,7 +73,10 @@ pub(crate) fn open(
         (earlier, _) => earlier,
     };
     let lacked_ref = options.lacked_ref || cohort.lacks_ref();
+    let is_plink =
+        |path: &PathBuf| matches!(Format::detect(path), Ok(Some(Format::Plink | Format::Pgen)));
     Ok(Box::new(Mutations {
+        is_by_feature: cohort.files() == 1 && files.iter().any(is_plink),
         cohort,
         common: learnt.as_ref().map(|learnt| Arc::clone(&learnt.common)).unwrap_or_default(),
         kept: MutationOptions { sites, chosen, lacked_ref, ..options.kept(learnt) },
@@ -121,12 +126,27 @@ fn read_genome(options: &MutationOptions, job: &Job) -> Result<Option<Genome>> {
 
 struct Mutations {
     cohort: Cohort,
+    /// Whether it is one PLINK file.
+    is_by_feature: bool,
     common: Arc<CommonVariants>,
     kept: MutationOptions,
     /// For new samples of a store or a model, what the user added to the options that it keeps.
     given: Option<NamingOptions>,
     summary: Mutex<Summary>,
     stop: Arc<AtomicBool>,
+}
+
+impl Mutations {
+    fn count(&self, summary: &Summary) -> Result<()> {
+        let mut total = self.summary.lock().unwrap_or_else(PoisonError::into_inner);
+        total.add(summary);
+        // A new sample may well have no variant, but a whole cohort is of no use without one.
+        let is_whole = self.given.is_none() && total.files == self.parts() as u64;
+        is_whole
+            .then(|| self.cohort.emptiness(&total))
+            .flatten()
+            .map_or(Ok(()), |it| Err(translate(it)))
+    }
 }
 
 impl Source for Mutations {
@@ -137,15 +157,18 @@ impl Source for Mutations {
     fn read(&self, part: usize, emit: &mut dyn FnMut(&mut Batch) -> Result<()>) -> Result<()> {
         let mut batches = Batches::new(emit, &self.stop);
         let outcome = self.cohort.read(part, &self.common, &mut batches);
-        let summary = batches.finish(outcome)?;
-        let mut total = self.summary.lock().unwrap_or_else(PoisonError::into_inner);
-        total.add(&summary);
-        // A new sample may well have no variant, but a whole cohort is of no use without one.
-        let is_whole = self.given.is_none() && total.files == self.parts() as u64;
-        is_whole
-            .then(|| self.cohort.emptiness(&total))
-            .flatten()
-            .map_or(Ok(()), |it| Err(translate(it)))
+        self.count(&batches.finish(outcome)?)
+    }
+
+    fn read_by_feature(&self, sink: &mut dyn FeatureSink) -> Result<bool> {
+        if !self.is_by_feature {
+            return Ok(false);
+        }
+        let mut sink = ByFeature { sink, stop: &self.stop, failure: None };
+        match self.cohort.read(0, &self.common, &mut sink) {
+            Ok(summary) => self.count(&summary).map(|()| true),
+            Err(error) => Err(sink.failure.unwrap_or_else(|| translate(error))),
+        }
     }
 
     fn repeats(&self) -> Repeats {

@@ -2,6 +2,7 @@
 
 mod alleles;
 mod orientation;
+mod pairs;
 mod sample;
 mod site;
 mod support;

@@ -47,7 +47,11 @@ impl Bed {
         if self.by_variant {
             self.block.resize(self.stride, 0);
             self.file.read_exact(&mut self.block)?;
-            pairs.extend((0..self.samples).map(|sample| pair(self.block[sample / 4], sample)));
+            pairs.resize(4 * self.stride, [0; 2]);
+            for (four, &byte) in pairs.as_chunks_mut::<4>().0.iter_mut().zip(&self.block) {
+                *four = std::array::from_fn(|place| pair(byte, place));
+            }
+            pairs.truncate(self.samples);
             return Ok(());
         }
         let width = (BLOCK_BYTES / self.samples.max(1)).clamp(1, self.stride.max(1));

@@ -102,7 +102,10 @@ fn record(
         None => out.move_to(entry.contig, site.position)?,
     }
     calls.start(site, order, out)?;
-    for (sample, pair) in genotypes.pairs.iter().enumerate() {
+    let is_plain = genotypes.dosages.is_empty() && !entry.is_turned;
+    let left = if is_plain { calls.add_pairs(&genotypes.pairs, out) } else { None };
+    for sample in left.unwrap_or_else(|| Vec::from_iter(0..genotypes.pairs.len())) {
+        let pair = genotypes.pairs[sample];
         let mut genotype = pair.map(|allele| (allele != UNKNOWN).then_some(usize::from(allele)));
         let mut dosage = genotypes.dosages.get(sample).and_then(|&units| pgen::dosage(units));
         if entry.is_turned {
