@@ -5,13 +5,14 @@ use fearless_simd::prelude::*;
 use super::simd::Vectors;
 use crate::error::Result;
 use crate::store::matrix::Matrix;
+use crate::store::packed::Packed;
 use crate::stream::{Array, pace};
 
 /// The non-zeros of one feature.
 #[derive(Clone, Copy)]
 pub(crate) struct Cells<'a> {
-    rows: &'a [u32],
-    values: &'a [f32],
+    pub(super) rows: &'a [u32],
+    pub(super) values: &'a [f32],
 }
 
 impl Cells<'_> {
@@ -35,42 +36,6 @@ impl Cells<'_> {
                 (even, odd) = (odd, v.load(v.row(by_row, row), lane).mul_add(value, even));
             }
             v.store(sums, lane, even + odd);
-        }
-    }
-
-    /// The same with each value squared.
-    #[inline(always)]
-    pub fn gather_squares<S: Simd, const L: usize>(
-        self,
-        v: Vectors<S, L>,
-        by_row: &[f32],
-        sums: &mut [f32],
-    ) {
-        for lane in 0..v.lanes() {
-            let mut sum = v.splat(0.0);
-            for (row, value) in self.iter() {
-                sum = v.load(v.row(by_row, row), lane).mul_add(value * value, sum);
-            }
-            v.store(sums, lane, sum);
-        }
-    }
-
-    /// Adds value · `factors` · the row of `source` to each cell's row of `target`.
-    #[inline(always)]
-    pub fn scatter_products<S: Simd, const L: usize>(
-        self,
-        v: Vectors<S, L>,
-        factors: &[f32],
-        source: &[f32],
-        target: &mut [f32],
-    ) {
-        for lane in 0..v.lanes() {
-            let factors = v.load(factors, lane);
-            for (row, value) in self.iter() {
-                let target = v.row_mut(target, row);
-                let term = v.load(v.row(source, row), lane);
-                v.store(target, lane, term.mul_add(factors * value, v.load(target, lane)));
-            }
         }
     }
 }
@@ -106,24 +71,39 @@ impl ByFeature {
     pub fn with_ones(matrix: &Matrix, in_use: &[u8]) -> Result<Self> {
         let mut offsets = Array::<u64>::zeroed(matrix.features + 2)?;
         let (blocks, counts) = (0..matrix.blocks.len(), &mut *offsets);
-        matrix.for_each_cell(blocks.clone(), |_, feature, _| counts[feature + 1] += 1)?;
+        matrix.for_each_tile(blocks.clone(), |[_, first], tile| {
+            let counts = &mut counts[first + 1..];
+            tile.columns.iter().for_each(|&column| counts[usize::from(column)] += 1);
+            let Some(Packed { packing, codes, .. }) = tile.packed else { return };
+            for group in codes.chunks_exact(packing.width.max(1)) {
+                for (count, &code) in counts.iter_mut().zip(group) {
+                    *count += packing.cells()[usize::from(code)].count as u64;
+                }
+            }
+        })?;
         counts[matrix.features + 1] = in_use.iter().map(|&used| u64::from(used)).sum();
         (0..=matrix.features).for_each(|feature| counts[feature + 1] += counts[feature]);
         let (mut next, cells) = (offsets.try_clone()?, offsets[matrix.features + 1] as usize);
         let (mut rows, mut values) = (Array::<u32>::zeroed(cells)?, Array::<f32>::zeroed(cells)?);
         let spilled = rows.is_spilled() || values.is_spilled();
-        let (next, all_rows, all_values) = (&mut *next, &mut *rows, &mut *values);
-        let mut place = |row: usize, feature: usize, value: f32| {
-            if spilled {
-                pace(8 << 10);
-            }
-            let at = next[feature] as usize;
-            (all_rows[at], all_values[at]) = (row as u32, value);
-            next[feature] += 1;
+        let mut filler = Filler {
+            offsets: &offsets,
+            next: &mut next,
+            rows: &mut rows,
+            values: &mut values,
+            spilled,
         };
-        matrix.for_each_cell(blocks, &mut place)?;
+        matrix.for_each_tile(blocks, |[top, first], tile| {
+            tile.packed.inspect(|&packed| filler.add_packed([top, first], packed));
+            tile.for_each_run(|row, cells| {
+                for cell in cells {
+                    let value = tile.values.map_or(1.0, |all| all[cell]);
+                    filler.add(top + row, first + usize::from(tile.columns[cell]), value);
+                }
+            });
+        })?;
         let used = (0..in_use.len()).filter(|&row| in_use[row] != 0);
-        used.for_each(|row| place(row, matrix.features, 1.0));
+        used.for_each(|row| filler.add(row, matrix.features, 1.0));
         Ok(Self { offsets, rows, values })
     }
 
@@ -133,5 +113,60 @@ impl ByFeature {
         let cells = self.offsets[feature] as usize..self.offsets[feature + 1] as usize;
         pace(cells.len() * bytes_each);
         Cells { rows: &self.rows[cells.clone()], values: &self.values[cells] }
+    }
+}
+
+/// Puts cells in their places, so that each feature's are in the order of their rows.
+struct Filler<'a> {
+    offsets: &'a [u64],
+    next: &'a mut [u64],
+    rows: &'a mut [u32],
+    values: &'a mut [f32],
+    spilled: bool,
+}
+
+impl Filler<'_> {
+    #[inline]
+    fn pace(&self) {
+        if self.spilled {
+            pace(8 << 10);
+        }
+    }
+
+    #[inline]
+    fn add(&mut self, row: usize, feature: usize, value: f32) {
+        self.pace();
+        let mut at = self.next[feature] as usize;
+        self.next[feature] += 1;
+        // The packed cells of the same block came first.
+        while at > self.offsets[feature] as usize && self.rows[at - 1] as usize > row {
+            (self.rows[at], self.values[at]) = (self.rows[at - 1], self.values[at - 1]);
+            at -= 1;
+        }
+        (self.rows[at], self.values[at]) = (row as u32, value);
+    }
+
+    /// The codes of a tile that starts at row `top` and feature `first`.
+    fn add_packed(&mut self, [top, first]: [usize; 2], packed: Packed<'_>) {
+        let (packing, table) = (packed.packing, packed.packing.cells());
+        for (column, feature) in (first..first + packing.width).enumerate() {
+            self.pace();
+            let (mut at, end) = (self.next[feature] as usize, self.offsets[feature + 1] as usize);
+            let codes = packed.codes[column..].iter().step_by(packing.width);
+            for (&code, top) in codes.zip((top as u32..).step_by(packing.group_rows())) {
+                let cells = &table[usize::from(code)];
+                let rows = cells.rows.map(|row| top + row);
+                // A copy of fixed length has no branch. The next one overwrites what is too much.
+                if at + 8 <= end {
+                    self.rows[at..at + 8].copy_from_slice(&rows);
+                    self.values[at..at + 8].copy_from_slice(&cells.values);
+                } else {
+                    self.rows[at..end].copy_from_slice(&rows[..end - at]);
+                    self.values[at..end].copy_from_slice(&cells.values[..end - at]);
+                }
+                at += cells.count;
+            }
+            self.next[feature] = at as u64;
+        }
     }
 }

@@ -11,6 +11,7 @@ mod fused;
 mod packed;
 mod pass;
 mod pieces;
+mod residuals;
 mod select;
 mod simd;
 #[cfg(test)]
@@ -23,5 +24,6 @@ pub(crate) use dense::{Dense, mask, update, zip};
 pub(crate) use fused::{Sweep, split_work};
 pub(crate) use pass::{add_into, reduce_panels, scatter};
 pub(crate) use pieces::Pieces;
+pub(crate) use residuals::Residuals;
 pub(crate) use select::{Picker, extract};
 pub(crate) use simd::{LANE, Vectors, baseline, dispatch, padded, vectorised};

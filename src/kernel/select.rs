@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::store::matrix::{Block, Matrix, MatrixBuilder};
-use crate::store::packed::Packed;
-use crate::store::tile::{BlockEncoder, EncodedBlock};
+use crate::store::packed::{EVEN_ROWS, Packed, Packing};
+use crate::store::tile::{BlockEncoder, EncodedBlock, HOT_PANEL};
 use crate::stream::{Array, Sorter, in_order};
 
 /// A list of distinct features that can say quickly whether it holds one, and where.
@@ -65,6 +65,17 @@ impl Picker {
         block: &Block,
         panels: &[usize],
     ) -> Result<Vec<(u32, u32, f32)>> {
+        self.cells_and_codes(matrix, block, panels, None)
+    }
+
+    /// The same, but what is packed may go into `codes` instead.
+    fn cells_and_codes(
+        &self,
+        matrix: &Matrix,
+        block: &Block,
+        panels: &[usize],
+        mut codes: Option<&mut Codes>,
+    ) -> Result<Vec<(u32, u32, f32)>> {
         let (mut buffer, mut hits, mut cells) = (Vec::new(), Vec::new(), Vec::new());
         let (before, places) = (&*self.before, &*self.places);
         for &panel in panels {
@@ -72,7 +83,12 @@ impl Picker {
             let chosen = &self.chosen[first..];
             let tile = matrix.shards[block.shard].fetch(panel, block.number, &mut buffer)?;
             if let Some(packed) = tile.packed {
-                self.add_packed(packed, 64 * first, &mut cells);
+                let place = |column: usize| Some((column, self.place(64 * first + column)?));
+                let mut chosen = Vec::from_iter((0..packed.packing.width).filter_map(place));
+                if let Some(codes) = &mut codes {
+                    codes.take(packed, &mut chosen);
+                }
+                unpack(packed, &chosen, &mut cells);
             }
             // Whether a cell is chosen cannot be predicted, so this loop has no branch on it.
             hits.resize(hits.len().max(tile.columns.len() + 1), 0u32);
@@ -100,26 +116,73 @@ impl Picker {
         cells.sort_by_key(|cell| cell.0);
         Ok(cells)
     }
+}
 
-    /// The chosen cells among the codes of a panel that starts with feature `first`.
-    fn add_packed(&self, packed: Packed<'_>, first: usize, cells: &mut Vec<(u32, u32, f32)>) {
-        let place = |column: usize| Some((column, self.place(first + column)?));
-        let chosen = Vec::from_iter((0..packed.packing.width).filter_map(place));
-        let digits = packed.packing.digits();
-        for row in 0..packed.rows {
-            let ((codes, within), mut count) = (packed.row(row), cells.len());
-            cells.resize(count + chosen.len(), (0, 0, 0.0));
-            for &(column, place) in &chosen {
-                let digit = digits[usize::from(codes[column])][within % 8];
-                cells[count] = (row as u32, place, digit.into());
-                count += usize::from(digit != 0);
-            }
-            cells.truncate(count);
+/// Adds the cells of some packed columns, each of which comes with its place.
+fn unpack(packed: Packed<'_>, chosen: &[(usize, u32)], cells: &mut Vec<(u32, u32, f32)>) {
+    let digits = packed.packing.digits();
+    for row in 0..packed.rows {
+        let ((codes, within), mut count) = (packed.row(row), cells.len());
+        cells.resize(count + chosen.len(), (0, 0, 0.0));
+        for &(column, place) in chosen {
+            let digit = digits[usize::from(codes[column])][within % 8];
+            cells[count] = (row as u32, place, digit.into());
+            count += usize::from(digit != 0);
         }
+        cells.truncate(count);
     }
 }
 
-/// The chosen features of `matrix`, numbered by their places, in blocks of at most `block_rows`.
+/// The chosen features of a block that stay packed, for the first panel of the result.
+struct Codes {
+    /// The most that there can be.
+    room: usize,
+    packing: Option<Packing>,
+    /// For each group of rows, `room` bytes.
+    all: Vec<u8>,
+}
+
+impl Codes {
+    /// Copies the codes of as many `chosen` columns as it can, and leaves the others in the list.
+    fn take(&mut self, packed: Packed<'_>, chosen: &mut Vec<(usize, u32)>) {
+        let (base, groups) = (packed.packing.base, packed.packing.groups(packed.rows));
+        let fitting = Vec::from_iter(chosen.iter().filter(|it| (it.1 as usize) < self.room));
+        let width = fitting.iter().map(|it| it.1 as usize + 1).max().unwrap_or(0);
+        let packing = match self.packing {
+            Some(earlier) if earlier.base == base => {
+                Packing { base, width: width.max(earlier.width) }
+            }
+            None if (Packing { base, width }).suits(fitting.len()) => Packing { base, width },
+            _ => return,
+        };
+        self.packing = Some(packing);
+        self.all.resize(groups * self.room, 0);
+        for (group, codes) in self.all.chunks_exact_mut(self.room).enumerate() {
+            let source = packed.group(group);
+            fitting.iter().for_each(|&&(column, place)| codes[place as usize] = source[column]);
+        }
+        chosen.retain(|it| it.1 as usize >= self.room);
+    }
+
+    /// Gives `encoder` the wanted ones among some rows of the block, which start a group.
+    fn hand_over(
+        &self,
+        rows: Range<usize>,
+        wanted: impl Fn(usize) -> bool,
+        encoder: &mut BlockEncoder,
+    ) {
+        let Some(packing) = self.packing else { return };
+        let mut codes = Vec::new();
+        for top in rows.clone().step_by(packing.group_rows()) {
+            let masked = packing.masked(|row| top + row < rows.end && wanted(top + row));
+            let group = &self.all[top / packing.group_rows() * self.room..][..packing.width];
+            codes.extend(group.iter().map(|&code| masked[usize::from(code)]));
+        }
+        encoder.push_codes(packing, codes);
+    }
+}
+
+/// The chosen features of `matrix`, numbered by their places, in blocks of about `block_rows` at most.
 /// Rows outside `blocks`, and those that `wanted` refuses, are left empty.
 /// `centres` are (place, value) pairs, in order, of features from which that value is subtracted.
 /// Also returns the share of the matrix that was read.
@@ -138,11 +201,21 @@ pub(crate) fn extract(
     let cut = |number: usize| -> Result<Vec<EncodedBlock>> {
         let block = &matrix.blocks[number];
         let needed = blocks.contains(&number) && block.rows.clone().any(wanted);
-        let cells = if needed { picker.cells(matrix, block, &panels)? } else { Vec::new() };
+        let mut codes = Codes { room: picker.len().min(HOT_PANEL), packing: None, all: Vec::new() };
+        let cells = match needed {
+            true => picker.cells_and_codes(
+                matrix,
+                block,
+                &panels,
+                centres.is_empty().then_some(&mut codes),
+            )?,
+            false => Vec::new(),
+        };
         let mut cells = cells.into_iter().peekable();
         let (mut encoder, mut encoded) = (BlockEncoder::new(picker.len()), Vec::new());
         let mut dense = vec![0.0; centres.len()];
         let height = block.rows.len().div_ceil(block.rows.len().div_ceil(block_rows));
+        let height = height.next_multiple_of(if codes.packing.is_some() { EVEN_ROWS } else { 1 });
         for (within, row) in (0..).zip(block.rows.clone()) {
             let keep = wanted(row);
             while let Some((_, place, value)) = cells.next_if(|cell| cell.0 == within) {
@@ -157,6 +230,8 @@ pub(crate) fn extract(
             }
             encoder.end_row();
             if encoder.rows() == height || row + 1 == block.rows.end {
+                let rows = within as usize + 1 - encoder.rows()..within as usize + 1;
+                codes.hand_over(rows, |row| wanted(block.rows.start + row), &mut encoder);
                 encoded.push(encoder.finish());
             }
         }

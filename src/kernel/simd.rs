@@ -99,6 +99,11 @@ impl<S: Simd, const LANES: usize> Vectors<S, LANES> {
     }
 
     #[inline(always)]
+    pub fn simd(self) -> S {
+        self.simd
+    }
+
+    #[inline(always)]
     pub fn width(self) -> usize {
         if LANES == 0 { self.width } else { LANES * LANE }
     }

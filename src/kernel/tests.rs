@@ -130,7 +130,9 @@ fn random_panel(rows: usize, features: u32, most: u32, filled: f64) -> Cells {
 
 #[test]
 fn packed_tiles_give_the_products_and_the_cells_of_listed_ones() {
-    for (rows, most, filled) in [(40, 1, 0.0), (37, 1, 0.02), (23, 2, 0.0), (11, 2, 0.02)] {
+    for (rows, most, filled) in
+        [(40, 1, 0.0), (173, 2, 0.02), (37, 1, 0.02), (23, 2, 0.0), (11, 2, 0.02)]
+    {
         let cells = random_panel(rows, 3000, most, filled);
         let matrix = encode(&cells, 3000, 4096);
         let tile = matrix.shards[0].tile(0, 0);
@@ -210,8 +212,15 @@ fn extraction_keeps_exactly_the_chosen_cells() {
 
 #[track_caller]
 fn assert_extraction(matrix: &Matrix, cells: Cells) {
-    let list: Vec<u32> = (0..matrix.features as u32).rev().step_by(3).collect();
-    let (picker, blocks) = (Picker::new(matrix.features, &list).unwrap(), 0..matrix.blocks.len());
+    // In their own order, common features stay packed.
+    let in_order = Vec::from_iter((0..matrix.features as u32).step_by(2));
+    assert_extraction_of(matrix, cells.clone(), &in_order);
+    assert_extraction_of(matrix, cells, &Vec::from_iter(in_order.into_iter().rev()));
+}
+
+#[track_caller]
+fn assert_extraction_of(matrix: &Matrix, cells: Cells, list: &[u32]) {
+    let (picker, blocks) = (Picker::new(matrix.features, list).unwrap(), 0..matrix.blocks.len());
     let (cut, share) = extract(matrix, blocks, &picker, &[], 64, &|row| row % 5 != 0).unwrap();
     let mut found: Cells = vec![BTreeMap::new(); matrix.rows];
     cut.for_each_cell(0..cut.blocks.len(), |row, place, value| {
@@ -222,7 +231,18 @@ fn assert_extraction(matrix: &Matrix, cells: Cells) {
     for (row, cells) in expected.iter_mut().enumerate() {
         cells.retain(|&feature, _| row % 5 != 0 && picker.place(feature as usize).is_some());
     }
-    assert_eq!((found, share), (expected, 1.0));
+    assert_eq!((&found, share), (&expected, 1.0));
+    assert_eq!(cut.nonzeros as usize, expected.iter().map(BTreeMap::len).sum::<usize>());
+
+    let mut columns = BTreeMap::<u32, Vec<_>>::new();
+    for (row, cells) in expected.iter().enumerate() {
+        cells.iter().for_each(|(&at, &value)| columns.entry(at).or_default().push((row, value)));
+    }
+    let by_feature = ByFeature::of(&cut).unwrap();
+    for (place, feature) in list.iter().enumerate() {
+        let found = Vec::from_iter(by_feature.cells(place, 0).iter());
+        assert_eq!(found, columns.remove(feature).unwrap_or_default());
+    }
 }
 
 #[test]

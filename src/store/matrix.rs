@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::shard::{Shard, ShardBuilder};
-use super::tile::{BlockEncoder, EncodedBlock, panel_count, panel_features};
+use super::tile::{BlockEncoder, EncodedBlock, Tile, panel_count, panel_features};
 use crate::error::Result;
 
 /// Where a block of rows lies.
@@ -88,15 +88,24 @@ impl Matrix {
         blocks: Range<usize>,
         mut visit: impl FnMut(usize, usize, f32),
     ) -> Result<()> {
+        self.for_each_tile(blocks, |[top, first], tile| {
+            tile.for_each_cell(|row, column, x| visit(top + row, first + column, x))
+        })
+    }
+
+    /// Calls `visit` with the first row and feature of every tile, and the tile, block by block.
+    pub fn for_each_tile(
+        &self,
+        blocks: Range<usize>,
+        mut visit: impl FnMut([usize; 2], Tile<'_>),
+    ) -> Result<()> {
         let mut buffer = Vec::new();
         for block in &self.blocks[blocks] {
             let shard = &self.shards[block.shard];
             shard.verify_blocks(block.number..block.number + 1)?;
             for panel in 0..self.panels() {
                 let first = self.panel_features(panel).start;
-                shard.fetch(panel, block.number, &mut buffer)?.for_each_cell(|row, column, x| {
-                    visit(block.rows.start + row, first + column, x)
-                });
+                visit([block.rows.start, first], shard.fetch(panel, block.number, &mut buffer)?);
             }
         }
         Ok(())

@@ -7,6 +7,8 @@
 /// table of sums that each group needs so many.
 const CELL_STEPS: i64 = 2;
 const TABLE_STEPS: i64 = 500;
+/// So many rows are a whole number of groups in either base.
+pub(crate) const EVEN_ROWS: usize = 40;
 
 const BINARY_DIGITS: [[u8; 8]; 256] = digits(2);
 const TERNARY_DIGITS: [[u8; 8]; 256] = digits(3);
@@ -21,6 +23,31 @@ const fn digits(base: u8) -> [[u8; 8]; 256] {
             place += 1;
         }
         code += 1;
+    }
+    all
+}
+
+/// The cells of one code that are not zero: their rows within the group, and their values.
+#[derive(Clone, Copy)]
+pub(crate) struct CodeCells {
+    pub count: usize,
+    pub rows: [u32; 8],
+    pub values: [f32; 8],
+}
+
+static CELLS: [[CodeCells; 256]; 2] = [cells(&BINARY_DIGITS), cells(&TERNARY_DIGITS)];
+
+const fn cells(digits: &[[u8; 8]; 256]) -> [CodeCells; 256] {
+    let mut all = [CodeCells { count: 0, rows: [0; 8], values: [0.0; 8] }; 256];
+    let mut at = 0;
+    while at < 8 * 256 {
+        let (cells, digit) = (&mut all[at / 8], digits[at / 8][at % 8]);
+        if digit != 0 {
+            cells.rows[cells.count] = at as u32 % 8;
+            cells.values[cells.count] = digit as f32;
+            cells.count += 1;
+        }
+        at += 1;
     }
     all
 }
@@ -66,6 +93,29 @@ impl Packing {
             }
         }
         best
+    }
+
+    /// Whether it saves work, if it holds so many features and those are common.
+    pub fn suits(self, features: usize) -> bool {
+        2 * features >= self.width + TABLE_STEPS as usize
+    }
+
+    /// What each code becomes when only the `wanted` rows of its group are kept.
+    pub fn masked(self, wanted: impl Fn(usize) -> bool) -> [u8; 256] {
+        let (mut all, mut done) = ([0; 256], 1);
+        for row in 0..self.group_rows() {
+            let unit = if wanted(row) { done as u8 } else { 0 };
+            for code in done..self.base * done {
+                all[code] = all[code - done] + unit;
+            }
+            done *= self.base;
+        }
+        all
+    }
+
+    #[inline]
+    pub fn cells(self) -> &'static [CodeCells; 256] {
+        &CELLS[self.base - 2]
     }
 
     pub fn group_rows(self) -> usize {

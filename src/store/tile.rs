@@ -9,12 +9,12 @@
 
 use std::ops::Range;
 
-use super::packed::{Packed, Packing};
+use super::packed::{EVEN_ROWS, Packed, Packing};
 
 /// The most rows in a block.
 pub(crate) const BLOCK_ROWS: usize = 4096;
 /// Features are in order of frequency, and the factors of this many stay in the L2 cache.
-const HOT_PANEL: usize = 8192;
+pub(crate) const HOT_PANEL: usize = 8192;
 const PANEL: usize = 32768;
 /// A step of this size moves on without placing a cell.
 const SKIP: u8 = u8::MAX;
@@ -48,7 +48,7 @@ pub(crate) fn block_cells(features: usize) -> usize {
 pub(crate) fn is_block_full(rows: usize, cells: usize, features: usize) -> bool {
     // A well-filled block may be packed, and then goes on to a whole number of groups of rows.
     let is_dense = 8 * cells >= rows * features;
-    let is_even = rows.is_multiple_of(40) || (rows.is_multiple_of(5) && cells >= 1 << 19);
+    let is_even = rows.is_multiple_of(EVEN_ROWS) || (rows.is_multiple_of(5) && cells >= 1 << 19);
     let may_end = !is_dense || is_even || cells >= 1 << 20;
     rows == BLOCK_ROWS || (cells >= block_cells(features) && may_end)
 }
@@ -233,6 +233,8 @@ struct Pending {
     columns: Vec<u16>,
     /// Up to the last value that is not 1.
     values: Vec<f32>,
+    /// Further cells, which came packed.
+    packed: Option<(Packing, Vec<u8>)>,
 }
 
 /// Collects the cells of a block of rows, and encodes a tile for each panel.
@@ -267,6 +269,13 @@ impl BlockEncoder {
         self.cells += 1;
     }
 
+    /// Adds packed cells of the first panel, for all rows of the block.
+    pub fn push_codes(&mut self, packing: Packing, codes: Vec<u8>) {
+        let cells = packing.cells();
+        self.cells += codes.iter().map(|&code| cells[usize::from(code)].count).sum::<usize>();
+        self.panels[0].packed = Some((packing, codes));
+    }
+
     pub fn end_row(&mut self) {
         assert!(self.rows < BLOCK_ROWS, "a block has at most {BLOCK_ROWS} rows");
         self.rows += 1;
@@ -294,27 +303,29 @@ impl BlockEncoder {
 
 impl Pending {
     fn encode(&mut self, rows: usize, may_pack: bool, bytes: &mut Vec<u8>) {
-        if self.columns.is_empty() {
-            return;
+        if may_pack
+            && self.packed.is_none()
+            && let Some(packing) = Packing::choose(rows, &self.columns, &self.values)
+        {
+            self.pack(rows, packing);
         }
-        match may_pack.then(|| Packing::choose(rows, &self.columns, &self.values)).flatten() {
-            Some(packing) => {
-                self.pack(rows, packing, bytes);
-                self.list(rows, false, bytes);
-            }
-            None => self.list(rows, self.columns.len() < THIN * rows, bytes),
+        if let Some((packing, codes)) = self.packed.take() {
+            let header = [0, packing.base as u32, packing.width as u32];
+            bytes.extend(header.into_iter().flat_map(u32::to_le_bytes));
+            bytes.extend(codes);
+            bytes.resize(bytes.len().next_multiple_of(4), 0);
+            self.list(rows, false, bytes);
+        } else if !self.columns.is_empty() {
+            self.list(rows, self.columns.len() < THIN * rows, bytes);
         }
     }
 
-    /// Writes the cells that can be packed, and keeps the others.
-    fn pack(&mut self, rows: usize, packing: Packing, bytes: &mut Vec<u8>) {
-        let header = [0, packing.base as u32, packing.width as u32];
-        bytes.extend(header.into_iter().flat_map(u32::to_le_bytes));
-        let start = bytes.len();
-        bytes.resize(start + (packing.groups(rows) * packing.width).next_multiple_of(4), 0);
+    /// Packs the cells that can be, and keeps the others.
+    fn pack(&mut self, rows: usize, packing: Packing) {
+        let mut all_codes = vec![0; packing.groups(rows) * packing.width];
         let (mut rest, mut cell) = (Self::default(), 0);
         for row in 0..rows {
-            let codes = &mut bytes[start + row / packing.group_rows() * packing.width..];
+            let codes = &mut all_codes[row / packing.group_rows() * packing.width..];
             let place_value = packing.place_value(row);
             while self.rows.get(cell) == Some(&(row as u16)) {
                 let (column, value) = (self.columns[cell], *self.values.get(cell).unwrap_or(&1.0));
@@ -325,7 +336,7 @@ impl Pending {
                 cell += 1;
             }
         }
-        *self = rest;
+        *self = Self { packed: Some((packing, all_codes)), ..rest };
     }
 
     #[inline]

@@ -9,7 +9,7 @@ use super::regressors::{Columns, Regressors};
 use super::response::{Path, Paths, Response, STEPS};
 use crate::error::Result;
 use crate::job::Job;
-use crate::kernel::{ByFeature, Cells, Dense, padded, vectorised};
+use crate::kernel::{ByFeature, Cells, Dense, Residuals, padded, vectorised};
 use crate::objective::WINDOW;
 use crate::random::Random;
 use crate::solver::settings::*;
@@ -238,7 +238,7 @@ impl<'a> Lasso<'a> {
 
     /// Coordinate descent on the quadratic model at `point`. The intercept is always at its
     /// optimum, which centres the features without filling them in.
-    fn descend(&mut self, columns: &Columns, mut point: Point, job: &Job) -> Result<()> {
+    fn descend(&mut self, columns: &Columns, point: Point, job: &Job) -> Result<()> {
         let (response, width) = (self.response, self.coefficients.width);
         let lanes = response.lanes();
         let column_sums =
@@ -258,7 +258,12 @@ impl<'a> Lasso<'a> {
         let mut coefficients = self.coefficients.try_clone()?;
         // For each coordinate: Σ h x, and Σ h x² about the mean.
         let (mut means, mut squares) = (coefficients.zeroed_like()?, coefficients.zeroed_like()?);
-        let (residuals, curvatures) = (&mut *point.residuals, &*point.curvatures);
+        let mut residuals = Residuals::zeroed(self.x.rows, lanes)?;
+        let by_row = point.residuals.iter_rows().zip(point.curvatures.iter_rows());
+        for (row, (gradients, curvatures)) in by_row.enumerate() {
+            (0..lanes).for_each(|lane| residuals.add(row, lane, gradients[lane], curvatures[lane]));
+        }
+        drop((point.residuals, point.curvatures));
         let (mut sums, mut change) = (vec![0.0; width], vec![0.0; width]);
         let mut order = Array::with_capacity(coefficients.rows())?;
         let (mut random, mut is_full) = (Random::new(0, self.step as u64), true);
@@ -283,8 +288,7 @@ impl<'a> Lasso<'a> {
                     let (cells, penalty) = self.coordinate(columns, at);
                     let (mean, square) = (means.look_up_mut(at), squares.look_up_mut(at));
                     if sweep == 0 {
-                        cells.gather(v, curvatures, mean);
-                        cells.gather_squares(v, curvatures, square);
+                        residuals.moments(v.simd(), cells, mean, square);
                         for lane in 0..lanes {
                             let centred = square[lane] - mean[lane].powi(2) * inverse_totals[lane];
                             let varies = centred > 1e-5 * square[lane];
@@ -292,7 +296,7 @@ impl<'a> Lasso<'a> {
                                 if varies { centred * self.allowed.row(at)[lane] } else { 0.0 };
                         }
                     }
-                    cells.gather(v, residuals, &mut sums);
+                    residuals.gather(v.simd(), cells, &mut sums);
                     v.clear(&mut change);
                     for lane in (0..lanes).filter(|&lane| square[lane] > 0.0) {
                         let centring = mean[lane] * residual_sums[lane] * inverse_totals[lane];
@@ -307,7 +311,7 @@ impl<'a> Lasso<'a> {
                         gain += f64::from(square[lane] * change[lane] * change[lane]);
                     }
                     if change.iter().any(|&value| value != 0.0) {
-                        cells.scatter_products(v, &change, curvatures, residuals);
+                        residuals.take_steps(v.simd(), cells, &change);
                     }
                 }
             });

@@ -5,9 +5,8 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use crate::error::Result;
-use crate::kernel::{Cells, Dense, LANE, Vectors, padded};
+use crate::kernel::{Cells, Dense, LANE, Residuals, Vectors, padded};
 use crate::solver::quadratic::ByEntries;
-use crate::stream::Array;
 
 pub(super) trait ResidualCache {
     /// Adds how much the steps so far have changed the gradient of a feature.
@@ -32,25 +31,24 @@ pub(super) trait ResidualCache {
 /// Keeps the change of every score. When the other side has few rows, as a panel of drugs does,
 /// a non-zero then costs a vector or two whatever the rank.
 pub(super) struct ByScores {
-    rows: usize,
-    /// For each lane of the other side's rows, and each row: the scores' changes and curvatures.
-    pairs: Array<[[f32; LANE]; 2]>,
+    /// A problem for each row of the other side.
+    residuals: Residuals,
     /// Q, and the same with each lane of its rows transposed.
     q: Dense,
     transposed: Dense,
-    /// `Σ x² · curvature` of the feature in hand.
-    curvatures: Vec<f32>,
+    /// Room for a number for each of those rows.
+    by_other: Vec<f32>,
 }
 
 impl ByScores {
     pub fn new(entries: &ByEntries, rows: usize) -> Result<Self> {
         let (observed, width, count) =
             (entries.observed, entries.q.width, padded(entries.q.rows()));
-        let mut pairs = Array::<[[f32; LANE]; 2]>::zeroed(count / LANE * rows)?;
-        let (owners, others, all) = (&*observed.rows, &*observed.others, &mut *pairs);
+        let mut residuals = Residuals::zeroed(rows, entries.q.rows())?;
+        let (owners, others) = (&*observed.rows, &*observed.others);
         for entry in observed.windows(0..rows, entries.q).flatten() {
             let (row, other) = (owners[entry] as usize, others[entry] as usize);
-            all[other / LANE * rows + row][1][other % LANE] += entries.curvatures[entry];
+            residuals.add(row, other, 0.0, entries.curvatures[entry]);
         }
         let mut q = Dense::zeroed(count, width)?;
         q[..entries.q.len()].copy_from_slice(entries.q);
@@ -60,7 +58,7 @@ impl ByScores {
                 transposed.row_mut(row / LANE * width + at)[row % LANE] = value;
             }
         }
-        Ok(Self { rows, pairs, q, transposed, curvatures: vec![0.0; count] })
+        Ok(Self { residuals, q, transposed, by_other: vec![0.0; count] })
     }
 }
 
@@ -72,20 +70,8 @@ impl ResidualCache for ByScores {
         cells: Cells,
         gradient: &mut [f32],
     ) {
-        for (lane, pairs) in self.pairs.chunks_exact(self.rows).enumerate() {
-            // Two running sums of each, so that an addition need not wait for the one before.
-            let [mut first, mut spare_first, mut second, mut spare_second] = [v.splat(0.0); 4];
-            for (row, value) in cells.iter() {
-                let [change, curvature] = &pairs[row];
-                let weight = v.load(curvature, 0) * value;
-                (first, spare_first) = (spare_first, weight.mul_add(v.load(change, 0), first));
-                (second, spare_second) = (spare_second, weight.mul_add(value, second));
-            }
-            let mut gradients = [0.0; LANE];
-            v.store(&mut gradients, 0, first + spare_first);
-            v.store(&mut self.curvatures, lane, second + spare_second);
-            v.add_product(gradient, &gradients, self.q.span(lane * LANE..(lane + 1) * LANE));
-        }
+        self.residuals.gather(v.simd(), cells, &mut self.by_other);
+        v.add_product(gradient, &self.by_other, &self.q);
     }
 
     #[inline(always)]
@@ -96,20 +82,13 @@ impl ResidualCache for ByScores {
         step: &[f32],
         length: f32,
     ) -> f32 {
-        let (one, mut curvature) = (v.one_lane(), 0.0);
-        for (lane, pairs) in self.pairs.chunks_exact_mut(self.rows).enumerate() {
-            let mut scores = [0.0; LANE];
+        for (lane, scores) in self.by_other.chunks_exact_mut(LANE).enumerate() {
             let coordinates = lane * v.width()..(lane + 1) * v.width();
-            one.add_product(&mut scores, step, self.transposed.span(coordinates));
-            curvature += one.weighted_squares(&scores, one.row(&self.curvatures, lane));
-            let scores = v.load(&scores, 0) * length;
-            for (row, value) in cells.iter() {
-                let change = &mut pairs[row][0];
-                let sum = scores.mul_add(value, v.load(change, 0));
-                v.store(change, 0, sum);
-            }
+            scores.fill(0.0);
+            v.one_lane().add_product(scores, step, self.transposed.span(coordinates));
+            v.store(scores, 0, v.load(scores, 0) * length);
         }
-        curvature
+        self.residuals.take_steps(v.simd(), cells, &self.by_other) / (length * length)
     }
 }
 
