@@ -113,6 +113,7 @@ class Parameters(BaseEstimator):
 
     def _options(self) -> dict[str, object]:
         """Checked options, with those that depend on the data left empty."""
+        terms = self.terms.split(",") if isinstance(self.terms, str) else self.terms
         _require_among("missing", self.missing, ["unobserved", "zero"])
         _require_among("rule", self.rule, ["best", "1se"])
         _require_among("append_identity", self.append_identity, [None, "x", "y", "both"])
@@ -130,7 +131,7 @@ class Parameters(BaseEstimator):
             "one_standard_error": self.rule == "1se",
             "refit": bool(self.refit),
             "search_findings": bool(self.search_findings),
-            "terms": self.terms.split(",") if isinstance(self.terms, str) else [*(self.terms or ())],
+            "terms": list(terms or ()),
             "empty_rows_are_new": bool(self.empty_rows_are_new),
             "confidence": bool(self.confidence),
             "append_identity": [self.append_identity in (side, "both") for side in "xy"],
