@@ -171,6 +171,12 @@ impl Estimates {
         if x.is_some_and(|x| x.near_zero) { tau } else { tau.min(self.tau_cap) }
     }
 
+    /// The same where there are no such means. Any less, and other terms would gain on noise by
+    /// shrinking the offsets.
+    pub fn tau_without_features(&self) -> f64 {
+        self.tau
+    }
+
     pub fn least_tau(&self) -> f64 {
         LEAST_PRIOR * self.curvature / self.entries
     }

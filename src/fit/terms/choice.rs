@@ -37,7 +37,7 @@ pub(super) fn gains(response: &Response, effects: &[Steps], row_of: impl Fn(u32)
 }
 
 impl Choice {
-    pub fn new(members: &[&Gains], folds: usize, penalty: Penalty, sparing: bool) -> Self {
+    pub fn new(members: &[Gains], folds: usize, penalty: Penalty, sparing: bool) -> Self {
         // A ridge is linear, which makes the two equal. For a lasso the luck also picks the features.
         let shared_luck = if penalty == Penalty::Ridge { 1.0 } else { 2.0 };
         let mut choice = Self { priors: Vec::new(), folds, sparing, shared_luck };

@@ -206,13 +206,13 @@ impl Regressions<'_> {
 
     fn choice(&self, state: &State, sparing: bool) -> Choice {
         let stride = state.done.div_ceil(PILOT_MEMBERS).max(1);
-        let sample = Vec::from_iter(read(&state.words).step_by(stride).map(|saved| saved.gains));
+        let sample = Vec::from_iter(read(&state.words).step_by(stride).map(|saved| *saved.gains));
         Choice::new(&sample, self.folds, self.penalty, sparing)
     }
 
     /// Whether the first `count` members gain anything together.
     fn gains_anything(&self, state: &State, count: usize) -> bool {
-        let sample = Vec::from_iter(read(&state.words).take(count).map(|saved| saved.gains));
+        let sample = Vec::from_iter(read(&state.words).take(count).map(|saved| *saved.gains));
         let choice = Choice::new(&sample, self.folds, self.penalty, false);
         let gains = Vec::from_iter(sample.iter().map(|gains| choice.honest_gain(gains)));
         gains.iter().sum::<f64>() > 0.0

@@ -66,6 +66,14 @@ impl<'a> OutOfFold<'a> {
         Ok(all)
     }
 
+    /// The lists of the rows that `folds` hide, in a fit that is no ranking itself.
+    pub fn ranking_new_rows(prepared: &'a Prepared<'a>, loss: Loss, folds: Folds) -> Result<Self> {
+        let pairs = Pairs::of(prepared, loss)?;
+        let mut rankings: [Rankings; 4] = Default::default();
+        rankings[Question::NewRows as usize] = Rankings::of(prepared, &pairs, folds, |_| true)?;
+        Ok(Self { prepared, loss, pairs, rankings: Some(rankings) })
+    }
+
     /// The lists of a question, if the fit is a ranking.
     pub fn rankings(&self, question: Question) -> Option<&Rankings> {
         self.rankings.as_ref().map(|all| &all[question as usize])

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::out_of_fold::Sampled;
 use crate::error::Result;
 use crate::fit::input::some_of;
-use crate::fit::policy::{LEAST_OF_A_CLASS, LEAST_TO_SHARE};
+use crate::fit::policy::{LEAST_OF_A_CLASS, LEAST_TO_SHARE, SIGNIFICANT};
 use crate::job::Job;
 use crate::metrics::{Meter, Metric, Observation};
 use crate::model::{HeldOut, Model};
@@ -20,7 +20,7 @@ pub(in crate::fit) fn thresholds(
 ) -> Result<(Array<f32>, f32)> {
     let (mut own, mut rest) = (Vec::new(), Vec::new());
     for column in sample.chunk_by(|a, b| a.column == b.column) {
-        match best_cut(column, LEAST_OF_A_CLASS, |right, called, positives| {
+        match best_cut(column, LEAST_OF_A_CLASS, even_odds, |right, called, positives| {
             right / (called + positives)
         }) {
             Some(threshold) => own.push((column[0].column, threshold)),
@@ -28,8 +28,9 @@ pub(in crate::fit) fn thresholds(
         }
     }
     rest.sort_by(|a, b| b.score.total_cmp(&a.score));
-    let shared = best_cut(&rest, LEAST_TO_SHARE, |right, called, _| 2.0 * right - called)
-        .unwrap_or(even_odds);
+    let shared =
+        best_cut(&rest, LEAST_TO_SHARE, even_odds, |right, called, _| 2.0 * right - called)
+            .unwrap_or(even_odds);
     let mut thresholds = Array::new();
     thresholds.resize(columns, shared)?;
     own.into_iter().for_each(|(column, threshold)| thresholds[column as usize] = threshold);
@@ -91,64 +92,72 @@ pub(in crate::fit) fn fold_auc(
     aucs
 }
 
+/// What is called positive above a threshold.
+#[derive(Clone, Copy, Default)]
+struct Cut {
+    threshold: f32,
+    /// Between the scores on its two sides.
+    gap: f32,
+    /// The weights of the positives and of the negatives above it, and the sums of their squares.
+    weights: [f64; 2],
+    squares: [f64; 2],
+}
+
 /// The cut through `entries`, in order of falling score, with the most `merit`. That is given the
 /// weights of the right calls, of all calls and of all positives.
 ///
-/// Chance could put that cut in the thick of a class. So of the cuts within one standard error of
-/// it, which grows as the root of the entries in between, the one in the widest gap wins.
-fn best_cut(entries: &[HeldOut], least: usize, merit: fn(f64, f64, f64) -> f64) -> Option<f32> {
+/// Chance could put that cut in the thick of a class. So even odds stay unless it clearly beats
+/// them, and of the cuts within one standard error of it, the one in the widest gap wins.
+fn best_cut(
+    entries: &[HeldOut],
+    least: usize,
+    even_odds: f32,
+    merit: fn(f64, f64, f64) -> f64,
+) -> Option<f32> {
     let positives = entries.iter().filter(|entry| entry.value > 0.0).count();
     if positives.min(entries.len() - positives) < least {
         return None;
     }
     let all_positive: f64 = entries.iter().map(|entry| f64::from(entry.weight * entry.value)).sum();
-    let (mut called, mut right) = (0.0, 0.0);
-    let cuts = entries.windows(2).filter_map(|pair| {
-        called += f64::from(pair[0].weight);
-        right += f64::from(pair[0].weight * pair[0].value);
-        let gap = pair[0].score - pair[1].score;
-        (gap > 0.0).then(|| (merit(right, called, all_positive), gap, pair[1].score + gap / 2.0))
-    });
-    let cuts: Vec<_> = cuts.collect();
-    let (position, &(best, ..)) = cuts.iter().enumerate().max_by(|a, b| a.1.0.total_cmp(&b.1.0))?;
-    let error =
-        |at: usize| best.abs() * (at.abs_diff(position) as f64).sqrt() / (2 * positives) as f64;
-    let good =
-        cuts.iter().enumerate().filter(|&(at, cut)| cut.0 >= best - error(at)).map(|at| at.1);
-    good.max_by(|a, b| a.1.total_cmp(&b.1).then(a.0.total_cmp(&b.0))).map(|cut| cut.2)
+    let merit = |[right, wrong]: [f64; 2]| merit(right, right + wrong, all_positive);
+    let cuts = cuts(entries);
+    let best = cuts.iter().max_by(|a, b| merit(a.weights).total_cmp(&merit(b.weights)))?;
+    // Only the entries between two cuts tell them apart, each by the merit's slope for its class.
+    let is_within = |cut: &Cut, errors: f64| {
+        let step = 1e-3 * all_positive;
+        let mut variance = 0.0;
+        for class in 0..2 {
+            let mut more = cut.weights;
+            more[class] += step;
+            let slope = (merit(more) - merit(cut.weights)) / step;
+            variance += slope * slope * (cut.squares[class] - best.squares[class]).abs();
+        }
+        merit(cut.weights) >= merit(best.weights) - errors * variance.sqrt()
+    };
+    let at_even_odds = cuts.iter().find(|cut| (cut.threshold - even_odds).abs() <= cut.gap / 2.0);
+    if at_even_odds.is_some_and(|cut| is_within(cut, SIGNIFICANT)) {
+        return Some(even_odds);
+    }
+    let by_gap = |a: &&Cut, b: &&Cut| {
+        a.gap.total_cmp(&b.gap).then(merit(a.weights).total_cmp(&merit(b.weights)))
+    };
+    cuts.iter().filter(|cut| is_within(cut, 1.0)).max_by(by_gap).map(|cut| cut.threshold)
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn one_stray_entry_does_not_pull_a_threshold_out_of_a_wide_gap() {
-        let entry = |at: usize| HeldOut {
-            column: 0,
-            value: f32::from(at < 30 || at == 31 || at == 33),
-            score: if at < 30 { 3.0 } else { -3.0 } - at as f32 / 100.0,
-            weight: 1.0,
-        };
-        let threshold = thresholds(&(0..100).map(entry).collect::<Vec<_>>(), 1, 0.0).unwrap().0[0];
-        assert!(threshold.abs() < 0.5, "{threshold}");
+/// One between each two scores that differ.
+fn cuts(entries: &[HeldOut]) -> Vec<Cut> {
+    let (mut cuts, mut cut) = (Vec::new(), Cut::default());
+    for pair in entries.windows(2) {
+        let class = usize::from(pair[0].value <= 0.0);
+        cut.weights[class] += f64::from(pair[0].weight);
+        cut.squares[class] += f64::from(pair[0].weight).powi(2);
+        cut.gap = pair[0].score - pair[1].score;
+        cut.threshold = pair[1].score + cut.gap / 2.0;
+        if cut.gap > 0.0 {
+            cuts.push(cut);
+        }
     }
-
-    #[test]
-    fn a_threshold_separates_the_classes_where_there_are_enough_of_both() {
-        let column = |column: u32, positives: usize| {
-            (0..100).map(move |at| HeldOut {
-                column,
-                value: f32::from(at < positives),
-                score: -(at as f32),
-                weight: 1.0,
-            })
-        };
-        let sample: Vec<_> = column(0, 30).chain(column(2, 3)).collect();
-        assert_eq!(*thresholds(&sample, 3, 0.25).unwrap().0, [-29.5, 0.25, 0.25]);
-        let sparse: Vec<_> = (0..400).flat_map(|number| column(number, 3)).collect();
-        assert_eq!(thresholds(&sparse, 400, 0.25).unwrap().1, -2.5);
-    }
+    cuts
 }
 
 /// The mean over the columns of the chance that a positive outscores a negative of its own fold.
@@ -176,4 +185,63 @@ pub(in crate::fit) fn mean_auc(sample: &[Sampled]) -> Option<f64> {
         }
     }
     (columns > 0.0).then(|| total / columns)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_stray_entry_does_not_pull_a_threshold_out_of_a_wide_gap() {
+        let entry = |at: usize| HeldOut {
+            column: 0,
+            value: f32::from(at < 30 || at == 31 || at == 33),
+            score: if at < 30 { 3.0 } else { -3.0 } - at as f32 / 100.0,
+            weight: 1.0,
+        };
+        let threshold = thresholds(&(0..100).map(entry).collect::<Vec<_>>(), 1, 0.0).unwrap().0[0];
+        assert!(threshold.abs() < 0.5, "{threshold}");
+    }
+
+    #[test]
+    fn a_wide_gap_far_below_a_few_positives_is_no_threshold() {
+        let entry = |at: usize| HeldOut {
+            column: 0,
+            value: f32::from(at < 64 && at.is_multiple_of(4)),
+            score: if at < 1999 { -2.0 - at as f32 / 1000.0 } else { -20.0 },
+            weight: 1.0,
+        };
+        let threshold = thresholds(&(0..2000).map(entry).collect::<Vec<_>>(), 1, 0.0).unwrap().0[0];
+        assert!(threshold > -2.1, "{threshold}");
+    }
+
+    #[test]
+    fn even_odds_stay_unless_another_cut_is_clearly_better() {
+        let with_positives = |count: usize| {
+            let entry = |at: usize| HeldOut {
+                column: 0,
+                value: f32::from(at < 30 || ((30..count).contains(&at) && at % 3 != 0)),
+                score: 29.5 - at as f32,
+                weight: 1.0,
+            };
+            thresholds(&(0..100).map(entry).collect::<Vec<_>>(), 1, 0.0).unwrap().0[0]
+        };
+        assert_eq!([with_positives(33), with_positives(60)], [0.0, -30.0]);
+    }
+
+    #[test]
+    fn a_threshold_separates_the_classes_where_there_are_enough_of_both() {
+        let column = |column: u32, positives: usize| {
+            (0..100).map(move |at| HeldOut {
+                column,
+                value: f32::from(at < positives),
+                score: -(at as f32),
+                weight: 1.0,
+            })
+        };
+        let sample: Vec<_> = column(0, 30).chain(column(2, 3)).collect();
+        assert_eq!(*thresholds(&sample, 3, 0.25).unwrap().0, [-29.5, 0.25, 0.25]);
+        let sparse: Vec<_> = (0..400).flat_map(|number| column(number, 3)).collect();
+        assert_eq!(thresholds(&sparse, 400, 0.25).unwrap().1, -2.5);
+    }
 }

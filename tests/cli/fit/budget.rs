@@ -34,7 +34,7 @@ const BRIEFLY: &str = "--rank 2 --max-alternations 1";
 
 /// Fits a store of eight times the budget, and returns its planted features.
 fn fit_large_store(causes: &str, steps: usize) -> (Sandbox, BTreeSet<String>) {
-    let sandbox = zipf(&format!("--rows 40000 --features 2000000 --nonzeros 195000000 {causes}"));
+    let sandbox = zipf(&format!("--rows 55000 --features 2000000 --nonzeros 260000000 {causes}"));
     assert!(
         number(&sandbox.ok("info x.store --json").json()["bytes"]) >= ((8 * BUDGET) << 20) as f64
     );
@@ -97,11 +97,12 @@ fn factors_can_outgrow_the_budget_when_ridge_keeps_every_feature() {
     assert!(number(&sandbox.ok("info m --json").json()["selected_x"]) > 499_000.0);
 }
 
+/// These terms, their weights and the findings each keep something for every column.
 #[test]
 fn very_many_columns_keep_to_the_budget() {
     let sandbox =
         zipf("--rows 20000 --features 2000 --nonzeros 200000 --columns 60000 --entries 900000");
-    fits_and_scores(&sandbox, INPUTS, "--steps 3");
+    fits_and_scores(&sandbox, INPUTS, "--terms sparse,dense,row_offsets");
 }
 
 #[test]

@@ -122,7 +122,7 @@ fn a_chromosome_has_one_name_in_files_that_are_converted_together() {
 #[test]
 fn a_bed_file_gives_the_store_that_a_vcf_of_its_calls_gives() {
     let (sandbox, mut dice) = (Sandbox::new(), crate::problem::Dice(1));
-    let samples = Vec::from_iter((0..203).map(|sample| format!("s{}", sample * 7 % 203)));
+    let samples = Vec::from_iter((0..203).map(|sample| format!("s{}", sample * 11 % 203)));
     let heading = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT";
     let mut vcf = format!("{heading}\t{}\n", samples.join("\t"));
     let (mut bed, mut bim) = (vec![0x6c, 0x1b, 1], String::new());

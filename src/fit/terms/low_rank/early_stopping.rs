@@ -36,6 +36,10 @@ fn size(step: &PathStep) -> (usize, usize, usize) {
     (step.selected_x, step.selected_y, step.rank)
 }
 
+fn selected(step: &PathStep) -> usize {
+    step.selected_x + step.selected_y
+}
+
 /// Every model on the path, the plain one of a step first.
 fn models(steps: &[PathStep]) -> impl Iterator<Item = (Choice, Validation)> {
     steps.iter().enumerate().flat_map(|(step, at)| {
@@ -85,7 +89,7 @@ pub(super) fn has_ended(steps: &[PathStep], ending: Ending) -> bool {
     let mu = relative_mu(steps, last);
     let is_past = |count: i32| mu <= 1.01 * relative_mu(steps, bottom) * STEP_RATIO.powi(count);
     // The first features can overfit before others make them useful.
-    let sizes = [bottom, last].map(|step| steps[step].selected_x + steps[step].selected_y);
+    let sizes = [bottom, last].map(|step| selected(&steps[step]));
     let has_grown = !selects || sizes[1] >= sizes[0] + GROWN || mu < LATE;
     let plain = steps.iter().map(|step| step.plain.loss).fold(f64::MAX, f64::min);
     let rise = steps[last].plain.loss / plain - 1.0;
@@ -110,7 +114,7 @@ pub(super) fn worth_relaxing(steps: &[PathStep], next: &PathStep) -> bool {
     };
     let overfitting = loss > RELAXED_RISE * lowest
         && loss > last.plain.loss
-        && last.selected_x >= best.selected_x + GROWN;
+        && selected(last) >= selected(best) + GROWN;
     let still =
         matches!(tried[..], [.., (_, before), _] if (before / loss - 1.0).abs() < RELAXED_STILL);
     !(overfitting || (still && size(next) == size(last)))

@@ -49,16 +49,25 @@ impl TermFit<'_> {
     /// The held-out losses of each fold's model.
     pub(super) fn losses(&self, state: &State, models: &[&Factors]) -> Result<UnitLosses> {
         if self.session.prepared.plan.ranking && !self.setup.is_alone {
-            let hides = self.setup.folds.hides;
-            let question = Question::new(hides[ROWS], hides[COLUMNS] && !hides[ROWS]);
-            let mut scores = self.held_out_scores(state, models.iter().copied(), question)?;
-            self.data.job.cluster().sum_f32(&mut scores, Step::Other);
-            return self.session.held_out.losses(question, &scores, &[]);
+            return self.ranking_losses(state, models.iter().copied());
         }
         let losses = self.each_fold(|fold| {
             self.fold_losses(&self.problem(state, fold, 1.0), models[usize::from(fold)])
         })?;
         Ok(UnitLosses::total(losses, self.data.job.cluster()))
+    }
+
+    /// One less the NDCG of each of the session's lists.
+    pub(super) fn ranking_losses<'m>(
+        &self,
+        state: &State,
+        models: impl IntoIterator<Item = &'m Factors>,
+    ) -> Result<UnitLosses> {
+        let hides = self.setup.folds.hides;
+        let question = Question::new(hides[ROWS], hides[COLUMNS] && !hides[ROWS]);
+        let mut scores = self.held_out_scores(state, models, question)?;
+        self.data.job.cluster().sum_f32(&mut scores, Step::Other);
+        self.session.held_out.losses(question, &scores, &[])
     }
 
     pub(super) fn validation(&self, state: &State, models: &[Factors]) -> Result<Validation> {

@@ -7,7 +7,6 @@ use super::relaxed::Relaxation;
 use super::state::{Stage, State, TermFit};
 use crate::error::Result;
 use crate::fit::policy::*;
-
 use crate::kernel::LANE;
 use crate::model::PathStep;
 use crate::objective::{COLUMNS, ROWS, SIDES, Term};

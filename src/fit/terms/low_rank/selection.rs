@@ -5,9 +5,11 @@ use std::sync::Arc;
 use super::early_stopping::{Choice, best, relative_mu, within_one_standard_error};
 use super::state::{Stage, State, TermFit};
 use crate::error::Result;
-
 use crate::fit::policy::{RELAXED_SOLVE, SIGNIFICANT, STEP_SOLVE};
-
+use crate::fit::session::Session;
+use crate::fit::validation::OutOfFold;
+use crate::model::PathStep;
+use crate::objective::ROWS;
 use crate::solver::{self, WHOLE};
 
 impl TermFit<'_> {
@@ -19,6 +21,11 @@ impl TermFit<'_> {
         let mut chosen =
             if options.one_standard_error { within_one_standard_error(steps) } else { best };
         let (mu, step) = (relative_mu(steps, chosen.step), &steps[chosen.step]);
+        let ranks_new_rows = self.setup.is_alone && options.missing_zero && folds.hides[ROWS];
+        if ranks_new_rows && chosen == best && step.refit.is_some() {
+            let gain = self.ranking_gain_of_refit(state, step, mu)?;
+            chosen.refit = gain > 0.0 || (gain == 0.0 && chosen.refit);
+        }
         let solved = self.each_fold(|fold| {
             let (problem, mut plain) =
                 (self.problem(state, fold, mu), state.best[usize::from(fold)].try_clone()?);
@@ -61,5 +68,19 @@ impl TermFit<'_> {
         state.progress.relative_mu = relative_mu(&state.progress.steps, chosen.step)
             * if is_prior { folds.training_fraction().sqrt() } else { 1.0 };
         Ok(())
+    }
+
+    /// Shrinkage favours the popular columns, which costs a ranking more than it costs the loss.
+    fn ranking_gain_of_refit(&self, state: &State, step: &PathStep, mu: f64) -> Result<f64> {
+        let relaxed = self.each_fold(|fold| {
+            let (problem, plain) = (self.problem(state, fold, mu), &state.best[usize::from(fold)]);
+            Ok(self.relaxation_for(step).solve(problem, plain, RELAXED_SOLVE)?.0)
+        })?;
+        let lists =
+            OutOfFold::ranking_new_rows(self.session.prepared, self.data.loss, self.setup.folds)?;
+        let session = Session { held_out: &lists, ..*self.session };
+        let fit = TermFit { session: &session, ..*self };
+        let plain = fit.ranking_losses(state, state.best.iter())?;
+        Ok(fit.ranking_losses(state, &relaxed)?.gain_over(&plain).total_loss())
     }
 }

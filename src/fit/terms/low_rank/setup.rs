@@ -145,6 +145,8 @@ impl<'a> Setup<'a> {
         let is_standardised = plan.rescaling == Rescaling::ByColumn && !self.uses(COLUMNS);
         let tau = if is_standardised {
             estimates.least_tau()
+        } else if self.cell.0 == [Role::Constant; 2] {
+            estimates.tau_without_features()
         } else {
             estimates.tau(prepared.statistics[ROWS].as_ref())
         };
