@@ -34,7 +34,7 @@ pub(super) fn record(session: &Session, outcome: &Outcome, passes: f64) -> Recor
         json!({ "kind": kind, "relaxed": summary.relaxed, "methods": summary.methods })
     }))
     .into();
-    let weights = (0..summaries.len())
+    let mut weights = (0..summaries.len())
         .filter(|&term| is_finished(term))
         .filter_map(|term| summaries[term].positive_weight);
     Record {
@@ -56,7 +56,7 @@ pub(super) fn record(session: &Session, outcome: &Outcome, passes: f64) -> Recor
         annotation: prepared.options.annotation.clone(),
         terms: blend.map_or(Vec::new(), |blend| blend.shares.clone()),
         questions: blend.map_or(Vec::new(), |blend| blend.accuracy.clone()),
-        positive_weight: weights.last().map(f64::from),
+        positive_weight: weights.next_back().map(f64::from),
         plan,
         ..finished.map(|it| it.1.clone()).unwrap_or_default()
     }

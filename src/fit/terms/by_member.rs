@@ -58,7 +58,7 @@ impl Term for ByMember {
         let least = if self.penalty == Penalty::Lasso { ENOUGH } else { FOLDS };
         let members = Batches::of(prepared, pairs, other, least)?;
         let is_forced = !prepared.options.terms.is_empty();
-        if members.len() == 0 || (!is_forced && self.is_too_large(session, &members)) {
+        if members.is_empty() || (!is_forced && self.is_too_large(session, &members)) {
             return Ok(Fitted::default());
         }
         let screens =

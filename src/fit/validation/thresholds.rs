@@ -220,7 +220,7 @@ mod tests {
         let with_positives = |count: usize| {
             let entry = |at: usize| HeldOut {
                 column: 0,
-                value: f32::from(at < 30 || ((30..count).contains(&at) && at % 3 != 0)),
+                value: f32::from(at < 30 || ((30..count).contains(&at) && !at.is_multiple_of(3))),
                 score: 29.5 - at as f32,
                 weight: 1.0,
             };

@@ -165,7 +165,7 @@ impl<'a> Regressors<'a> {
         let picker = Picker::new(matrix.features, &Sorter::distinct(positions)?)?;
         let (cut, _) =
             extract(matrix, 0..matrix.blocks.len(), &picker, &[], usize::MAX, &|_| true)?;
-        Ok(Columns::Some(ByFeature::of(&cut)?, picker))
+        Ok(Columns::Some(ByFeature::of(&cut)?, Box::new(picker)))
     }
 
     /// A copy by rows, from which a few of them can be cut at a cost that follows their cells.
@@ -201,7 +201,7 @@ fn parts_of(matrix: &Matrix) -> Vec<Range<usize>> {
 /// Some features in the order of their cells' rows.
 pub(crate) enum Columns<'a> {
     All(&'a ByFeature),
-    Some(ByFeature, Picker),
+    Some(ByFeature, Box<Picker>),
 }
 
 impl Columns<'_> {

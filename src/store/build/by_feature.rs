@@ -216,7 +216,7 @@ impl RowMaker {
         self.values.resize(width, 0.0)?;
         let (features, values) = (&mut *self.features, &mut *self.values);
         for (value, code) in values.iter_mut().zip(self.codes.read(0..width)) {
-            *value = f32::from(((code >> (2 * place) & 3) + 1) / 2);
+            *value = f32::from((code >> (2 * place) & 3).div_ceil(2));
         }
         let (within, beyond) =
             others.split_at(others.partition_point(|it| (it[0] as usize) < width));

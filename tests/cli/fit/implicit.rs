@@ -7,7 +7,7 @@ use std::fmt::Write;
 use super::data::{Cell, cell, grid, index, write_features};
 use super::{fit, number};
 use crate::problem::Dice;
-use crate::support::Sandbox;
+use crate::support::{Sandbox, shared};
 
 fn write_pairs(sandbox: &Sandbox, name: &str, pairs: &[Cell]) {
     let mut text = "row,column\n".to_owned();
@@ -170,4 +170,15 @@ fn counts_can_serve_as_confidence_in_a_ranking() {
     assert!(plain > 0.3 && counted > 0.93 * plain, "{counted} against {plain}");
     let on_counts = sandbox.ok("evaluate --model m --entries counts.csv --top 10 --json").json();
     assert!(number(&on_counts["ndcg_at"]["10"]) > 0.5);
+}
+
+/// By the loss the plain fit is better there, and its precision at 1 is two points lower.
+#[test]
+#[ignore = "reads ../shared"]
+fn the_papers_model_takes_the_refit_that_ranks_tags_better() {
+    let sandbox = Sandbox::new();
+    sandbox.link("bibtex", shared("data/bibtex"));
+    let inputs = "--x bibtex/x-train.csv.gz --entries bibtex/tags-train.csv.gz";
+    let info = fit(&sandbox, &format!("{inputs} --missing zero --loss squared --rank 128"));
+    assert_eq!(info["selection"]["refit"], true);
 }

@@ -122,7 +122,7 @@ impl Term for LowRank {
 
     fn fit(&self, session: &Session) -> Result<Fitted> {
         let mut setup = Setup::new(session.prepared, self, session.held_out.loss);
-        let best = session
+        let mut best = session
             .done
             .iter()
             .filter(|it| it.piece.is_some() && it.summary.positive_weight.is_some());
@@ -133,7 +133,7 @@ impl Term for LowRank {
             return Ok(Fitted::default());
         }
         if session.prepared.plan.ranking {
-            let so_far = best.last().and_then(|best| best.summary.positive_weight);
+            let so_far = best.next_back().and_then(|best| best.summary.positive_weight);
             setup.positive_weight = self.positive_weight.or(so_far).unwrap_or(1.0);
         }
         let Some(base) = Base::of(session, self, &setup)? else { return Ok(Fitted::default()) };
