@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::out_of_fold::Sampled;
 use crate::error::Result;
 use crate::fit::input::some_of;
-use crate::fit::policy::{LEAST_OF_A_CLASS, LEAST_TO_SHARE, SIGNIFICANT};
+use crate::fit::policy::{LEAST_OF_A_CLASS, LEAST_TO_SHARE};
 use crate::job::Job;
 use crate::metrics::{Meter, Metric, Observation};
 use crate::model::{HeldOut, Model};
@@ -106,8 +106,8 @@ struct Cut {
 /// The cut through `entries`, in order of falling score, with the most `merit`. That is given the
 /// weights of the right calls, of all calls and of all positives.
 ///
-/// Chance could put that cut in the thick of a class. So even odds stay unless it clearly beats
-/// them, and of the cuts within one standard error of it, the one in the widest gap wins.
+/// Chance could put that cut in the thick of a class. So it may move by one standard error towards
+/// even odds: to those if it reaches them, and else to the widest gap on the way.
 fn best_cut(
     entries: &[HeldOut],
     least: usize,
@@ -123,7 +123,7 @@ fn best_cut(
     let cuts = cuts(entries);
     let best = cuts.iter().max_by(|a, b| merit(a.weights).total_cmp(&merit(b.weights)))?;
     // Only the entries between two cuts tell them apart, each by the merit's slope for its class.
-    let is_within = |cut: &Cut, errors: f64| {
+    let is_as_good = |cut: &Cut| {
         let step = 1e-3 * all_positive;
         let mut variance = 0.0;
         for class in 0..2 {
@@ -132,16 +132,18 @@ fn best_cut(
             let slope = (merit(more) - merit(cut.weights)) / step;
             variance += slope * slope * (cut.squares[class] - best.squares[class]).abs();
         }
-        merit(cut.weights) >= merit(best.weights) - errors * variance.sqrt()
+        merit(cut.weights) >= merit(best.weights) - variance.sqrt()
     };
     let at_even_odds = cuts.iter().find(|cut| (cut.threshold - even_odds).abs() <= cut.gap / 2.0);
-    if at_even_odds.is_some_and(|cut| is_within(cut, SIGNIFICANT)) {
+    if at_even_odds.is_some_and(is_as_good) {
         return Some(even_odds);
     }
     let by_gap = |a: &&Cut, b: &&Cut| {
         a.gap.total_cmp(&b.gap).then(merit(a.weights).total_cmp(&merit(b.weights)))
     };
-    cuts.iter().filter(|cut| is_within(cut, 1.0)).max_by(by_gap).map(|cut| cut.threshold)
+    let between = best.threshold.min(even_odds)..=best.threshold.max(even_odds);
+    let candidates = cuts.iter().filter(|cut| between.contains(&cut.threshold) && is_as_good(cut));
+    candidates.max_by(by_gap).map(|cut| cut.threshold)
 }
 
 /// One between each two scores that differ.
