@@ -3,75 +3,27 @@
     python benches/findings.py                 every part
     python benches/findings.py drugs noise     some of them
 
+The findings do not depend on the model, so FIT_FLAGS="--lambda 1e9" gives them sooner.
 Exits with 1 if a bound is missed.
 """
 
 import argparse
-import io
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import relatives
+import speed_panels
 import splits
 import tasks
-from scipy import sparse, special
+from planting import Figure, Genotypes, findings, findings_of, genotypes, planted
+from scipy import special
 from tasks import SHARED, Bench, Task
 
-SEEDS = 10
-COLUMNS = 10
 # The catalogue calls mmpR5 by its locus tag, and lists the promoter of fabG1 under its operon's inhA.
 CATALOGUE_NAMES = {"mmpR5": "Rv0678", "fabG1": "inhA"}
-
-
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    value: float
-    least: float = -np.inf
-    most: float = np.inf
-
-
-@dataclass(frozen=True)
-class Genotypes:
-    """The training rows of a real data set."""
-
-    path: Path
-    rows: pd.Index
-    names: pd.Index
-    x: sparse.csc_matrix
-
-
-def genotypes(bench: Bench, task: Task) -> Genotypes:
-    assert task.x
-    table = (
-        bench.converted(task.x, f"{task.x.name}.parquet") if task.x.is_dir() else task.x
-    )
-    rows = pd.Index(tasks.read_entries(task.train)["row"].unique())
-    cells = pd.read_parquet(table)
-    cells = cells[cells["row"].isin(rows)]
-    features, names = pd.factorize(cells["feature"].astype(str))
-    values = cells["value"].to_numpy(float) if "value" in cells else np.ones(len(cells))
-    x = sparse.csc_matrix((values, (rows.get_indexer(cells["row"]), features)))
-    return Genotypes(task.x, rows, pd.Index(names), x)
-
-
-def findings(bench: Bench, task: Task) -> pd.DataFrame:
-    model = bench.data / "findings.model"
-    bench.fit(task, model)
-    text = bench.run("findings", "--model", model, "-o", "-").stdout
-    return pd.read_csv(io.StringIO(text), dtype={"column": str, "feature": str})
-
-
-def findings_of(bench: Bench, data: Genotypes, values: np.ndarray) -> pd.DataFrame:
-    """`values` has a line for each column."""
-    train = bench.data / "planted.csv"
-    table = pd.DataFrame(values.T, data.rows).add_prefix("c").rename_axis("row")
-    table.melt(var_name="column", ignore_index=False).to_csv(train)
-    return findings(bench, Task(train, train, data.path))
 
 
 def drugs(bench: Bench) -> Iterator[Figure]:
@@ -98,10 +50,8 @@ def drugs(bench: Bench) -> Iterator[Figure]:
         yield Figure(
             f"% of {len(inside)} findings in those", 100 * inside.mean(), bounds[1]
         )
+        yield Figure("findings in those", inside.sum(), 22 * bounds[2])
         yield Figure("rifampicin's first is in those", firsts["RIF"], bounds[2])
-
-
-Planter = Callable[[Genotypes, np.random.Generator], tuple[np.ndarray, np.ndarray]]
 
 
 def resistance(
@@ -123,30 +73,6 @@ def trait(
     causes = random.choice(len(data.names), 10, False)
     signal = data.x[:, causes] @ (random.choice([-1, 1], 10) * random.uniform(1, 2, 10))
     return causes, signal + signal.std() * random.normal(size=len(signal))
-
-
-def planted(bench: Bench, data: Genotypes, plant: Planter) -> Iterator[Figure]:
-    holds, sizes, recovered = [], [], []
-    for seed in range(SEEDS):
-        random = np.random.default_rng(seed)
-        causes, values = zip(
-            *(plant(data, random) for _ in range(COLUMNS)), strict=True
-        )
-        found = findings_of(bench, data, np.array(values))
-        for column, own in enumerate(causes):
-            lines = found[found["column"] == f"c{column}"]
-            sets = lines["feature"].isin(data.names[own]).groupby(lines["finding"])
-            holds.extend(sets.any())
-            sizes.extend(sets.size())
-            recovered.extend(data.names[own].isin(lines["feature"]))
-    yield Figure(
-        f"% of {len(holds)} sets without a cause", 100 - 100 * np.mean(holds), most=10
-    )
-    yield Figure(f"% of {len(recovered)} causes in a set", 100 * np.mean(recovered), 60)
-    for share in (25, 50, 75, 95):
-        yield Figure(
-            f"size of a set, percentile {share}", float(np.percentile(sizes, share))
-        )
 
 
 def cohort(bench: Bench) -> Genotypes:
@@ -204,25 +130,38 @@ def calibration(bench: Bench) -> Iterator[Figure]:
         yield Figure(name, 100 * (calls["value"] == "R").mean())
 
 
+def panel(bench: Bench) -> Task:
+    folder = speed_panels.panel(bench)
+    store = bench.converted(folder / "panel.bed", f"{folder.name}.store", "--dosage")
+    return Task(folder / "train.txt", folder / "test.txt", store)
+
+
 def cost(bench: Bench) -> Iterator[Figure]:
     for name, task in [
         ("cohort", tasks.tuberculosis(bench, genes=True)),
         ("noisy set", tasks.noisy(bench)),
+        ("panel", panel(bench)),
     ]:
         fit = partial(bench.fit, task, bench.data / "findings.model")
         whole, bare = fit().cpu_seconds, fit(["--no-findings"]).cpu_seconds
         yield Figure(
-            f"% that findings add to {bare:.1f} CPU s on the {name}",
-            100 * (whole / bare - 1),
-            most=25,
+            f"% of {whole:.1f} CPU s on the {name}",
+            100 * (1 - bare / whole),
+            most=100 / 3,
         )
 
 
 PARTS: dict[str, Callable[[Bench], Iterator[Figure]]] = {
     "drugs": drugs,
-    "cohort": lambda bench: planted(bench, cohort(bench), resistance),
-    "yeast": lambda bench: planted(bench, yeast(bench), trait),
+    "cohort": lambda bench: planted(bench, cohort(bench), resistance, 70, 10),
+    "yeast": lambda bench: planted(bench, yeast(bench), trait, 85, 10),
     "noise": noise,
+    "lineages": relatives.lineages,
+    "families": relatives.families,
+    "ecoli": relatives.ecoli,
+    "laboratory": relatives.laboratory,
+    "censored": relatives.censored,
+    "cv": relatives.cross_validation,
     "intervals": intervals,
     "calibration": calibration,
     "cost": cost,

@@ -43,6 +43,8 @@ pub struct Job {
     stop: Arc<AtomicBool>,
     /// Each note, with the mark of the fit that took it for a note on its inputs.
     notes: Mutex<Vec<(Option<u64>, String)>>,
+    /// While this is set, notes are mere details.
+    is_muted: AtomicBool,
     cluster: Box<dyn Cluster>,
     /// With whether the user has been told that it outgrew the budget.
     scratch_in_memory: Option<(ScratchInMemory, AtomicBool)>,
@@ -65,6 +67,7 @@ impl Job {
             observer: Box::new(|_| {}),
             stop: Arc::default(),
             notes: Mutex::default(),
+            is_muted: AtomicBool::new(false),
             cluster: Box::new(Alone),
             scratch_in_memory: ScratchInMemory::find()
                 .map(|scratch| (scratch, AtomicBool::new(false))),
@@ -133,6 +136,9 @@ impl Job {
 
     pub(crate) fn note(&self, text: impl Into<String>) {
         let text = text.into();
+        if self.is_muted.load(Ordering::Relaxed) {
+            return self.detail(text);
+        }
         (self.observer)(Event::Note(&text));
         self.notes.lock().unwrap_or_else(PoisonError::into_inner).push((None, text));
     }
@@ -148,6 +154,14 @@ impl Job {
         let own = own.map(|(_, text)| text).filter(|text| seen.insert(*text)).cloned().collect();
         notes.retain(|(owner, _)| owner.is_some());
         (result, own)
+    }
+
+    /// Runs work that repeats other work on a part of the data, and would repeat its notes.
+    pub(crate) fn muted<T>(&self, work: impl FnOnce() -> T) -> T {
+        let was_muted = self.is_muted.swap(true, Ordering::Relaxed);
+        let result = work();
+        self.is_muted.store(was_muted, Ordering::Relaxed);
+        result
     }
 
     /// Every note so far.

@@ -8,7 +8,7 @@
 //! | Set the threads and the memory budget, and listen for notes | [`Job`], [`Resources`], [`Event`] |
 //! | Open features from any file, or from memory | [`Store::open`], [`Store::from_matrix`], [`convert`] |
 //! | Match the observed values to them | [`Entries::open`], [`Entries::from_triples`] |
-//! | Fit | [`fit`], [`FitOptions`] |
+//! | Fit | [`fit`], [`FitOptions`], [`cross_validate`] |
 //! | Use the model | [`Model::predict`], [`Model::evaluate`], [`Model::findings`], [`Model::features`], [`Model::report`] |
 //! | Keep it | [`Model::save`], [`Model::load`], [`Model::export`] |
 //!
@@ -40,6 +40,7 @@
 #![warn(missing_docs)]
 
 mod cluster;
+mod cv;
 mod error;
 mod findings;
 mod fit;
@@ -58,6 +59,7 @@ mod solver;
 mod store;
 mod stream;
 
+pub use cv::{CrossValidation, CrossValidationOptions, cross_validate};
 pub use error::{Error, ErrorKind, Result};
 pub use fit::{Checkpoints, FitOptions, HoldOut, Solver, fit};
 pub use input::mutations::{Catalogue, MutationOptions};
@@ -72,7 +74,7 @@ pub use metrics::{Evaluation, Metric, Metrics};
 pub use model::{
     Axis, Destination, EvaluateOptions, Factor, Features, Finding, Findings, Member, Model,
     ModelInfo, Pairs, PathStep, PredictOptions, Prediction, Predictions, QuestionAccuracy, Ranked,
-    Ranking, Selection, TermShare, Validation,
+    Ranking, Selection, TermShare, Validation, VarianceShares,
 };
 pub use objective::{Loss, Penalty, PenaltyKind};
 pub use report::ReportOptions;

@@ -1,5 +1,6 @@
 //! Results on stdout; notes and progress on stderr, as a bar on a terminal and as lines in a log.
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
@@ -19,12 +20,17 @@ const SHOW_EVERY: Duration = Duration::from_secs(3);
 const STDOUT: &str = "/dev/stdout";
 
 static READER_HAS_LEFT: AtomicBool = AtomicBool::new(false);
+static IS_VERBOSE: AtomicBool = AtomicBool::new(false);
 /// The terminal is one for the process, and so is the bar on it.
 static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
 /// Whether a long result was cut short because its reader, such as `head`, closed the pipe.
 pub fn reader_has_left() -> bool {
     READER_HAS_LEFT.load(Relaxed)
+}
+
+pub fn is_verbose() -> bool {
+    IS_VERBOSE.load(Relaxed)
 }
 
 /// Writes a short result to stdout. If nobody is reading, the command still finishes its work.
@@ -104,7 +110,8 @@ impl Write for Stdout {
 /// Shows a job's events on stderr.
 pub struct Console {
     quiet: bool,
-    verbose: bool,
+    /// The notes that were shown. Each appears once in a run.
+    shown: Mutex<HashSet<String>>,
     draws_bars: bool,
     started: Instant,
     last_logged: Mutex<Instant>,
@@ -113,9 +120,10 @@ pub struct Console {
 impl Console {
     pub fn new(quiet: bool, verbose: bool) -> Self {
         let capable = std::env::var_os("TERM").is_some_and(|name| name != "dumb");
+        IS_VERBOSE.store(verbose, Relaxed);
         Self {
             quiet,
-            verbose,
+            shown: Mutex::default(),
             draws_bars: capable && io::stderr().is_terminal(),
             started: Instant::now(),
             last_logged: Mutex::new(Instant::now()),
@@ -124,11 +132,13 @@ impl Console {
 
     pub fn show(&self, event: Event<'_>) {
         match event {
-            Event::Note(text) => line(format_args!("note: {text}")),
+            Event::Note(text) if lock(&self.shown).insert(text.to_owned()) => {
+                line(format_args!("note: {text}"))
+            }
             _ if self.quiet => {}
             Event::Log(text) => self.log(text),
-            Event::Detail(text) if self.verbose => self.log(text),
-            Event::Status(text) if !self.verbose && self.is_due() => {
+            Event::Detail(text) if is_verbose() => self.log(text),
+            Event::Status(text) if !is_verbose() && self.is_due() => {
                 self.log(format_args!("  {text}"))
             }
             Event::Progress { stage, done, total } if self.draws_bars => draw(stage, done, total),

@@ -31,7 +31,7 @@ pub struct Args {
     /// Give precision, recall and NDCG for each row's N best columns [default: 1,3,5 with --missing zero]
     #[arg(long, value_name = "N", value_delimiter = ',')]
     top: Vec<usize>,
-    /// For a model of MICs, also measure R against S by a table of drug,breakpoint or drug,S,R
+    /// For MICs or zones, also measure R, I and S by a table of drug,breakpoint or drug,S,R
     #[arg(long, value_name = "TABLE")]
     breakpoints: Option<PathBuf>,
     /// Print JSON with `columns`, `mean` and `pooled`, and null where a metric is undefined
@@ -57,25 +57,14 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
 }
 
 pub fn describe(evaluation: &Evaluation) -> String {
-    let pooled = evaluation.pooled();
-    let mut table = Table::new("<>");
-    let counts = ["column", "entries"].into_iter().chain(pooled.positives.map(|_| "positive"));
-    table.push(counts.chain(pooled.iter().map(|(metric, _)| metric.title())));
-    let mut add = |name: &str, metrics: Metrics| {
-        let counts = std::iter::once(metrics.entries).chain(metrics.positives).map(count);
-        let values = metrics.iter().map(|pair| match pair {
-            (_, None) => "-".to_owned(),
-            (Metric::Rmse | Metric::Mae, Some(value)) => significant(value, 4),
-            (_, Some(value)) => format!("{value:.3}"),
-        });
-        table.push(std::iter::once(name.to_owned()).chain(counts).chain(values));
-    };
-    let mut columns = evaluation.columns();
-    columns.by_ref().take(MOST_COLUMNS).for_each(|(name, metrics)| add(name, metrics));
-    add("mean", evaluation.mean());
-    add("pooled", pooled);
-    let mut text = table.to_string();
-    if let hidden @ 1.. = columns.count() {
+    let metrics = Vec::from_iter(evaluation.pooled().iter().map(|it| it.0));
+    // Intervals, or the figures of breakpoints, would make one table too wide.
+    let has_intervals =
+        metrics.iter().any(|&metric| evaluation.pooled().interval(metric).is_some());
+    let each = if has_intervals { 4 } else { 11 };
+    let tables = metrics.chunks(metrics.len().div_ceil(metrics.len().div_ceil(each)));
+    let mut text = Vec::from_iter(tables.map(|metrics| tabulate(evaluation, metrics))).join("\n");
+    if let hidden @ 1.. = evaluation.columns().count().saturating_sub(MOST_COLUMNS) {
         text += &format!("{} more columns are in the mean; --json lists them.\n", count(hidden));
     }
     let ranked = [
@@ -92,4 +81,31 @@ pub fn describe(evaluation: &Evaluation) -> String {
         }
     }
     text
+}
+
+fn tabulate(evaluation: &Evaluation, shown: &[Metric]) -> String {
+    let (pooled, mut table) = (evaluation.pooled(), Table::new("<>"));
+    let counts = ["column", "entries"].into_iter().chain(pooled.positives.map(|_| "positive"));
+    table.push(counts.chain(shown.iter().map(|metric| metric.title())));
+    let mut add = |name: &str, metrics: Metrics| {
+        let counts = std::iter::once(metrics.entries).chain(metrics.positives).map(count);
+        let values = shown.iter().map(|&metric| {
+            let show = |value: f64| match metric {
+                Metric::Rmse | Metric::Mae => significant(value, 4),
+                _ => format!("{value:.3}"),
+            };
+            match (metrics.get(metric), metrics.interval(metric)) {
+                (None, _) => "-".to_owned(),
+                (Some(value), None) => show(value),
+                (Some(value), Some([low, high])) => {
+                    format!("{} ({} to {})", show(value), show(low), show(high))
+                }
+            }
+        });
+        table.push(std::iter::once(name.to_owned()).chain(counts).chain(values));
+    };
+    evaluation.columns().take(MOST_COLUMNS).for_each(|(name, metrics)| add(name, metrics));
+    add("mean", evaluation.mean());
+    add("pooled", pooled);
+    table.to_string()
 }

@@ -30,14 +30,21 @@ pub struct Args {
     /// Write CSV, with a line for every member of every set; `-` is standard output
     #[arg(short, long, value_name = "OUT.csv")]
     output: Option<PathBuf>,
+    /// Write each column's shares of variance: in its findings, with relatedness, and in neither
+    #[arg(long, value_name = "OUT.csv")]
+    variance: Option<PathBuf>,
 }
 
 pub fn run(args: Args, job: &Job) -> Result<()> {
     let model = Model::load(&args.model)?;
     let findings = model.findings()?;
     let catalogue = args.catalogue.map(|path| model.catalogue(path, job)).transpose()?;
+    if let Some(path) = &args.variance {
+        console::write_to(Some(path), |to| findings.write_variances(to))?;
+    }
     let Some(path) = &args.output else {
-        return console::print(describe(findings, catalogue.as_ref()));
+        let text = describe(findings, catalogue.as_ref()) + &super::summary::of_variances(findings);
+        return if args.variance.is_some() { Ok(()) } else { console::print(text) };
     };
     bare_columns(findings).inspect(|text| console::line(format_args!("note: {text}")));
     console::write_to(Some(path), |to| findings.write_csv(to, catalogue.as_ref()))

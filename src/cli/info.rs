@@ -80,9 +80,13 @@ fn describe_table(preview: &Preview) -> String {
 /// The penalty path, if there was one, and the facts of the model.
 pub fn describe(model: &Model) -> String {
     let info = model.info();
+    info.selection.as_ref().map(describe_path).unwrap_or_default() + &tabulate(info.facts())
+}
+
+pub fn tabulate(facts: Vec<(&str, String)>) -> String {
     let mut table = Table::new("<");
-    info.facts().into_iter().for_each(|(label, value)| table.fact(label, value));
-    format!("{}{table}", info.selection.as_ref().map(describe_path).unwrap_or_default())
+    facts.into_iter().for_each(|(label, value)| table.fact(label, value));
+    table.to_string()
 }
 
 fn describe_path(selection: &Selection) -> String {

@@ -3,6 +3,7 @@
 mod allocator;
 mod console;
 mod convert;
+mod cv;
 mod demo;
 mod evaluate;
 mod export;
@@ -20,7 +21,9 @@ mod resources;
 mod scoring;
 mod signals;
 mod simulate;
+mod summary;
 mod table;
+mod training;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -50,6 +53,7 @@ enum Command {
     Demo(demo::Args),
     Convert(convert::Args),
     Fit(fit::Args),
+    Cv(cv::Args),
     Predict(predict::Args),
     Evaluate(evaluate::Args),
     Findings(findings::Args),
@@ -68,6 +72,7 @@ impl Command {
             Self::Demo(args) => demo::run(args, job),
             Self::Convert(args) => convert::run(args, job),
             Self::Fit(args) => fit::run(args, job),
+            Self::Cv(args) => cv::run(args, job),
             Self::Predict(args) => predict::run(args, job),
             Self::Evaluate(args) => evaluate::run(args, job),
             Self::Findings(args) => findings::run(args, job),
@@ -95,7 +100,10 @@ pub fn main() -> ExitCode {
     };
     // MPI ranks share these commands. The first rank does any other alone.
     let takes_part = ranks::is_first()
-        || matches!(cli.command, Command::Convert(_) | Command::Fit(_) | Command::Predict(_));
+        || matches!(
+            cli.command,
+            Command::Convert(_) | Command::Fit(_) | Command::Cv(_) | Command::Predict(_)
+        );
     let outcome = if takes_part { cli.command.run(&job) } else { Ok(()) };
     console.clear();
     match outcome {

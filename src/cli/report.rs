@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::builder::{OsStringValueParser, TypedValueParser};
-use sgimc_stream::{Job, ReportOptions, Result};
+use sgimc_stream::{Breakpoints, Job, ReportOptions, Result};
 
 use super::console;
 use super::scoring::{self, Missing};
@@ -29,6 +29,9 @@ pub struct Args {
     /// with an optional `drug` and `grade`
     #[arg(long, value_name = "TABLE")]
     catalogue: Option<PathBuf>,
+    /// For MICs or zones, also measure R, I and S by a table of drug,breakpoint or drug,S,R
+    #[arg(long, value_name = "TABLE")]
+    breakpoints: Option<PathBuf>,
     /// The heading of the page [default: the name of the model's file]
     #[arg(long, value_name = "TEXT")]
     title: Option<String>,
@@ -45,10 +48,12 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     let entries = is_tested.then(|| scoring.entries(args.entries.as_deref(), &args.reading, job));
     let entries = entries.transpose()?;
     let catalogue = args.catalogue.map(|path| scoring.model.catalogue(path, job)).transpose()?;
+    let breakpoints = args.breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
     let file_name = args.inputs.model.file_name().unwrap_or_default().to_string_lossy();
     let mut options = ReportOptions::default();
     options.title = Some(args.title.as_deref().unwrap_or(&file_name));
     options.test = entries.as_ref().map(|entries| (scoring.features(), entries));
+    options.breakpoints = breakpoints.as_ref();
     options.catalogue = catalogue.as_ref();
     options.missing_zero = args.missing.map(|missing| missing == Missing::Zero);
     scoring.model.report(&args.output, &options, job)?;

@@ -1,7 +1,8 @@
 //! Weighs features for one empty coordinate of a regression.
 
+use super::estimates::Estimate;
 use super::pool::{Feature, Pool};
-use super::regression::{Estimate, Fit, Regression};
+use super::regression::{Fit, Regression};
 use crate::error::Result;
 
 /// Where an estimate is not exact, features are fitted in its order, down to this fraction of the
@@ -69,9 +70,9 @@ impl Vacancy<'_> {
                     continue;
                 }
                 regression.set(place, None, Some(features[at]));
-                let fit = regression.fit(&rest.coefficients)?;
+                let fit = regression.fit(&rest.position)?;
                 regression.set(place, Some(features[at]), None);
-                (gain, effect) = (fit.evidence - rest.evidence, fit.coefficients[place]);
+                (gain, effect) = (fit.evidence - rest.evidence, fit.position.coefficients[place]);
                 standard_error = fit.covariance[(place, place)].sqrt();
             }
             let log_odds = gain + priors[at];

@@ -1,11 +1,17 @@
 //! Findings: the independent effects on each column, as 95% credible sets of features.
 //!
-//! Each column gets a Bayesian regression on a few lead features, which grows stepwise. Every lead
-//! is then weighed against the features that could take its place. Passes over X only propose
-//! features, so a batch of columns shares them.
+//! Each column gets a Bayesian regression on a few lead features, which grows stepwise. Nested
+//! clusters of relatives have random effects in it, so that a lineage counts as one observation
+//! and not as many. Every lead is then weighed against the features that could take its place.
+//! Passes over X only propose features, so a batch of columns shares them.
 
+mod categories;
+mod clusters;
 mod column;
 mod contest;
+mod estimates;
+mod marginal;
+mod noise;
 mod policy;
 mod pool;
 mod regression;
@@ -15,15 +21,18 @@ mod search;
 mod sets;
 #[cfg(test)]
 mod tests;
+mod variance;
 mod visit;
+mod ward;
 
+pub(crate) use categories::Categories;
+pub(crate) use clusters::{Clusters, Kinship};
 pub(crate) use column::Column;
-pub(crate) use policy::MOST_EFFECTS;
 use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::job::Job;
-use crate::model::FindingLine;
+use crate::model::{FindingLine, VarianceLine};
 use crate::solver::Candidates;
 use crate::solver::regression::Regressors;
 use crate::stream::{Array, budget};
@@ -32,7 +41,7 @@ use pool::Pool;
 use search::Search;
 
 /// What one entry of a column takes while a thread works on it.
-const BYTES_FOR_AN_ENTRY: usize = 256;
+const BYTES_FOR_AN_ENTRY: usize = 512;
 
 /// A member of a credible set.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -47,7 +56,8 @@ pub(crate) struct Member {
 #[derive(Default)]
 pub(crate) struct Found {
     pub members: Array<Member>,
-    /// The columns whose search stopped at [`MOST_EFFECTS`].
+    pub variances: Array<VarianceLine>,
+    /// The columns whose search stopped at its limit, while most of its leads were findings.
     pub crowded: Array<u32>,
     /// How often the features were read.
     pub passes: f64,
@@ -58,6 +68,9 @@ pub(crate) struct Found {
 pub(crate) struct Features<'a> {
     pub x: &'a Regressors<'a>,
     pub all: &'a Candidates<'a>,
+    pub categories: &'a Categories,
+    /// The rows that `x` was cut to, if it was.
+    pub cut: Option<&'a [u32]>,
     /// The training rows, and the features that could be a cause, duplicates included.
     pub rows: usize,
     pub causes: usize,
@@ -83,11 +96,15 @@ pub(crate) fn search(features: Features, mut columns: Vec<Column>, job: &Job) ->
         found.passes += scan::answer(features, &mut searches, job)? as f64;
         found.passes += pool.extend(searches.iter().flat_map(Search::wanted))?;
     }
+    let mut leads = Vec::new();
     for search in &searches {
-        if search.effects.len() == MOST_EFFECTS {
+        let own = sets::add(search, &pool, &mut found.members)?;
+        let most = search.column.most_effects();
+        if search.effects.len() == most && 2 * own.len() > most {
             found.crowded.push(search.column.number)?;
         }
-        sets::add(search, &pool, &mut found.members)?;
+        leads.push((&search.column, own));
     }
+    found.passes += variance::add(features, &pool, &leads, &mut found.variances)?;
     Ok(found)
 }

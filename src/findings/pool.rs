@@ -1,5 +1,7 @@
 //! The features that some regression wants to weigh, cut out of the store.
 
+use std::collections::BTreeSet;
+
 use super::Features;
 use super::column::Column;
 use crate::error::Result;
@@ -94,27 +96,29 @@ impl<'a> Pool<'a> {
         self.members.run_of(position, |member| member.position).first().copied()
     }
 
-    /// The column's background without the `leads`' own coefficients, with which it would hide
-    /// them. What their duplicates and other relatives bring stays in it.
-    pub fn background(
-        &self,
-        column: &Column,
-        leads: impl Iterator<Item = u32>,
-    ) -> Result<Array<f32>> {
-        let mut background = column.background.try_clone()?;
-        for lead in leads {
-            let (feature, entries_of) = (self.get(lead), column.entries_by_row());
-            let mut along = 0.0;
-            for (row, value) in feature.cells.iter() {
-                along += value * column.duals.read(entries_of(row)).iter().sum::<f32>();
+    /// Whether a feature and all of its duplicates are the commonest levels of categories.
+    pub fn is_reference(features: Features, position: u32) -> bool {
+        let leader = features.x.features.look_up(position as usize);
+        let mut class = features.all.duplicates_of(leader).chain([leader]);
+        class.all(|feature| features.categories.is_reference(feature))
+    }
+
+    /// For each category that a lead is a level of, the entries that have none of its levels.
+    pub fn uncalled_entries(&self, column: &Column, leads: &[u32]) -> Result<Vec<Array<u32>>> {
+        let Features { categories, cut, .. } = self.features;
+        let leaders = leads.iter().map(|&lead| self.x.features.look_up(lead as usize));
+        let (mut lists, entries_of) = (Vec::<Array<u32>>::new(), column.entries_by_row());
+        for category in BTreeSet::from_iter(leaders.flat_map(|it| categories.of_level(it))) {
+            let place =
+                |row: u32| cut.map_or(Some(row as usize), |cut| cut.binary_search(&row).ok());
+            let entries =
+                categories.uncalled_rows(category).filter_map(place).flat_map(&entries_of);
+            let list = Array::collect(entries.map(|entry| entry as u32))?;
+            if !list.is_empty() && lists.iter().all(|other| **other != *list) {
+                lists.push(list);
             }
-            let copies = 1 + self.all.duplicates_of(self.x.features.look_up(lead as usize)).len();
-            let coefficient = along * self.x.scales.look_up(lead as usize)[1] / copies as f32;
-            let own = coefficient * feature.contrast / column.background_spread;
-            let background = &mut *background;
-            feature.for_each(column, |entry, value| background[entry] -= own * value);
         }
-        Ok(background)
+        Ok(lists)
     }
 
     /// The rows in which a feature was not zero, before any centring.
@@ -133,6 +137,16 @@ impl<'a> Pool<'a> {
 }
 
 impl Feature<'_> {
+    /// Adds curvature · value of each entry to the sum of its finest cluster.
+    pub fn add_by_cluster(self, column: &Column, by_entry: &[[f32; 3]], sums: &mut [f64]) {
+        let finest = &*column.clusters.of_row;
+        self.for_each(column, |entry, value| {
+            if let Some(sum) = sums.get_mut(finest[entry] as usize) {
+                *sum += f64::from(by_entry[entry][2] * value);
+            }
+        });
+    }
+
     /// Visits the entries of `column` in which it is not zero, once moved to its origin.
     #[inline(always)]
     pub fn for_each(self, column: &Column, mut visit: impl FnMut(usize, f32)) {

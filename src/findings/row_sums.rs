@@ -1,5 +1,5 @@
-//! What the entries of each row add to a fit's derivatives, so that a feature is weighed by one
-//! gather over its cells.
+//! A feature's sums with a fit's derivatives. Many features are weighed faster on sums for each
+//! row, by one gather over their cells.
 
 use fearless_simd::prelude::*;
 
@@ -32,8 +32,46 @@ pub(super) struct FeatureSums {
     pub loss: f64,
 }
 
+/// `by_entry` has each entry's loss, gradient and curvature.
+pub(super) fn sums_of(
+    feature: Feature,
+    column: &Column,
+    design: &Dense,
+    terms: usize,
+    by_entry: &[[f32; 3]],
+) -> FeatureSums {
+    let (lines, width) = (&**design, design.width);
+    let mut totals = FeatureSums { crossed: vec![0.0; width], ..FeatureSums::default() };
+    let (mut sums, mut run) = (vec![0.0; width], 0);
+    vectorised!(width, |v| {
+        feature.for_each(
+            column,
+            #[inline(always)]
+            |entry, value| {
+                let [loss, gradient, curvature] = by_entry[entry];
+                totals.loss += f64::from(loss);
+                totals.gradient += f64::from(gradient * value);
+                totals.curvature += f64::from(curvature * value * value);
+                v.add_scaled(&mut sums, curvature * value, v.row(lines, entry));
+                run += 1;
+                if run % RUN == 0 {
+                    carry(&mut sums, &mut totals.crossed);
+                }
+            },
+        );
+    });
+    carry(&mut sums, &mut totals.crossed);
+    totals.crossed.truncate(terms);
+    totals
+}
+
+/// Moves `f32` sums into their `f64` totals.
+#[inline(always)]
+pub(super) fn carry(sums: &mut [f32], totals: &mut [f64]) {
+    totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += f64::from(std::mem::take(sum)));
+}
+
 impl RowSums {
-    /// `by_entry` has each entry's loss, gradient and curvature.
     pub fn new(
         column: &Column,
         design: &Dense,

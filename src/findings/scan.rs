@@ -1,16 +1,20 @@
 //! Passes over X that score every feature against the searches' probes.
 
 use super::Features;
-use super::policy::{CANDIDATES, LEAST_SHARE, RIVALS};
-use super::search::{Probe, Search};
+use super::policy::{CLOSE_RIVALS, LEAST_SHARE};
+use super::pool::Pool;
+use super::search::{Probe, Proposal, Search};
 use crate::error::Result;
 use crate::job::Job;
 use crate::kernel::{Dense, LANE};
 use crate::objective::WINDOW;
 use crate::stream::{TopK, pace};
 
-/// Turns each probe into its search's candidates, or into the rivals of its effect. Returns the
-/// passes. Each takes one lane of probes, since wider sums would be paged under a small budget.
+/// Beyond its closest few, a lead gets rivals with so many non-zeros in all. They must be cut out.
+const CELLS_OF_RIVALS: usize = 1 << 20;
+
+/// Turns each probe into a proposal for its search. Returns the passes.
+/// Each takes one lane of probes, since wider sums would be paged under a small budget.
 pub(super) fn answer(features: Features, searches: &mut [Search], job: &Job) -> Result<usize> {
     let mut probes = Vec::new();
     for (at, search) in searches.iter_mut().enumerate() {
@@ -18,20 +22,28 @@ pub(super) fn answer(features: Features, searches: &mut [Search], job: &Job) -> 
     }
     for batch in probes.chunks(LANE) {
         job.check()?;
-        for ((at, probe), mut best) in batch.iter().zip(pass(features, searches, batch)?) {
-            let (search, mut best) = (&mut searches[*at], best.ranked().peekable());
-            let top = best.peek().map_or(1.0, |first| first.0);
-            match probe.effect {
-                None => search.candidates = best.take(CANDIDATES).map(|pair| pair.1).collect(),
-                Some(effect) => {
-                    let shares = best.take(RIVALS).map(|(score, feature)| (score / top, feature));
-                    let rivals = shares.take_while(|rival| rival.0 >= LEAST_SHARE);
-                    search.effects[effect].rivals = Some(rivals.collect());
-                }
-            }
+        for ((at, probe), best) in batch.iter().zip(pass(features, searches, batch)?) {
+            searches[*at].proposals.push(propose(features, probe, best));
         }
     }
     Ok(probes.len().div_ceil(LANE))
+}
+
+fn propose(features: Features, probe: &Probe, mut best: TopK) -> Proposal {
+    let (mut proposed, mut cells, mut top) = (Vec::new(), 0, None);
+    for (score, position) in best.ranked() {
+        let leads = probe.leads.len();
+        let is_faint = score < LEAST_SHARE * *top.get_or_insert(score);
+        let is_dear = cells > leads * CELLS_OF_RIVALS && proposed.len() > leads * CLOSE_RIVALS / 4;
+        if leads > 0 && (is_faint || is_dear) {
+            break;
+        }
+        cells += features.all.carriers(features.x.features.look_up(position as usize)) as usize;
+        if !Pool::is_reference(features, position) {
+            proposed.push(position);
+        }
+    }
+    Proposal { leads: probe.leads.clone(), features: proposed }
 }
 
 /// For each probe, the features with the highest squared correlation with it.
@@ -50,8 +62,7 @@ fn pass(
                 .for_each(|(&row, value)| by_row.row_mut(row as usize)[place] += value);
         }
     }
-    let most = |probe: &Probe| if probe.effect.is_some() { RIVALS } else { CANDIDATES };
-    let mut best = Vec::from_iter(batch.iter().map(|(_, probe)| TopK::new(most(probe))));
+    let mut best = Vec::from_iter(batch.iter().map(|(_, probe)| TopK::new(probe.most)));
     x.correlate(&by_row, &mut |positions, products| {
         pace(16 * positions.len());
         for (position, products) in positions.zip(products.chunks_exact(LANE)) {

@@ -1,22 +1,20 @@
 //! The stepwise search for one column's effects.
 
-use nalgebra::DVector;
-
 use super::column::Column;
 use super::contest::Contender;
-use super::policy::SEARCH_ROUNDS;
 use super::pool::Pool;
-use super::regression::Scales;
-use super::visit::Visit;
+use super::visit::{Left, Visit};
 use crate::error::Result;
 use crate::stream::Array;
 
+#[derive(Default)]
 pub(super) struct Effect {
     pub lead: u32,
     /// Features with the share of the lead's signal that they could take, once a pass has looked.
     pub rivals: Option<Vec<(f32, u32)>>,
-    /// Best first, from the last sweep.
+    /// Best first, from the last sweep, and the lead's z-score at that time.
     pub contenders: Vec<Contender>,
+    pub judged_at: f64,
     /// Whether a single entry gives most of its evidence.
     pub rests_on_one_entry: bool,
     /// The best two rivals in the lead's place, with their log odds against it, once tried.
@@ -25,72 +23,70 @@ pub(super) struct Effect {
 
 /// A question for the next pass: which features go with these values of the entries?
 pub(super) struct Probe {
-    /// The effect whose rivals are wanted, or else none for new candidates.
-    pub effect: Option<usize>,
+    /// The leads whose rivals are wanted, or else none for new candidates.
+    pub leads: Vec<u32>,
     pub values: Array<f32>,
+    /// The most features to propose.
+    pub most: usize,
+}
+
+/// What a pass found for a probe, best first.
+pub(super) struct Proposal {
+    pub leads: Vec<u32>,
+    pub features: Vec<u32>,
 }
 
 pub(super) struct Search {
     pub column: Column,
     pub effects: Vec<Effect>,
-    pub candidates: Vec<u32>,
     pub probes: Vec<Probe>,
-    /// The dense term has learnt the causes too, so it joins only once they have had their turn.
-    with_background: bool,
-    /// The scales and the coefficients that the last step left.
-    last: Option<(Scales, DVector<f64>)>,
+    pub proposals: Vec<Proposal>,
+    last: Option<Left>,
 }
 
 impl Search {
     pub fn new(column: Column) -> Self {
-        let (effects, candidates, probes) = Default::default();
-        Self { column, effects, candidates, probes, with_background: false, last: None }
+        let (effects, probes, proposals) = Default::default();
+        Self { column, effects, probes, proposals, last: None }
     }
 
     pub fn is_settled(&self) -> bool {
-        self.last.is_some() && self.probes.is_empty() && self.candidates.is_empty()
+        self.last.is_some() && self.probes.is_empty() && self.proposals.is_empty()
     }
 
-    /// The features that the next step will weigh.
+    /// The features that the next step will weigh for the first time.
     pub fn wanted(&self) -> impl Iterator<Item = u32> {
-        let rivals = self.effects.iter().flat_map(|effect| effect.rivals.iter().flatten());
-        rivals.map(|rival| rival.1).chain(self.candidates.iter().copied())
+        self.proposals.iter().flat_map(|proposal| proposal.features.iter().copied())
     }
 
     /// Uses what the last pass found, and leaves the probes for the next.
     pub fn step(&mut self, pool: &Pool, rounds_left: usize) -> Result<()> {
-        if self.is_settled() && self.effects.iter().all(|effect| !effect.contenders.is_empty()) {
+        if self.is_settled() {
             return Ok(());
         }
-        let (is_first, candidates) = (self.last.is_none(), std::mem::take(&mut self.candidates));
-        let may_join = !self.with_background && !self.column.background.is_empty();
-        self.with_background |= may_join && rounds_left < SEARCH_ROUNDS / 2;
-        let Self { column, effects, with_background, last, .. } = self;
-        let mut visit = Visit::new(pool, column, effects, *with_background, last.take())?;
-        // Most leads of a trait with many small causes go when the background joins.
-        let splits = rounds_left > 0 && (*with_background || !may_join);
-        let moved = visit.sweep()? | (splits && visit.split()?);
-        let grew = rounds_left > 0 && visit.grow(&candidates)?;
-        let joins = may_join && !*with_background && !is_first && !grew;
-        if joins {
-            let last = Some(visit.leave());
-            *with_background = true;
-            visit = Visit::new(pool, column, effects, true, last)?;
-            visit.sweep()?;
-            if rounds_left > 0 {
-                visit.split()?;
+        let (is_first, mut candidates) = (self.last.is_none(), Vec::new());
+        let mut visit = Visit::new(pool, &self.column, &mut self.effects, self.last.take())?;
+        for proposal in self.proposals.drain(..) {
+            if proposal.leads.is_empty() {
+                candidates = proposal.features;
+            } else {
+                visit.deal_rivals(&proposal)?;
             }
         }
+        let mut changed = visit.sweep()?;
         if rounds_left > 0 {
-            self.probes = visit.probes(is_first || moved || grew || joins)?;
+            changed |= visit.split()?;
+            // The last leads to enter still need a pass for their rivals, and one for a successor's.
+            changed |= rounds_left > 1 && visit.grow(&candidates)?;
+            self.probes = visit.probes((is_first || changed) && rounds_left > 2)?;
         }
-        *last = Some(visit.leave());
+        self.last = Some(visit.leave()?);
         Ok(())
     }
 }
 
 impl Effect {
     pub fn new(lead: u32) -> Self {
-        Self { lead, rivals: None, contenders: Vec::new(), rests_on_one_entry: false, pair: None }
+        Self { lead, ..Self::default() }
     }
 }

@@ -20,7 +20,7 @@ impl<'a> CredibleSet<'a> {
     /// The fewest contenders that cover the effect, if the evidence for it is strong.
     fn of(effect: &'a Effect) -> Option<Self> {
         let (all, mut covered) = (&effect.contenders, 0.0);
-        let best = all.first()?.log_odds;
+        let best = all.first().filter(|_| effect.rivals.is_some())?.log_odds;
         let evidence = best + all.iter().map(|it| (it.log_odds - best).exp()).sum::<f64>().ln();
         let last = all.iter().position(|it| {
             covered += (it.log_odds - evidence).exp();
@@ -65,23 +65,23 @@ impl<'a> CredibleSet<'a> {
     }
 }
 
-/// Adds the findings of a settled search, strongest first.
-pub(super) fn add(search: &Search, pool: &Pool, found: &mut Array<Member>) -> Result<()> {
-    let (column, mut finding) = (&search.column, 0);
+/// Adds the findings of a settled search, strongest first, and returns their first members.
+pub(super) fn add(search: &Search, pool: &Pool, found: &mut Array<Member>) -> Result<Vec<u32>> {
+    let (column, mut leads) = (&search.column, Vec::new());
     let mut sets = Vec::from_iter(search.effects.iter().filter_map(CredibleSet::of));
     sets.sort_by(|a, b| b.evidence.total_cmp(&a.evidence));
     for set in sets {
         if !set.is_pure(column, pool)? {
             continue;
         }
-        finding += 1;
+        leads.push(set.members[0].feature);
         for member in set.members {
             let leader = pool.x.features.look_up(member.feature as usize);
             let duplicates = pool.all.duplicates_of(leader);
             let probability =
                 (member.log_odds - set.evidence).exp() / (1 + duplicates.len()) as f64;
             let line = FindingLine {
-                finding,
+                finding: leads.len() as u32,
                 probability: probability as f32,
                 log10_bayes_factor: (set.evidence / std::f64::consts::LN_10) as f32,
                 ..describe(member, column, pool)
@@ -91,7 +91,7 @@ pub(super) fn add(search: &Search, pool: &Pool, found: &mut Array<Member>) -> Re
             }
         }
     }
-    Ok(())
+    Ok(leads)
 }
 
 /// A member's effect in the user's units, and its plain counts.

@@ -6,12 +6,11 @@ use super::column::Column;
 use super::contest::{
     Contender, ESTIMATES_ONLY, FOR_A_LEAD, FOR_A_SET, Patience, Vacancy, log_prior,
 };
-use super::policy::{CLOSE_RIVALS, ENTERS, MOST_EFFECTS};
+use super::policy::{CANDIDATES, CLOSE_RIVALS, ENTERS, LEAST_SHARE, RIVALS, TENTATIVE_EFFECTS};
 use super::pool::Pool;
-use super::regression::{Fit, Regression, Scales};
-use super::search::{Effect, Probe};
+use super::regression::{Fit, Position, Regression, Scales};
+use super::search::{Effect, Probe, Proposal};
 use crate::error::Result;
-
 use crate::stream::Array;
 
 /// A lead leaves only this far below the bar at which it entered, so that none goes in circles.
@@ -24,6 +23,13 @@ const SHORTLIST: usize = 12;
 /// A rival that takes over keeps the list of rivals if it had this share of the old lead's signal.
 const SAME_SIGNAL: f32 = 0.5;
 
+/// An effect is weighed again once its z-score has moved by this fraction.
+const MOVED: f64 = 0.03;
+/// The noise is measured after each of so many leads, and then after every so many.
+const MEASURED_LEADS: usize = 8;
+/// Leads share a probe, one more for every so many entries. Chance correlations then stay faint.
+const ENTRIES_FOR_A_LEAD: usize = 2000;
+
 /// A search's effects, with the design that is too large to keep between steps.
 pub(super) struct Visit<'a> {
     pool: &'a Pool<'a>,
@@ -35,69 +41,86 @@ pub(super) struct Visit<'a> {
     free: Vec<usize>,
 }
 
+/// What one visit leaves for the next.
+pub(super) struct Left {
+    scales: Scales,
+    /// The coefficients of the intercept and the covariates, and those of the leads.
+    given: Vec<f64>,
+    of_leads: Vec<f64>,
+}
+
 impl<'a> Visit<'a> {
     pub fn new(
         pool: &'a Pool<'a>,
         column: &'a Column,
         effects: &'a mut Vec<Effect>,
-        with_background: bool,
-        last: Option<(Scales, DVector<f64>)>,
+        last: Option<Left>,
     ) -> Result<Self> {
-        let leads = effects.iter().map(|effect| effect.lead);
-        let background =
-            if with_background { pool.background(column, leads)? } else { Array::new() };
-        let lines = column
-            .covariates()
-            .enumerate()
-            .map(|(entry, covariates)| covariates.iter().chain(background.get(entry)));
-        let count = column.covariate_count + 1;
-        let mut regression = Regression::new(column, count, lines)?;
-        let places = Vec::from_iter(regression.terms()..regression.terms() + effects.len());
-        for (effect, &place) in effects.iter().zip(&places) {
-            regression.grow()?;
-            regression.set(place, None, Some(pool.get(effect.lead)));
+        let leads = Vec::from_iter(effects.iter().map(|effect| effect.lead));
+        let uncalled = pool.uncalled_entries(column, &leads)?;
+        let mut regression = Regression::new(column, column.loss, &column.targets, &uncalled)?;
+        let places = Vec::from_iter(regression.terms()..regression.terms() + leads.len());
+        regression.grow(leads.len())?;
+        for (&lead, &place) in leads.iter().zip(&places) {
+            regression.set(place, None, Some(pool.get(lead)));
         }
-        let start = match last {
-            Some((scales, coefficients)) => {
+        let mut fit = match last {
+            Some(Left { scales, given, of_leads }) => {
                 regression.scales = scales;
-                coefficients
+                let start = [given, vec![0.0; uncalled.len()], of_leads].concat();
+                let fit = regression.fit(&Position::of(DVector::from_vec(start)))?;
+                regression.measure_scale(fit)?
             }
             None => regression.start()?,
         };
-        regression.held = with_background.then_some(count);
-        let fit = regression.fit(&start)?;
-        let mut visit = Self { pool, regression, fit, effects, places, free: Vec::new() };
-        visit.measure_noise()?;
-        Ok(visit)
+        fit = regression.measure_noise(&fit.position)?;
+        Ok(Self { pool, regression, fit, effects, places, free: Vec::new() })
     }
 
-    /// The scales, and the coefficients as the next visit will lay them out.
-    pub fn leave(self) -> (Scales, DVector<f64>) {
-        let base = self.regression.terms() - self.places.len() - self.free.len();
-        let kept = Vec::from_iter((0..base).chain(self.places).map(|at| self.fit.coefficients[at]));
-        (self.regression.scales, kept.into())
+    pub fn leave(mut self) -> Result<Left> {
+        self.mark_single_entries()?;
+        let coefficients = &self.fit.position.coefficients;
+        Ok(Left {
+            given: coefficients.as_slice()[..=self.regression.column.covariate_count].to_vec(),
+            of_leads: self.places.iter().map(|&place| coefficients[place]).collect(),
+            scales: self.regression.scales,
+        })
     }
 
-    /// A fit whose background has its best coefficient from 0 to `most`, and holds it there.
-    /// Below 0 it would exploit that a held-out score leans away from its own row's value.
-    fn fit_background(&mut self, mut start: DVector<f64>, most: f64) -> Result<Fit> {
-        if let Some(at) = self.regression.held.take() {
-            start = self.regression.fit(&start)?.coefficients;
-            start[at] = start[at].min(most).max(0.0);
-            self.regression.held = Some(at);
-        }
-        self.regression.fit(&start)
-    }
-
-    /// Measures the dispersion and the background's coefficient beside all leads.
+    /// Fits the design as it is now, from `self.fit`, and measures the noise beside it.
     fn measure_noise(&mut self) -> Result<()> {
-        let before = self.regression.scales.dispersion;
-        if self.regression.held.is_some() {
-            self.fit = self.fit_background(self.fit.coefficients.clone(), f64::MAX)?;
-        }
-        self.regression.measure_noise(&self.fit.coefficients, &self.fit.by_entry)?;
-        if self.regression.scales.dispersion != before {
-            self.fit = self.regression.fit(&self.fit.coefficients)?;
+        self.fit = self.regression.measure_noise(&self.fit.position)?;
+        Ok(())
+    }
+
+    fn is_full(&self) -> bool {
+        self.effects.len() >= self.regression.column.most_effects()
+    }
+
+    /// The log odds at which one more lead enters.
+    fn bar(&self) -> f64 {
+        if self.effects.len() < TENTATIVE_EFFECTS { ENTERS } else { 0.0 }
+    }
+
+    /// Gives each of a proposal's leads those of its features that could take its place.
+    pub fn deal_rivals(&mut self, proposal: &Proposal) -> Result<()> {
+        let effects = 0..self.effects.len();
+        let asking = effects.filter(|&at| proposal.leads.contains(&self.effects[at].lead));
+        let mut lists = Vec::from_iter(asking.map(|at| (at, Vec::new())));
+        let features = Vec::from_iter(proposal.features.iter().map(|&it| self.pool.get(it)));
+        let mut numbers = proposal.features.iter();
+        self.regression.project(&self.fit, &features, |projection| {
+            let Some(&number) = numbers.next() else { return };
+            for (at, rivals) in &mut lists {
+                let share = projection.share(&self.fit, self.places[*at]);
+                rivals.extend((share >= LEAST_SHARE).then_some((share, number)));
+            }
+        })?;
+        for (at, mut rivals) in lists {
+            rivals.sort_by(|a, b| b.0.total_cmp(&a.0));
+            rivals.truncate(RIVALS);
+            self.effects[at].rivals = Some(rivals);
+            self.effects[at].contenders.clear();
         }
         Ok(())
     }
@@ -110,8 +133,8 @@ impl<'a> Visit<'a> {
     fn free_place(&mut self) -> Result<usize> {
         if self.free.is_empty() {
             self.free.push(self.regression.terms());
-            self.regression.grow()?;
-            self.fit = self.regression.fit(&self.fit.coefficients)?;
+            self.regression.grow(1)?;
+            self.fit = self.regression.fit(&self.fit.position)?;
         }
         Ok(self.free[self.free.len() - 1])
     }
@@ -129,8 +152,12 @@ impl<'a> Visit<'a> {
         self.places.extend(self.free.pop());
         self.effects.push(Effect::new(feature));
         self.regression.set(place, None, Some(self.pool.get(feature)));
-        self.fit = self.regression.fit(&self.fit.coefficients)?;
-        self.measure_noise()
+        let count = self.effects.len();
+        if count < MEASURED_LEADS || count.is_multiple_of(MEASURED_LEADS) {
+            return self.measure_noise();
+        }
+        self.fit = self.regression.fit(&self.fit.position)?;
+        Ok(())
     }
 
     /// A feature that the carriers of two causes happen to share beats either cause alone, and no
@@ -145,7 +172,7 @@ impl<'a> Visit<'a> {
             let rivals = Vec::from_iter(rivals.filter(|&it| !self.is_lead(it)));
             let is_weak =
                 self.effects[at].contenders.first().is_none_or(|best| best.log_odds < 0.0);
-            if is_weak || rivals.len() < 2 || self.effects.len() == MOST_EFFECTS {
+            if is_weak || rivals.len() < 2 || self.is_full() {
                 continue;
             }
             let (seconds, place) = (self.newcomers(&rivals, ESTIMATES_ONLY)?, self.places[at]);
@@ -158,13 +185,14 @@ impl<'a> Visit<'a> {
             }
             let own = self.fit.evidence + log_prior(self.pool.get(lead), self.effects.len() - 1);
             let (pair, log_odds) = (best.0, best.1 - own);
+            let splits = log_odds > self.bar();
             self.regression.set(
                 place,
                 None,
-                Some(self.pool.get(if log_odds > ENTERS { pair[0] } else { lead })),
+                Some(self.pool.get(if splits { pair[0] } else { lead })),
             );
             self.effects[at].pair = Some((pair, log_odds));
-            if log_odds > ENTERS {
+            if splits {
                 self.effects[at] = Effect::new(pair[0]);
                 self.add(pair[1])?;
             }
@@ -176,8 +204,8 @@ impl<'a> Visit<'a> {
     /// Returns the pair with its evidence and prior, and leaves both places empty.
     fn best_pair(&mut self, place: usize, second: u32, rivals: &[u32]) -> Result<([u32; 2], f64)> {
         let (places, others) = ([place, self.free_place()?], self.effects.len());
-        let (mut start, mut best) = (self.fit.coefficients.clone(), ([second; 2], f64::MIN));
-        start[place] = 0.0;
+        let (mut start, mut best) = (self.fit.position.try_clone()?, ([second; 2], f64::MIN));
+        start.coefficients[place] = 0.0;
         for turn in 0..TURNS {
             let (open, kept) = (turn % 2, best.0[1 - turn % 2]);
             self.regression.set(places[1 - open], None, Some(self.pool.get(kept)));
@@ -204,7 +232,7 @@ impl<'a> Visit<'a> {
     /// Adds the best of `candidates` for as long as one is good enough.
     pub fn grow(&mut self, candidates: &[u32]) -> Result<bool> {
         let (before, mut ranked) = (self.effects.len(), Vec::new());
-        while self.effects.len() < MOST_EFFECTS && !candidates.is_empty() {
+        while !self.is_full() && !candidates.is_empty() {
             self.pool.job.check()?;
             let is_fresh = ranked.is_empty();
             if is_fresh {
@@ -212,7 +240,7 @@ impl<'a> Visit<'a> {
             }
             let shortlist = Vec::from_iter(ranked.iter().take(SHORTLIST).map(|it| it.feature));
             let next = ranked.get(SHORTLIST).filter(|_| !is_fresh);
-            let bar = next.map_or(ENTERS, |next: &Contender| next.log_odds.max(ENTERS));
+            let bar = next.map_or(f64::MIN, |next: &Contender| next.log_odds).max(self.bar());
             match self.newcomers(&shortlist, FOR_A_LEAD)?.first() {
                 Some(best) if best.log_odds > bar => {
                     ranked.retain(|it| it.feature != best.feature);
@@ -225,14 +253,9 @@ impl<'a> Visit<'a> {
         Ok(self.effects.len() > before)
     }
 
-    /// Takes an effect out of the design, and fits the rest. The background may not grow, or it
-    /// would stand in for any cause. It may shrink, or a lead that only cancels it would seem real.
-    fn without(&mut self, effect: usize) -> Result<Fit> {
-        let (place, mut start) = (self.places[effect], self.fit.coefficients.clone());
-        self.regression.set(place, Some(self.pool.get(self.effects[effect].lead)), None);
-        start[place] = 0.0;
-        let most = self.regression.held.map_or(0.0, |at| start[at]);
-        self.fit_background(start, most)
+    fn z_score(&self, effect: usize) -> f64 {
+        let place = self.places[effect];
+        self.fit.position.coefficients[place] / self.fit.covariance[(place, place)].sqrt()
     }
 
     /// Gives each effect's place to its best contender, or to none. Returns whether any changed.
@@ -241,7 +264,10 @@ impl<'a> Visit<'a> {
             let mut changed = false;
             for effect in (0..self.effects.len()).rev() {
                 self.pool.job.check()?;
-                changed |= self.reconsider(effect)?;
+                let Effect { contenders, judged_at, .. } = &self.effects[effect];
+                if contenders.is_empty() || (self.z_score(effect) / judged_at - 1.0).abs() > MOVED {
+                    changed |= self.reconsider(effect)?;
+                }
             }
             if !changed {
                 return Ok(sweep > 0);
@@ -251,7 +277,9 @@ impl<'a> Visit<'a> {
     }
 
     fn reconsider(&mut self, at: usize) -> Result<bool> {
-        let (lead, place, rest) = (self.effects[at].lead, self.places[at], self.without(at)?);
+        let (lead, place) = (self.effects[at].lead, self.places[at]);
+        self.regression.set(place, Some(self.pool.get(lead)), None);
+        let rest = self.regression.without(&self.fit, place)?;
         let rivals =
             self.effects[at].rivals.iter().flatten().take(CLOSE_RIVALS).map(|rival| rival.1);
         let features =
@@ -271,49 +299,67 @@ impl<'a> Visit<'a> {
         let winner = if best.log_odds > own + HYSTERESIS / 5.0 { best.feature } else { lead };
         self.regression.set(place, None, Some(self.pool.get(winner)));
         if winner != lead {
-            self.fit = self.regression.fit(&rest.coefficients)?;
-            self.measure_noise()?;
+            self.fit = self.regression.fit(&rest.position)?;
         }
-        let rests_on_one_entry = self.rests_on_one_entry(&rest);
+        let judged_at = self.z_score(at);
         let effect = &mut self.effects[at];
         let is_alike = |rivals: &mut Vec<(f32, u32)>| {
             winner == lead || rivals.iter().any(|it| it.1 == winner && it.0 >= SAME_SIGNAL)
         };
         let rivals = effect.rivals.take_if(is_alike);
         let pair = effect.pair.filter(|_| winner == lead);
-        *effect = Effect { lead: winner, rivals, contenders, rests_on_one_entry, pair };
+        *effect =
+            Effect { lead: winner, rivals, contenders, judged_at, pair, rests_on_one_entry: false };
         Ok(winner != lead)
     }
 
-    fn rests_on_one_entry(&self, rest: &Fit) -> bool {
-        let pairs = rest.by_entry.paced().zip(self.fit.by_entry.paced());
-        let gains = pairs.map(|(without, with)| f64::from(without[0] - with[0]));
-        let total: f64 = gains.clone().sum();
-        gains.into_iter().any(|gain| gain > total / 2.0)
+    fn mark_single_entries(&mut self) -> Result<()> {
+        let Regression { column, targets, scales, .. } = &self.regression;
+        let point = self.regression.evaluate(self.fit.position.try_clone()?)?;
+        let each = scales.loss.target_len();
+        for (effect, &place) in self.effects.iter_mut().zip(&self.places) {
+            let (own, mut total, mut most) = (self.fit.position.coefficients[place], 0.0, 0.0);
+            self.pool.get(effect.lead).for_each(column, |entry, value| {
+                let score = f64::from(point.scores[entry]) - own * f64::from(value);
+                let without = scales.loss.expand(&targets[entry * each..][..each], score).value;
+                let gain = f64::from(column.weights[entry]) * without
+                    - f64::from(point.by_entry[entry][0]);
+                total += gain;
+                most = gain.max(most);
+            });
+            effect.rests_on_one_entry = most > total / 2.0;
+        }
+        Ok(())
     }
 
-    /// The residuals, if `is_new` and there is room for another effect; and the part of them that
-    /// each lead explains, unless its rivals are known.
-    pub fn probes(&mut self, is_new: bool) -> Result<Vec<Probe>> {
-        let (mut probes, scale) = (Vec::new(), self.regression.scales.dispersion.sqrt() as f32);
-        if is_new && self.effects.len() < MOST_EFFECTS {
-            let values = Array::collect(self.fit.by_entry.paced().map(|entry| entry[1] / scale))?;
-            probes.push(Probe { effect: None, values });
+    /// The residuals, if `is_new` and there is room for another effect; and the values of the
+    /// leads whose rivals are not known.
+    pub fn probes(&self, is_new: bool) -> Result<Vec<Probe>> {
+        let (mut probes, column) = (Vec::new(), self.regression.column);
+        if is_new && !self.is_full() {
+            let point = self.regression.evaluate(self.fit.position.try_clone()?)?;
+            let scale = self.regression.scales.dispersion.sqrt() as f32;
+            let values = Array::collect(point.by_entry.paced().map(|entry| entry[1] / scale))?;
+            let most = CANDIDATES + CANDIDATES * self.effects.len() / 4;
+            probes.push(Probe { leads: Vec::new(), values, most });
         }
-        for at in 0..self.effects.len() {
-            if self.effects[at].rivals.is_none() {
-                let rest = self.without(at)?;
-                self.regression.set(
-                    self.places[at],
-                    None,
-                    Some(self.pool.get(self.effects[at].lead)),
-                );
-                let pairs = rest.by_entry.paced().zip(self.fit.by_entry.paced());
-                let mut values = Array::collect(pairs.map(|(a, b)| (a[1] - b[1]) / scale))?;
-                values.cool()?;
-                self.effects[at].contenders.clear();
-                probes.push(Probe { effect: Some(at), values });
+        let unknown = self.effects.iter().filter(|effect| effect.rivals.is_none());
+        let unknown = Vec::from_iter(unknown.map(|effect| effect.lead));
+        for leads in unknown.chunks(1 + column.rows.len() / ENTRIES_FOR_A_LEAD) {
+            let (mut values, mut mean) = (Array::<f32>::zeroed(column.rows.len())?, 0.0);
+            for feature in leads.iter().map(|&lead| self.pool.get(lead)) {
+                let [mut sum, mut squares] = [0.0; 2];
+                feature.for_each(column, |_, value| {
+                    sum += f64::from(value);
+                    squares += f64::from(value * value);
+                });
+                let length = (squares - sum * sum / column.count).max(1e-6).sqrt();
+                feature.for_each(column, |entry, value| values[entry] += value / length as f32);
+                mean += (sum / column.count / length) as f32;
             }
+            values.paced_mut().for_each(|value| *value -= mean);
+            values.cool()?;
+            probes.push(Probe { leads: leads.to_vec(), values, most: RIVALS * leads.len() });
         }
         Ok(probes)
     }

@@ -10,8 +10,8 @@ use super::terms::Summary;
 use super::validation::{Sampled, thresholds};
 use crate::error::Result;
 use crate::model::{
-    Coefficient, FeatureFacts, Features, HeldOut, Model, PairSample, SavedFindings, Side, Table,
-    Vocabulary, row_marks,
+    Coefficient, FeatureFacts, Features, Model, PairSample, SavedFindings, Side, Table, Vocabulary,
+    row_marks,
 };
 use crate::objective::{COLUMNS, Loss, ROWS, Shape, Term};
 use crate::store::Store;
@@ -62,7 +62,11 @@ pub(super) fn model(session: &Session, outcome: Outcome, passes: f64) -> Result<
         deciding: Default::default(),
         column_loadings: assembly.column_loadings()?,
         column_scales: Array::collect(scales.map(|pair| *pair.0))?,
-        validation: Array::collect(sample.iter().map(|(entry, _)| *entry))?,
+        validation: Array::collect(sample.iter().map(|it| it.entry))?,
+        open_ends: Array::collect(
+            sample.iter().filter(|_| input.entries.intervals.is_some()).map(|it| it.open_end as i8),
+        )?,
+        unpredictable: Array::new(),
         findings: SavedFindings::default(),
         ratios: assembly.ratios()?,
         record: record::record(session, &outcome, passes),
@@ -81,7 +85,12 @@ pub(super) fn model(session: &Session, outcome: Outcome, passes: f64) -> Result<
         }
     }
     record::note_outcome(prepared, &model.record, &outcome);
-    Ok(model.remembering(Features { x, y, covariates: input.covariates }, input.entries))
+    let mut model =
+        model.remembering(Features { x, y, covariates: input.covariates }, input.entries);
+    if x.is_some() && prepared.splits.judges_new[ROWS] && !prepared.plan.ranking {
+        model.find_unpredictable(input.job)?;
+    }
+    Ok(model)
 }
 
 pub(super) fn with_findings(
@@ -99,7 +108,11 @@ pub(super) fn with_findings(
     let mut lines = Array::collect(order.iter().map(|&at| members.look_up(at).line))?;
     lines.paced_mut().for_each(|line| line.column = positions[line.column as usize]);
     let features = Array::collect(order.iter().map(|&at| members.look_up(at).feature))?;
-    model.findings = SavedFindings { lines, names: names_of(x, &features)?, seen: Array::new() };
+    let mut variances = findings.found.variances;
+    variances.paced_mut().for_each(|line| line.column = positions[line.column as usize]);
+    variances.sort_unstable_by_key(|line| line.column);
+    model.findings =
+        SavedFindings { lines, names: names_of(x, &features)?, variances, seen: Array::new() };
     model.remember_changes(x, |feature| all.carriers(feature as u32) > 0)?;
     Ok(model)
 }
@@ -133,13 +146,14 @@ fn positions(prepared: &Prepared, side: usize) -> Result<Array<u32>> {
 }
 
 /// The entries with their folds, by their column's position in the model and by falling score.
-fn by_column(prepared: &Prepared, sample: &[Sampled]) -> Result<Vec<(HeldOut, u8)>> {
-    let positions = positions(prepared, COLUMNS)?;
-    let renumber = |&Sampled { entry, fold }: &Sampled| {
-        (HeldOut { column: positions.look_up(entry.column as usize), ..entry }, fold as u8)
-    };
-    let mut sample = Vec::from_iter(sample.iter().map(renumber));
-    sample.sort_by(|(a, _), (b, _)| a.column.cmp(&b.column).then(b.score.total_cmp(&a.score)));
+fn by_column(prepared: &Prepared, sample: &[Sampled]) -> Result<Vec<Sampled>> {
+    let (positions, mut sample) = (positions(prepared, COLUMNS)?, sample.to_vec());
+    for Sampled { entry, .. } in &mut sample {
+        entry.column = positions.look_up(entry.column as usize);
+    }
+    sample.sort_by(|a, b| {
+        a.entry.column.cmp(&b.entry.column).then(b.entry.score.total_cmp(&a.entry.score))
+    });
     Ok(sample)
 }
 

@@ -108,7 +108,7 @@ fn hash_line(hash: u64, line: &impl Serialize) -> u64 {
     crate::random::mix(hash) ^ xxh3_64(&serde_json::to_vec(line).unwrap_or_default())
 }
 
-fn as_json(options: &FitOptions) -> Value {
+pub(super) fn as_json(options: &FitOptions) -> Value {
     let mut rest = options.without_tables();
     if let (Some(Loss::Huber(threshold)), Some(given)) = (&mut rest.loss, options.huber_threshold) {
         *threshold = given;

@@ -89,7 +89,7 @@ fn fit_blend(session: Session) -> Result<Option<Model>> {
     }
     let session = Session { done: &done, ..session };
     let model = Blend::of(&session.blender()).and_then(|blend| {
-        let findings = search::with_blend(session, &blend)?;
+        let findings = search::with_blend(session)?;
         let (parameters, weighing) = blend::merge(&session, &blend)?;
         let summaries = done.iter().map(|fitted| &fitted.summary).collect();
         finish(

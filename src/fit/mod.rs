@@ -7,6 +7,7 @@ mod checkpoint;
 mod driver;
 mod input;
 mod options;
+mod outer_folds;
 mod parameters;
 mod plan;
 mod policy;
@@ -18,6 +19,7 @@ mod terms;
 mod validation;
 
 pub use options::{Checkpoints, FitOptions, HoldOut, Solver};
+pub(crate) use outer_folds::OuterFolds;
 
 use crate::error::Result;
 use crate::job::Job;

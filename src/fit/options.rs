@@ -48,6 +48,7 @@ pub enum HoldOut {
     /// Whole columns, to judge predictions for new columns
     Columns,
     /// Single pairs, to judge the filling of gaps
+    #[value(alias = "gaps")]
     Entries,
 }
 
@@ -132,6 +133,9 @@ pub struct FitOptions {
     /// (row or column, group): the members of a group are held out together.
     #[arg(skip)]
     pub fold_groups: Vec<(String, String)>,
+    /// Whether such groups are made from the features, in place of `fold_groups`.
+    #[arg(skip)]
+    pub auto_groups: bool,
     /// Whether to choose the strongest penalty within one standard error of the best.
     #[arg(long = "rule", value_name = "RULE", default_value = "best", help_heading = CHOOSING)]
     #[arg(action = ArgAction::Set, value_parser = rule(), help = "Which step of the path to take")]

@@ -43,9 +43,12 @@ pub(super) fn record(session: &Session, outcome: &Outcome, passes: f64) -> Recor
             .map(|it| it.1.status)
             .max()
             .unwrap_or_default(),
-        // One pass verifies the store, and one counts its features.
-        passes: (2.0 + passes + summaries.iter().map(|summary| summary.passes).sum::<f64>()).ceil()
-            as u64,
+        // One pass verifies the store, one counts its features, and in a blend one looks for twins.
+        passes: (2.0
+            + f64::from(blend.is_some())
+            + passes
+            + summaries.iter().map(|summary| summary.passes).sum::<f64>())
+        .ceil() as u64,
         alternations: records().map(|it| it.1.alternations).sum(),
         missing_zero: prepared.plan.missing_zero,
         confidence: prepared.options.confidence,

@@ -15,12 +15,12 @@ mod values;
 
 pub use read::{Breakpoints, Preview, ReadOptions, read_pairs};
 pub(crate) use read::{
-    EntryFiles, FeatureSink, OPTIONS_PROPERTY, Source, for_each_pair, holds_mutations, open,
-    with_all_rows,
+    EntryFiles, FeatureSink, Limits, OPTIONS_PROPERTY, Source, for_each_pair, holds_mutations,
+    open, with_all_rows,
 };
 pub(crate) use roles::{Ask, Known, Purpose};
 pub(crate) use values::{
-    Assay, Batch, Classes, Code, Entry, Key, Measurement, Memory, Place, Repeats, Series, Sign,
-    Unit, Units, Value, cell, spelling,
+    Assay, Batch, Classes, Code, Entry, Hit, Key, Measurement, Memory, Place, Repeats, Series,
+    Sign, Unit, Units, Value, cell, spelling,
 };
 pub use values::{Decimal, EntryOptions, Fill, Intermediate, Layout, Scale, TableOptions};

@@ -22,7 +22,12 @@ impl Tally {
             Metric::Sensitivity => share_of(self.positive_weight()),
             Metric::Specificity => share_of(self.negative_weight()),
             Metric::Precision => share_of(hits + self.false_positive),
-            Metric::Accuracy | Metric::WithinOneDilution => share_of(self.weight),
+            Metric::Accuracy | Metric::WithinOneDilution | Metric::EssentialAgreement => {
+                share_of(self.weight)
+            }
+            Metric::CategoricalAgreement | Metric::MajorErrors | Metric::VeryMajorErrors => {
+                share_of(self.of_categories(metric)[1])
+            }
             _ if all < 4.0 => return None,
             Metric::Rmse => self.squared_error_factors(all).map(|factor| value * factor.sqrt()),
             Metric::Mae => {
@@ -80,7 +85,7 @@ fn score_interval(observed: f64, variance: impl Fn(f64) -> f64) -> [f64; 2] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::metrics::Observation;
+    use crate::metrics::{Category, Observation};
     use crate::random::Random;
 
     #[test]
@@ -104,6 +109,7 @@ mod tests {
                 predicted,
                 positive,
                 called,
+                categories: Some([positive, called].map(|it| Category::ALL[2 * usize::from(it)])),
             });
             scores[usize::from(positive)].push(score);
         }

@@ -17,7 +17,7 @@ struct Ranked {
 }
 
 /// A key that sorts from the highest score down.
-fn descending(score: f32) -> i32 {
+pub(super) fn descending(score: f32) -> i32 {
     // Adding zero makes -0 and +0 one score.
     let bits = (score + 0.0).to_bits() as i32;
     let ascending = if bits < 0 { bits ^ i32::MAX } else { bits };
@@ -47,6 +47,10 @@ impl Meter {
     pub fn new(names: Names, family: &'static [Metric]) -> Result<Self> {
         let tallies = Array::zeroed(names.len() + 1)?;
         Ok(Self { tallies, names, family, ranked: Sorter::new(), gaps: None })
+    }
+
+    pub fn names(&self) -> &Names {
+        &self.names
     }
 
     /// Spares sorting the negatives. `list` must visit every positive that will be added.
@@ -121,6 +125,7 @@ impl Meter {
             recall_at: Vec::new(),
             ndcg_at: Vec::new(),
             classes: None,
+            intervals: Array::new(),
         })
     }
 }
@@ -129,6 +134,7 @@ impl Meter {
 mod tests {
     use super::*;
     use crate::job::Resources;
+    use crate::metrics::Category::{self, Resistant, Susceptible};
     use crate::random::Random;
 
     /// Each metric from its definition, with the AUC over every pair of entries.
@@ -156,7 +162,19 @@ mod tests {
             Metric::Rmse => squared.sqrt(),
             Metric::R2 => 1.0 - squared / variance,
             Metric::Mae => mean(&|e| (e.value - e.predicted).abs()),
-            Metric::WithinOneDilution => {
+            Metric::CategoricalAgreement => {
+                weigh(&|e| e.categories.is_some_and(|it| it[0] == it[1]))
+                    / weigh(&|e| e.categories.is_some())
+            }
+            Metric::MajorErrors => {
+                weigh(&|e| e.categories == Some([Susceptible, Resistant]))
+                    / weigh(&|e| e.categories.is_some_and(|it| it[0] == Susceptible))
+            }
+            Metric::VeryMajorErrors => {
+                weigh(&|e| e.categories == Some([Resistant, Susceptible]))
+                    / weigh(&|e| e.categories.is_some_and(|it| it[0] == Resistant))
+            }
+            Metric::WithinOneDilution | Metric::EssentialAgreement => {
                 mean(&|e| f64::from(u8::from((e.value - e.predicted).abs() <= 1.5)))
             }
             Metric::Correlation => {
@@ -181,10 +199,12 @@ mod tests {
                 predicted: random.below(9) as f64 / 2.0,
                 positive: random.below(3) == 0,
                 called: random.below(2) == 0,
+                categories: Some([(); 2].map(|()| Category::ALL[random.below(3)]))
+                    .filter(|_| random.below(4) > 0),
             };
             let entries: Vec<_> = (0..=seed % 60).map(draw).collect();
             let names = Names::collect(["0", "1", "2"]).unwrap();
-            let mut meter = Meter::new(names, Metric::with_dilutions(true)).unwrap();
+            let mut meter = Meter::new(names, &Metric::ALL).unwrap();
             if seed % 2 == 0 {
                 meter.expect_positives(|visit| entries.iter().try_for_each(visit)).unwrap();
             }

@@ -2,6 +2,22 @@
 
 use super::Metric;
 
+/// How a laboratory reports a result.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Category {
+    Susceptible,
+    Intermediate,
+    Resistant,
+}
+
+impl Category {
+    pub const ALL: [Self; 3] = [Self::Susceptible, Self::Intermediate, Self::Resistant];
+
+    pub fn letter(self) -> &'static str {
+        ["S", "I", "R"][self as usize]
+    }
+}
+
 /// One scored entry.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Observation {
@@ -14,6 +30,8 @@ pub(crate) struct Observation {
     /// With two classes: whether the entry is positive, and whether the model calls it so.
     pub positive: bool,
     pub called: bool,
+    /// With breakpoints: the observed category and the predicted one, if both can be told.
+    pub categories: Option<[Category; 2]>,
 }
 
 /// All but the two counts are weighted.
@@ -30,6 +48,8 @@ pub(crate) struct Tally {
     pub false_negative: f64,
     /// The pairs of a positive and a negative entry that are in the right order. Set by `Meter`.
     pub concordant: f64,
+    /// By observed category, and then by the predicted one.
+    categories: [[f64; 3]; 3],
     absolute_error: f64,
     within_one_dilution: f64,
     pub squared_error: f64,
@@ -58,6 +78,9 @@ impl Tally {
             (false, false) => &mut self.true_negative,
             (true, false) => &mut self.false_negative,
         } += weight;
+        if let Some([observed, predicted]) = entry.categories {
+            self.categories[observed as usize][predicted as usize] += weight;
+        }
 
         let error = entry.predicted - entry.value;
         self.absolute_error += weight * error.abs();
@@ -83,6 +106,19 @@ impl Tally {
         self.true_negative + self.false_positive
     }
 
+    /// For a metric of categories, the weight that it counts and the weight that it is a share of.
+    pub fn of_categories(&self, metric: Metric) -> [f64; 2] {
+        let [susceptible, intermediate, resistant] = self.categories;
+        match metric {
+            Metric::MajorErrors => [susceptible[2], susceptible.iter().sum()],
+            Metric::VeryMajorErrors => [resistant[0], resistant.iter().sum()],
+            _ => [
+                susceptible[0] + intermediate[1] + resistant[2],
+                self.categories.as_flattened().iter().sum(),
+            ],
+        }
+    }
+
     pub fn get(&self, metric: Metric) -> Option<f64> {
         let (hits, mistakes) = (self.true_positive, self.false_positive + self.false_negative);
         match metric {
@@ -96,7 +132,13 @@ impl Tally {
             Metric::Rmse => ratio(self.squared_error, self.weight).map(f64::sqrt),
             Metric::R2 => ratio(self.squared_error, self.value_scatter).map(|rest| 1.0 - rest),
             Metric::Mae => ratio(self.absolute_error, self.weight),
-            Metric::WithinOneDilution => ratio(self.within_one_dilution, self.weight),
+            Metric::WithinOneDilution | Metric::EssentialAgreement => {
+                ratio(self.within_one_dilution, self.weight)
+            }
+            Metric::CategoricalAgreement | Metric::MajorErrors | Metric::VeryMajorErrors => {
+                let [part, whole] = self.of_categories(metric);
+                ratio(part, whole)
+            }
             Metric::Correlation => {
                 ratio(self.joint_scatter, (self.value_scatter * self.predicted_scatter).sqrt())
             }

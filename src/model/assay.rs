@@ -1,13 +1,16 @@
 //! What a model of measurements says beside its scores: dilutions, and R or S by breakpoints.
 
+use std::collections::BTreeMap;
+
 use super::{Features, Model};
 use crate::error::{Error, Result};
 use crate::input::cell::listed;
-use crate::input::{Assay, Breakpoints, ReadOptions, Series, Sign, Units};
+use crate::input::{Assay, Breakpoints, Limits, ReadOptions, Series, Sign, Units};
 use crate::job::Job;
-use crate::metrics::{Metric, Observation};
+use crate::metrics::{Category, Observation};
+use crate::readable::significant;
 use crate::store::entries::Entries;
-use crate::stream::{Array, Names};
+use crate::stream::Names;
 
 impl Model {
     /// The model, with what reading its entries and its covariates taught.
@@ -37,12 +40,14 @@ impl Model {
         self.assay()?.series_of(column)
     }
 
-    /// The metrics of values, or of classes, that suit this model's scale.
-    pub(crate) fn metrics(&self, classes: bool, values: bool) -> &'static [Metric] {
-        match values && self.units() == Units::Dilutions {
-            true => Metric::with_dilutions(classes),
-            false => Metric::family(classes, values),
-        }
+    /// A range of scores in the user's unit, unless it is in that already.
+    pub(super) fn show_range(&self, column: &str, bounds: [f64; 2]) -> Option<String> {
+        let [lower, upper] = match self.series(column) {
+            Some(series) => bounds.map(|bound| series.show(bound as f32)),
+            None if self.units() == Units::Log2 => bounds.map(|bound| significant(bound.exp2(), 3)),
+            None => return None,
+        };
+        Some(if lower == upper { lower } else { format!("{lower} to {upper}") })
     }
 
     /// What a score predicts. A plate cannot tell values apart that lie beyond its range.
@@ -54,72 +59,84 @@ impl Model {
 /// The breakpoints of some columns, on a model's scale.
 pub(super) struct Interpreter<'a> {
     model: &'a Model,
-    /// For each column, the greatest value that is S and that is not R. NaN without a breakpoint.
-    limits: Array<[f32; 2]>,
+    /// Of each column that has any, by its position.
+    limits: BTreeMap<usize, Limits>,
 }
 
 impl<'a> Interpreter<'a> {
-    pub fn new(
-        model: &'a Model,
-        breakpoints: &Breakpoints,
-        columns: &Names,
-        job: &Job,
-    ) -> Result<Self> {
+    pub fn new(model: &'a Model, breakpoints: &Breakpoints, columns: &Names) -> Result<Self> {
         if model.classes.is_some() {
             return Err(Error::usage("the model predicts classes, and breakpoints are for MICs")
                 .advise("leave out --breakpoints"));
         }
-        let limits = |name| breakpoints.get(name).map(|own| own.limits(model.units()));
-        let lacking = || columns.iter().filter(|name| limits(name).is_none());
-        match lacking().count() {
-            0 => {}
-            count if count == columns.len() => {
-                let (own, given) = (listed(columns.iter()), listed(breakpoints.columns()));
-                let cause = format!("the columns are {own}, and the breakpoints are for {given}");
-                return Err(Error::input(cause).advise("spell the drugs in the same way in both"));
+        let mut limits = BTreeMap::new();
+        for (column, name) in columns.iter().enumerate() {
+            if let Some(breakpoint) = breakpoints.get(name) {
+                limits.insert(column, breakpoint.limits(model.units(), name)?);
             }
-            count => job.note(format!(
-                "{count} columns have no breakpoint, and so no R or S: {}",
-                listed(lacking())
-            )),
         }
-        let limits = columns.iter().map(|name| limits(name).unwrap_or([f32::NAN; 2]));
-        Ok(Self { model, limits: Array::collect(limits)? })
+        if limits.is_empty() && !columns.is_empty() {
+            let (own, given) = (listed(columns.iter()), listed(breakpoints.columns()));
+            let cause = format!("the columns are {own}, and the breakpoints are for {given}");
+            return Err(Error::input(cause).advise("spell the drugs in the same way in both"));
+        }
+        Ok(Self { model, limits })
     }
 
-    /// R, I or S for the dilution that a score predicts. `<=4` is none of them if 2 is the limit.
-    pub fn label(&self, column: usize, name: &str, score: f32) -> Option<&'static str> {
-        let [low, high] = self.limits[column];
-        let (value, open) = self.model.series(name).map_or((score, Sign::Equal), |series| {
-            let (sign, step) = series.nearest(score);
-            Units::Dilutions.place(sign, step)
-        });
-        match open {
-            Sign::Equal | Sign::Above if value > high => Some("R"),
-            Sign::Equal | Sign::AtMost if value <= low => Some("S"),
-            Sign::Equal if !low.is_nan() => Some("I"),
-            _ => None,
+    pub fn note_lacking(&self, columns: &Names, job: &Job) {
+        if let count @ 1.. = columns.len() - self.limits.len() {
+            let lacking = columns.iter().enumerate().filter(|it| !self.limits.contains_key(&it.0));
+            let names = listed(lacking.map(|it| it.1));
+            job.note(format!("{count} columns have no breakpoint, and so no R or S: {names}"));
         }
     }
 
-    /// Whether an observed value is R. It is neither if it is I, or its bounds reach across a limit.
-    pub fn is_resistant(&self, entry: &Observation, [lower, upper]: [f32; 2]) -> Option<bool> {
-        let ([low, high], value) = (self.limits[entry.column as usize], entry.value as f32);
-        match (lower.is_finite(), upper.is_finite()) {
-            (true, bounded) if value > high || !bounded && value == high => Some(true),
-            (_, true) if value <= low => Some(false),
-            _ => None,
+    /// The category of the result that a laboratory would report for a score.
+    pub fn of_score(&self, column: usize, name: &str, score: f32) -> Option<Category> {
+        let (value, open) = match self.model.series(name) {
+            Some(series) => {
+                let (sign, step) = series.nearest(score);
+                Units::Dilutions.place(sign, step)
+            }
+            // Zones are read to the nearest millimetre.
+            None if self.limits.get(&column)?.are_zones => (score.round(), Sign::Equal),
+            None => (score, Sign::Equal),
+        };
+        self.of_value(column, value, open)
+    }
+
+    /// A censored value has none if it reaches across a limit, as `<=4` does across 2.
+    pub fn of_value(&self, column: usize, value: f32, open: Sign) -> Option<Category> {
+        let &Limits { susceptible, not_resistant, are_zones } = self.limits.get(&column)?;
+        let value = if are_zones { -value } else { value };
+        let may_be_less = open == if are_zones { Sign::Above } else { Sign::AtMost };
+        let may_be_more = open != Sign::Equal && !may_be_less;
+        if !may_be_less && (value > not_resistant || (may_be_more && value == not_resistant)) {
+            return Some(Category::Resistant);
+        }
+        match susceptible {
+            _ if may_be_more || value > not_resistant => None,
+            Some(limit) if value <= limit => Some(Category::Susceptible),
+            Some(_) if may_be_less => None,
+            _ => Some(Category::Intermediate),
         }
     }
 
-    /// An entry as a case of R against the rest. Its score is the distance from the breakpoint.
-    pub fn as_class(&self, entry: &Observation, name: &str, positive: bool) -> Option<Observation> {
-        let column = entry.column as usize;
-        let called = self.label(column, name, entry.score) == Some("R");
-        (!self.limits[column][1].is_nan()).then_some(Observation {
-            score: entry.score - self.limits[column][1],
-            positive,
-            called,
+    /// An entry as a case of R against S, whose score is the distance from the breakpoint. An I is
+    /// neither, except where nothing can be S and the wild type is I.
+    pub fn as_class(
+        &self,
+        entry: &Observation,
+        truth: Option<Category>,
+        called: Option<Category>,
+    ) -> Option<Observation> {
+        let limits = self.limits.get(&(entry.column as usize))?;
+        let truth =
+            truth.filter(|&it| it != Category::Intermediate || limits.susceptible.is_none())?;
+        Some(Observation {
+            score: if limits.are_zones { -entry.score } else { entry.score } - limits.not_resistant,
+            positive: truth == Category::Resistant,
+            called: called == Some(Category::Resistant),
             ..*entry
         })
     }

@@ -1,5 +1,5 @@
-//! Reasons to doubt one prediction: no call at a site that it depends on, or a change that training
-//! never saw in a gene with a finding.
+//! Reasons to doubt one prediction: no call at a site that it depends on, a change that training
+//! never saw in a gene with a finding, or a new gene of a kind that it depends on.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -7,6 +7,7 @@ use sgimc_mutations::{Locator, uncalled_span};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Model;
+use super::new_genes::Kinds;
 use crate::error::Result;
 use crate::job::Job;
 use crate::kernel::Picker;
@@ -42,17 +43,24 @@ pub(super) struct Cautions {
 }
 
 impl Model {
-    pub(super) fn deciding_sites(&self) -> Sites<'_> {
-        let mut sites = Sites::new();
-        if self.rows.vocabulary.contigs.is_empty() || self.columns.own.names.len() > MOST_COLUMNS {
-            return sites;
+    /// Each column's line with the features that it depends on.
+    pub(super) fn deciding_features(&self) -> Vec<(u32, &str)> {
+        if self.columns.own.names.len() > MOST_COLUMNS {
+            return Vec::new();
         }
-        let (saved, locator) = (&self.findings, self.rows.read_options.mutations.locator());
-        let members = saved.lines.paced().zip(saved.names.iter());
+        let members = self.findings.lines.paced().zip(self.findings.names.iter());
         let likely = members.filter(|(line, _)| line.probability >= LIKELY);
         let deciding = self.deciding.get_or_init(|| self.deciding_lines()).iter();
         let deciding = deciding.map(|&(column, line)| (column, self.rows.selected.names.get(line)));
-        for (column, name) in likely.map(|(line, name)| (line.column, name)).chain(deciding) {
+        likely.map(|(line, name)| (line.column, name)).chain(deciding).collect()
+    }
+
+    pub(super) fn deciding_sites(&self) -> Sites<'_> {
+        let (mut sites, locator) = (Sites::new(), self.rows.read_options.mutations.locator());
+        if self.rows.vocabulary.contigs.is_empty() {
+            return sites;
+        }
+        for (column, name) in self.deciding_features() {
             for site in locator.bases(name) {
                 sites.entry(site).or_default().insert((column, name));
             }
@@ -131,11 +139,12 @@ impl Model {
 
 impl Cautions {
     pub fn gather(model: &Model, x: Option<&Store>, job: &Job) -> Result<Self> {
-        let mut cautions = Self::default();
-        let Some(x) = x.filter(|_| !model.rows.vocabulary.contigs.is_empty()) else {
+        let (mut cautions, kinds) = (Self::default(), Kinds::of(model));
+        let Some(x) = x.filter(|_| !model.rows.vocabulary.contigs.is_empty() || !kinds.is_empty())
+        else {
             return Ok(cautions);
         };
-        let signs = cautions.signs(model, x)?;
+        let signs = cautions.signs(model, &kinds, x)?;
         let raises = |sign: &Sign| matches!(sign, Sign::Raises { .. });
         if !signs.values().flatten().any(raises) {
             return Ok(cautions);
@@ -169,7 +178,12 @@ impl Cautions {
     }
 
     /// The features of `x` that bear on a caution.
-    fn signs(&mut self, model: &Model, x: &Store) -> Result<BTreeMap<u32, Vec<Sign>>> {
+    fn signs(
+        &mut self,
+        model: &Model,
+        kinds: &Kinds,
+        x: &Store,
+    ) -> Result<BTreeMap<u32, Vec<Sign>>> {
         let (sites, locator) =
             (model.deciding_sites(), model.rows.read_options.mutations.locator());
         let (genes, mut signs) =
@@ -177,6 +191,7 @@ impl Cautions {
         let deciding =
             BTreeSet::from_iter(sites.values().flatten().map(|&(column, name)| (name, column)));
         let no_call = |name: &str| format!("no call at {name}, on which the column depends");
+        let read = x.read_options();
         x.for_each_feature(&mut |feature, name| {
             let mut add = |sign| signs.entry(feature as u32).or_default().push(sign);
             if let Some((contig, [first, last])) = uncalled_span(name) {
@@ -188,6 +203,9 @@ impl Cautions {
             }
             for &(_, column) in deciding.range((name, 0)..=(name, u32::MAX)) {
                 add(Sign::Clears { column, text: self.texts.intern(&no_call(name))? });
+            }
+            for (column, text) in kinds.cautions(name, &read) {
+                add(Sign::Raises { column, text: self.texts.intern(&text)? });
             }
             let columns = locator.changed_gene(name).and_then(|gene| genes.get(gene));
             let is_new = || model.findings.seen.binary_search(&xxh3_64(name.as_bytes())).is_err();

@@ -1,16 +1,16 @@
 //! Compares a model's scores with observed entries.
 
-use super::assay::Interpreter;
 use std::sync::Arc;
 
+use super::judge::{Judge, Observed};
 use super::predict::{Excluded, Pairs};
 use super::scorer::Scoring;
 use super::vectors::{Axis, Members};
 use super::{Features, Model, PairSample};
 use crate::error::{Error, Result};
-use crate::input::{Breakpoints, EntryOptions, Scale, Units};
+use crate::input::{Breakpoints, EntryOptions, Scale, Sign, Units};
 use crate::job::Job;
-use crate::metrics::{Evaluation, Meter, Metric, Observation, TopMetrics};
+use crate::metrics::{Evaluation, Metric, Outcome, Scorecard};
 use crate::objective::Loss;
 use crate::store::Store;
 use crate::store::entries::{Classes, Entries};
@@ -28,7 +28,7 @@ pub struct EvaluateOptions {
     pub known_rows: Option<bool>,
     /// Each N for precision, recall and NDCG at N. By default 1, 3 and 5 when unlisted pairs are zeros.
     pub top: Vec<usize>,
-    /// For a model of MICs: also measure R against S, as these tell them apart.
+    /// For a model of MICs or zones: also measure R, I and S, as these tell them apart.
     pub breakpoints: Option<Breakpoints>,
 }
 
@@ -76,34 +76,10 @@ impl Model {
         job: &Job,
     ) -> Result<Evaluation> {
         let test = Test::new(self, features, entries, options, job)?;
-        if let Some(breakpoints) = &options.breakpoints {
-            return job.run(|| test.by_breakpoints(breakpoints, job));
-        }
-        let has_classes = test.family()[0] == Metric::Auc;
-        if options.top.contains(&0) || !(options.top.is_empty() || has_classes) {
-            return Err(Error::usage("--top needs two classes, and an N of at least 1"));
-        }
-        let by_default = options.top.is_empty() && test.missing_zero && has_classes;
-        let mut top = TopMetrics::new(if by_default { &[1, 3, 5] } else { &options.top });
-        let names = test.column_names();
         job.run(|| {
-            let mut meter = test.meter(job)?;
-            let mut current = 0;
-            test.for_each(job, |row, entry| {
-                if std::mem::replace(&mut current, row) != row {
-                    top.end_row();
-                }
-                top.add(entry, names);
-                meter.add(entry)
-            })?;
-            top.end_row();
-            let [precision_at, recall_at, ndcg_at] = top.finish();
-            Ok(Evaluation {
-                precision_at,
-                recall_at,
-                ndcg_at,
-                ..meter.finish(&mut |_, _, _| {}, job)?
-            })
+            let mut scorecard = test.quick_scorecard(&options.top, job)?;
+            test.for_each(job, |outcome| scorecard.add(outcome))?;
+            scorecard.finish(&mut |_, _, _| {}, job)
         })
     }
 
@@ -180,6 +156,7 @@ pub(crate) struct Test<'a> {
     scoring: Scoring,
     excluded: Excluded,
     labels: Labels,
+    judge: Judge<'a>,
     missing_zero: bool,
     /// The estimated share of the entries whose pairs were in training, if that can be told.
     pub trained_share: Option<f64>,
@@ -229,78 +206,81 @@ impl<'a> Test<'a> {
                 "by their names, about {percent:.0}% of these pairs were in training; if so, the figures flatter the model"
             ));
         }
+        let has_classes = !matches!(labels, Labels::Values);
+        let judge = Judge::new(model, &columns.names, has_classes, options.breakpoints.as_ref())?;
         let scoring = job.run(|| Scoring::new(model, rows, columns))?;
-        Ok(Self { model, entries, scoring, excluded, labels, missing_zero, trained_share })
+        let test =
+            Self { model, entries, scoring, excluded, labels, judge, missing_zero, trained_share };
+        test.note_lacking_breakpoints(job);
+        Ok(test)
+    }
+
+    pub fn row_names(&self) -> &Names {
+        &self.scoring.rows.names
     }
 
     pub fn column_names(&self) -> &Names {
         &self.scoring.columns.names
     }
 
-    pub fn family(&self) -> &'static [Metric] {
-        self.model
-            .metrics(!matches!(self.labels, Labels::Values), self.model.loss != Loss::Logistic)
+    pub fn has_breakpoints(&self) -> bool {
+        self.judge.interpreter.is_some()
     }
 
-    /// A meter for these entries, whose scratch space follows the listed ones.
-    pub fn meter(&self, job: &Job) -> Result<Meter> {
-        let mut meter = Meter::new(Names::collect(self.column_names().iter())?, self.family())?;
+    /// With breakpoints: R, I or S for a score, or no letter.
+    pub fn category(&self, column: usize, score: f32) -> Option<&'static str> {
+        let called = self.judge.interpreter.as_ref()?.of_score(
+            column,
+            self.column_names().get(column),
+            score,
+        );
+        Some(called.map_or("", |called| called.letter()))
+    }
+
+    pub fn note_lacking_breakpoints(&self, job: &Job) {
+        self.judge.interpreter.iter().for_each(|it| it.note_lacking(self.column_names(), job));
+    }
+
+    pub fn family(&self) -> &'static [Metric] {
+        self.judge.family()
+    }
+
+    /// `top` has each N that rankings are measured at.
+    pub fn scorecard(&self, top: &[usize]) -> Result<Scorecard> {
+        let has_classes = self.family()[0] == Metric::Auc && !self.has_breakpoints();
+        if top.contains(&0) || !(top.is_empty() || has_classes) {
+            return Err(Error::usage("--top needs two classes, and an N of at least 1"));
+        }
+        let by_default = top.is_empty() && self.missing_zero && has_classes;
+        Scorecard::new(
+            self.column_names(),
+            self.family(),
+            if by_default { &[1, 3, 5] } else { top },
+        )
+    }
+
+    /// The same for these entries alone, with scratch space that follows the listed ones.
+    pub fn quick_scorecard(&self, top: &[usize], job: &Job) -> Result<Scorecard> {
+        let mut scorecard = self.scorecard(top)?;
         // An unlisted pair is then a negative.
         if self.missing_zero && !matches!(self.labels, Labels::Values) {
-            meter.expect_positives(|visit| {
-                self.for_each_with_bounds(job, false, |_, entry, _| visit(entry))
-            })?;
+            scorecard
+                .meter
+                .expect_positives(|visit| self.visit(job, false, |it| visit(&it.entry)))?;
         }
-        Ok(meter)
+        Ok(scorecard)
     }
 
-    /// Calls `visit` with the row and the outcome of every entry, row by row.
-    pub fn for_each(
-        &self,
-        job: &Job,
-        mut visit: impl FnMut(usize, &Observation) -> Result<()>,
-    ) -> Result<()> {
-        self.for_each_with_bounds(job, self.missing_zero, |row, entry, _| visit(row, entry))
+    /// Calls `visit` with the outcome of every entry, row by row.
+    pub fn for_each(&self, job: &Job, visit: impl FnMut(&Outcome) -> Result<()>) -> Result<()> {
+        self.visit(job, self.missing_zero, visit)
     }
 
-    /// The metrics of the values, and of the classes that `breakpoints` make of them.
-    fn by_breakpoints(&self, breakpoints: &Breakpoints, job: &Job) -> Result<Evaluation> {
-        let names = self.column_names();
-        let interpreter = Interpreter::new(self.model, breakpoints, names, job)?;
-        let meter = |family| Meter::new(Names::collect(names.iter())?, family);
-        let mut values = meter(self.model.metrics(false, true))?;
-        let (mut classes, mut neither) = (meter(Metric::family(true, false))?, 0u64);
-        self.for_each_with_bounds(job, self.missing_zero, |_, entry, bounds| {
-            let positive = match self.labels {
-                Labels::Values => interpreter.is_resistant(entry, bounds),
-                Labels::Positive(_) | Labels::Counts => Some(entry.positive),
-            };
-            let name = names.get(entry.column as usize);
-            match positive.and_then(|positive| interpreter.as_class(entry, name, positive)) {
-                Some(class) => classes.add(&class)?,
-                None => neither += 1,
-            }
-            values.add(entry)
-        })?;
-        if neither > 0 {
-            job.note(format!(
-                "{neither} entries are left out of the figures for R and S: they are I, are \
-                 censored across their breakpoint, or have none"
-            ));
-        }
-        let [values, classes] = [values, classes].map(|it| it.finish(&mut |_, _, _| {}, job));
-        if let Labels::Positive(_) = self.labels {
-            return classes;
-        }
-        let family = self.model.metrics(true, true);
-        Ok(Evaluation { family, classes: Some(Box::new(classes?)), ..values? })
-    }
-
-    fn for_each_with_bounds(
+    fn visit(
         &self,
         job: &Job,
         with_unlisted: bool,
-        mut visit: impl FnMut(usize, &Observation, [f32; 2]) -> Result<()>,
+        mut visit: impl FnMut(&Outcome) -> Result<()>,
     ) -> Result<()> {
         let (entries, targets) = (self.entries, self.model.class_targets());
         let unlisted_value = if matches!(self.labels, Labels::Values) { 0.0 } else { targets[0] };
@@ -317,27 +297,13 @@ impl<'a> Test<'a> {
                 }
                 let score = scorer.score(row, column as usize)?;
                 let own = self.scoring.columns.own[column as usize];
-                let bounds = bounds.unwrap_or([value; 2]);
-                let predicted = match self.model.units() {
-                    Units::Dilutions => {
-                        self.model.expected(self.scoring.columns.names.get(column as usize), score)
-                    }
-                    // Any prediction beyond the limit of a censored value is right.
-                    _ => match self.model.loss.response(score.into()) {
-                        fit if (bounds[0]..=bounds[1]).contains(&(fit as f32)) => value.into(),
-                        fit => fit,
-                    },
+                let open = match bounds {
+                    Some([lower, _]) if lower.is_infinite() => Sign::AtMost,
+                    Some([_, upper]) if upper.is_infinite() => Sign::Above,
+                    _ => Sign::Equal,
                 };
-                let entry = Observation {
-                    column,
-                    score,
-                    weight,
-                    value: value.into(),
-                    predicted,
-                    positive: value == targets[1],
-                    called: score > self.model.threshold(own),
-                };
-                visit(row, &entry, bounds)
+                let (pair, observed) = ([row, column as usize], Observed { value, weight, open });
+                visit(&self.judge.outcome(pair, self.column_names(), own, score, observed))
             };
             let listed = entries.offsets[row] as usize..entries.offsets[row + 1] as usize;
             let fills_gaps = with_unlisted && !listed.is_empty();

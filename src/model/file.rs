@@ -53,6 +53,9 @@ impl Model {
         writer.array("row_marks", &self.row_marks)?;
         writer.array("ratios", &self.ratios)?;
         writer.array("validation", &self.validation)?;
+        writer.array("open_ends", &self.open_ends)?;
+        writer.array("unpredictable", &self.unpredictable)?;
+        writer.array("findings.variances", &self.findings.variances)?;
         writer.array("findings.lines", &self.findings.lines)?;
         writer.names("findings.names", &self.findings.names)?;
         writer.array("findings.seen", &self.findings.seen)?;
@@ -84,10 +87,13 @@ impl Model {
             row_marks: archive.optional_array("row_marks")?,
             ratios: archive.optional_array("ratios")?,
             validation: archive.array("validation")?,
+            open_ends: archive.optional_array("open_ends")?,
+            unpredictable: archive.optional_array("unpredictable")?,
             findings: match header.record.findings == Searched::Yes {
                 true => SavedFindings {
                     lines: archive.array("findings.lines")?,
                     names: archive.names("findings.names")?,
+                    variances: archive.optional_array("findings.variances")?,
                     seen: archive.array("findings.seen")?,
                 },
                 false => SavedFindings::default(),
@@ -121,6 +127,7 @@ impl Model {
             && self.columns.has_sound_coefficients(self.rows.own.names.len())
             && self.column_loadings.len() == columns * rank
             && self.validation.iter().all(|entry| (entry.column as usize) < columns)
+            && self.unpredictable.iter().all(|&column| (column as usize) < columns)
             && self.findings.lines.len() == self.findings.names.len()
             && self.findings.lines.is_sorted_by_key(|line| line.column)
             && self.findings.lines.last().is_none_or(|line| (line.column as usize) < columns)

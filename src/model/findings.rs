@@ -49,8 +49,34 @@ pub(crate) struct FindingLine {
     pub other_mean: f32,
 }
 
+/// The shares of one column's variance.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct VarianceLine {
+    pub column: u32,
+    pub findings: f32,
+    pub relatedness: f32,
+    pub standard_error: f32,
+}
+
+/// Where the variance of a column's values lies, beyond any covariates. The three shares add up to 1.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct VarianceShares {
+    /// In its findings.
+    pub findings: f32,
+    /// With the given groups, or else with the kinship by X. Added to `findings`, that is the heritability.
+    pub relatedness: f32,
+    /// The uncertainty of `relatedness`.
+    pub standard_error: f32,
+    /// In neither.
+    pub rest: f32,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct SavedFindings {
+    /// In the order of the columns.
+    pub variances: Array<VarianceLine>,
     pub lines: Array<FindingLine>,
     /// The feature of each line.
     pub names: Names,
@@ -137,6 +163,33 @@ impl<'a> Findings<'a> {
             self.model.findings.lines.partition_point(|line| (line.column as usize) < end)
         };
         self.among(before(column)..before(column + 1))
+    }
+
+    /// Those of the column at this position, if it has 50 rows or more.
+    pub fn variance(self, column: usize) -> Option<VarianceShares> {
+        let lines = self.model.findings.variances.run_of(column as u32, |line| line.column);
+        let &VarianceLine { findings, relatedness, standard_error, .. } = lines.first()?;
+        Some(VarianceShares {
+            findings,
+            relatedness,
+            standard_error,
+            rest: 1.0 - findings - relatedness,
+        })
+    }
+
+    /// Writes a line for each column that has [shares](Findings::variance).
+    pub fn write_variances(self, destination: Destination<'_>) -> Result<()> {
+        let mut sheet = Sheet::create(
+            destination,
+            ["column", "findings", "relatedness", "standard_error", "rest"],
+        )?;
+        for (column, name) in self.columns().enumerate() {
+            if let Some(shares) = self.variance(column) {
+                sheet.text(name).number(shares.findings).number(shares.relatedness);
+                sheet.number(shares.standard_error).number(shares.rest).end_line()?;
+            }
+        }
+        sheet.finish()
     }
 
     fn among(self, lines: Range<usize>) -> impl Iterator<Item = Finding<'a>> {

@@ -150,6 +150,16 @@ impl ModelInfo {
         facts.chain(terms).chain(questions).collect()
     }
 
+    /// Those of the [facts](ModelInfo::facts) that are about the result, and not about how it was reached.
+    pub fn main_facts(&self) -> Vec<(&'static str, String)> {
+        let is_main = |label: &str| {
+            ["status", "trained on", "loss", "selected in X", "selected in Y", "findings"]
+                .contains(&label)
+                || Question::ALL.iter().any(|question| question.name() == label)
+        };
+        self.facts().into_iter().filter(|fact| is_main(fact.0)).collect()
+    }
+
     fn describe_loss(&self) -> String {
         let mut text = self.loss.describe();
         if let Some([negative, positive]) = &self.classes {

@@ -1,14 +1,21 @@
 //! Ranges for predicted numbers, from the errors on held-out entries.
+//!
+//! A censored value has no error to measure. Under the interval loss the range is therefore that of
+//! its logistic noise, at the scale that makes the column's held-out intervals likeliest.
+
+use std::ops::Range;
 
 use super::vectors::ABSENT;
 use super::{HeldOut, Model};
 use crate::error::{Error, Result};
 use crate::job::Job;
-use crate::objective::Loss;
+use crate::objective::{Loss, log_likelihood};
 use crate::stream::Array;
 
 /// A column needs so many held-out entries in each tail for a range of its own.
 const IN_A_TAIL: f64 = 2.0;
+/// A column's scale is drawn towards the common one as if by about so many further entries.
+const COMMON_ENTRIES: f64 = 4.0;
 
 /// The bounds of the errors, each in units of [`Intervals::unit`].
 pub(super) struct Intervals<'a> {
@@ -40,6 +47,9 @@ impl<'a> Intervals<'a> {
                 "{count} held-out entries are too few for that level, so the ranges are too narrow"
             ));
         }
+        if let (Loss::Interval(scale), false) = (model.loss, model.open_ends.is_empty()) {
+            return intervals.of_noise(scale, tail);
+        }
         intervals.pooled = intervals.quantiles(&model.validation, tail);
         intervals.by_column.resize(model.columns.own.names.len(), intervals.pooled)?;
         for entries in model.validation.chunk_by(|a, b| a.column == b.column) {
@@ -49,6 +59,40 @@ impl<'a> Intervals<'a> {
             }
         }
         Ok(intervals)
+    }
+
+    /// `trained` is the loss's own scale.
+    fn of_noise(mut self, trained: f64, tail: f64) -> Result<Self> {
+        let (model, reach) = (self.model, (tail.recip() - 1.0).ln());
+        let range = |scale: f64| [-1.0, 1.0].map(|sign| (sign * reach * scale) as f32);
+        let common = self.likeliest_scale(0..model.validation.len(), trained);
+        self.pooled = range(common);
+        self.by_column.resize(model.columns.own.names.len(), self.pooled)?;
+        let mut start = 0;
+        for entries in model.validation.chunk_by(|a, b| a.column == b.column) {
+            let scale = self.likeliest_scale(start..start + entries.len(), common);
+            self.by_column[entries[0].column as usize] = range(scale);
+            start += entries.len();
+        }
+        Ok(self)
+    }
+
+    /// By halving a range of its logarithm, around the `usual` scale.
+    fn likeliest_scale(&self, entries: Range<usize>, usual: f64) -> f64 {
+        let likelihood = |log: f64| {
+            let of_entry = |at: usize| {
+                let HeldOut { column, value, score, .. } = self.model.validation[at];
+                let bounds = self.model.units().interval(value, self.model.open_end(at));
+                log_likelihood(bounds, score.into(), usual * log.exp() * self.unit(column, 0.0))
+            };
+            entries.clone().map(of_entry).sum::<f64>() - COMMON_ENTRIES * log * log / 2.0
+        };
+        let mut log = 0.0;
+        for halving in 0..9 {
+            let rises = likelihood(log + 1e-3) > likelihood(log - 1e-3);
+            log += if rises { 2.0 } else { -2.0 } / 2f64.powi(halving);
+        }
+        usual * log.exp()
     }
 
     /// The errors that a further entry falls below, or above, with a probability of `tail` each.
@@ -83,6 +127,8 @@ impl<'a> Intervals<'a> {
     pub fn around(&self, own: u32, predicted: f64) -> [f64; 2] {
         let errors = self.by_column.get(own as usize).unwrap_or(&self.pooled);
         let least = if self.model.loss == Loss::Poisson { 0.0 } else { f64::MIN };
-        errors.map(|error| (predicted + f64::from(error) * self.unit(own, predicted)).max(least))
+        // A range holds its own score, even if nearly all errors lay on one side.
+        [errors[0].min(0.0), errors[1].max(0.0)]
+            .map(|error| (predicted + f64::from(error) * self.unit(own, predicted)).max(least))
     }
 }

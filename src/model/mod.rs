@@ -13,7 +13,9 @@ mod file;
 mod findings;
 mod info;
 mod intervals;
+mod judge;
 mod known_rows;
+mod new_genes;
 mod pair_sample;
 mod predict;
 mod projection;
@@ -30,8 +32,8 @@ mod vocabulary;
 
 pub use evaluate::EvaluateOptions;
 pub(crate) use evaluate::Test;
-pub use findings::{Finding, Findings, Member};
-pub(crate) use findings::{FindingLine, SavedFindings, Searched};
+pub use findings::{Finding, Findings, Member, VarianceShares};
+pub(crate) use findings::{FindingLine, SavedFindings, Searched, VarianceLine};
 pub use info::{Factor, ModelInfo};
 pub(crate) use known_rows::row_marks;
 pub(crate) use pair_sample::PairSample;
@@ -42,6 +44,7 @@ pub use ranking::{Ranked, Ranking};
 pub(crate) use record::{HeldOut, Record};
 pub use record::{PathStep, Selection, TermShare, Validation};
 pub use sheet::Destination;
+pub(crate) use sheet::Sheet;
 pub use vectors::Axis;
 pub(crate) use vectors::{ABSENT, positions_among};
 pub(crate) use vocabulary::Vocabulary;
@@ -187,6 +190,10 @@ pub struct Model {
     pub(crate) row_marks: Array<u64>,
     /// Scores of held-out entries at the chosen step: all of them, or an even sample if many.
     pub(crate) validation: Array<HeldOut>,
+    /// For each of those: −1 if it is censored below, and 1 if above. It is empty without censoring.
+    pub(crate) open_ends: Array<i8>,
+    /// The lines of `columns.own` whose held-out rows did no better than chance, in order.
+    pub(crate) unpredictable: Array<u32>,
     /// What multiplies each coordinate in each question, and then the coefficients of X and of Y.
     /// Empty if all are 1.
     pub(crate) ratios: Array<[f32; 4]>,

@@ -94,6 +94,8 @@ pub struct Prediction<'a> {
     pub because: Option<&'a str>,
     /// The range around `response`, if one was asked for.
     pub interval: Option<[f64; 2]>,
+    /// The same in the user's unit, if scores are logarithms. Dilutions beyond the plate are open, as in `<=8`.
+    pub range: Option<&'a str>,
     /// Why to doubt it: the row has no call at a site that the column depends on, or a change that
     /// training never saw in a gene with a finding.
     pub caution: Option<&'a str>,
@@ -160,8 +162,13 @@ impl Model {
         let reasons = options.explain.map(|most| Reasons::gather(self, features.x, most, job));
         let reasons = reasons.transpose()?;
         let interpreter =
-            options.breakpoints.map(|given| Interpreter::new(self, given, &columns.names, job));
+            options.breakpoints.map(|given| Interpreter::new(self, given, &columns.names));
         let (top, interpreter) = (options.top, interpreter.transpose()?);
+        interpreter.iter().for_each(|it| it.note_lacking(&columns.names, job));
+        if rows.own.contains(&ABSENT) {
+            let scored = Sorter::distinct(columns.own.paced().copied())?;
+            self.note_unpredictable(&|column| scored.binary_search(&column).is_ok(), job);
+        }
         let excluded = Excluded::among(options.exclude, &rows, &columns, job)?;
         let is_first = !options.across_ranks || job.cluster().rank() == 0;
         let predictions = Predictions {
@@ -181,6 +188,35 @@ impl Model {
             predictions.note_cautions();
         }
         Ok(predictions)
+    }
+
+    /// The first fields of a table of predictions.
+    pub(crate) fn fields(&self, with_breakpoints: bool) -> Vec<&'static str> {
+        let mut header = vec!["row", "column", "score"];
+        header.extend(["probability", "label"].iter().filter(|_| self.loss == Loss::Logistic));
+        header.extend((self.units() == Units::Dilutions).then_some("dilution"));
+        header.extend(with_breakpoints.then_some("label"));
+        header
+    }
+
+    /// Writes those that follow the row and the column.
+    pub(crate) fn write_answer(
+        &self,
+        sheet: &mut Sheet,
+        column: &str,
+        score: f32,
+        is_positive: bool,
+        category: Option<&str>,
+    ) {
+        sheet.number(score);
+        if let Some(classes) = self.classes.as_ref().filter(|_| self.loss == Loss::Logistic) {
+            sheet.number(self.loss.response(score.into()) as f32);
+            sheet.text(if is_positive { &classes.positive } else { &classes.negative });
+        }
+        let dilution = self.series(column).map(|series| series.show(score));
+        for text in [dilution.as_deref(), category].into_iter().flatten() {
+            sheet.text(text);
+        }
     }
 }
 
@@ -324,17 +360,22 @@ impl Predictions<'_> {
             });
             let because = self.reasons.as_ref().map(|all| all.of(&self.scoring, row, column));
             let name = self.scoring.columns.names.get(column);
-            let label = label.or_else(|| self.interpreter.as_ref()?.label(column, name, score));
+            let label = label.or_else(|| {
+                Some(self.interpreter.as_ref()?.of_score(column, name, score)?.letter())
+            });
             let dilution = model.series(name).map(|series| series.show(score));
             let (own, response) =
                 (self.scoring.columns.own[column], model.loss.response(score.into()));
             let caution = self.cautions.of(row, own);
+            let interval = self.intervals.as_ref().map(|all| all.around(own, response));
+            let range = interval.and_then(|bounds| model.show_range(name, bounds));
             visit(Prediction {
                 row: self.scoring.rows.names.get(row),
                 column: name,
                 score,
                 response,
-                interval: self.intervals.as_ref().map(|all| all.around(own, response)),
+                interval,
+                range: range.as_deref(),
                 caution: caution.as_deref(),
                 label,
                 dilution: dilution.as_deref(),
@@ -344,31 +385,37 @@ impl Predictions<'_> {
     }
 
     /// Writes `row,column,score`; then `probability,label` for the logistic loss, or `dilution`
-    /// for MICs and `label` with breakpoints; then `because`, `lower,upper` and `caution`, where asked for.
+    /// for MICs and `label` with breakpoints; then `because`, `lower,upper`, `caution` and `range`, where asked for.
     pub fn write_csv(&self, destination: Destination<'_>) -> Result<()> {
-        let is_logistic = self.model.loss == Loss::Logistic;
-        let mut header = vec!["row", "column", "score"];
-        header.extend(["probability", "label"].iter().filter(|_| is_logistic));
-        header.extend((self.model.units() == Units::Dilutions).then_some("dilution"));
-        header.extend(self.interpreter.as_ref().map(|_| "label"));
+        let mut header = self.model.fields(self.interpreter.is_some());
         header.extend(self.reasons.as_ref().map(|_| "because"));
         header.extend(["lower", "upper"].iter().filter(|_| self.intervals.is_some()));
         header.extend(self.writes_cautions.then_some("caution"));
+        let has_ranges = self.intervals.is_some() && self.model.units() != Units::Linear;
+        header.extend(has_ranges.then_some("range"));
         let mut sheet = Sheet::create(destination, header)?;
+        let positive = self.model.classes.as_ref().map(|classes| classes.positive.as_str());
         self.for_each(|prediction| {
-            sheet.text(prediction.row).text(prediction.column).number(prediction.score);
-            if is_logistic {
-                sheet.number(prediction.response as f32).text(prediction.label.unwrap_or(""));
-            }
-            let label = self.interpreter.as_ref().map(|_| prediction.label.unwrap_or(""));
-            for text in [prediction.dilution, label, prediction.because].into_iter().flatten() {
-                sheet.text(text);
+            let Prediction { row, column, score, label, .. } = prediction;
+            let category = self.interpreter.as_ref().map(|_| label.unwrap_or(""));
+            self.model.write_answer(
+                sheet.text(row).text(column),
+                column,
+                score,
+                label == positive,
+                category,
+            );
+            if let Some(because) = prediction.because {
+                sheet.text(because);
             }
             for bound in prediction.interval.into_iter().flatten() {
                 sheet.number(bound as f32);
             }
             if self.writes_cautions {
                 sheet.text(prediction.caution.unwrap_or(""));
+            }
+            if let Some(range) = prediction.range {
+                sheet.text(range);
             }
             sheet.end_line()
         })?;

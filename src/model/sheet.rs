@@ -21,7 +21,7 @@ enum Sink<'a> {
 }
 
 /// Writes CSV a cell at a time.
-pub(super) struct Sheet<'a> {
+pub(crate) struct Sheet<'a> {
     sink: Sink<'a>,
     path: &'a Path,
     /// The line so far, with a comma after each cell.

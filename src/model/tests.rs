@@ -44,6 +44,8 @@ fn side(feature: &str, member: &str, features: usize, random: &mut Random) -> Si
 fn model(features: usize, random: &mut Random) -> Model {
     let covariates = table(&names("age", 0..1), random);
     Model {
+        open_ends: Array::new(),
+        unpredictable: Array::new(),
         shape: SHAPE,
         loss: Loss::Squared,
         classes: None,

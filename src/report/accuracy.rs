@@ -1,14 +1,15 @@
 //! Measures the model for the report: the metrics, and each column's curves.
 
+use std::sync::Arc;
+
 use super::ReportOptions;
 use super::chart::Point;
+use crate::cv::CrossValidation;
 use crate::error::Result;
 use crate::job::Job;
-use crate::metrics::{Evaluation, Meter, Metric, Observation, Tally};
+use crate::metrics::{Evaluation, Metric, Outcome, Scorecard, Tally};
 use crate::model::{ABSENT, EvaluateOptions, Model, Test, positions_among};
-use crate::objective::Loss;
 use crate::random::Random;
-use crate::stream::Names;
 
 /// Columns beyond this many count in the means, and are not shown one by one.
 const MOST_COLUMNS: usize = 2000;
@@ -21,6 +22,8 @@ const ROC_STEP: f64 = 0.025;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Source {
     Validation,
+    /// Outer folds that held out this.
+    CrossValidation(&'static str),
     /// Entries given to the report, with the estimated share of them that training had.
     Given(Option<f64>),
 }
@@ -40,15 +43,27 @@ pub(super) struct Column {
     /// Its position among the training columns, if it was one.
     pub trained: Option<usize>,
     pub tally: Tally,
+    /// Each metric that applies, with its value and its 95% interval.
+    figures: Vec<(Metric, Option<f64>, Option<[f64; 2]>)>,
     pub roc: Vec<Point>,
     pub calibration: [Bin; CALIBRATION_BINS],
     /// An even sample of (predicted, observed).
     pub points: Vec<Point>,
 }
 
+impl Column {
+    pub fn get(&self, metric: Metric) -> Option<f64> {
+        self.figures.iter().find(|figure| figure.0 == metric)?.1
+    }
+
+    pub fn interval(&self, metric: Metric) -> Option<[f64; 2]> {
+        self.figures.iter().find(|figure| figure.0 == metric)?.2
+    }
+}
+
 pub(super) struct Accuracy {
     pub source: Source,
-    pub evaluation: Evaluation,
+    pub evaluation: Arc<Evaluation>,
     /// The AUC with two classes, and R² without.
     pub headline: Metric,
     /// Best first.
@@ -57,41 +72,44 @@ pub(super) struct Accuracy {
 
 impl Accuracy {
     pub fn measure(model: &Model, options: &ReportOptions<'_>, job: &Job) -> Result<Option<Self>> {
-        if let Some((features, entries)) = options.test {
-            let given =
-                EvaluateOptions { missing_zero: options.missing_zero, ..Default::default() };
+        if let Some(all @ CrossValidation { evaluation, sample, .. }) = options.cross_validation {
+            let (family, names) = (model.own_judge(None)?.family(), &evaluation.names);
+            let (mut gauge, mut scorecard) =
+                (Gauge::new(model), Scorecard::new(names, family, &[])?);
+            sample.entries().try_for_each(|entry| {
+                gauge.add(&mut scorecard, &Outcome { row: 0, entry, class: None })
+            })?;
+            gauge.trace_curves(scorecard, job)?;
+            let source = Source::CrossValidation(all.held_out());
+            return gauge.finish(model, source, Arc::clone(evaluation)).map(Some);
+        }
+        let mut gauge = Gauge::new(model);
+        let (scorecard, source) = if let Some((features, entries)) = options.test {
+            let (missing_zero, breakpoints) = (options.missing_zero, options.breakpoints.cloned());
+            let given = EvaluateOptions { missing_zero, breakpoints, ..Default::default() };
             let test = Test::new(model, features, entries, &given, job)?;
-            let mut gauge = Gauge::new(test.meter(job)?, test.family());
-            test.for_each(job, |_, entry| gauge.add(entry))?;
-            return gauge.finish(model, Source::Given(test.trained_share), job).map(Some);
+            gauge.has_classes = test.family()[0] == Metric::Auc
+                && !(test.has_breakpoints() && test.family().contains(&Metric::R2));
+            let mut scorecard = test.quick_scorecard(&[], job)?;
+            test.for_each(job, |outcome| gauge.add(&mut scorecard, outcome))?;
+            (scorecard, Source::Given(test.trained_share))
         } else if model.validation.is_empty() {
             return Ok(None);
-        }
-        let (has_classes, targets) = (model.classes.is_some(), model.class_targets());
-        let family = model.metrics(has_classes, model.loss != Loss::Logistic);
-        let names = Names::collect(model.columns.own.names.iter())?;
-        let mut gauge = Gauge::new(Meter::new(names, family)?, family);
-        for entry in model.validation.iter() {
-            let positive = entry.value == 1.0;
-            gauge.add(&Observation {
-                column: entry.column,
-                score: entry.score,
-                weight: entry.weight,
-                value: if has_classes { targets[usize::from(positive)] } else { entry.value }
-                    .into(),
-                predicted: model
-                    .expected(model.columns.own.names.get(entry.column as usize), entry.score),
-                positive,
-                called: entry.score > model.threshold(entry.column),
-            })?;
-        }
-        gauge.finish(model, Source::Validation, job).map(Some)
+        } else {
+            let judge = model.own_judge(options.breakpoints)?;
+            let mut scorecard = Scorecard::new(&model.columns.own.names, judge.family(), &[])?;
+            model.for_each_held_out(&judge, |outcome| gauge.add(&mut scorecard, outcome))?;
+            (scorecard, Source::Validation)
+        };
+        let evaluation = gauge.trace_curves(scorecard, job)?;
+        gauge.finish(model, source, Arc::new(evaluation)).map(Some)
     }
 
     /// What the entries are called in a sentence.
     pub fn noun(&self) -> &'static str {
         match self.source {
             Source::Validation => "validation",
+            Source::CrossValidation(_) => "out-of-fold",
             Source::Given(Some(0.0)) => "test",
             Source::Given(Some(1.0)) => "training",
             Source::Given(Some(_)) => "training and test",
@@ -101,7 +119,6 @@ impl Accuracy {
 }
 
 struct Gauge {
-    meter: Meter,
     has_classes: bool,
     /// The columns that are shown, by their position, with how many entries each has had.
     columns: std::collections::BTreeMap<usize, (usize, Column)>,
@@ -109,17 +126,16 @@ struct Gauge {
 }
 
 impl Gauge {
-    fn new(meter: Meter, family: &[Metric]) -> Self {
+    fn new(model: &Model) -> Self {
         Self {
-            meter,
-            has_classes: family[0] == Metric::Auc,
+            has_classes: model.classes.is_some(),
             columns: Default::default(),
             random: Random::new(0, 0),
         }
     }
 
-    fn add(&mut self, entry: &Observation) -> Result<()> {
-        let position = entry.column as usize;
+    fn add(&mut self, scorecard: &mut Scorecard, outcome: &Outcome) -> Result<()> {
+        let (entry, position) = (&outcome.entry, outcome.entry.column as usize);
         if self.columns.len() < MOST_COLUMNS {
             self.columns.entry(position).or_default();
         }
@@ -140,10 +156,10 @@ impl Gauge {
                 *replaced = point;
             }
         }
-        self.meter.add(entry)
+        scorecard.add(outcome)
     }
 
-    fn finish(mut self, model: &Model, source: Source, job: &Job) -> Result<Accuracy> {
+    fn trace_curves(&mut self, scorecard: Scorecard, job: &Job) -> Result<Evaluation> {
         let mut add_to_curve = |position: usize, false_rate: f64, true_rate: f64| {
             if let Some((_, Column { roc, .. })) = self.columns.get_mut(&position) {
                 // The last point is provisional until the curve has moved on from the one before.
@@ -156,7 +172,24 @@ impl Gauge {
                 roc.push([false_rate, true_rate]);
             }
         };
-        let evaluation = self.meter.finish(&mut add_to_curve, job)?;
+        scorecard.finish(&mut add_to_curve, job)
+    }
+
+    fn finish(
+        self,
+        model: &Model,
+        source: Source,
+        evaluation: Arc<Evaluation>,
+    ) -> Result<Accuracy> {
+        let figures = |position: usize| {
+            let metrics = evaluation.column(position);
+            let interval = |metric| {
+                metrics
+                    .interval(metric)
+                    .or_else(|| evaluation.tally(position, metric).interval(metric))
+            };
+            Vec::from_iter(metrics.iter().map(|(metric, value)| (metric, value, interval(metric))))
+        };
         let trained = positions_among(&evaluation.names, &model.columns.own.names)?;
         let describe = |(position, (_, column)): (usize, (usize, Column))| Column {
             name: evaluation.names.get(position).to_owned(),
@@ -164,11 +197,12 @@ impl Gauge {
                 .filter(|&line| line != ABSENT)
                 .map(|line| line as usize),
             tally: evaluation.tallies[position],
+            figures: figures(position),
             ..column
         };
         let mut columns: Vec<_> = self.columns.into_iter().map(describe).collect();
         let headline = if self.has_classes { Metric::Auc } else { Metric::R2 };
-        let quality = |column: &Column| column.tally.get(headline).unwrap_or(f64::MIN);
+        let quality = |column: &Column| column.get(headline).unwrap_or(f64::MIN);
         columns.sort_by(|left, right| quality(right).total_cmp(&quality(left)));
         Ok(Accuracy { source, evaluation, headline, columns })
     }

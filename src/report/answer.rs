@@ -84,6 +84,12 @@ fn source(accuracy: &Accuracy) -> Markup {
              so new data may do a little worse"
                 .to_owned(),
         ),
+        Source::CrossValidation(held_out) => (
+            "source",
+            format!(
+                "the whole fit was repeated in folds of {held_out}, so no choice had seen the entries that judge it"
+            ),
+        ),
         Source::Given(Some(0.0)) => ("source", "the fit did not see them".to_owned()),
         Source::Given(Some(share)) => (
             "warning",
@@ -115,6 +121,12 @@ fn tiles(report: &Report, accuracy: &Accuracy) -> Markup {
 pub(super) fn is_prominent(metric: Metric, accuracy: &Accuracy) -> bool {
     use Metric::*;
     match accuracy.headline {
+        _ if accuracy.evaluation.family.contains(&CategoricalAgreement) => {
+            matches!(
+                metric,
+                EssentialAgreement | CategoricalAgreement | MajorErrors | VeryMajorErrors
+            )
+        }
         Auc => matches!(metric, Auc | Sensitivity | Specificity | Precision),
         _ => matches!(metric, R2 | Rmse | Correlation | WithinOneDilution),
     }
@@ -128,6 +140,10 @@ pub(super) fn meaning(report: &Report, metric: Metric) -> String {
         Metric::Sensitivity => format!("{yes} called {yes}"),
         Metric::Specificity => format!("{no} called {no}"),
         Metric::Precision => format!("Right {yes} calls"),
+        Metric::EssentialAgreement => "Within one dilution".to_owned(),
+        Metric::CategoricalAgreement => "R, I or S as observed".to_owned(),
+        Metric::MajorErrors => "S called R".to_owned(),
+        Metric::VeryMajorErrors => "R called S".to_owned(),
         Metric::R2 => "Variation explained".to_owned(),
         Metric::Rmse => "Typical error".to_owned(),
         Metric::Correlation => "Agreement".to_owned(),
@@ -143,6 +159,9 @@ pub(super) fn show(metric: Metric, value: Option<f64>) -> String {
         (Metric::Rmse | Metric::Mae, Some(value)) => significant(value, 3),
         (Metric::Auc | Metric::F1 | Metric::R2 | Metric::Correlation, Some(value)) => {
             format!("{value:.2}")
+        }
+        (Metric::MajorErrors | Metric::VeryMajorErrors, Some(share)) => {
+            format!("{:.1}%", 100.0 * share)
         }
         (_, Some(share)) => format!("{:.0}%", 100.0 * share),
     }
@@ -189,13 +208,16 @@ fn write_columns(report: &Report, accuracy: &Accuracy, page: &mut Page) -> Resul
 }
 
 fn line(report: &Report, accuracy: &Accuracy, column: &Column) -> Markup {
-    let (metric, tally) = (accuracy.headline, &column.tally);
+    let metric = accuracy.headline;
+    let is_unpredictable = column
+        .trained
+        .is_some_and(|at| report.model.unpredictable.binary_search(&(at as u32)).is_ok());
     let floor = if metric == Metric::Auc { 0.5 } else { 0.0 };
     let percent = |value: f64| 100.0 * ((value - floor) / (1.0 - floor)).clamp(0.0, 1.0);
     html! { div {
-        b { (column.name) } span { (show(metric, tally.get(metric))) }
-        @if let Some(value) = tally.get(metric) {
-            @let [low, high] = tally.interval(metric).unwrap_or([value; 2]).map(percent);
+        b { (column.name) } span { (show(metric, column.get(metric))) }
+        @if let Some(value) = column.get(metric) {
+            @let [low, high] = column.interval(metric).unwrap_or([value; 2]).map(percent);
             span.range {
                 i style=(format!("left:{low:.1}%;width:{:.1}%", high - low)) {}
                 b style=(format!("left:{:.1}%", percent(value))) {}
@@ -204,7 +226,7 @@ fn line(report: &Report, accuracy: &Accuracy, column: &Column) -> Markup {
             small { "its entries are all alike" }
         }
         small { (describe_entries(report, accuracy, column)) }
-        span { @if let Some(at) = column.trained { (chips(report, at)) } }
+        span { @if is_unpredictable { span.chip { "cannot be predicted" } } @if let Some(at) = column.trained { (chips(report, at)) } }
     } }
 }
 

@@ -3,12 +3,12 @@
 use maud::{Markup, html};
 
 use super::Report;
-use super::accuracy::{Accuracy, Column};
+use super::accuracy::{Accuracy, Column, Source};
 use super::answer::{describe_entries, is_prominent, meaning, show};
 use super::chart::{Chart, Scale};
 use super::page::Page;
 use super::table::{self, Cell};
-use crate::metrics::{Metric, Tally};
+use crate::metrics::Metric;
 use crate::readable::{count, counted};
 
 /// With more columns than the first number, only the second number of cards start unfolded.
@@ -61,14 +61,14 @@ fn card(report: &Report, accuracy: &Accuracy, column: &Column) -> Markup {
         }
         dl { @for &metric in metrics {
             dt { (meaning(report, metric)) }
-            dd { (show(metric, column.tally.get(metric))) }
-            dd { (range(&column.tally, metric).unwrap_or_default()) }
+            dd { (show(metric, column.get(metric))) }
+            dd { (range(column, metric).unwrap_or_default()) }
         } }
     } }
 }
 
-fn range(tally: &Tally, metric: Metric) -> Option<String> {
-    let [low, high] = tally.interval(metric)?.map(|bound| show(metric, Some(bound)));
+fn range(column: &Column, metric: Metric) -> Option<String> {
+    let [low, high] = column.interval(metric)?.map(|bound| show(metric, Some(bound)));
     Some(format!("{} to {high}", low.trim_end_matches('%')))
 }
 
@@ -78,8 +78,7 @@ fn roc(column: &Column, no: &str, yes: &str) -> Chart {
     let mut chart = Chart::new([174.0, 162.0], across, up);
     chart.line("guide", DIAGONAL);
     chart.line("", column.roc.iter().copied());
-    let [found, cleared] =
-        [Metric::Sensitivity, Metric::Specificity].map(|it| column.tally.get(it));
+    let [found, cleared] = [Metric::Sensitivity, Metric::Specificity].map(|it| column.get(it));
     if let Some((found, cleared)) = found.zip(cleared) {
         chart.circle("chosen", [1.0 - cleared, found], 4.0, "the model's threshold");
     }
@@ -116,20 +115,22 @@ fn write_table(accuracy: &Accuracy, page: &mut Page) {
     page.add(html! {
         h3 { "Every figure" }
         p.aside {
-            "From " (accuracy.noun()) " entries. Click a heading to sort. The intervals in brackets treat entries "
-            "as independent, so they are too narrow when rows are close relatives."
+            "From " (accuracy.noun()) " entries. Click a heading to sort. The intervals in brackets "
+            @if let Source::CrossValidation(_) = accuracy.source { "resample whole rows, or their groups." }
+            @else { "treat entries as independent, so they are too narrow when rows are close relatives." }
         }
     });
     let mut headings = vec![("Column", false), ("Entries", true)];
     headings.extend(family.iter().map(|metric| (metric.title(), true)));
-    let rows = accuracy.columns.iter().map(|Column { name, tally, .. }| {
+    let rows = accuracy.columns.iter().map(|column| {
         let figure =
-            |&metric: &Metric| match (show(metric, tally.get(metric)), range(tally, metric)) {
+            |&metric: &Metric| match (show(metric, column.get(metric)), range(column, metric)) {
                 (value, Some(range)) => format!("{value} ({range})"),
                 (value, None) => value,
             };
-        let cells =
-            [name.clone(), count(tally.entries)].into_iter().chain(family.iter().map(figure));
+        let cells = [column.name.clone(), count(column.tally.entries)]
+            .into_iter()
+            .chain(family.iter().map(figure));
         cells.map(Cell::from).collect()
     });
     table::write(page, "Search the columns", &headings, rows);

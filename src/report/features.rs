@@ -29,7 +29,7 @@ pub(super) fn write(report: &Report, page: &mut Page) -> Result<()> {
     });
     if ranking.overall(Axis::Rows).len() > 0 {
         write_heat_map(report, page);
-        genome::write(report, page);
+        genome::write_importance(report, page);
         page.add(html! {
             h3 { "Every selected feature" }
             p {

@@ -5,7 +5,7 @@ use maud::html;
 use super::Report;
 use super::page::Page;
 use super::table::{self, Cell};
-use crate::model::Finding;
+use crate::model::{Finding, Findings};
 use crate::readable::{counted, probability, signed, significant};
 
 /// The CSV file has the members beyond these.
@@ -44,7 +44,40 @@ pub(super) fn write(report: &Report, page: &mut Page) {
         let rows = findings.iter().map(|finding| cells(report, &finding, has_sets));
         table::write(page, "Search the findings", &headings, rows);
     }
+    super::genome::write_evidence(report, findings, page);
+    write_variances(findings, page);
     page.literal("</section>\n");
+}
+
+fn write_variances(findings: Findings, page: &mut Page) {
+    let columns = findings
+        .columns()
+        .enumerate()
+        .filter_map(|(at, name)| Some((name, findings.variance(at)?)));
+    let mut columns = columns.take(LISTED_MEMBERS).peekable();
+    if columns.peek().is_none() {
+        return;
+    }
+    page.add(html! {
+        h3 { "Where the variation lies" }
+        p {
+            "Relatedness is what relatives share beyond the findings, through many small causes or a common lineage. "
+            "Unless the fit was given groups, the first two shares together are the heritability."
+        }
+    });
+    let headings = [
+        ("Column", false),
+        ("In findings", true),
+        ("With relatedness", true),
+        ("Its standard error", true),
+        ("In neither", true),
+    ];
+    let rows = columns.map(|(name, shares)| {
+        let shares = [shares.findings, shares.relatedness, shares.standard_error, shares.rest];
+        let texts = shares.map(|share| format!("{:.0}%", 100.0 * share));
+        [name.to_owned()].into_iter().chain(texts).map(Cell::from).collect()
+    });
+    table::write(page, "Search the columns", &headings, rows);
 }
 
 fn cells(report: &Report, finding: &Finding, has_sets: bool) -> Vec<Cell> {

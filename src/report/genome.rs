@@ -1,13 +1,14 @@
-//! The importance of the selected features along the genome, when they have positions.
+//! The evidence of the findings, and the importance of the selected features, along the genome.
 
 use std::collections::BTreeMap;
 
 use maud::html;
+use sgimc_mutations::Locus;
 
 use super::Report;
 use super::chart::{Chart, Point, Scale};
 use super::page::Page;
-use crate::model::Axis;
+use crate::model::{Axis, Finding, Findings};
 use crate::readable::{count, shorten, significant};
 
 const MOST_SITES: usize = 3000;
@@ -20,31 +21,69 @@ struct Site {
     name: String,
     contig: String,
     position: f64,
-    importance: f64,
+    height: f64,
     gene: Option<String>,
 }
 
-pub(super) fn write(report: &Report, page: &mut Page) {
-    let sites = report.ranking.overall(Axis::Rows).flat_map(|class| {
-        class.members().take(SITES_PER_CLASS).filter_map(move |name| {
-            let locus = report.locator.locate(name)?;
-            Some(Site {
-                name: name.to_owned(),
-                contig: locus.contig,
-                position: locus.position as f64,
-                importance: class.importance.into(),
-                gene: locus.gene,
-            })
+impl Site {
+    /// If the feature has a position.
+    fn of(report: &Report, feature: &str, height: f32) -> Option<Self> {
+        let Locus { contig, position, gene, .. } = report.locator.locate(feature)?;
+        Some(Self {
+            name: feature.to_owned(),
+            contig,
+            position: position as f64,
+            height: height.into(),
+            gene,
         })
+    }
+}
+
+pub(super) fn write_importance(report: &Report, page: &mut Page) {
+    let sites = report.ranking.overall(Axis::Rows).flat_map(|class| {
+        class
+            .members()
+            .take(SITES_PER_CLASS)
+            .filter_map(move |name| Site::of(report, name, class.importance))
     });
     let sites: Vec<Site> = sites.take(MOST_SITES).collect();
-    let Some(highest) = sites.first().map(|site| site.importance) else { return };
-    let (starts, across) = lay_out(&sites);
-    let point = |site: &Site| [starts[site.contig.as_str()] + site.position, site.importance];
-    let mut chart = Chart::new(SIZE, across, Scale::around("importance", [0.0, 1.08 * highest]));
+    let Some(chart) = plot(&sites, "importance") else { return };
+    let scope = match sites.len() {
+        MOST_SITES => format!("Each of the {} most important features", count(MOST_SITES)),
+        _ => "Each selected feature".to_owned(),
+    };
+    page.add(html! {
+        h3 { "Along the genome" }
+        p { (scope) " stands at its position, as tall as it is important. Several at one place point to a gene." }
+        figure.scroll { (chart) }
+    });
+}
+
+pub(super) fn write_evidence(report: &Report, findings: Findings, page: &mut Page) {
+    let site = |finding: Finding| {
+        let site = Site::of(report, finding.lead().feature, finding.log10_bayes_factor)?;
+        Some(Site { name: format!("{} {}", site.name, finding.column), ..site })
+    };
+    let mut sites = Vec::from_iter(findings.iter().filter_map(site));
+    sites.sort_by(|a, b| b.height.total_cmp(&a.height));
+    sites.truncate(MOST_SITES);
+    let Some(chart) = plot(&sites, "evidence") else { return };
+    page.add(html! {
+        h3 { "The evidence along the genome" }
+        p { "Each finding stands at its likeliest feature, as tall as its evidence." }
+        figure.scroll { (chart) }
+    });
+}
+
+/// The highest site comes first.
+fn plot(sites: &[Site], measure: &str) -> Option<Chart> {
+    let highest = sites.first()?.height;
+    let (starts, across) = lay_out(sites);
+    let point = |site: &Site| [starts[site.contig.as_str()] + site.position, site.height];
+    let mut chart = Chart::new(SIZE, across, Scale::around(measure, [0.0, 1.08 * highest]));
     chart.segments("thin", sites.iter().map(point).map(|top| [[top[0], 0.0], top]));
     for site in sites.iter().take(200).rev() {
-        let hint = format!("{}: {}", site.name, significant(site.importance, 3));
+        let hint = format!("{}: {}", site.name, significant(site.height, 3));
         chart.circle("dot", point(site), 3.5, &hint);
     }
     // Labels go to the highest sites that have room, and to each gene once.
@@ -66,15 +105,7 @@ pub(super) fn write(report: &Report, page: &mut Page) {
             labelled.push((site, [x, y], half_width));
         }
     }
-    let scope = match sites.len() {
-        MOST_SITES => format!("Each of the {} most important features", count(MOST_SITES)),
-        _ => "Each selected feature".to_owned(),
-    };
-    page.add(html! {
-        h3 { "Along the genome" }
-        p { (scope) " stands at its position, as tall as it is important. Several at one place point to a gene." }
-        figure.scroll { (chart) }
-    });
+    Some(chart)
 }
 
 /// Sets the contigs end to end, each as long as its last site. Returns their starts and the scale.

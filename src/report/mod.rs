@@ -16,7 +16,9 @@ use std::path::Path;
 use maud::html;
 use sgimc_mutations::Locator;
 
+use crate::cv::CrossValidation;
 use crate::error::Result;
+use crate::input::Breakpoints;
 use crate::input::mutations::Catalogue;
 use crate::job::Job;
 use crate::model::{Features, Findings, Model, ModelInfo, Ranking};
@@ -35,6 +37,10 @@ pub struct ReportOptions<'a> {
     pub test: Option<(Features<'a>, &'a Entries)>,
     /// Whether the pairs that a listed row does not list are zeros. By default, as in training.
     pub missing_zero: Option<bool>,
+    /// Figures from outer folds, which take the place of those.
+    pub cross_validation: Option<&'a CrossValidation>,
+    /// For a model of MICs or zones: also measure R, I and S, as these tell them apart.
+    pub breakpoints: Option<&'a Breakpoints>,
     /// Known variants, to mark among the selected features.
     pub catalogue: Option<&'a Catalogue>,
 }

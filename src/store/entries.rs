@@ -162,6 +162,44 @@ impl Entries {
         Ok(entries)
     }
 
+    /// The entries whose row and column are `wanted`, among the same rows and columns.
+    pub(crate) fn select(&self, wanted: impl Fn(usize, u32) -> bool) -> Result<Self> {
+        let (mut offsets, mut kept) = (Array::from_slice(&[0])?, Array::new());
+        for (row, span) in self.offsets.windows(2).enumerate() {
+            let span = span[0] as usize..span[1] as usize;
+            for (entry, &column) in span.clone().zip(self.columns.read(span)) {
+                if wanted(row, column) {
+                    kept.push(entry)?;
+                }
+            }
+            offsets.push(kept.len() as u64)?;
+        }
+        fn pick<T: bytemuck::Pod>(all: &Array<T>, kept: &Array<usize>) -> Result<Array<T>> {
+            Array::collect(kept.paced_beside(0, 64).map(|&entry| all[entry]))
+        }
+        let copy =
+            |names: &Option<Names>| names.as_ref().map(|it| Names::collect(it.iter())).transpose();
+        Ok(Self {
+            offsets,
+            columns: pick(&self.columns, &kept)?,
+            values: pick(&self.values, &kept)?,
+            intervals: self.intervals.as_ref().map(|all| pick(all, &kept)).transpose()?,
+            weights: self.weights.as_ref().map(|all| pick(all, &kept)).transpose()?,
+            assay: self.assay.clone(),
+            classes: self.classes.clone(),
+            row_names: copy(&self.row_names)?,
+            column_names: copy(&self.column_names)?,
+            memory: self.memory.clone(),
+            ..*self
+        })
+    }
+
+    pub(crate) fn lists(&self, row: usize, column: u32) -> bool {
+        let span = self.offsets[row] as usize..self.offsets[row + 1] as usize;
+        self.columns.pace_jump();
+        self.columns[span].binary_search(&column).is_ok()
+    }
+
     pub(crate) fn row_count(&self) -> usize {
         self.offsets.len() - 1
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::support::project;
 
 /// From the bottom up. A module may use only those before it.
-const LAYERS: &str = "error random readable stream cluster job input store kernel objective solver metrics model findings fit simulate report";
+const LAYERS: &str = "error random readable stream cluster job input store kernel objective solver metrics model findings fit cv simulate report";
 
 fn sources(path: &Path) -> Vec<PathBuf> {
     let is_test = path.file_stem().is_some_and(|stem| stem.to_string_lossy().starts_with("test"));

@@ -44,9 +44,12 @@ pub(super) fn accuracy(
 
 fn rmse(sample: &[Sampled], loss: Loss) -> Option<f64> {
     let [mut squares, mut weights] = [0.0; 2];
-    for Sampled { entry, .. } in sample {
-        squares += f64::from(entry.weight)
-            * (loss.response(entry.score.into()) - f64::from(entry.value)).powi(2);
+    for Sampled { entry, open_end, .. } in sample {
+        let error = loss.response(entry.score.into()) - f64::from(entry.value);
+        // Any prediction beyond the limit of a censored value is right.
+        if error * f64::from(*open_end) <= 0.0 {
+            squares += f64::from(entry.weight) * error * error;
+        }
         weights += f64::from(entry.weight);
     }
     Some(f64::sqrt(squares / weights)).filter(|error| error.is_finite())

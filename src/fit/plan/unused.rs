@@ -9,11 +9,13 @@ impl Plan {
     pub fn note_unused(&self, options: &FitOptions, input: &Input) {
         let no_descent =
             SIDES.into_iter().all(|side| !self.allows_descent(input, side, self.layout));
+        // The search for findings has a use for groups too.
+        let has_groups = !input.tables.fold_groups.is_empty();
         let no_path = [
             ("--folds", options.folds.is_some()),
             ("--steps", options.steps.is_some()),
             ("--hold-out", options.hold_out.is_some()),
-            ("--fold-groups", !input.tables.fold_groups.is_empty()),
+            ("--fold-groups", options.auto_groups || (has_groups && !options.search_findings)),
             ("--rule", options.one_standard_error),
             ("--no-refit", !options.refit),
             ("--penalty", options.penalty != PenaltyKind::Group || !options.blend),

@@ -1,11 +1,10 @@
 //! Turns stores, entries and options into a plan and the solver's data.
 
 mod covariates;
-
 mod duplicates;
 mod intercepts;
 mod labels;
-
+mod outliers;
 mod scaling;
 mod statistics;
 mod tables;
@@ -104,10 +103,11 @@ impl<'a> Prepared<'a> {
         }
         announce(input, &plan);
         let (local, blocks) = input.local_rows()?;
-        let splits = Splits::deal(input, &options, &plan, &in_use)?;
         let pass = statistics::Pass { input, plan: &plan, tables: &tables, merge_duplicates };
-        Ok(Self {
-            statistics: pass.run(blocks, &in_use)?,
+        let statistics = pass.run(blocks, &in_use)?;
+        let splits = Splits::deal(input, &options, &plan, &in_use, &statistics)?;
+        let prepared = Self {
+            statistics,
             entries: intercepts::count_entries(&columns),
             scalings: scaling.and_common(),
             splits,
@@ -125,7 +125,9 @@ impl<'a> Prepared<'a> {
             covariates,
             merge_duplicates,
             format_1,
-        })
+        };
+        outliers::note_dominant_entries(&prepared)?;
+        Ok(prepared)
     }
 
     pub fn candidates(&self, side: usize) -> Option<&Candidates<'a>> {

@@ -1,11 +1,15 @@
 //! Which fold holds out each entry. A fold is a mask; no data is copied for it.
 
 use super::groups::Groups;
+use super::twins::first_twins;
+use crate::cluster::Alone;
 use crate::error::Result;
 use crate::fit::input::Input;
 use crate::fit::options::{FitOptions, HoldOut};
 use crate::fit::plan::Plan;
 use crate::fit::policy::ENOUGH;
+use crate::fit::preprocess::FeatureStatistics;
+use crate::job::Job;
 use crate::model::Question;
 use crate::objective::{COLUMNS, ROWS, SIDES};
 use crate::random::Random;
@@ -31,8 +35,10 @@ pub(in crate::fit) struct Splits {
 
 struct Dealt {
     labels: Array<u8>,
-    /// The user's group of each member, if it gave groups for this side.
+    /// The group of each member, if this side has groups.
     groups: Array<u32>,
+    /// Without groups: the first member with the same features as each, if any two are equal.
+    twins: Array<u32>,
     /// The members or groups that have entries.
     units: usize,
     count: usize,
@@ -56,21 +62,49 @@ impl Splits {
         options: &FitOptions,
         plan: &Plan,
         in_use: &[Array<u8>; 2],
+        statistics: &[Option<FeatureStatistics>; 2],
     ) -> Result<Self> {
         let (asked, seed, job) = (plan.folds, options.seed, input.job);
-        let has_groups = asked > 0 && !input.tables.fold_groups.is_empty();
-        let mut groups = has_groups.then(|| Groups::of(input, options)).transpose()?;
+        let mut groups = match input.tables.fold_groups.is_empty() {
+            _ if asked == 0 => None,
+            false => Some(Groups::of(input, options)?),
+            true if options.auto_groups => {
+                Some(Groups::of_relatives(input, options, in_use, statistics)?)
+            }
+            true => None,
+        };
+        groups
+            .iter()
+            .for_each(|groups| job.note(format!("the folds hold out {}", groups.description)));
         let mut first = groups.as_ref().map(|groups| groups.side).or(plan.held_out);
         let [rows, columns] = SIDES.map(|side| -> Result<Dealt> {
             if let Some(groups) = groups.take_if(|groups| groups.side == side) {
                 let (units, count) = (groups.filled, plan.labels.min(groups.filled));
                 let labels = groups.deal(count, seed)?;
-                return Ok(Dealt { labels, groups: groups.group_of, units, count });
+                return Ok(Dealt {
+                    labels,
+                    groups: groups.group_of,
+                    twins: Array::new(),
+                    units,
+                    count,
+                });
             }
             let units = in_use[side].paced().filter(|&&used| used != 0).count();
             let count = plan.labels.min(units);
             let labels = like_cards(&in_use[side], count, Random::new(seed, 1 + side as u64))?;
-            Ok(Dealt { labels, groups: Array::new(), units, count })
+            let mut dealt =
+                Dealt { labels, groups: Array::new(), twins: Array::new(), units, count };
+            if let Some(all) = statistics[side]
+                .as_ref()
+                .filter(|_| plan.blend && options.hold_out != Some(HoldOut::Entries))
+            {
+                // Only the rows are shared between ranks.
+                let cluster = if side == ROWS { job.cluster() } else { &Alone };
+                if let Some(twins) = first_twins(&all.candidates, &in_use[side], cluster)? {
+                    dealt.join(twins, side, job);
+                }
+            }
+            Ok(dealt)
         });
         let sides = [rows?, columns?];
         let has_features = |side: usize| input.stores[side].is_some();
@@ -135,6 +169,24 @@ impl Splits {
         SIDES.into_iter().all(|side| self.judges_new[side] || !question.is_new(side))
     }
 
+    /// The group of each member, if the side has groups.
+    pub fn groups(&self, side: usize) -> Option<&Array<u32>> {
+        Some(&self.sides[side].groups).filter(|groups| !groups.is_empty())
+    }
+
+    /// The side that the groups or the plan would hold out, even where it has too few members to judge.
+    pub fn first_choice(&self, plan: &Plan) -> [bool; 2] {
+        let grouped = SIDES.into_iter().find(|&side| self.groups(side).is_some());
+        let side = grouped.or(plan.held_out).filter(|&side| self.units(side) >= 2);
+        SIDES.map(|each| Some(each) == side)
+    }
+
+    /// The independent unit of a member: its group, its first twin, or itself.
+    pub fn unit(&self, side: usize, member: u32) -> u32 {
+        let Dealt { groups, twins, .. } = &self.sides[side];
+        groups.get(member as usize).or(twins.get(member as usize)).copied().unwrap_or(member)
+    }
+
     /// The members or groups of a side that have entries.
     pub fn units(&self, side: usize) -> usize {
         self.sides[side].units
@@ -142,6 +194,31 @@ impl Splits {
 }
 
 impl Dealt {
+    /// Gives each member the fold of its first twin, unless that would leave a fold empty.
+    fn join(&mut self, twins: Array<u32>, side: usize, job: &Job) {
+        let mut is_filled = vec![false; self.count];
+        for &first in twins.paced() {
+            is_filled
+                .get_mut(usize::from(self.labels.look_up(first as usize)))
+                .into_iter()
+                .for_each(|it| *it = true);
+        }
+        if is_filled.contains(&false) {
+            return;
+        }
+        let mut repeats = 0;
+        for (member, &first) in twins.paced().enumerate().filter(|it| it.0 != *it.1 as usize) {
+            self.labels[member] = self.labels.look_up(first as usize);
+            repeats += 1;
+        }
+        job.note(format!(
+            "{repeats} of the {} {} have the same features as an earlier one, and the folds hold such out together",
+            self.units, NOUNS[side]
+        ));
+        self.units -= repeats;
+        self.twins = twins;
+    }
+
     fn noun(&self, side: usize) -> &'static str {
         if self.groups.is_empty() { NOUNS[side] } else { "groups" }
     }
@@ -188,9 +265,7 @@ impl<'a> Folds<'a> {
 
     /// The independent unit of a member of that side.
     pub fn unit(&self, member: u32) -> u32 {
-        let groups = &self.splits.sides[self.unit_side()].groups;
-        let applies = self.hides != [false; 2] && !groups.is_empty();
-        if applies { groups[member as usize] } else { member }
+        if self.hides == [false; 2] { member } else { self.splits.unit(self.unit_side(), member) }
     }
 
     /// What is held out, in a word.

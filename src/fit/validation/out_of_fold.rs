@@ -24,7 +24,16 @@ use crate::stream::{Array, pace};
 #[repr(C)]
 pub(in crate::fit) struct Sampled {
     pub entry: HeldOut,
-    pub fold: u32,
+    pub fold: u16,
+    /// −1 if its value is censored below, and 1 if above.
+    pub open_end: i16,
+}
+
+impl Sampled {
+    pub fn new(entry: HeldOut, fold: u8, [lower, upper]: [f32; 2]) -> Self {
+        let open_end = i16::from(upper.is_infinite()) - i16::from(lower.is_infinite());
+        Self { entry, fold: fold.into(), open_end }
+    }
 }
 
 /// What a term adds to the baseline's score of each pair, by a fold that did not see the pair.
@@ -245,8 +254,12 @@ impl<'a> OutOfFold<'a> {
                 let pair = &self.pairs.list[entry];
                 let (column, value, score) = (pair.at[COLUMNS], pair.value, scores[entry]);
                 let weight = pair.weight * self.pairs.mean_weight as f32;
-                let fold = folds.of_pair(pair.at[ROWS], column)[0].into();
-                Sampled { entry: HeldOut { column, value, score, weight }, fold }
+                let fold = folds.of_pair(pair.at[ROWS], column)[0];
+                Sampled::new(
+                    HeldOut { column, value, score, weight },
+                    fold,
+                    pair.target([0.0, 1.0]),
+                )
             }));
         };
         let (stride, mut sample) =
@@ -258,10 +271,8 @@ impl<'a> OutOfFold<'a> {
                 let (column, value) = (rankings.columns[at], f32::from(rankings.wanted[at]));
                 let weight =
                     if value > 0.0 { 1.0 } else { rankings.unwanted_weight * stride as f32 };
-                sample.push(Sampled {
-                    entry: HeldOut { column, value, score: scores[at], weight },
-                    fold: list.fold,
-                })?;
+                let entry = HeldOut { column, value, score: scores[at], weight };
+                sample.push(Sampled::new(entry, list.fold as u8, [value; 2]))?;
             }
         }
         Ok(sample)

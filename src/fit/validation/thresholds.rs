@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::out_of_fold::Sampled;
 use crate::error::Result;
 use crate::fit::input::some_of;
-use crate::fit::policy::{LEAST_OF_A_CLASS, LEAST_TO_SHARE};
+use crate::fit::policy::{LEAST_OF_A_CLASS, LEAST_TO_SHARE, STANDS_OUT};
 use crate::job::Job;
 use crate::metrics::{Meter, Metric, Observation};
 use crate::model::{HeldOut, Model};
@@ -55,15 +55,14 @@ pub(in crate::fit) fn inherit(
 pub(in crate::fit) fn fold_auc(
     folds: usize,
     job: &Job,
-    sample: &[(HeldOut, u8)],
+    sample: &[Sampled],
     columns: &Names,
 ) -> Result<Vec<Option<f64>>> {
     let (mut lacking, mut names) = (0, BTreeSet::new());
     let mut of_fold = |fold: u8| {
         let mut meter = Meter::new(Names::collect(columns.iter())?, Metric::family(true, false))?;
-        for (HeldOut { column, value, score, weight }, _) in
-            sample.iter().copied().filter(|pair| pair.1 == fold)
-        {
+        for sampled in sample.iter().filter(|it| it.fold == u16::from(fold)) {
+            let HeldOut { column, value, score, weight } = sampled.entry;
             meter.add(&Observation {
                 column,
                 score,
@@ -72,6 +71,7 @@ pub(in crate::fit) fn fold_auc(
                 predicted: 0.0,
                 positive: value > 0.0,
                 called: false,
+                categories: None,
             })?;
         }
         let evaluation = meter.finish(&mut |_, _, _| {}, job)?;
@@ -107,7 +107,8 @@ struct Cut {
 /// weights of the right calls, of all calls and of all positives.
 ///
 /// Chance could put that cut in the thick of a class. So it may move by one standard error towards
-/// even odds: to those if it reaches them, and else to the widest gap on the way.
+/// even odds: to those if it reaches them, and else to the widest gap on the way. F1 also rewards
+/// calling everything, so a cut must pick out positives far beyond chance, and spare most negatives.
 fn best_cut(
     entries: &[HeldOut],
     least: usize,
@@ -121,7 +122,21 @@ fn best_cut(
     let all_positive: f64 = entries.iter().map(|entry| f64::from(entry.weight * entry.value)).sum();
     let merit = |[right, wrong]: [f64; 2]| merit(right, right + wrong, all_positive);
     let cuts = cuts(entries);
-    let best = cuts.iter().max_by(|a, b| merit(a.weights).total_cmp(&merit(b.weights)))?;
+    let all: f64 = entries.iter().map(|entry| f64::from(entry.weight)).sum();
+    let is_telling = |cut: &&Cut| {
+        let ([right, wrong], rate) = (cut.weights, all_positive / all);
+        let variance =
+            (cut.squares[0] + cut.squares[1]) * rate * (1.0 - rate) * (1.0 - (right + wrong) / all);
+        // Half an entry less allows for a count that chance makes small and skewed.
+        let excess = right - rate * (right + wrong) - all / entries.len() as f64 / 2.0;
+        excess > f64::from(STANDS_OUT) * variance.sqrt()
+            && (2.0 * wrong <= all - all_positive || cut.threshold >= even_odds)
+    };
+    let Some(best) =
+        cuts.iter().filter(is_telling).max_by(|a, b| merit(a.weights).total_cmp(&merit(b.weights)))
+    else {
+        return Some(even_odds);
+    };
     // Only the entries between two cuts tell them apart, each by the merit's slope for its class.
     let is_as_good = |cut: &Cut| {
         let step = 1e-3 * all_positive;
@@ -215,6 +230,24 @@ mod tests {
         };
         let threshold = thresholds(&(0..2000).map(entry).collect::<Vec<_>>(), 1, 0.0).unwrap().0[0];
         assert!(threshold > -2.1, "{threshold}");
+    }
+
+    #[test]
+    fn scores_that_say_nothing_of_a_rare_class_leave_even_odds() {
+        let kept = (0..100).filter(|&seed| {
+            let mut random = crate::random::Random::new(seed, 0);
+            let entry = |at: usize| HeldOut {
+                column: 0,
+                value: f32::from(random.below(60) == 0),
+                score: -4.0 - at as f32 / 1e4,
+                weight: 1.0,
+            };
+            let threshold =
+                thresholds(&(0..1500).map(entry).collect::<Vec<_>>(), 1, 0.0).unwrap().0[0];
+            assert!(threshold > -4.08, "{threshold} calls most rows");
+            threshold == 0.0
+        });
+        assert!(kept.count() >= 90);
     }
 
     #[test]

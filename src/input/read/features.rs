@@ -123,7 +123,12 @@ impl TableReader {
             out.tally.broken.fetch_add(1, Relaxed);
             hit.is_broken = false;
         }
-        hit.features(with_pools).iter().try_for_each(|feature| out.push(Key::Text(feature), value))
+        self.plan
+            .shape
+            .encoder
+            .of_hit(&hit)
+            .iter()
+            .try_for_each(|feature| out.push(Key::Text(feature), value))
     }
 
     fn wide(

@@ -21,6 +21,7 @@ mod table;
 
 pub(crate) use all_rows::with_all_rows;
 pub use breakpoints::Breakpoints;
+pub(crate) use breakpoints::Limits;
 pub(crate) use entry_files::{EntryFiles, for_each_pair};
 pub use options::ReadOptions;
 pub use pairs::read_pairs;

@@ -118,7 +118,7 @@ impl Reader for TableReader {
                 options.encoding.add(&kept.encoding, None);
             }
             None => {
-                options.encoding.add(&self.plan.shape.encoder.encoding, self.plan.reading.as_ref())
+                options.encoding.add(&self.plan.shape.encoder.learnt(), self.plan.reading.as_ref())
             }
         }
     }

@@ -5,7 +5,7 @@ use super::evidence::Evidence;
 use super::notes::as_reports;
 use super::shape::Shape;
 use crate::error::{Error, Result};
-use crate::input::values::{Layout, TableOptions};
+use crate::input::values::{Kind, Layout, TableOptions};
 
 const MOST_OFFERS: usize = 8;
 /// A choice of rows may leave the layout open, and that the values.
@@ -60,10 +60,19 @@ pub(super) fn settle(
     decide: &dyn Fn(&TableOptions) -> Result<Verdict>,
 ) -> Result<Shape> {
     let given = evidence.ask.options;
+    // Names beside categories give the same covariates, whether they are read as long or as wide.
+    let is_one_covariate = given.flag_prefix.as_deref() == Some("covariates-")
+        && evidence.names.len() == 2
+        && evidence.kind(1) == Kind::Text;
     let (mut waiting, mut lines, mut failure) = (vec![(given.clone(), 0)], Vec::new(), None);
     while let Some((options, depth)) = waiting.pop().filter(|_| lines.len() < MOST_OFFERS) {
         match decide(&options) {
             Ok(Verdict::Read(shape)) if depth == 0 => return Ok(shape),
+            Ok(Verdict::Read(shape))
+                if is_one_covariate && options.layout == Some(Layout::Wide) =>
+            {
+                return Ok(shape);
+            }
             Ok(Verdict::Read(shape)) => {
                 let reading = shape.summary(evidence.names);
                 let line = format!("\n  - {reading}: {}", new_flags(evidence, &options));

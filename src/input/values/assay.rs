@@ -63,6 +63,8 @@ pub(crate) struct Series {
 }
 
 const MOST_STEPS: usize = 64;
+/// In log2, how far two spellings of one step can lie apart.
+const SAME_STEP: f32 = 0.11;
 
 impl Series {
     pub const UNKNOWN: &Self = &Self { steps: Vec::new(), open: [false; 2] };
@@ -70,6 +72,12 @@ impl Series {
     pub fn add(&mut self, sign: Sign, number: f32) {
         // `<1` is `<=0.5`, and `>=16` is `>8`.
         let step = if matches!(sign, Sign::Below | Sign::AtLeast) { number / 2.0 } else { number };
+        // 0.12 and 0.125 are one dilution. The longer spelling stays, whichever came first.
+        let same = self.steps.iter_mut().find(|known| (**known / step).log2().abs() < SAME_STEP);
+        let step = same.map_or(step, |known| {
+            *known = known.max(step);
+            *known
+        });
         if let Err(place) = self.steps.binary_search_by(|known| known.total_cmp(&step)) {
             self.open[0] &= place > 0;
             self.open[1] &= place < self.steps.len();

@@ -4,10 +4,11 @@
 //! can follow the solutions as a [`Tracked`] number.
 
 use bytemuck::{Pod, Zeroable};
+use nalgebra::DMatrix;
 
 use super::response::{STEPS, Steps};
 use crate::error::Result;
-use crate::kernel::Dense;
+use crate::kernel::{Dense, eigen};
 use crate::solver::settings::{RIDGE_RATIO, RIDGE_RESIDUAL, STRONGEST_RIDGE};
 
 pub(crate) struct Lanczos {
@@ -25,6 +26,8 @@ struct System {
     coupling: f64,
     pivots: [f64; STEPS],
     rights: [f64; STEPS],
+    /// Each diagonal element so far, with its coupling to the one before.
+    elements: Vec<[f64; 2]>,
 }
 
 /// How one iteration moves the solutions of a lane.
@@ -95,6 +98,7 @@ impl Lanczos {
             coupling: 0.0,
             pivots: [f64::INFINITY; STEPS],
             rights: [f64::NAN; STEPS],
+            elements: Vec::new(),
         };
         let systems = lengths.iter().zip(even).map(system).collect();
         Ok(Self { before: right.zeroed_like()?, vector: right, systems })
@@ -122,6 +126,21 @@ impl Lanczos {
         systems.map(|(lane, system)| system.advance(diagonals[lane], lengths[lane])).collect()
     }
 
+    /// Gauss's rule for a lane: pairs (θ, w) such that b' f(A) b is about |b|² Σ w f(θ).
+    pub fn spectrum(&self, lane: usize) -> Vec<[f64; 2]> {
+        let elements = &self.systems[lane].elements;
+        let element = |row: usize, column: usize| match row.abs_diff(column) {
+            offset @ (0 | 1) => elements[row.max(column)][offset],
+            _ => 0.0,
+        };
+        let (values, vectors) = eigen(DMatrix::from_fn(elements.len(), elements.len(), element));
+        values
+            .iter()
+            .zip(vectors.row(0).iter())
+            .map(|(&value, first)| [value, first * first])
+            .collect()
+    }
+
     /// Whether a lane's solution at this step is close enough.
     pub fn has_converged(&self, lane: usize, step: usize) -> bool {
         let system = &self.systems[lane];
@@ -133,6 +152,7 @@ impl Lanczos {
 impl System {
     fn advance(&mut self, diagonal: f64, next_coupling: f64) -> Move {
         let mut by = Move::default();
+        self.elements.push([diagonal, self.coupling]);
         for step in 1..STEPS {
             let (ridge, ratio) = (self.ridges[step], self.coupling / self.pivots[step]);
             let is_first = self.rights[step].is_nan();

@@ -219,10 +219,12 @@ impl TermFit<'_> {
                         let (p, q) = (p.look_up(row), q.look_up(column as usize));
                         let score = p.iter().zip(q).map(|(p, q)| p * q).sum();
                         let value = prepared.labels.shown(prepared.input.entries, entry);
-                        sample.push(Sampled {
-                            entry: HeldOut { column, value, score, weight },
-                            fold: fold.into(),
-                        })
+                        let bounds = prepared.labels.label(prepared.input.entries, entry).bounds;
+                        sample.push(Sampled::new(
+                            HeldOut { column, value, score, weight },
+                            fold,
+                            bounds,
+                        ))
                     },
                 )?;
             }

@@ -5,8 +5,8 @@ mod learn;
 mod means;
 
 use std::collections::BTreeMap;
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, PoisonError};
 
 pub(crate) use codes::Seen;
 pub(super) use learn::{is_one_for_each_row, is_prescribed, learn};
@@ -18,6 +18,8 @@ use crate::input::values::spelling::plain;
 use crate::input::values::{Fill, Hit, Reading, Tally};
 
 const MOST_READINGS: usize = 16;
+/// The classes of more genes than this would swell every store and model.
+const MOST_GENES: usize = 20_000;
 
 /// The rules for the columns of a table, by name. Stores and models keep them for new input.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -30,6 +32,9 @@ pub(crate) struct Encoding {
     pub readings: Vec<Reading>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub pools_hits: bool,
+    /// In reports of hits, the drug classes of each gene that was met.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub hit_classes: BTreeMap<String, String>,
     /// `--variants` or `--min-maf` left some columns out.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub lost_markers: bool,
@@ -44,13 +49,17 @@ impl Encoding {
         fill: None,
         readings: Vec::new(),
         pools_hits: false,
+        hit_classes: BTreeMap::new(),
         lost_markers: false,
         is_final: false,
     };
 
     pub fn is_empty(&self) -> bool {
         let has_flags = self.fill.is_some() || self.pools_hits || self.lost_markers;
-        self.rules.is_empty() && self.readings.is_empty() && !has_flags
+        self.rules.is_empty()
+            && self.hit_classes.is_empty()
+            && self.readings.is_empty()
+            && !has_flags
     }
 
     /// Adds the rules of another table of the same input.
@@ -63,6 +72,7 @@ impl Encoding {
         self.rules.extend(other.rules.clone());
         self.fill = other.fill.or(self.fill);
         self.pools_hits |= other.pools_hits;
+        self.hit_classes.extend(other.hit_classes.clone());
         self.lost_markers |= other.lost_markers;
     }
 
@@ -158,11 +168,29 @@ pub(crate) struct Encoder {
     missing: Vec<String>,
     /// By column, for those that are watched for codes.
     seen: Mutex<Vec<Option<Seen>>>,
+    hit_classes: Mutex<BTreeMap<String, String>>,
     /// How the flags of this input start.
     pub flags: String,
 }
 
 impl Encoder {
+    /// The features of a hit, whose classes are remembered.
+    pub fn of_hit(&self, hit: &Hit) -> Vec<String> {
+        let mut met = self.hit_classes.lock().unwrap_or_else(PoisonError::into_inner);
+        // Where lines disagree, the order in which threads come must not decide.
+        if met.get(hit.name).is_none_or(|classes| classes.as_str() < hit.classes) {
+            met.insert(hit.name.to_owned(), hit.classes.to_owned());
+        }
+        hit.features(self.encoding.pools_hits)
+    }
+
+    /// The rules, with what reading has added to them.
+    pub fn learnt(&self) -> Encoding {
+        let met = self.hit_classes.lock().unwrap_or_else(PoisonError::into_inner);
+        let hit_classes = if met.len() <= MOST_GENES { met.clone() } else { BTreeMap::new() };
+        Encoding { hit_classes, ..self.encoding.clone() }
+    }
+
     /// Whether a column gives features that are named by its cells.
     #[inline]
     pub fn is_text(&self, column: usize) -> bool {
@@ -265,8 +293,7 @@ impl Encoder {
             Some(Rule::Hits { separator, class }) => {
                 let cell = plain(cell);
                 let items = items(&cell, *separator).filter(|item| !is_gap(item, &self.missing));
-                let mut features = items
-                    .flat_map(|item| Hit::of_item(item, class).features(self.encoding.pools_hits));
+                let mut features = items.flat_map(|item| self.of_hit(&Hit::of_item(item, class)));
                 features.try_for_each(|feature| give(&feature, 1.0))
             }
             Some(Rule::Digits { prefix }) => {

@@ -1,0 +1,190 @@
+//! Ward's clustering of a few thousand points, by chains of nearest neighbours.
+
+use std::ops::RangeInclusive;
+
+use crate::error::Result;
+use crate::job::Job;
+use crate::kernel::LANE;
+use crate::random::Random;
+
+/// So many points stand for all in a median.
+const QUERIES: usize = 255;
+
+/// Points whose dimension is a multiple of [`LANE`].
+#[derive(Clone)]
+pub(super) struct Points {
+    values: Vec<f32>,
+    width: usize,
+}
+
+fn squared_distance(left: &[f32], right: &[f32]) -> f32 {
+    let mut sums = [0.0; LANE];
+    for (left, right) in left.as_chunks::<LANE>().0.iter().zip(right.as_chunks::<LANE>().0) {
+        for at in 0..LANE {
+            sums[at] += (left[at] - right[at]).powi(2);
+        }
+    }
+    for half in [8, 4, 2, 1] {
+        (0..half).for_each(|at| sums[at] += sums[at + half]);
+    }
+    sums[0]
+}
+
+impl Points {
+    pub fn new(width: usize) -> Self {
+        Self { values: Vec::new(), width }
+    }
+
+    pub fn push(&mut self, point: &[f32]) {
+        self.values.extend_from_slice(point);
+    }
+
+    pub fn len(&self) -> usize {
+        self.values.len() / self.width
+    }
+
+    fn get(&self, at: usize) -> &[f32] {
+        &self.values[at * self.width..][..self.width]
+    }
+
+    fn distances(&self, from: &[f32]) -> impl Iterator<Item = f32> {
+        self.values.chunks_exact(self.width).map(move |point| squared_distance(point, from))
+    }
+
+    pub fn nearest(&self, to: &[f32]) -> usize {
+        self.distances(to).enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |it| it.0)
+    }
+
+    /// The mean of the points with each label.
+    pub fn centres(&self, labels: &[u32]) -> Self {
+        let mut sizes = vec![0.0; labels.iter().max().map_or(0, |&last| last as usize + 1)];
+        let mut values = vec![0.0; sizes.len() * self.width];
+        for (at, &label) in labels.iter().enumerate() {
+            sizes[label as usize] += 1.0;
+            let centre = &mut values[label as usize * self.width..];
+            for (mean, value) in centre.iter_mut().zip(self.get(at)) {
+                *mean += (value - *mean) / sizes[label as usize];
+            }
+        }
+        Self { values, width: self.width }
+    }
+
+    /// The median squared distance from a point to the nearest that differs from it.
+    pub fn typical_gap(&self) -> f32 {
+        let gap = |at| self.distances(self.get(at)).filter(|&it| it > 0.0).fold(f32::MAX, f32::min);
+        let mut gaps = Vec::from_iter((0..self.len().min(QUERIES)).map(gap));
+        gaps.sort_by(f32::total_cmp);
+        gaps.get(gaps.len() / 2).copied().unwrap_or(f32::MAX)
+    }
+
+    /// Each coordinate in an order of its own, which keeps its spread and breaks up all clusters.
+    pub fn shuffled(&self) -> Self {
+        let (mut shuffled, mut random) = (self.clone(), Random::new(0, 0));
+        for at in 0..self.values.len() {
+            let other = random.below(at / self.width + 1) * self.width + at % self.width;
+            shuffled.values.swap(at, other);
+        }
+        shuffled
+    }
+}
+
+/// Merges in order of their cost, each with a point of either side.
+pub(super) struct Dendrogram {
+    merges: Vec<(f32, [usize; 2])>,
+}
+
+impl Dendrogram {
+    pub fn of(points: &Points, job: &Job) -> Result<Self> {
+        // A cluster takes the place of one of its points.
+        let (mut centres, mut sizes) = (points.clone(), vec![1.0f32; points.len()]);
+        let mut open = Vec::from_iter(0..points.len());
+        let (mut chain, mut merges) = (Vec::<usize>::new(), Vec::new());
+        while open.len() > 1 {
+            job.check()?;
+            let last = chain.pop().unwrap_or(open[0]);
+            let cost = |other: usize| {
+                let weight = sizes[last] * sizes[other] / (sizes[last] + sizes[other]);
+                weight * squared_distance(centres.get(last), centres.get(other))
+            };
+            let others = open.iter().filter(|&&other| other != last);
+            // Ties go to the link before, or the chain could run in a circle.
+            let costs = chain.last().into_iter().chain(others).map(|&other| (cost(other), other));
+            let Some((least, other)) = costs.min_by(|a, b| a.0.total_cmp(&b.0)) else { break };
+            // Only rounding can lead back to an earlier link.
+            let Some(link) = chain.iter().rposition(|&it| it == other) else {
+                chain.extend([last, other]);
+                continue;
+            };
+            chain.truncate(link);
+            sizes[last] += sizes[other];
+            for at in 0..centres.width {
+                let step = centres.get(other)[at] - centres.get(last)[at];
+                centres.values[last * centres.width + at] += step * sizes[other] / sizes[last];
+            }
+            open.retain(|&it| it != other);
+            merges.push((least, [last, other]));
+        }
+        merges.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Ok(Self { merges })
+    }
+
+    /// How many different points there are.
+    pub fn distinct(&self) -> usize {
+        1 + self.merges.iter().filter(|merge| merge.0 > 0.0).count()
+    }
+
+    /// The number of clusters after which the cost of a merge leaps most.
+    pub fn clearest_cut(&self, counts: RangeInclusive<usize>) -> usize {
+        let cost = |count: usize| self.merges[self.merges.len() + 1 - count].0;
+        let leap = |&count: &usize| cost(count) / cost(count + 1);
+        let possible = counts.filter(|count| (2..self.distinct()).contains(count));
+        possible.max_by(|a, b| leap(a).total_cmp(&leap(b))).unwrap_or(self.distinct())
+    }
+
+    /// The label of each point, from zero, among so many clusters.
+    pub fn cut(&self, count: usize) -> Vec<u32> {
+        let points = self.merges.len() + 1;
+        let mut leaders = Vec::from_iter(0..points);
+        let root = |leaders: &[usize], mut point: usize| {
+            while leaders[point] != point {
+                point = leaders[point];
+            }
+            point
+        };
+        for (_, pair) in &self.merges[..points - count] {
+            let [first, second] = pair.map(|point| root(&leaders, point));
+            leaders[first.max(second)] = first.min(second);
+        }
+        let (mut labels, mut next) = (vec![0; points], 0);
+        for point in 0..points {
+            // A leader comes before those that it leads.
+            labels[point] = if leaders[point] == point { next } else { labels[leaders[point]] };
+            next += u32::from(leaders[point] == point);
+        }
+        labels
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::job::Resources;
+
+    #[test]
+    fn families_are_found_and_counted_and_strangers_have_no_close_relatives() {
+        let (mut random, job) = (Random::new(1, 0), Job::new(&Resources::default()).unwrap());
+        let mut draw = || Vec::from_iter((0..LANE).map(|_| random.normal() as f32));
+        let (parents, mut points, mut strangers) =
+            (Vec::from_iter((0..13).map(|_| draw())), Points::new(LANE), Points::new(LANE));
+        for child in 0..260 {
+            let own = parents[child % 13].iter().zip(draw()).map(|(it, own)| it + 0.3 * own);
+            points.push(&Vec::from_iter(own));
+            strangers.push(&draw());
+        }
+        let tree = Dendrogram::of(&points, &job).unwrap();
+        assert_eq!(tree.clearest_cut(5..=40), 13);
+        assert_eq!(tree.cut(13), Vec::from_iter((0..260).map(|child| child % 13)));
+        let closeness = |it: &Points| it.shuffled().typical_gap() / it.typical_gap();
+        assert!(closeness(&points) > 4.0 && closeness(&strangers) < 1.2);
+    }
+}
