@@ -3,20 +3,19 @@
 use bytemuck::{Pod, Zeroable, cast_slice};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::ward::{Dendrogram, Points};
+use super::dendrogram::{Dendrogram, Linkage, Points};
 use crate::error::Result;
 use crate::job::Job;
-use crate::random::mix;
 use crate::solver::regression::{Components, Regressors};
 use crate::stream::{Array, Sorter};
 
 /// The parent of a cluster that has none.
 pub(super) const NONE: u32 = u32::MAX;
-/// Rows are compared in so many principal components, and the tree is grown on so many rows.
+/// Rows are compared in so many principal components, and the tree is grown on so many different rows.
 const DIMENSIONS: usize = 64;
 const SAMPLE: usize = 4096;
 /// The tree is cut into so many clusters, as far as those hold two rows on average.
-const CUTS: [usize; 6] = [729, 243, 81, 27, 9, 3];
+const CUTS: [usize; 5] = [729, 243, 81, 27, 9];
 /// Fewer groups could not be dealt into even folds.
 const LEAST_GROUPS: usize = 10;
 
@@ -43,27 +42,26 @@ pub(crate) struct Clusters {
 pub(crate) struct Kinship {
     components: Components,
     sample: Points,
-    tree: Dendrogram,
 }
 
 impl Kinship {
     /// How often that reads the features.
     pub const PASSES: f64 = 8.0;
 
-    pub fn of(x: &Regressors, in_use: &[u8], job: &Job) -> Result<Self> {
+    pub fn of(x: &Regressors, in_use: &[u8]) -> Result<Self> {
         let components = Components::of(x, in_use, DIMENSIONS, true, 0)?;
         let (mut order, mut sample) = (Sorter::new(), Points::new(components.vectors.width));
         for row in (0..in_use.len()).filter(|&row| in_use[row] != 0) {
-            order.push([mix(row as u64), row as u64])?;
+            order.push([xxh3_64(cast_slice(components.vectors.look_up(row))), row as u64])?;
         }
-        order.drain(|[_, row]| {
-            if sample.len() < SAMPLE {
+        let mut last = None;
+        order.drain(|[hash, row]| {
+            if sample.len() < SAMPLE && last.replace(hash) != Some(hash) {
                 sample.push(components.vectors.look_up(row as usize));
             }
             Ok(())
         })?;
-        let tree = Dendrogram::of(&sample, job)?;
-        Ok(Self { components, sample, tree })
+        Ok(Self { components, sample })
     }
 
     /// Whether most rows lie far closer to another than they would by chance.
@@ -73,9 +71,10 @@ impl Kinship {
 
     /// A group for each row, where the tree has its clearest gap among a number that suits folds.
     pub fn groups(&self, in_use: &[u8], job: &Job) -> Result<Array<u32>> {
+        let tree = Dendrogram::of(&self.sample, Linkage::Ward, job)?;
         let most = 2 * self.sample.len().isqrt();
-        let count = self.tree.clearest_cut(most.min(LEAST_GROUPS)..=most);
-        self.nearest(&self.tree.cut(count), in_use, job)
+        let count = tree.clearest_cut(most.min(LEAST_GROUPS)..=most);
+        self.nearest(&tree.cut(count), in_use, job)
     }
 
     /// The cluster with the nearest centre, for each row in use. `labels` are those of the sample.
@@ -90,10 +89,10 @@ impl Kinship {
 
     /// Identical rows at the finest level, and then the cuts of the tree.
     pub fn clusters(&self, in_use: &[u8], job: &Job) -> Result<Clusters> {
-        let most = (self.sample.len() / 2).min(self.tree.distinct() - 1);
-        let first = std::env::var("FIRST").map_or(9, |it| it.parse().unwrap());
-        let counts = CUTS.into_iter().filter(|&count| count <= most && count >= first);
-        let cuts = Vec::from_iter(counts.map(|count| (count as u32, self.tree.cut(count))));
+        let tree = Dendrogram::of(&self.sample, Linkage::Average, job)?;
+        let most = (self.sample.len() / 2).min(tree.distinct() - 1);
+        let counts = CUTS.into_iter().filter(|&count| count <= most);
+        let cuts = Vec::from_iter(counts.map(|count| (count as u32, tree.cut(count))));
         let mut clusters = Clusters { levels: 1 + cuts.len(), ..Clusters::default() };
         let twins = self.identical_rows(in_use)?;
         let mut start = twins.last().map_or(0, |last| last[0] + 1);

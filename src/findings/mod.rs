@@ -9,6 +9,7 @@ mod categories;
 mod clusters;
 mod column;
 mod contest;
+mod dendrogram;
 mod estimates;
 mod marginal;
 mod noise;
@@ -23,7 +24,6 @@ mod sets;
 mod tests;
 mod variance;
 mod visit;
-mod ward;
 
 pub(crate) use categories::Categories;
 pub(crate) use clusters::{Clusters, Kinship};

@@ -1,6 +1,6 @@
 //! Measures a regression's noise, and how much of it relatives share, beside its leads.
 
-use super::policy::RELATEDNESS_GAIN;
+use super::policy::{RELATEDNESS_GAIN, VARIANCE_MARGIN};
 use super::regression::{Fit, Point, Position, Regression};
 use crate::error::Result;
 use crate::objective::{Loss, log_likelihood};
@@ -34,7 +34,7 @@ impl Regression<'_> {
             (squares * weight / (curvature * curvature)).clamp(1e-60, 1e60);
         self.scales.dispersion = self.dispersion(&point, 1.0)?;
         self.scales.least_dispersion = LEAST_NOISE * self.scales.dispersion;
-        self.fit(point.position())
+        self.fit(&point.position)
     }
 
     /// Gives the interval loss the scale that is likeliest for this column.
@@ -85,7 +85,7 @@ impl Regression<'_> {
             let point = self.evaluate(fit.position)?;
             let mut freedom = 0.0;
             if !self.scales.ratios.is_empty() {
-                let (clusters, at) = (&self.column.clusters, &point.position().coefficients);
+                let (clusters, at) = (&self.column.clusters, &point.position.coefficients);
                 let dispersion = self.scales.dispersion;
                 let scores =
                     fit.marginal.level_scores(clusters, at, &fit.covariance, dispersion)?;
@@ -93,9 +93,12 @@ impl Regression<'_> {
             }
             let (before, had_clusters) = (self.scales.dispersion, !self.scales.ratios.is_empty());
             self.scales.dispersion = self.dispersion(&point, leads + freedom)?;
-            let (moved, is_related) = self.improve_ratios(&point, &mut ratios)?;
+            let (moved, is_related) = match self.scales.allows_relatives {
+                true => self.improve_ratios(&point, &mut ratios)?,
+                false => (false, false),
+            };
             self.scales.ratios = if is_related { ratios.clone() } else { Vec::new() };
-            fit = self.fit(point.position())?;
+            fit = self.fit(&point.position)?;
             let is_steady = (self.scales.dispersion / before - 1.0).abs() < SETTLED && !moved;
             if is_steady || !(is_related || had_clusters) {
                 break;
@@ -110,6 +113,8 @@ impl Regression<'_> {
         let (clusters, dispersion) = (&self.column.clusters, self.scales.dispersion);
         self.near(point, |expansion| {
             let most = MOST_RATIO * self.column.count / expansion.quadratic.hessian[(0, 0)];
+            let margin = if clusters.are_given { 1.0 } else { VARIANCE_MARGIN };
+            ratios.iter_mut().for_each(|ratio| *ratio /= margin);
             let (mut fit, mut moved) = (self.solve(expansion, ratios)?, false);
             for _ in 0..ROUNDS {
                 let at = &fit.position.coefficients;
@@ -130,6 +135,7 @@ impl Regression<'_> {
                 ratios.copy_from_slice(&trial);
                 (fit, moved) = (self.solve(expansion, ratios)?, true);
             }
+            ratios.iter_mut().for_each(|ratio| *ratio *= margin);
             Ok((moved, fit.evidence > self.solve(expansion, &[])?.evidence + RELATEDNESS_GAIN))
         })
     }
@@ -157,7 +163,7 @@ impl Regression<'_> {
             Loss::Huber(_) => {
                 let shift = 0.2 * (squares * rows).sqrt() / curvature;
                 let slope = |shift: f64| -> Result<f64> {
-                    let mut moved = point.position().try_clone()?;
+                    let mut moved = point.position.try_clone()?;
                     moved.coefficients[0] += shift;
                     Ok(self.evaluate(moved)?.gradient[0])
                 };

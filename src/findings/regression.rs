@@ -31,7 +31,7 @@ pub(super) struct Position {
 
 /// The loss and its derivatives at a position.
 pub(super) struct Point {
-    position: Position,
+    pub position: Position,
     loss: f64,
     pub gradient: DVector<f64>,
     pub scores: Array<f32>,
@@ -58,6 +58,8 @@ pub(super) struct Scales {
     pub prior_variance: f64,
     /// For each level of clusters, its variance over the dispersion. Empty if they have no effects.
     pub ratios: Vec<f64>,
+    /// Whether measuring the noise may give them any.
+    pub allows_relatives: bool,
 }
 
 pub(super) struct Regression<'a> {
@@ -69,12 +71,6 @@ pub(super) struct Regression<'a> {
     /// Under the squared loss, the loss itself, which [`Regression::set`] keeps up to date.
     exact: Option<Expansion>,
     pub scales: Scales,
-}
-
-impl Point {
-    pub fn position(&self) -> &Position {
-        &self.position
-    }
 }
 
 impl Position {
@@ -117,8 +113,14 @@ impl<'a> Regression<'a> {
             entries.paced().for_each(|&entry| design.look_up_mut(entry as usize)[at] = 1.0);
         }
         let ratios = Vec::new();
-        let scales =
-            Scales { loss, dispersion: 1.0, least_dispersion: 0.0, prior_variance: 1.0, ratios };
+        let scales = Scales {
+            loss,
+            dispersion: 1.0,
+            least_dispersion: 0.0,
+            prior_variance: 1.0,
+            ratios,
+            allows_relatives: true,
+        };
         let mut regression = Self { column, targets, design, terms, exact: None, scales };
         if loss == Loss::Squared {
             regression.exact = Some(regression.expand(&regression.evaluate(regression.mean())?)?);

@@ -2,6 +2,7 @@
 
 use super::column::Column;
 use super::contest::Contender;
+use super::policy::TRIAL_STEPS;
 use super::pool::Pool;
 use super::visit::{Left, Visit};
 use crate::error::Result;
@@ -42,12 +43,22 @@ pub(super) struct Search {
     pub probes: Vec<Probe>,
     pub proposals: Vec<Proposal>,
     last: Option<Left>,
+    trial: Option<Trial>,
+}
+
+/// Once the clusters' effects have taken up several causes that each fill a lineage, no single lead
+/// can replace them. So a search first tries to do without those effects.
+#[derive(Default)]
+struct Trial {
+    steps: usize,
+    /// The first that were proposed, with and without those effects.
+    candidates: Vec<u32>,
 }
 
 impl Search {
     pub fn new(column: Column) -> Self {
         let (effects, probes, proposals) = Default::default();
-        Self { column, effects, probes, proposals, last: None }
+        Self { column, effects, probes, proposals, last: None, trial: None }
     }
 
     pub fn is_settled(&self) -> bool {
@@ -68,17 +79,34 @@ impl Search {
         let mut visit = Visit::new(pool, &self.column, &mut self.effects, self.last.take())?;
         for proposal in self.proposals.drain(..) {
             if proposal.leads.is_empty() {
-                candidates = proposal.features;
+                candidates.extend(proposal.features);
             } else {
                 visit.deal_rivals(&proposal)?;
             }
         }
+        candidates.sort_unstable();
+        candidates.dedup();
         let mut changed = visit.sweep()?;
         if rounds_left > 0 {
             changed |= visit.split()?;
             // The last leads to enter still need a pass for their rivals, and one for a successor's.
             changed |= rounds_left > 1 && visit.grow(&candidates)?;
+            if let Some(trial) = &mut self.trial {
+                trial.steps += 1;
+                if trial.steps == 1 {
+                    trial.candidates = candidates;
+                }
+                if !changed || visit.is_full() || trial.steps == TRIAL_STEPS {
+                    visit.end_trial(&trial.candidates)?;
+                    (self.trial, changed) = (None, true);
+                }
+            }
             self.probes = visit.probes((is_first || changed) && rounds_left > 2)?;
+        }
+        if is_first && visit.has_relatives() && !self.column.clusters.are_given {
+            self.trial = Some(Trial::default());
+            visit.allow_relatives(false)?;
+            self.probes.extend(visit.probes(true)?);
         }
         self.last = Some(visit.leave()?);
         Ok(())

@@ -31,8 +31,9 @@ struct Split<'a> {
     findings: f64,
     /// The rows that have an entry.
     rows: Array<u32>,
-    /// h and its standard error, and for how many iterations h has stayed.
+    /// h and its standard error, the log likelihood that h gains, and for how many iterations those have stayed.
     share: [f64; 2],
+    gain: f64,
     steady: usize,
 }
 
@@ -138,7 +139,7 @@ impl<'a> Split<'a> {
         for (place, &lead) in (first..).zip(leads) {
             regression.set(place, None, Some(pool.get(lead)));
         }
-        let (rest, point) = noise(&regression, regression.fit(point.position())?.position)?;
+        let (rest, point) = noise(&regression, regression.fit(&point.position)?.position)?;
         let (mut rows, mut entries) = (Array::new(), point.by_entry.paced_beside(0, 4 * LANE));
         for own in column.rows.chunk_by(|a, b| a == b) {
             let own_entries = entries.by_ref().take(own.len());
@@ -153,7 +154,7 @@ impl<'a> Split<'a> {
             rows.push(own[0])?;
         }
         let findings = (1.0 - rest / total).max(0.0);
-        Ok(Self { column, findings, rows, share: [-1.0, 0.0], steady: 0 })
+        Ok(Self { column, findings, rows, share: [-1.0, 0.0], gain: 0.0, steady: 0 })
     }
 
     fn is_settled(&self) -> bool {
@@ -184,7 +185,11 @@ impl<'a> Split<'a> {
         // The random vectors add to the error.
         let error = (squares / mass * spectra.len() as f64 / (spectra.len() - 1) as f64).sqrt();
         let share = [best as f64, error].map(|steps| steps / GRID as f64);
-        let has_stayed = (share[0] - self.share[0]).abs() < 1.5 / GRID as f64;
+        // Early on h can rest at its bound, while the smallest eigenvalues are still being found.
+        let gain = likelihoods[best] - likelihoods[0];
+        let has_stayed = (share[0] - self.share[0]).abs() < 1.5 / GRID as f64
+            && (gain - self.gain).abs() < 0.1 + gain / 200.0;
+        self.gain = gain;
         (self.share, self.steady) = (share, if has_stayed { self.steady + 1 } else { 0 });
     }
 }

@@ -6,7 +6,10 @@ use super::column::Column;
 use super::contest::{
     Contender, ESTIMATES_ONLY, FOR_A_LEAD, FOR_A_SET, Patience, Vacancy, log_prior,
 };
-use super::policy::{CANDIDATES, CLOSE_RIVALS, ENTERS, LEAST_SHARE, RIVALS, TENTATIVE_EFFECTS};
+use super::policy::{
+    CANDIDATES, CLOSE_RIVALS, ENTERS, LEAST_SHARE, RIVALS, TENTATIVE_EFFECTS, TRIAL_EFFECTS,
+    TRIAL_PRIOR,
+};
 use super::pool::Pool;
 use super::regression::{Fit, Position, Regression, Scales};
 use super::search::{Effect, Probe, Proposal};
@@ -93,8 +96,58 @@ impl<'a> Visit<'a> {
         Ok(())
     }
 
-    fn is_full(&self) -> bool {
+    pub fn allow_relatives(&mut self, allowed: bool) -> Result<()> {
+        self.regression.scales.allows_relatives = allowed;
+        self.measure_noise()
+    }
+
+    pub fn has_relatives(&self) -> bool {
+        !self.regression.scales.ratios.is_empty()
+    }
+
+    pub fn is_full(&self) -> bool {
         self.effects.len() >= self.regression.column.most_effects()
+            || (!self.regression.scales.allows_relatives && self.effects.len() >= TRIAL_EFFECTS)
+    }
+
+    /// Ends a search that has so far done without the clusters' effects. It keeps its leads if they
+    /// are few, and likelier than those that a start with these effects finds among `candidates`.
+    pub fn end_trial(&mut self, candidates: &[u32]) -> Result<()> {
+        let are_few = !self.is_full();
+        self.allow_relatives(true)?;
+        if !are_few {
+            return self.replace_effects(Vec::new()).and_then(|_| self.grow(candidates)).map(drop);
+        }
+        let (posterior, dispersion) = (self.log_posterior(), self.regression.scales.dispersion);
+        let tried = self.replace_effects(Vec::new())?;
+        self.grow(candidates)?;
+        // Evidence can be compared only under one dispersion.
+        self.regression.scales.dispersion = dispersion;
+        self.fit = self.regression.fit(&self.fit.position)?;
+        if posterior + TRIAL_PRIOR > self.log_posterior() {
+            return self.replace_effects(tried).map(drop);
+        }
+        self.measure_noise()
+    }
+
+    fn log_posterior(&self) -> f64 {
+        let prior =
+            |(others, effect): (usize, &Effect)| log_prior(self.pool.get(effect.lead), others);
+        self.fit.evidence + self.effects.iter().enumerate().map(prior).sum::<f64>()
+    }
+
+    /// Returns the earlier ones.
+    fn replace_effects(&mut self, effects: Vec<Effect>) -> Result<Vec<Effect>> {
+        let earlier = std::mem::take(self.effects);
+        for (effect, place) in earlier.iter().zip(self.places.drain(..)) {
+            self.regression.set(place, Some(self.pool.get(effect.lead)), None);
+            self.fit.position.coefficients[place] = 0.0;
+            self.free.push(place);
+        }
+        effects.into_iter().try_for_each(|effect| self.insert(effect))?;
+        self.regression.scales.ratios.clear();
+        self.measure_noise()?;
+        Ok(earlier)
     }
 
     /// The log odds at which one more lead enters.
@@ -147,11 +200,17 @@ impl<'a> Visit<'a> {
         vacancy.contest(&mut self.regression, self.pool, &features, patience)
     }
 
-    fn add(&mut self, feature: u32) -> Result<()> {
+    /// Puts a lead into the design, and leaves the fit as it was.
+    fn insert(&mut self, effect: Effect) -> Result<()> {
         let place = self.free_place()?;
         self.places.extend(self.free.pop());
-        self.effects.push(Effect::new(feature));
-        self.regression.set(place, None, Some(self.pool.get(feature)));
+        self.regression.set(place, None, Some(self.pool.get(effect.lead)));
+        self.effects.push(effect);
+        Ok(())
+    }
+
+    fn add(&mut self, feature: u32) -> Result<()> {
+        self.insert(Effect::new(feature))?;
         let count = self.effects.len();
         if count < MEASURED_LEADS || count.is_multiple_of(MEASURED_LEADS) {
             return self.measure_noise();

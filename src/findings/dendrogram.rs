@@ -1,4 +1,4 @@
-//! Ward's clustering of a few thousand points, by chains of nearest neighbours.
+//! Hierarchical clustering of a few thousand points, by chains of nearest neighbours.
 
 use std::ops::RangeInclusive;
 
@@ -88,23 +88,38 @@ impl Points {
     }
 }
 
+/// What merging two clusters costs.
+#[derive(Clone, Copy)]
+pub(super) enum Linkage {
+    /// The rise in the sum of squares, which gives clusters of similar sizes.
+    Ward,
+    /// The mean squared distance of their points, which keeps a large and tight lineage whole.
+    Average,
+}
+
 /// Merges in order of their cost, each with a point of either side.
 pub(super) struct Dendrogram {
     merges: Vec<(f32, [usize; 2])>,
 }
 
 impl Dendrogram {
-    pub fn of(points: &Points, job: &Job) -> Result<Self> {
+    pub fn of(points: &Points, linkage: Linkage, job: &Job) -> Result<Self> {
         // A cluster takes the place of one of its points.
         let (mut centres, mut sizes) = (points.clone(), vec![1.0f32; points.len()]);
+        let mut variances = vec![0.0; points.len()];
         let mut open = Vec::from_iter(0..points.len());
         let (mut chain, mut merges) = (Vec::<usize>::new(), Vec::new());
         while open.len() > 1 {
             job.check()?;
             let last = chain.pop().unwrap_or(open[0]);
             let cost = |other: usize| {
-                let weight = sizes[last] * sizes[other] / (sizes[last] + sizes[other]);
-                weight * squared_distance(centres.get(last), centres.get(other))
+                let distance = squared_distance(centres.get(last), centres.get(other));
+                match linkage {
+                    Linkage::Ward => {
+                        distance * (sizes[last] * sizes[other] / (sizes[last] + sizes[other]))
+                    }
+                    Linkage::Average => distance + (variances[last] + variances[other]),
+                }
             };
             let others = open.iter().filter(|&&other| other != last);
             // Ties go to the link before, or the chain could run in a circle.
@@ -117,9 +132,13 @@ impl Dendrogram {
             };
             chain.truncate(link);
             sizes[last] += sizes[other];
+            let share = sizes[other] / sizes[last];
+            let distance = squared_distance(centres.get(last), centres.get(other));
+            variances[last] +=
+                share * (variances[other] - variances[last] + (1.0 - share) * distance);
             for at in 0..centres.width {
                 let step = centres.get(other)[at] - centres.get(last)[at];
-                centres.values[last * centres.width + at] += step * sizes[other] / sizes[last];
+                centres.values[last * centres.width + at] += step * share;
             }
             open.retain(|&it| it != other);
             merges.push((least, [last, other]));
@@ -181,7 +200,7 @@ mod tests {
             points.push(&Vec::from_iter(own));
             strangers.push(&draw());
         }
-        let tree = Dendrogram::of(&points, &job).unwrap();
+        let tree = Dendrogram::of(&points, Linkage::Ward, &job).unwrap();
         assert_eq!(tree.clearest_cut(5..=40), 13);
         assert_eq!(tree.cut(13), Vec::from_iter((0..260).map(|child| child % 13)));
         let closeness = |it: &Points| it.shuffled().typical_gap() / it.typical_gap();
