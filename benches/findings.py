@@ -175,16 +175,10 @@ def main() -> int:
     parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
     Bench.add_arguments(parser)
     arguments = parser.parse_args()
-    bench, missed = Bench.from_arguments(arguments), False
-    for part in arguments.parts or PARTS:
-        for figure in PARTS[part](bench):
-            is_met = figure.least <= figure.value <= figure.most
-            missed |= not is_met
-            print(
-                f"{part}: {figure.name}: {figure.value:.4g}{'' if is_met else ', missed'}",
-                flush=True,
-            )
-    return int(missed)
+    bench = Bench.from_arguments(arguments)
+    parts = arguments.parts or PARTS
+    are_met = [figure.show(part) for part in parts for figure in PARTS[part](bench)]
+    return int(not all(are_met))
 
 
 if __name__ == "__main__":

@@ -23,6 +23,13 @@ class Figure:
     least: float = -np.inf
     most: float = np.inf
 
+    def show(self, part: str) -> bool:
+        """Prints it, and returns whether it is within its bounds."""
+        is_met = self.least <= self.value <= self.most
+        remark = "" if is_met else ", missed"
+        print(f"{part}: {self.name}: {self.value:.4g}{remark}", flush=True)
+        return is_met
+
 
 @dataclass(frozen=True)
 class Genotypes:

@@ -33,6 +33,7 @@ struct Details {
     place: Option<String>,
     cause: String,
     advice: Option<String>,
+    is_closed_pipe: bool,
 }
 
 impl Error {
@@ -44,12 +45,19 @@ impl Error {
             place: None,
             cause: cause.to_string(),
             advice: None,
+            is_closed_pipe: false,
         }))
     }
 
     /// What went wrong.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
+    }
+
+    /// Whether the output was a pipe whose reader has left, which a command takes for success.
+    #[doc(hidden)]
+    pub fn is_closed_pipe(&self) -> bool {
+        self.0.is_closed_pipe
     }
 
     pub(crate) fn usage(cause: impl Display) -> Self {
@@ -66,7 +74,8 @@ impl Error {
 
     pub(crate) fn io(file: &Path, error: std::io::Error) -> Self {
         use std::io::ErrorKind::{FileTooLarge, NotFound, QuotaExceeded, StorageFull};
-        let failure = Self::new(ErrorKind::System, &error).in_file(file);
+        let mut failure = Self::new(ErrorKind::System, &error).in_file(file);
+        failure.0.is_closed_pipe = error.kind() == std::io::ErrorKind::BrokenPipe;
         match error.kind() {
             NotFound => failure.advise("check the path"),
             StorageFull | QuotaExceeded | FileTooLarge => {

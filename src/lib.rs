@@ -9,7 +9,7 @@
 //! | Open features from any file, or from memory | [`Store::open`], [`Store::from_matrix`], [`convert`] |
 //! | Match the observed values to them | [`Entries::open`], [`Entries::from_triples`] |
 //! | Fit | [`fit`], [`FitOptions`], [`cross_validate`] |
-//! | Use the model | [`Model::predict`], [`Model::evaluate`], [`Model::findings`], [`Model::features`], [`Model::report`] |
+//! | Use the model | [`Model::predict`], [`Model::evaluate`], [`Model::embed`], [`Model::findings`], [`Model::features`], [`Model::report`] |
 //! | Keep it | [`Model::save`], [`Model::load`], [`Model::export`] |
 //!
 //! Rows, columns and features are matched by name. The library never prints: whatever it drops or
@@ -72,9 +72,10 @@ pub use job::{Event, Job, Resources};
 pub use kernel::bench;
 pub use metrics::{Evaluation, Metric, Metrics};
 pub use model::{
-    Axis, Destination, EvaluateOptions, Factor, Features, Finding, Findings, Member, Model,
-    ModelInfo, Pairs, PathStep, PredictOptions, Prediction, Predictions, QuestionAccuracy, Ranked,
-    Ranking, Selection, TermShare, Validation, VarianceShares,
+    Axis, Destination, EmbedOptions, Embedding, EvaluateOptions, Factor, Features, Finding,
+    Findings, Member, Model, ModelInfo, NameList, Pairs, PathStep, PredictOptions, Prediction,
+    Predictions, QuestionAccuracy, Ranked, Ranking, Selection, TermShare, Validation,
+    VarianceShares,
 };
 pub use objective::{Loss, Penalty, PenaltyKind};
 pub use report::ReportOptions;

@@ -45,3 +45,12 @@ pub fn shorten(name: &str, most: usize) -> String {
         None => name.to_owned(),
     }
 }
+
+/// Text from a file must not steer the terminal, or turn the line around. Line breaks stay.
+pub fn printable(text: &str) -> String {
+    let steers = |letter: char| {
+        (letter.is_control() && letter != '\n')
+            || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    text.replace(steers, "\u{fffd}")
+}

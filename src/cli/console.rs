@@ -45,7 +45,8 @@ pub fn print(text: impl Display) -> Result<()> {
 
 /// Writes a line to stderr. A closed stderr must not end a fit, so failures are ignored.
 pub fn line(text: impl Display) {
-    let write = || drop(io::stderr().write_all(format!("{text}\n").as_bytes()));
+    let write =
+        || drop(io::stderr().write_all(super::table::printable(&format!("{text}\n")).as_bytes()));
     match &*lock(&BAR) {
         Some(bar) => bar.suspend(write),
         None => write(),

@@ -49,8 +49,11 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     let mut options = EvaluateOptions::default();
     options.missing_zero = args.missing.map(|missing| missing == Missing::Zero);
     options.breakpoints = args.breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
-    (options.exclude, options.known_rows) =
-        (args.known.pairs(&scoring.model, &args.reading, job)?.map(Into::into), args.known.rows());
+    (options.exclude, options.known_rows) = (
+        args.known.pairs(&scoring.model, &args.reading, job)?.map(Into::into),
+        args.known.rows.rows(),
+    );
+    options.given = args.known.given(&scoring, &args.reading, job)?.map(Into::into);
     options.top = args.top;
     let evaluation = scoring.model.evaluate(scoring.features(), &entries, &options, job)?;
     if args.json { console::print_json(&evaluation) } else { console::print(describe(&evaluation)) }

@@ -65,7 +65,8 @@ fn describe(findings: Findings<'_>, catalogue: Option<&Catalogue>) -> String {
         let cells = [
             if finding.number == 1 { shorten(finding.column, LONGEST_NAME) } else { String::new() },
             finding.number.to_string(),
-            shorten(lead.feature, LONGEST_NAME),
+            shorten(lead.feature, LONGEST_NAME)
+                + &lead.id.map_or(String::new(), |id| format!(" ({})", shorten(id, LONGEST_NAME))),
             probability(lead.probability),
             signed(lead.effect),
             format!("{low} to {high}"),

@@ -5,6 +5,7 @@ mod console;
 mod convert;
 mod cv;
 mod demo;
+mod embed;
 mod evaluate;
 mod export;
 mod features;
@@ -56,6 +57,7 @@ enum Command {
     Cv(cv::Args),
     Predict(predict::Args),
     Evaluate(evaluate::Args),
+    Embed(embed::Args),
     Findings(findings::Args),
     Features(features::Args),
     Export(export::Args),
@@ -75,6 +77,7 @@ impl Command {
             Self::Cv(args) => cv::run(args, job),
             Self::Predict(args) => predict::run(args, job),
             Self::Evaluate(args) => evaluate::run(args, job),
+            Self::Embed(args) => embed::run(args, job),
             Self::Findings(args) => findings::run(args, job),
             Self::Features(args) => features::run(args, job),
             Self::Export(args) => export::run(args, job),
@@ -91,6 +94,8 @@ impl Command {
 pub fn main() -> ExitCode {
     if std::env::args_os().any(|word| word == "-h") {
         help::shortened(Cli::command()).get_matches();
+    } else if std::env::args_os().any(|word| word == "--help" || word == "help") {
+        help::without_repeats(Cli::command()).get_matches();
     }
     let cli = Cli::parse();
     let console = Arc::new(Console::new(cli.resources.quiet, cli.resources.verbose));
@@ -107,7 +112,7 @@ pub fn main() -> ExitCode {
     let outcome = if takes_part { cli.command.run(&job) } else { Ok(()) };
     console.clear();
     match outcome {
-        Err(error) if !console::reader_has_left() => {
+        Err(error) if !console::reader_has_left() && !error.is_closed_pipe() => {
             let code = fail(&error);
             job.abort_ranks(code.into());
             code.into()

@@ -1,8 +1,8 @@
-//! `predict`: scores as CSV.
+//! `predict`: scores as a table.
 
 use std::path::PathBuf;
 
-use sgimc_stream::{Breakpoints, Job, Pairs, PredictOptions, Result, Store};
+use sgimc_stream::{Axis, Breakpoints, Job, NameList, Pairs, PredictOptions, Result, Store};
 
 use super::{console, ranks, scoring};
 
@@ -23,9 +23,23 @@ pub struct Args {
     /// pair]
     #[arg(long, value_name = "PAIRS")]
     entries: Option<PathBuf>,
-    /// Keep only the N best columns of each row
-    #[arg(long, value_name = "N", conflicts_with = "entries")]
+    /// Score only the rows in this list, with one name a line, or in this table
+    #[arg(long, value_name = "LIST", conflicts_with = "entries")]
+    rows: Option<PathBuf>,
+    /// Score only the columns in this list or table
+    #[arg(long, value_name = "LIST", conflicts_with = "entries")]
+    columns: Option<PathBuf>,
+    /// Keep only the N best columns of each row; with --entries, among those listed for it
+    #[arg(long, value_name = "N")]
     top: Option<usize>,
+    /// With --top, keep the best rows of each column instead
+    #[arg(long, requires = "top")]
+    per_column: bool,
+    /// Write a line for each row, with this field of each column [FIELD: score]
+    #[arg(long, value_name = "FIELD", num_args = 0..=1, default_missing_value = "score")]
+    #[arg(value_parser = ["score", "probability", "label", "dilution"])]
+    #[arg(conflicts_with_all = ["entries", "top", "explain", "interval", "cautions"])]
+    wide: Option<String>,
     /// Add a column `because`, with the N features that move each score most [N: 5]
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "5")]
     explain: Option<usize>,
@@ -39,7 +53,7 @@ pub struct Args {
     /// [default: as notes]
     #[arg(long)]
     cautions: bool,
-    /// The CSV file to write [default: standard output]
+    /// The table to write: .csv, .tsv, either with .gz, or .parquet [default: CSV on standard output]
     #[arg(short, long, value_name = "OUT.csv")]
     output: Option<PathBuf>,
     #[command(flatten)]
@@ -73,12 +87,22 @@ pub fn run(args: Args, job: &Job) -> Result<()> {
     let breakpoints = args.breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
     options.breakpoints = breakpoints.as_ref();
     let excluded = args.known.pairs(&scoring.model, &args.reading, job)?;
-    (options.exclude, options.known_rows) = (excluded.as_ref(), args.known.rows());
+    (options.exclude, options.known_rows) = (excluded.as_ref(), args.known.rows.rows());
+    let given = args.known.given(&scoring, &args.reading, job)?;
+    let [rows, columns] = [(&args.rows, Axis::Rows), (&args.columns, Axis::Columns)]
+        .map(|(path, axis)| path.as_ref().map(|path| NameList::open(path, axis, job)).transpose());
+    let (rows, columns) = (rows?, columns?);
+    (options.rows, options.columns, options.given) =
+        (rows.as_ref(), columns.as_ref(), given.as_ref());
+    options.per_column = args.per_column;
     (options.top, options.interval, options.cautions) = (args.top, args.interval, args.cautions);
     options.explain = args.explain.filter(|_| ranks::is_first());
     let predictions = scoring.model.predict(scoring.features(), &options, job)?;
     if !ranks::is_first() {
         return Ok(());
     }
-    console::write_to(args.output.as_deref(), |destination| predictions.write_csv(destination))
+    console::write_to(args.output.as_deref(), |destination| match &args.wide {
+        Some(field) => predictions.write_wide(destination, field),
+        None => predictions.write_csv(destination),
+    })
 }

@@ -26,12 +26,21 @@ pub struct Args {
     covariates: Option<PathBuf>,
 }
 
-/// What is known of the rows already.
+/// What is known of the rows and columns already.
 #[derive(clap::Args)]
 pub struct Known {
     /// Leave out the pairs in this table, such as those that each row has already
     #[arg(long, value_name = "PAIRS")]
     exclude: Option<PathBuf>,
+    /// Entries that new rows or columns have so far, which improve their other scores
+    #[arg(long, value_name = "ENTRIES")]
+    given: Option<PathBuf>,
+    #[command(flatten)]
+    pub rows: KnownRows,
+}
+
+#[derive(clap::Args)]
+pub struct KnownRows {
     /// Score every row as new, by its features alone, even if training had one of that name
     #[arg(long)]
     new_rows: bool,
@@ -40,9 +49,20 @@ pub struct Known {
     known_rows: bool,
 }
 
-impl Known {
+impl KnownRows {
     pub fn rows(&self) -> Option<bool> {
         (self.new_rows || self.known_rows).then_some(self.known_rows)
+    }
+}
+
+impl Known {
+    pub fn given(
+        &self,
+        scoring: &Scoring,
+        reading: &Reading,
+        job: &Job,
+    ) -> Result<Option<Entries>> {
+        self.given.as_ref().map(|path| scoring.entries(Some(path), reading, job)).transpose()
     }
 
     pub fn pairs(&self, model: &Model, reading: &Reading, job: &Job) -> Result<Option<Pairs>> {

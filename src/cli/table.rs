@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-pub use sgimc_stream::readable::{count, probability, shorten, signed, significant};
+pub use sgimc_stream::readable::{count, printable, probability, shorten, signed, significant};
 
 /// Columns of text are set flush left, and columns of numbers flush right.
 pub struct Table {
@@ -18,8 +18,7 @@ impl Table {
     }
 
     pub fn push(&mut self, cells: impl IntoIterator<Item = impl Display>) {
-        // A name from a file must not steer the terminal.
-        let printable = |cell: String| cell.replace(char::is_control, "\u{fffd}");
+        let printable = |cell: String| printable(&cell).replace('\n', "\u{fffd}");
         self.lines.push(cells.into_iter().map(|cell| printable(cell.to_string())).collect());
     }
 

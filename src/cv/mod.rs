@@ -86,7 +86,12 @@ pub fn cross_validate(
     job: &Job,
 ) -> Result<CrossValidation> {
     options.validate()?;
-    if !(2..=100).contains(&settings.folds) {
+    if options.update.is_some() {
+        return Err(Error::usage(
+            "the model of --update has seen the entries that the folds would hold out",
+        )
+        .advise("leave it out"));
+    } else if !(2..=100).contains(&settings.folds) {
         return Err(Error::usage(format!("--outer-folds is {}", settings.folds))
             .advise("give a number from 2 to 100"));
     }

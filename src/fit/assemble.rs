@@ -3,6 +3,7 @@
 use super::blend::{Blend, Weighing};
 use super::parameters::Parameters;
 use super::preprocess::Prepared;
+use super::recipe::{Recipe, kept_terms};
 use super::record;
 use super::search::Findings;
 use super::session::Session;
@@ -15,7 +16,7 @@ use crate::model::{
 };
 use crate::objective::{COLUMNS, Loss, ROWS, Shape, Term};
 use crate::store::Store;
-use crate::stream::{Array, Names, Sorter};
+use crate::stream::{Array, NameIndex, Names, Sorter};
 
 /// What a fit came to.
 pub(super) struct Outcome<'a> {
@@ -34,7 +35,14 @@ pub(super) fn model(session: &Session, outcome: Outcome, passes: f64) -> Result<
     let shape =
         parameters.layout.shape(prepared.options.rank.unwrap_or(parameters.factors.rank().max(1)));
     let assembly = Assembly { prepared, parameters, weighing, shape };
-    let (mut rows, columns) = (assembly.side(ROWS)?, assembly.side(COLUMNS)?);
+    let (mut rows, mut columns) = (assembly.side(ROWS)?, assembly.side(COLUMNS)?);
+    let mut record = record::record(session, &outcome, passes);
+    if let Some((blend, weighing)) = &outcome.blend {
+        record.recipe =
+            serde_json::json!(Recipe::of(session, blend, weighing, parameters.layout, shape));
+        (rows.own_weights, columns.own_weights) =
+            (own_weights(session, blend, ROWS)?, own_weights(session, blend, COLUMNS)?);
+    }
     rows.training_pairs = PairSample::of(Features { x, y, covariates: None }, input.entries)?;
     let sample = by_column(prepared, outcome.sample)?;
     let scales = prepared.scalings[0]
@@ -69,7 +77,7 @@ pub(super) fn model(session: &Session, outcome: Outcome, passes: f64) -> Result<
         unpredictable: Array::new(),
         findings: SavedFindings::default(),
         ratios: assembly.ratios()?,
-        record: record::record(session, &outcome, passes),
+        record,
     };
     if model.classes.is_some() {
         let names = &model.columns.own.names;
@@ -93,11 +101,29 @@ pub(super) fn model(session: &Session, outcome: Outcome, passes: f64) -> Result<
     Ok(model)
 }
 
+/// What [`Side::own_weights`] holds.
+fn own_weights(session: &Session, blend: &Blend, side: usize) -> Result<Array<f32>> {
+    let has_own = |&term: &usize| {
+        session.terms[term].cell().members() == Some(side)
+            && blend.mean_member_weight(term).is_some()
+    };
+    let terms = Vec::from_iter(kept_terms(session, blend).filter(has_own));
+    let members = session.prepared.in_use[side].paced().enumerate().filter(|it| *it.1 != 0);
+    Array::collect(
+        members.flat_map(|(member, _)| {
+            terms.iter().map(move |&term| blend.member_weight(term, member))
+        }),
+    )
+}
+
 pub(super) fn with_findings(
     mut model: Model,
     prepared: &Prepared,
     findings: Findings,
 ) -> Result<Model> {
+    if let Some((_, earlier)) = prepared.update() {
+        return model.keep_findings_of(earlier).map(|()| model);
+    }
     model.record.findings = findings.searched;
     let (Some(x), Some(all)) = (prepared.input.stores[ROWS], prepared.candidates(ROWS)) else {
         return Ok(model);
@@ -111,8 +137,13 @@ pub(super) fn with_findings(
     let mut variances = findings.found.variances;
     variances.paced_mut().for_each(|line| line.column = positions[line.column as usize]);
     variances.sort_unstable_by_key(|line| line.column);
-    model.findings =
-        SavedFindings { lines, names: names_of(x, &features)?, variances, seen: Array::new() };
+    model.findings = SavedFindings {
+        lines,
+        names: names_of(x, &features)?,
+        ids: ids_of(x, features.paced().copied())?,
+        variances,
+        seen: Array::new(),
+    };
     model.remember_changes(x, |feature| all.carriers(feature as u32) > 0)?;
     Ok(model)
 }
@@ -134,6 +165,14 @@ fn names_of(store: &Store, features: &Array<u32>) -> Result<Names> {
     })?;
     by_line.drain(|[_, name]| ordered.push(names.get(name as usize)))?;
     Ok(ordered)
+}
+
+/// Empty if none of `features` has an ID.
+fn ids_of(store: &Store, features: impl Iterator<Item = u32>) -> Result<Names> {
+    let all = store.ids()?;
+    let ids =
+        Names::collect(features.take_while(|_| !all.is_empty()).map(|it| all.get(it as usize)))?;
+    Ok(if ids.iter().all(str::is_empty) { Names::default() } else { ids })
 }
 
 /// Each row's or column's position in the model, which keeps only those in use.
@@ -305,6 +344,15 @@ impl Assembly<'_> {
             half.selected.values.extend_from_slice(&line)?;
         }
         half.selected.names = names_of(store, &members)?;
+        let (free, mut numbers) =
+            (NameIndex::collect(half.free.names.iter())?, vec![0; half.free.names.len()]);
+        if !numbers.is_empty() {
+            store.for_each_feature(&mut |feature, name| {
+                free.find(name).inspect(|&line| numbers[line as usize] = feature as u32);
+                Ok(())
+            })?;
+        }
+        half.ids = ids_of(store, members.paced().copied().chain(numbers))?;
         let Some(weighing) = self.weighing.filter(|it| !it.coefficients[side].is_empty()) else {
             return Ok(());
         };

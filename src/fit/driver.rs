@@ -88,7 +88,11 @@ fn fit_blend(session: Session) -> Result<Option<Model>> {
         checkpointer.save_if_due(Session { done: &done, ..session }.work(None))?;
     }
     let session = Session { done: &done, ..session };
-    let model = Blend::of(&session.blender()).and_then(|blend| {
+    let blend = match prepared.update() {
+        Some((recipe, earlier)) => Blend::kept(&session, recipe, earlier),
+        None => Blend::of(&session.blender()),
+    };
+    let model = blend.and_then(|blend| {
         let findings = search::with_blend(session)?;
         let (parameters, weighing) = blend::merge(&session, &blend)?;
         let summaries = done.iter().map(|fitted| &fitted.summary).collect();

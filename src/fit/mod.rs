@@ -12,6 +12,7 @@ mod parameters;
 mod plan;
 mod policy;
 mod preprocess;
+mod recipe;
 mod record;
 mod search;
 mod session;

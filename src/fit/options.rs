@@ -179,6 +179,10 @@ pub struct FitOptions {
     #[arg(long, value_name = "MODEL", help_heading = RUNNING)]
     #[serde(skip_serializing)]
     pub start_from: Option<PathBuf>,
+    /// Refit a model to all entries, old and new, with the terms, penalties and weights that it has
+    #[arg(long, value_name = "MODEL", help_heading = RUNNING, conflicts_with = "start_from")]
+    #[serde(skip_serializing)]
+    pub update: Option<PathBuf>,
     /// Saving and resuming, which never change the result.
     #[arg(skip)]
     #[serde(skip)]
@@ -240,6 +244,7 @@ impl FitOptions {
             feature_groups: Vec::new(),
             terms: self.terms.clone(),
             start_from: self.start_from.clone(),
+            update: self.update.clone(),
             checkpoints: self.checkpoints.clone(),
             command: self.command.clone(),
             annotation: self.annotation.clone(),
@@ -256,6 +261,9 @@ impl FitOptions {
             }
             _ => Ok(()),
         };
+        if self.update.is_some() && self.start_from.is_some() {
+            return Err(Error::usage("--update cannot go with --start-from"));
+        }
         within("--rank", self.rank, 1, MOST_RANK)?;
         within("--additive-rank", Some(self.additive_rank), 0, MOST_RANK)?;
         within("--folds", self.folds, 1, MOST_FOLDS)?;
@@ -281,7 +289,8 @@ impl FitOptions {
         for (flag, is_given) in
             [("--empty-rows-are-new", self.empty_rows_are_new), ("--confidence", self.confidence)]
         {
-            if is_given && !self.missing_zero && self.start_from.is_none() {
+            if is_given && !self.missing_zero && self.start_from.is_none() && self.update.is_none()
+            {
                 return Err(Error::usage(format!("{flag} is for implicit feedback"))
                     .advise("add --missing zero"));
             }

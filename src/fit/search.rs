@@ -41,7 +41,7 @@ impl Resumable for Findings {
 
 fn reason_not_to(prepared: &Prepared) -> Option<Findings> {
     let searched = match prepared.statistics[ROWS] {
-        _ if !prepared.options.search_findings => Searched::TurnedOff,
+        _ if !prepared.options.search_findings || prepared.recipe.is_some() => Searched::TurnedOff,
         None => Searched::NoFeatures,
         Some(_) if prepared.plan.implicit_zeros => Searched::ImplicitZeros,
         Some(_) => return None,

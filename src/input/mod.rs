@@ -15,8 +15,8 @@ mod values;
 
 pub use read::{Breakpoints, Preview, ReadOptions, read_pairs};
 pub(crate) use read::{
-    EntryFiles, FeatureSink, Limits, OPTIONS_PROPERTY, Source, for_each_pair, holds_mutations,
-    open, with_all_rows,
+    EntryFiles, FeatureSink, Ids, Limits, OPTIONS_PROPERTY, Source, for_each_pair, holds_mutations,
+    open, read_names, with_all_rows,
 };
 pub(crate) use roles::{Ask, Known, Purpose};
 pub(crate) use values::{

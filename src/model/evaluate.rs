@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::judge::{Judge, Observed};
-use super::predict::{Excluded, Pairs};
+use super::labels::Labels;
+use super::pairs::{Excluded, Pairs};
 use super::scorer::Scoring;
 use super::vectors::{Axis, Members};
 use super::{Features, Model, PairSample};
@@ -11,8 +12,7 @@ use crate::error::{Error, Result};
 use crate::input::{Breakpoints, EntryOptions, Scale, Sign, Units};
 use crate::job::Job;
 use crate::metrics::{Evaluation, Metric, Outcome, Scorecard};
-use crate::objective::Loss;
-use crate::store::Store;
+use crate::objective::{COLUMNS, Loss, ROWS};
 use crate::store::entries::{Classes, Entries};
 use crate::stream::{NameIndex, Names, pace};
 
@@ -25,6 +25,8 @@ pub struct EvaluateOptions {
     /// Leave out these pairs, such as those of training, which would take the places in a ranking.
     pub exclude: Option<Arc<Pairs>>,
     /// As in [`PredictOptions`](crate::PredictOptions).
+    pub given: Option<Arc<Entries>>,
+    /// As there too.
     pub known_rows: Option<bool>,
     /// Each N for precision, recall and NDCG at N. By default 1, 3 and 5 when unlisted pairs are zeros.
     pub top: Vec<usize>,
@@ -34,7 +36,7 @@ pub struct EvaluateOptions {
 
 impl Classes {
     /// The negative and the positive label, if both are numbers.
-    fn numbers(&self) -> Option<[f32; 2]> {
+    pub(super) fn numbers(&self) -> Option<[f32; 2]> {
         let read = |label: &str| label.parse::<f32>().ok().filter(|number| number.is_finite());
         Some([read(&self.negative)?, read(&self.positive)?])
     }
@@ -90,65 +92,6 @@ impl Model {
     }
 }
 
-/// How the values of entries map onto the scale of the fit.
-#[derive(Clone, Copy)]
-enum Labels {
-    /// They are numbers, taken as they are.
-    Values,
-    /// This one is the positive class, and any other the negative.
-    Positive(f32),
-    /// They are counts, and any above zero is the positive class.
-    Counts,
-}
-
-impl Labels {
-    fn of(model: &Model, entries: &Entries, has_breakpoints: bool) -> Result<Self> {
-        let units = entries.assay.as_ref().map_or(Units::Linear, |assay| assay.units);
-        let Some(trained) = &model.classes else {
-            return match &entries.classes {
-                Some((words, value))
-                    if has_breakpoints && words.positive.parse::<f32>().is_err() =>
-                {
-                    Ok(Self::Positive(*value))
-                }
-                Some((words, _)) if words.positive.parse::<f32>().is_err() => {
-                    Err(Error::input(format!(
-                        "the entries hold labels such as `{}`, but the model predicts numbers",
-                        words.positive
-                    )))
-                }
-                _ if units != model.units() => {
-                    Err(Error::usage("the entries were read on another scale than the model's")
-                        .advise("open them with the options that Model::entry_options gives"))
-                }
-                _ => Ok(Self::Values),
-            };
-        };
-        if entries.positives_only {
-            return Ok(Self::Positive(1.0));
-        }
-        if model.record.confidence {
-            return Ok(Self::Counts);
-        }
-        let numbers = trained.numbers();
-        let are_trained = |numbers: &[f32; 2]| entries.values.iter().all(|x| numbers.contains(x));
-        let is_regression = model.loss != Loss::Logistic;
-        match (&entries.classes, numbers.filter(are_trained)) {
-            (Some((read, positive)), _) if read == trained => Ok(Self::Positive(*positive)),
-            (_, Some([_, positive])) => Ok(Self::Positive(positive)),
-            (Some((read, _)), _) if is_regression && numbers.and(read.numbers()).is_some() => {
-                Ok(Self::Values)
-            }
-            (Some((_, positive)), _) => Ok(Self::Positive(*positive)),
-            (None, _) if is_regression => Ok(Self::Values),
-            (None, _) => Err(Error::input(format!(
-                "the model knows the classes `{}` and `{}`, but the entries hold other values",
-                trained.negative, trained.positive
-            ))),
-        }
-    }
-}
-
 /// Entries with the vectors that score them.
 pub(crate) struct Test<'a> {
     model: &'a Model,
@@ -178,17 +121,36 @@ impl<'a> Test<'a> {
             ));
         }
         let labels = Labels::of(model, entries, options.breakpoints.is_some())?;
-        let rows = members(features.x, &entries.row_names, entries.row_count())?;
-        let mut rows = model.row_vectors(rows, options.known_rows, job)?;
-        let is_listed = |row: usize| entries.offsets[row] < entries.offsets[row + 1];
-        model.add_covariates(&mut rows, features.covariates, &is_listed, job)?;
-        let mut columns = members(features.y, &entries.column_names, entries.column_count)?;
-        if missing_zero {
-            if let Members::Named(listed) = &mut columns {
-                let known = model.columns.known_names()?;
-                *listed = NameIndex::collect(listed.iter().chain(known.iter()))?.into_names();
+        let given = options.given.as_deref();
+        let names = |side: usize, with_known: bool| {
+            let store = [features.x, features.y][side];
+            match (store, entries.names(side)) {
+                (Some(store), None)
+                    if store.matrix().rows == [entries.row_count(), entries.column_count][side] =>
+                {
+                    Ok(Members::Described(store))
+                }
+                (None, Some(listed)) => {
+                    let known =
+                        if with_known { model.half(side).known_names()? } else { Names::default() };
+                    let all = NameIndex::collect(listed.iter().chain(known.iter()))?.into_names();
+                    Ok(Members::Named(all, given.and_then(|given| given.names(side))))
+                }
+                _ => Err(Error::usage("the entries were opened with other features than these")),
             }
-            let unlisted = (0..rows.len()).filter(|&row| !is_listed(row)).count();
+        };
+        let mut rows = model.row_vectors(
+            names(ROWS, missing_zero && given.is_some())?,
+            options.known_rows,
+            job,
+        )?;
+        let is_needed = |row: usize| {
+            entries.has_row(row) || given.is_some_and(|it| features.x.is_none() || it.has_row(row))
+        };
+        model.add_covariates(&mut rows, features.covariates, &is_needed, job)?;
+        let columns = names(COLUMNS, missing_zero)?;
+        if missing_zero {
+            let unlisted = (0..entries.row_count()).filter(|&row| !entries.has_row(row)).count();
             job.note(match unlisted {
                 0 => "pairs that are not listed count as zeros".to_owned(),
                 _ => format!(
@@ -208,7 +170,10 @@ impl<'a> Test<'a> {
         }
         let has_classes = !matches!(labels, Labels::Values);
         let judge = Judge::new(model, &columns.names, has_classes, options.breakpoints.as_ref())?;
-        let scoring = job.run(|| Scoring::new(model, rows, columns))?;
+        let mut scoring = job.run(|| Scoring::new(model, rows, columns))?;
+        if let Some(given) = given {
+            model.take_in(&mut scoring, features, given, job)?;
+        }
         let test =
             Self { model, entries, scoring, excluded, labels, judge, missing_zero, trained_share };
         test.note_lacking_breakpoints(job);
@@ -282,10 +247,10 @@ impl<'a> Test<'a> {
         with_unlisted: bool,
         mut visit: impl FnMut(&Outcome) -> Result<()>,
     ) -> Result<()> {
-        let (entries, targets) = (self.entries, self.model.class_targets());
-        let unlisted_value = if matches!(self.labels, Labels::Values) { 0.0 } else { targets[0] };
+        let entries = self.entries;
+        let unlisted_value = self.labels.value(self.model, entries, None);
         let mut scorer = self.scoring.scorer(self.model);
-        for row in 0..self.scoring.rows.len() {
+        for row in 0..entries.row_count() {
             job.check()?;
             if row % 4096 == 0 {
                 job.progress("evaluating", row as u64, self.scoring.rows.len() as u64);
@@ -315,11 +280,7 @@ impl<'a> Test<'a> {
                     (next..column).try_for_each(|gap| emit(gap, unlisted_value, 1.0, None))?;
                     next = column + 1;
                 }
-                let value = match self.labels {
-                    Labels::Values => entries.values[at],
-                    Labels::Counts => targets[usize::from(entries.values[at] > 0.0)],
-                    Labels::Positive(value) => targets[usize::from(entries.values[at] == value)],
-                };
+                let value = self.labels.value(self.model, entries, Some(at));
                 let weight = entries.weights.as_ref().map_or(1.0, |weights| weights[at]);
                 emit(column, value, weight, entries.intervals.as_ref().map(|all| all[at]))?;
             }
@@ -330,17 +291,5 @@ impl<'a> Test<'a> {
         }
         job.progress("evaluating", self.scoring.rows.len() as u64, self.scoring.rows.len() as u64);
         Ok(())
-    }
-}
-
-fn members<'a>(
-    store: Option<&'a Store>,
-    names: &Option<Names>,
-    count: usize,
-) -> Result<Members<'a>> {
-    match (store, names) {
-        (Some(store), None) if store.matrix().rows == count => Ok(Members::Described(store)),
-        (None, Some(names)) => Ok(Members::Named(Names::collect(names.iter())?)),
-        _ => Err(Error::usage("the entries were opened with other features than these")),
     }
 }

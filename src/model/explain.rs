@@ -59,7 +59,8 @@ impl<'a> Reasons<'a> {
         let (model, side, question) = (self.model, &self.model.rows, scoring.question(row, column));
         let (own, ratio) =
             (scoring.columns.own[column], model.ratio(model.shape.width() + ROWS, question));
-        let column = &Vec::from_iter(model.weighed(scoring.columns.get(column), question));
+        let column = &scoring.columns.get(column)[..model.shape.width()];
+        let column = &Vec::from_iter(model.weighed(column, question));
         let place = |cell: &Carried| match (cell.line as usize).checked_sub(side.facts.len()) {
             Some(line) => (&side.free, line),
             None => (&side.selected, cell.line as usize),

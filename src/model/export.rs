@@ -17,28 +17,37 @@ use crate::stream::{Array, folder_of};
 
 /// Holds the model's facts and lists the tables.
 const INDEX: &str = "model.json";
+const SCORE_FILE: &str = "plink2_score.tsv";
 
 impl Model {
     /// Writes `u.csv`, `v.csv`, `intercepts.csv`, `model.json` and a table for each further term
     /// into `folder`, and returns their names. The files appear only when all are complete.
     pub fn export(&self, folder: impl AsRef<Path>, job: &Job) -> Result<Vec<String>> {
-        let folder = folder.as_ref();
-        if folder.exists() && !folder.is_dir() {
-            return Err(Error::input("this is a file").in_file(folder).advise("name a folder"));
-        }
-        let staging = claim(folder)?;
-        let staged = staging.new_store();
-        fs::create_dir(&staged).on_file(folder)?;
-        let mut export = Export { model: self, folder: &staged, files: Vec::new(), job };
-        export.write_all()?;
-        let files = export.files;
-        if folder.exists() {
-            replace_export(&staged, folder, &files)?;
-        } else {
-            fs::rename(&staged, folder).on_file(folder)?;
-        }
-        Ok(files)
+        write_folder(folder.as_ref(), |staged| {
+            let mut export = Export { model: self, folder: staged, files: Vec::new(), job };
+            export.write_all().map(|()| export.files)
+        })
     }
+}
+
+/// `write` fills a hidden folder and names its files, which then move into `folder`.
+pub(super) fn write_folder(
+    folder: &Path,
+    write: impl FnOnce(&Path) -> Result<Vec<String>>,
+) -> Result<Vec<String>> {
+    if folder.exists() && !folder.is_dir() {
+        return Err(Error::input("this is a file").in_file(folder).advise("name a folder"));
+    }
+    let staging = claim(folder)?;
+    let staged = staging.new_store();
+    fs::create_dir(&staged).on_file(folder)?;
+    let files = write(&staged)?;
+    if folder.exists() {
+        replace_export(&staged, folder, &files)?;
+    } else {
+        fs::rename(&staged, folder).on_file(folder)?;
+    }
+    Ok(files)
 }
 
 /// A hidden folder on the target's own file system.
@@ -55,7 +64,10 @@ fn replace_export(staging: &Path, folder: &Path, files: &[String]) -> Result<()>
     let earlier = fs::read(folder.join(INDEX)).unwrap_or_default();
     let earlier: Value = serde_json::from_slice(&earlier).unwrap_or_default();
     let tables = earlier["tables"].as_array().into_iter().flatten().filter_map(Value::as_str);
-    for name in tables.filter(|name| name.ends_with(".csv") && !name.contains('/')) {
+    let is_export = files.iter().any(|name| name == INDEX);
+    let is_table =
+        |name: &&str| (name.ends_with(".csv") || *name == SCORE_FILE) && !name.contains('/');
+    for name in tables.filter(is_table).filter(|_| is_export) {
         let path = folder.join(name);
         if path.exists() {
             fs::remove_file(&path).on_file(&path)?;
@@ -142,6 +154,14 @@ impl Export<'_> {
         self.column_scales()?;
         self.penalty_factors("penalty_factors_x", &model.rows)?;
         self.penalty_factors("penalty_factors_y", &model.columns)?;
+        for (name, side) in [("ids_x.csv", &model.rows), ("ids_y.csv", &model.columns)] {
+            if !side.ids.is_empty() {
+                side.write_ids(&self.path(name.to_owned()))?;
+            }
+        }
+        if !model.rows.ids.is_empty() {
+            model.write_score_file(&self.path(SCORE_FILE.to_owned()), self.job)?;
+        }
 
         let mut index = serde_json::json!(model.info());
         if model.columns.shared[additive.clone()].iter().any(|&value| value != 0.0) {
@@ -343,7 +363,7 @@ impl Export<'_> {
         for (name, [centre, scale]) in
             model.columns.own.names.iter().zip(model.column_scales.paced())
         {
-            sheet.text(name).number(centre).number(scale).end_line()?;
+            sheet.text(name).number(*centre).number(*scale).end_line()?;
         }
         sheet.finish()
     }

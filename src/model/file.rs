@@ -58,6 +58,7 @@ impl Model {
         writer.array("findings.variances", &self.findings.variances)?;
         writer.array("findings.lines", &self.findings.lines)?;
         writer.names("findings.names", &self.findings.names)?;
+        writer.names("findings.ids", &self.findings.ids)?;
         writer.array("findings.seen", &self.findings.seen)?;
         writer.finish(&Header {
             shape: self.shape,
@@ -93,6 +94,7 @@ impl Model {
                 true => SavedFindings {
                     lines: archive.array("findings.lines")?,
                     names: archive.names("findings.names")?,
+                    ids: archive.optional_names("findings.ids")?,
                     variances: archive.optional_array("findings.variances")?,
                     seen: archive.array("findings.seen")?,
                 },
@@ -142,6 +144,8 @@ impl Side {
             writer.array(&format!("{side}.{part}.values"), &table.values)?;
             writer.array(&format!("{side}.{part}.places"), &table.places)?;
         }
+        writer.names(&format!("{side}.ids"), &self.ids)?;
+        writer.array(&format!("{side}.own_weights"), &self.own_weights)?;
         writer.array(&format!("{side}.facts"), &self.facts)?;
         writer.array(&format!("{side}.coefficients"), &self.coefficients)?;
         writer.array(&format!("{side}.shared"), &self.shared)?;
@@ -173,6 +177,8 @@ impl Side {
             facts: archive.array(&format!("{side}.facts"))?,
             coefficients: archive.optional_array(&format!("{side}.coefficients"))?,
             free: table("free")?,
+            ids: archive.optional_names(&format!("{side}.ids"))?,
+            own_weights: archive.optional_array(&format!("{side}.own_weights"))?,
             covariates: table("covariates")?,
             own: table("own")?,
             shared: archive.array(&format!("{side}.shared"))?.to_vec(),

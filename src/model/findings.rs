@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::Model;
 use super::sheet::{Destination, Sheet};
+use super::{ABSENT, Model, positions_among};
 use crate::error::{Error, Result};
 use crate::input::mutations::Catalogue;
 use crate::readable::{count, shorten, significant};
@@ -80,6 +80,8 @@ pub(crate) struct SavedFindings {
     pub lines: Array<FindingLine>,
     /// The feature of each line.
     pub names: Names,
+    /// Its ID and allele, as [`Store::ids`](crate::Store) has them. It is empty if none has any.
+    pub ids: Names,
     /// Sorted hashes of the features that training rows had in the genes of findings.
     pub seen: Array<u64>,
 }
@@ -110,6 +112,8 @@ pub struct Finding<'a> {
 pub struct Member<'a> {
     /// Its name.
     pub feature: &'a str,
+    /// Its ID in the PLINK file that it came from.
+    pub id: Option<&'a str>,
     /// That it is the cause, and not another feature.
     pub probability: f32,
     /// If it is: what one unit of it adds to the value, the log odds or the log of the count.
@@ -143,6 +147,28 @@ impl Model {
             }
         };
         Err(Error::input(format!("the model has no findings, because {cause}")).advise(advice))
+    }
+
+    /// Copies those of the columns that this model has too. Both have their columns in one order.
+    pub(crate) fn keep_findings_of(&mut self, earlier: &Model) -> Result<()> {
+        let places = positions_among(&earlier.columns.own.names, &self.columns.own.names)?;
+        let place = |column: u32| places.get(column as usize).copied().filter(|&it| it != ABSENT);
+        let (saved, mut kept) = (&earlier.findings, SavedFindings::default());
+        for (at, line) in saved.lines.paced().enumerate() {
+            let Some(column) = place(line.column) else { continue };
+            kept.lines.push(FindingLine { column, ..*line })?;
+            kept.names.push(saved.names.get(at))?;
+            if at < saved.ids.len() {
+                kept.ids.push(saved.ids.get(at))?;
+            }
+        }
+        let variances = saved.variances.paced();
+        kept.variances = Array::collect(
+            variances.filter_map(|it| Some(VarianceLine { column: place(it.column)?, ..*it })),
+        )?;
+        kept.seen = saved.seen.try_clone()?;
+        (self.findings, self.record.findings) = (kept, earlier.record.findings);
+        Ok(())
     }
 }
 
@@ -208,7 +234,7 @@ impl<'a> Findings<'a> {
         })
     }
 
-    /// Writes a line for each member. A `catalogue` adds a last column with its marks.
+    /// Writes a line for each member. A `catalogue` adds a field with its marks, and variants from PLINK one with their IDs.
     pub fn write_csv(
         self,
         destination: Destination<'_>,
@@ -222,7 +248,8 @@ impl<'a> Findings<'a> {
         };
         let header =
             common.split(',').chain(counts.split(',')).chain(catalogue.map(|_| "catalogue"));
-        let mut sheet = Sheet::create(destination, header)?;
+        let has_ids = !self.model.findings.ids.is_empty();
+        let mut sheet = Sheet::create(destination, header.chain(has_ids.then_some("id")))?;
         for finding in self.iter() {
             for member in finding.members() {
                 sheet.text(finding.column).number(finding.number).text(member.feature);
@@ -234,7 +261,7 @@ impl<'a> Findings<'a> {
                     .number(member.others);
                 match self.model.classes {
                     Some(_) => member.class_counts().as_flattened().iter().for_each(|count| {
-                        sheet.number(count);
+                        sheet.number(*count);
                     }),
                     None => {
                         sheet.number(member.carrier_mean);
@@ -243,6 +270,9 @@ impl<'a> Findings<'a> {
                 }
                 if let Some(catalogue) = catalogue {
                     sheet.text(&catalogue.mark(member.feature).unwrap_or_default());
+                }
+                if has_ids {
+                    sheet.text(member.id.unwrap_or(""));
                 }
                 sheet.end_line()?;
             }
@@ -345,6 +375,7 @@ fn member(saved: &SavedFindings, at: usize) -> Member<'_> {
     let line = saved.lines.read(at..at + 1)[0];
     Member {
         feature: saved.names.get(at),
+        id: super::plink::id_at(&saved.ids, at).map(|it| it.0),
         probability: line.probability,
         effect: line.effect,
         interval: [-Z, Z].map(|z| line.effect + z * line.standard_error),

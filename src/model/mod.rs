@@ -6,17 +6,23 @@
 
 mod assay;
 mod cautions;
+mod embed;
 mod evaluate;
 mod explain;
 mod export;
 mod file;
 mod findings;
+mod given;
 mod info;
 mod intervals;
 mod judge;
 mod known_rows;
+mod labels;
+mod lists;
 mod new_genes;
 mod pair_sample;
+mod pairs;
+mod plink;
 mod predict;
 mod projection;
 mod question;
@@ -24,12 +30,14 @@ mod ranking;
 mod record;
 mod scorer;
 mod sheet;
+mod shorten;
 mod shortlist;
 #[cfg(test)]
 mod tests;
 mod vectors;
 mod vocabulary;
 
+pub use embed::{EmbedOptions, Embedding};
 pub use evaluate::EvaluateOptions;
 pub(crate) use evaluate::Test;
 pub use findings::{Finding, Findings, Member, VarianceShares};
@@ -37,7 +45,8 @@ pub(crate) use findings::{FindingLine, SavedFindings, Searched, VarianceLine};
 pub use info::{Factor, ModelInfo};
 pub(crate) use known_rows::row_marks;
 pub(crate) use pair_sample::PairSample;
-pub use predict::{Pairs, PredictOptions, Prediction, Predictions};
+pub use pairs::{NameList, Pairs};
+pub use predict::{PredictOptions, Prediction, Predictions};
 pub(crate) use question::Question;
 pub use question::QuestionAccuracy;
 pub use ranking::{Ranked, Ranking};
@@ -134,12 +143,16 @@ pub(crate) struct Side {
     pub coefficients: Array<Coefficient>,
     /// Features with a penalty factor of 0.
     pub free: Table,
+    /// For each line of `selected` and then of `free`, as [`Store::ids`] has them. It is empty if none has any.
+    pub ids: Names,
     /// Columns of the separate table of covariates.
     pub covariates: Table,
     /// By row name: the appended identity, the additive term and the offsets. On the column side
     /// it lists every column that had a training entry, even with a line of zeros.
     pub own: Table,
     pub shared: Vec<f32>,
+    /// For each line of `own`, its weights of the terms that this side's members weigh in their own way.
+    pub own_weights: Array<f32>,
     /// How this side's features were read.
     pub read_options: ReadOptions,
     /// The features that training saw, selected or not.
@@ -210,7 +223,9 @@ impl Model {
 
     /// A vector of either side, with the ratios of a question.
     fn weighed(&self, vector: &[f32], question: Question) -> impl Iterator<Item = f32> {
-        vector.iter().enumerate().map(move |(at, value)| value * self.ratio(at, question))
+        // Given entries add coordinates, which count in full.
+        let ratio = move |at| if at < self.shape.width() { self.ratio(at, question) } else { 1.0 };
+        vector.iter().enumerate().map(move |(at, value)| value * ratio(at))
     }
 
     /// What a row feature's line is multiplied by, for each line of `columns.own`.

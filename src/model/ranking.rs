@@ -198,16 +198,21 @@ impl<'a> Ranking<'a> {
         catalogue: Option<&Catalogue>,
     ) -> Result<()> {
         let header = "feature,side,column,rank,importance,effect,carriers,folds,class_size";
-        let mut sheet =
-            Sheet::create(destination, header.split(',').chain(catalogue.map(|_| "catalogue")))?;
+        let has_ids = !self.model.rows.ids.is_empty() || !self.model.columns.ids.is_empty();
+        let header =
+            header.split(',').chain(catalogue.map(|_| "catalogue")).chain(has_ids.then_some("id"));
+        let mut sheet = Sheet::create(destination, header)?;
         let mut write = |side: &str, column: &str, class: Ranked| {
             self.job.check()?;
-            class.members().try_for_each(|name| {
+            class.members().zip(class.lines.clone()).try_for_each(|(name, line)| {
                 sheet.text(name).text(side).text(column).number(class.rank);
                 sheet.number(class.importance).optional(class.effect).number(class.carriers);
                 sheet.optional(class.folds).number(class.lines.len());
                 if let Some(catalogue) = catalogue {
                     sheet.text(&catalogue.mark(name).unwrap_or_default());
+                }
+                if has_ids {
+                    sheet.text(super::plink::id_at(&class.side.ids, line).map_or("", |it| it.0));
                 }
                 sheet.end_line()
             })

@@ -138,4 +138,7 @@ pub(crate) struct Record {
     pub findings: Searched,
     /// Every decision of the fit. Models of format 1 may have none.
     pub plan: serde_json::Value,
+    /// What an update of a blend takes over.
+    #[serde(skip_serializing_if = "serde_json::Value::is_null")]
+    pub recipe: serde_json::Value,
 }

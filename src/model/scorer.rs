@@ -1,36 +1,33 @@
 //! Scores pairs, each with the weights of its own question.
 //!
-//! A score is the dot product of two vectors, plus that of two sparse ones where the model has
+//! A score is the dot product of two vectors, plus those of sparse ones where there are
 //! coefficients for single rows or columns.
 
+use super::lists::Lists;
 use super::vectors::{ABSENT, Vectors, dot};
 use super::{Coefficient, Model, Question};
 use crate::error::Result;
 use crate::objective::{COLUMNS, ROWS};
-use crate::stream::{Array, Sorter, pace};
-
-/// Lines of (place, value), for consecutive keys.
-#[derive(Default)]
-struct Lists {
-    starts: Array<u64>,
-    cells: Array<[u32; 2]>,
-}
+use crate::stream::{Array, pace};
 
 /// The product of the coefficients of one side's features with those features.
-#[derive(Default)]
 struct Product {
     /// By row, with places among the classes of features; and by class, with places among the columns.
     left: Lists,
     right: Lists,
     /// The largest magnitude in `right`.
     largest: f32,
+    /// What multiplies it in each question.
+    ratios: [f32; 4],
 }
 
 /// Some rows and columns, ready to be scored.
 pub(super) struct Scoring {
     pub rows: Vectors,
     pub columns: Vectors,
-    products: [Product; 2],
+    products: Vec<Product>,
+    /// Whether its rows are the model's columns.
+    is_turned: bool,
 }
 
 /// It is quickest when the pairs of a row come together.
@@ -40,44 +37,26 @@ pub(super) struct Scorer<'a> {
     row: usize,
     /// The row's vector with the ratios for a known column, and for a new one.
     vectors: [Vec<f32>; 2],
-    /// For each side: the look-ups that are left before all of the row's sums are cheaper, and those sums.
-    look_ups: [isize; 2],
-    sums: [Array<f64>; 2],
+    /// For each product: the look-ups that are left before all of the row's sums are cheaper, and those sums.
+    sums: Vec<(isize, Array<f64>)>,
 }
 
-impl Lists {
-    fn of(keys: usize, triples: impl Iterator<Item = [u32; 3]>) -> Result<Self> {
-        let (mut lists, mut sorter) = (Self::default(), Sorter::new());
-        triples.into_iter().try_for_each(|triple| sorter.push(triple))?;
-        sorter.drain(|[key, place, bits]| {
-            lists
-                .starts
-                .resize(lists.starts.len().max(key as usize + 1), lists.cells.len() as u64)?;
-            lists.cells.push([place, bits])
-        })?;
-        lists.starts.resize(keys + 1, lists.cells.len() as u64)?;
-        Ok(lists)
-    }
-
-    fn get(&self, key: usize) -> &[[u32; 2]] {
-        self.cells.pace_jump();
-        self.starts
-            .get(key..key + 2)
-            .map_or(&[], |ends| &self.cells[ends[0] as usize..ends[1] as usize])
+impl Product {
+    fn new(left: Lists, right: Lists, ratios: [f32; 4]) -> Self {
+        let magnitudes = right.cells.paced().map(|cell| f32::from_bits(cell[1]).abs());
+        Self { largest: magnitudes.fold(0.0, f32::max), left, right, ratios }
     }
 }
 
 impl Scoring {
     pub fn new(model: &Model, rows: Vectors, columns: Vectors) -> Result<Self> {
-        let mut products: [Product; 2] = Default::default();
+        let mut scoring = Self { rows, columns, products: Vec::new(), is_turned: false };
         for (side, half) in [&model.rows, &model.columns].into_iter().enumerate() {
             if half.coefficients.is_empty() {
                 continue;
             }
-            let (described, members) =
-                if side == ROWS { (&rows, &columns) } else { (&columns, &rows) };
             let lines = [&model.columns, &model.rows][side].own.names.len();
-            let known = (0..).zip(members.own.paced()).filter(|it| *it.1 != ABSENT);
+            let known = (0..).zip(scoring.side(1 - side).own.paced()).filter(|it| *it.1 != ABSENT);
             let places = Lists::of(lines, known.map(|(place, &line)| [line, place, 0]))?;
             let coefficients =
                 half.coefficients.paced().flat_map(|&Coefficient { class, member, value }| {
@@ -86,53 +65,100 @@ impl Scoring {
                         .iter()
                         .map(move |place| [place[0], class, value.to_bits()])
                 });
-            let (cells, classes) = (described.cells.paced().copied(), half.facts.len());
-            let turned = |[member, class, bits]: [u32; 3]| [class, member, bits];
-            let (left, right) = match side {
-                ROWS => {
-                    (Lists::of(rows.len(), cells)?, Lists::of(classes, coefficients.map(turned))?)
-                }
-                _ => (Lists::of(rows.len(), coefficients)?, Lists::of(classes, cells.map(turned))?),
-            };
-            let magnitudes = right.cells.paced().map(|cell| f32::from_bits(cell[1]).abs());
-            products[side] = Product { largest: magnitudes.fold(0.0, f32::max), left, right };
+            let ratios = Question::ALL.map(|it| model.ratio(model.shape.width() + side, it));
+            scoring.add_product(side, half.facts.len(), coefficients, ratios)?;
         }
-        Ok(Self { rows, columns, products })
+        Ok(scoring)
+    }
+
+    /// Adds `coefficients` of the features of `side`: a member of the other, a class, and the bits of a value.
+    pub fn add_product(
+        &mut self,
+        side: usize,
+        classes: usize,
+        coefficients: impl Iterator<Item = [u32; 3]>,
+        ratios: [f32; 4],
+    ) -> Result<()> {
+        let mut coefficients = coefficients.peekable();
+        if coefficients.peek().is_none() {
+            return Ok(());
+        }
+        let (cells, rows) = (self.side(side).cells.paced().copied(), self.rows.len());
+        let turned = |[member, class, bits]: [u32; 3]| [class, member, bits];
+        let (left, right) = match side {
+            ROWS => (Lists::of(rows, cells)?, Lists::of(classes, coefficients.map(turned))?),
+            _ => (Lists::of(rows, coefficients)?, Lists::of(classes, cells.map(turned))?),
+        };
+        self.products.push(Product::new(left, right, ratios));
+        Ok(())
+    }
+
+    /// The same scores, with the columns as rows.
+    pub fn turned(&self) -> Result<Self> {
+        let turn = |Product { left, right, ratios, .. }: &Product| {
+            Ok(Product::new(
+                right.transposed(self.columns.len())?,
+                left.transposed(right.keys())?,
+                *ratios,
+            ))
+        };
+        Ok(Self {
+            rows: self.columns.without_cells()?,
+            columns: self.rows.without_cells()?,
+            products: self.products.iter().map(turn).collect::<Result<_>>()?,
+            is_turned: !self.is_turned,
+        })
+    }
+
+    pub fn side(&self, side: usize) -> &Vectors {
+        [&self.rows, &self.columns][side]
+    }
+
+    pub fn is_new(&self, side: usize, member: u32) -> bool {
+        self.side(side).own.look_up(member as usize) == ABSENT
     }
 
     pub fn question(&self, row: usize, column: usize) -> Question {
-        Question::new(
-            self.rows.own.look_up(row) == ABSENT,
-            self.columns.own.look_up(column) == ABSENT,
-        )
+        self.question_of(row, self.is_new(COLUMNS, column as u32))
     }
 
-    pub fn has_sparse(&self) -> bool {
-        self.products.iter().any(|product| !product.left.starts.is_empty())
+    fn question_of(&self, row: usize, column_is_new: bool) -> Question {
+        match (self.is_turned, self.is_new(ROWS, row as u32)) {
+            (false, row_is_new) => Question::new(row_is_new, column_is_new),
+            (true, row_is_new) => Question::new(column_is_new, row_is_new),
+        }
     }
 
-    /// Adds the sparse part of a row's scores to `sums`, in single precision and at the columns'
-    /// `places`. Returns the most terms that one sum has, and a bound on the sum of their magnitudes.
-    pub fn add_sparse(
+    /// A row's vector, with the ratios for a new column or a known one.
+    pub fn weighed(
         &self,
         model: &Model,
         row: usize,
-        places: &[u32],
-        sums: &mut [f32],
-    ) -> (usize, f32) {
-        let (mut terms, mut bound, is_new) = (0, 0.0, self.rows.own[row] == ABSENT);
-        for (side, Product { left, right, largest }) in self.products.iter().enumerate() {
-            let ratio = |column_is_new| {
-                model.ratio(model.shape.width() + side, Question::new(is_new, column_is_new))
-            };
-            let ratios = [false, true].map(ratio);
+        column_is_new: bool,
+    ) -> impl Iterator<Item = f32> {
+        model.weighed(self.rows.get(row), self.question_of(row, column_is_new))
+    }
+
+    pub fn has_sparse(&self) -> bool {
+        !self.products.is_empty()
+    }
+
+    /// Adds the sparse part of a row's scores to `sums`, in single precision and at the columns'
+    /// `places`, unless those are [`ABSENT`]. Returns the most terms that one sum has, and a bound
+    /// on the sum of their magnitudes.
+    pub fn add_sparse(&self, row: usize, places: &[u32], sums: &mut [f32]) -> (usize, f32) {
+        let (mut terms, mut bound) = (0, 0.0);
+        for Product { left, right, largest, ratios } in &self.products {
+            let ratios = [false, true].map(|is_new| ratios[self.question_of(row, is_new) as usize]);
             for &[class, own] in left.get(row) {
                 let (factors, list) =
                     (ratios.map(|it| it * f32::from_bits(own)), right.get(class as usize));
                 pace(3 * size_of_val(list));
                 for &[column, other] in list {
                     let factor = factors[usize::from(self.columns.own[column as usize] == ABSENT)];
-                    sums[places[column as usize] as usize] += factor * f32::from_bits(other);
+                    if let Some(sum) = sums.get_mut(places[column as usize] as usize) {
+                        *sum += factor * f32::from_bits(other);
+                    }
                 }
                 terms += 1;
                 bound += factors[0].abs().max(factors[1].abs()) * largest;
@@ -142,54 +168,50 @@ impl Scoring {
     }
 
     pub fn scorer<'a>(&'a self, model: &'a Model) -> Scorer<'a> {
-        let (vectors, sums) = Default::default();
-        Scorer { model, scoring: self, row: usize::MAX, vectors, look_ups: [0; 2], sums }
+        let sums = self.products.iter().map(|_| Default::default()).collect();
+        Scorer { model, scoring: self, row: usize::MAX, vectors: Default::default(), sums }
     }
 }
 
 impl Scorer<'_> {
     pub fn score(&mut self, row: usize, column: usize) -> Result<f32> {
-        let (model, scoring) = (self.model, self.scoring);
+        let scoring = self.scoring;
         if std::mem::replace(&mut self.row, row) != row {
             self.start_row();
         }
-        let question = scoring.question(row, column);
-        let mut score =
-            dot(&self.vectors[usize::from(question.is_new(COLUMNS))], scoring.columns.get(column));
-        for side in [ROWS, COLUMNS]
-            .into_iter()
-            .filter(|&side| !scoring.products[side].left.starts.is_empty())
-        {
-            score += model.ratio(model.shape.width() + side, question)
-                * self.sparse(side, column)? as f32;
+        let is_new = scoring.is_new(COLUMNS, column as u32);
+        let mut score = dot(&self.vectors[usize::from(is_new)], scoring.columns.get(column));
+        for (at, product) in scoring.products.iter().enumerate() {
+            score += product.ratios[scoring.question_of(row, is_new) as usize]
+                * self.sparse(at, column)? as f32;
         }
         Ok(score)
     }
 
     fn start_row(&mut self) {
-        let (vector, is_new) =
-            (self.scoring.rows.get(self.row), self.scoring.rows.own[self.row] == ABSENT);
         for (weighed, column_is_new) in self.vectors.iter_mut().zip([false, true]) {
             weighed.clear();
-            weighed.extend(self.model.weighed(vector, Question::new(is_new, column_is_new)));
+            weighed.extend(self.scoring.weighed(self.model, self.row, column_is_new));
         }
-        for (side, Product { left, right, .. }) in self.scoring.products.iter().enumerate() {
+        for (Product { left, right, .. }, (look_ups, sums)) in
+            self.scoring.products.iter().zip(&mut self.sums)
+        {
             let cells: usize =
                 left.get(self.row).iter().map(|cell| right.get(cell[0] as usize).len()).sum();
             // A look-up is a binary search, and takes as long as several steps of a scan.
-            self.look_ups[side] = (cells + self.scoring.columns.len()) as isize / 16;
-            self.sums[side].clear();
+            *look_ups = (cells + self.scoring.columns.len()) as isize / 16;
+            sums.clear();
         }
     }
 
     /// Both ways add the same products in the same order.
-    fn sparse(&mut self, side: usize, column: usize) -> Result<f64> {
-        let (Product { left, right, .. }, sums) =
-            (&self.scoring.products[side], &mut self.sums[side]);
+    fn sparse(&mut self, product: usize, column: usize) -> Result<f64> {
+        let (Product { left, right, .. }, (look_ups, sums)) =
+            (&self.scoring.products[product], &mut self.sums[product]);
         let product = |a: u32, b: u32| f64::from(f32::from_bits(a)) * f64::from(f32::from_bits(b));
         let cells = left.get(self.row);
-        self.look_ups[side] -= cells.len() as isize;
-        if self.look_ups[side] >= 0 {
+        *look_ups -= cells.len() as isize;
+        if *look_ups >= 0 {
             let mut sum = 0.0;
             for &[class, own] in cells {
                 let list = right.get(class as usize);

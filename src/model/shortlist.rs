@@ -5,10 +5,10 @@
 
 use fearless_simd::prelude::*;
 
-use super::predict::Excluded;
+use super::Model;
+use super::pairs::Excluded;
 use super::scorer::Scoring;
 use super::vectors::{ABSENT, dot};
-use super::{Model, Question};
 use crate::error::Result;
 use crate::kernel::{Dense, LANE, vectorised};
 use crate::stream::{Array, pace};
@@ -40,16 +40,18 @@ struct List {
 }
 
 impl<'a> Shortlister<'a> {
-    pub fn new(model: &'a Model, scoring: &'a Scoring) -> Result<Self> {
-        let (all, width) = (&scoring.columns, model.shape.width());
-        let (mut columns, mut places, mut known) = (Array::new(), Array::zeroed(all.len())?, 0);
+    /// It offers only the `chosen` columns.
+    pub fn new(model: &'a Model, scoring: &'a Scoring, chosen: &Array<u32>) -> Result<Self> {
+        let (all, width) = (&scoring.columns, scoring.columns.width());
+        let (mut columns, mut places, mut known) = (Array::new(), Array::new(), 0);
+        places.resize(all.len(), ABSENT)?;
         for is_new in [false, true] {
             known = columns.len();
-            for (column, &own) in all.own.paced().enumerate() {
-                if (own == ABSENT) == is_new {
-                    places[column] = columns.len() as u32;
-                    columns.push(column as u32)?;
-                }
+            for &column in
+                chosen.paced().filter(|&&it| (all.own.look_up(it as usize) == ABSENT) == is_new)
+            {
+                places[column as usize] = columns.len() as u32;
+                columns.push(column)?;
             }
             columns.resize(columns.len().next_multiple_of(LANE), ABSENT)?;
         }
@@ -66,27 +68,24 @@ impl<'a> Shortlister<'a> {
         Ok(Self { model, scoring, columns, known, places, vectors, longest })
     }
 
-    /// For each of up to [`BLOCK`] rows from `first`, a list that holds its `top` columns.
-    pub fn lists(&self, first: usize, top: usize, excluded: &Excluded) -> Result<Vec<Array<u32>>> {
-        let (rows, width) =
-            (first..self.scoring.rows.len().min(first + BLOCK), self.model.shape.width());
+    /// For each of up to [`BLOCK`] rows, a list that holds its `top` columns.
+    pub fn lists(&self, rows: &[u32], top: usize, excluded: &Excluded) -> Result<Vec<Array<u32>>> {
+        let (rows, width) = (rows.iter().map(|&row| row as usize), self.scoring.rows.width());
         // For known and for new columns: each coordinate of each row.
         let mut weights = [(); 2].map(|()| vec![[0.0; BLOCK]; width]);
         let has_sparse = self.scoring.has_sparse();
         let mut sparse = Dense::zeroed(usize::from(has_sparse) * BLOCK, self.columns.len().max(1))?;
         let mut lists = Vec::new();
         for (at, row) in rows.clone().enumerate() {
-            let (is_new, mut size, mut terms) = (self.scoring.rows.own[row] == ABSENT, 0.0, width);
+            let (mut size, mut terms) = (0.0, width);
             for (weights, column_is_new) in weights.iter_mut().zip([false, true]) {
-                let question = Question::new(is_new, column_is_new);
-                let vector =
-                    Vec::from_iter(self.model.weighed(self.scoring.rows.get(row), question));
+                let vector = Vec::from_iter(self.scoring.weighed(self.model, row, column_is_new));
                 weights.iter_mut().zip(&vector).for_each(|(all, &value)| all[at] = value);
                 size = f32::max(size, dot(&vector, &vector).sqrt() * self.longest);
             }
             if has_sparse {
                 let sums = sparse.row_mut(at);
-                let (count, bound) = self.scoring.add_sparse(self.model, row, &self.places, sums);
+                let (count, bound) = self.scoring.add_sparse(row, &self.places, sums);
                 (terms, size) = (terms + count, size + bound);
             }
             let slack = 2.0 * (terms + 4) as f32 * f32::EPSILON * size;

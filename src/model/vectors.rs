@@ -24,7 +24,7 @@ pub enum Axis {
 
 impl Axis {
     /// What messages call its members, its features and their flag.
-    fn words(self) -> (&'static str, &'static str, &'static str) {
+    pub(super) fn words(self) -> (&'static str, &'static str, &'static str) {
         match self {
             Self::Rows => ("rows", "X", "--x"),
             Self::Columns => ("columns", "Y", "--y"),
@@ -38,8 +38,8 @@ pub(super) enum Members<'a> {
     Described(&'a Store),
     /// The same, which the job's ranks read in shares.
     Shared(&'a Store),
-    /// Names alone, for a side without features.
-    Named(Names),
+    /// Names alone, for a side without features. Those with given entries are added at the end.
+    Named(Names, Option<&'a Names>),
 }
 
 /// A vector for each member of a side.
@@ -62,6 +62,32 @@ impl Vectors {
     pub fn get(&self, member: usize) -> &[f32] {
         self.values.pace_jump();
         &self.values[member * self.width..][..self.width]
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Appends an equal part of `more` to each vector.
+    pub fn widen(&mut self, more: &Array<f32>) -> Result<()> {
+        let (each, mut values) =
+            (more.len() / self.len().max(1), Array::with_capacity(self.values.len() + more.len())?);
+        for member in 0..self.len() {
+            values.extend_from_slice(self.get(member))?;
+            values.extend_from_slice(more.read(member * each..(member + 1) * each))?;
+        }
+        (self.values, self.width) = (values, self.width + each);
+        Ok(())
+    }
+
+    pub fn without_cells(&self) -> Result<Self> {
+        Ok(Self {
+            names: Names::collect(self.names.iter())?,
+            own: self.own.try_clone()?,
+            cells: Array::new(),
+            values: self.values.try_clone()?,
+            width: self.width,
+        })
     }
 
     fn add(&mut self, member: usize, line: &[f32]) {
@@ -110,6 +136,18 @@ impl Model {
         }
     }
 
+    pub(crate) fn half(&self, side: usize) -> &Side {
+        [&self.rows, &self.columns][side]
+    }
+
+    /// What [`Vectors::cells`] holds.
+    pub(super) fn cells(&self, axis: Axis, store: &Store, job: &Job) -> Result<Array<[u32; 3]>> {
+        let side = self.side(axis);
+        let lines =
+            job.muted(|| Lines::find(store, &[&side.selected, &side.free], side, "", job))?;
+        lines.cells(store.matrix(), side, job)
+    }
+
     /// Refuses features that the model has no use for, and the lack of those that it needs.
     pub(super) fn check_sides(&self, features: Features<'_>) -> Result<()> {
         for (axis, store) in [(Axis::Rows, features.x), (Axis::Columns, features.y)] {
@@ -136,9 +174,15 @@ impl Model {
         let (side, width) = (self.side(axis), self.shape.width());
         let (noun, input, _) = axis.words();
         let cluster = if matches!(members, Members::Shared(_)) { job.cluster() } else { &Alone };
-        let (store, names) = match members {
-            Members::Described(store) | Members::Shared(store) => (Some(store), store.row_names()?),
-            Members::Named(names) => (None, names),
+        let (store, names, given) = match members {
+            Members::Described(store) | Members::Shared(store) => {
+                (Some(store), store.row_names()?, None)
+            }
+            Members::Named(names, None) => (None, names, None),
+            Members::Named(names, Some(given)) => {
+                let all = NameIndex::collect(names.iter().chain(given.iter()))?;
+                (None, all.into_names(), Some(NameIndex::collect(given.iter())?))
+            }
         };
         let mut cells = Array::new();
         let values = match store {
@@ -166,7 +210,9 @@ impl Model {
             let lines = selected.iter().zip(vectors.own.iter());
             let unknown = || {
                 let names = vectors.names.iter().zip(lines.clone());
-                names.filter(|(_, lines)| *lines == (&ABSENT, &ABSENT)).map(|(name, _)| name)
+                let names =
+                    names.filter(|(_, lines)| *lines == (&ABSENT, &ABSENT)).map(|(name, _)| name);
+                names.filter(|name| given.as_ref().is_none_or(|given| given.find(name).is_none()))
             };
             let (count, examples) = (unknown().count(), quote_some(unknown()));
             if count == vectors.len() && count > 0 {

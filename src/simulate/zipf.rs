@@ -14,6 +14,7 @@ use super::files::Triples;
 use super::zipf_rows::ZipfRows;
 use super::{Simulated, require, require_noise, require_sizes, stream};
 use crate::error::{OnFile, Result};
+use crate::input::Ids;
 use crate::input::ReadOptions;
 use crate::job::Job;
 use crate::store::Summary;
@@ -235,7 +236,13 @@ impl Zipf {
         }
         let row_names = (0..self.rows).map(|row| row.to_string());
         let feature_names = ranking.kept().map(|name| name.to_string());
-        let store = writer.finish(row_names, feature_names, ReadOptions::default(), false)?;
+        let store = writer.finish(
+            row_names,
+            feature_names,
+            &Ids::default(),
+            ReadOptions::default(),
+            false,
+        )?;
         staging.commit()?;
         Ok(store.summary())
     }

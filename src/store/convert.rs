@@ -77,7 +77,9 @@ pub fn convert_with(
     if options.append && is_parquet(output) {
         return Err(Error::usage("--append adds rows to a store, not to a Parquet file"));
     }
-    if !is_parquet(output) && output.extension().is_some_and(|end| end == "csv" || end == "tsv") {
+    if !is_parquet(output)
+        && output.extension().is_some_and(|end| end == "csv" || end == "tsv" || end == "gz")
+    {
         return Err(Error::usage("convert writes Parquet files and store folders, not text")
             .in_file(output)
             .advise("end the name in .parquet or .store"));
@@ -115,8 +117,7 @@ pub fn convert_with(
 }
 
 fn is_parquet(output: &Path) -> bool {
-    let ends = |end: &str| output.extension().is_some_and(|own| own.eq_ignore_ascii_case(end));
-    ends("parquet") || ends("pq") || is_stream(output)
+    super::parquet_file::has_parquet_name(output) || is_stream(output)
 }
 
 struct Conversion<'a> {

@@ -200,7 +200,22 @@ impl Entries {
         self.columns[span].binary_search(&column).is_ok()
     }
 
+    pub(crate) fn has_row(&self, row: usize) -> bool {
+        self.offsets.get(row..row + 2).is_some_and(|ends| ends[0] < ends[1])
+    }
+
+    /// Those of the rows (0) or of the columns (1), if that side has no features.
+    pub(crate) fn names(&self, side: usize) -> Option<&Names> {
+        [&self.row_names, &self.column_names][side].as_ref()
+    }
+
     pub(crate) fn row_count(&self) -> usize {
         self.offsets.len() - 1
+    }
+}
+
+impl std::fmt::Debug for Entries {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} entries", self.values.len())
     }
 }

@@ -15,6 +15,7 @@ use crate::stream::NameIndex;
 pub(super) const FILE: &str = "manifest.json";
 pub(super) const ROW_NAMES: &str = "rows.txt";
 pub(super) const FEATURE_NAMES: &str = "features.txt";
+pub(super) const IDS: &str = "ids.txt";
 pub(super) const FORMAT: &str = "sgimc-stream store";
 pub(super) const VERSION: u64 = 2;
 
@@ -25,7 +26,7 @@ pub(super) fn shard_name(number: usize) -> String {
 /// Whether a store could have a file of this name.
 pub(super) fn is_store_file(name: &str) -> bool {
     let numbered = |stem: &str| stem.bytes().all(|byte| byte.is_ascii_digit());
-    [FILE, ROW_NAMES, FEATURE_NAMES].contains(&name)
+    [FILE, ROW_NAMES, FEATURE_NAMES, IDS].contains(&name)
         || name.strip_suffix(".shard").is_some_and(numbered)
 }
 
@@ -38,6 +39,9 @@ pub(super) fn damaged(path: &Path, cause: impl Display) -> Error {
 pub(super) struct Manifest {
     pub rows: NamesInfo,
     pub features: NamesInfo,
+    /// Only if some feature has an ID.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ids: Option<NamesInfo>,
     /// The features from this position on have a name and no cell.
     pub used_features: usize,
     /// Every cell is 1.
@@ -81,6 +85,7 @@ impl Manifest {
             .map_err(|error| damaged(path, error))?;
         let rows = manifest.shards.iter().fold(0, |sum, shard| shard.rows.saturating_add(sum));
         let sound = rows == manifest.rows.count
+            && manifest.ids.is_none_or(|ids| ids.count == manifest.features.count)
             && manifest.used_features <= manifest.features.count
             && rows.max(manifest.features.count) <= NameIndex::MOST;
         sound.then_some(manifest).ok_or_else(|| damaged(path, "its counts disagree"))

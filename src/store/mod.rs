@@ -53,6 +53,7 @@ pub struct Store {
     matrix: Matrix,
     rows: NameFile,
     features: NameFile,
+    ids: Option<NameFile>,
 }
 
 /// The size of a matrix of features.
@@ -145,6 +146,7 @@ impl Store {
     pub fn verify(&self, job: &Job) -> Result<()> {
         self.rows.verify()?;
         self.features.verify()?;
+        self.ids.iter().try_for_each(NameFile::verify)?;
         let check = |shard: &Shard| job.check().and_then(|()| shard.verify()).err();
         job.run(|| self.matrix.shards.par_iter().find_map_first(check)).map_or(Ok(()), Err)
     }
@@ -173,7 +175,7 @@ impl Store {
         }
     }
 
-    /// Asks `open` for each shard, then the names of the rows, then those of the features.
+    /// Asks `open` for each shard, then the names of the rows, then those of the features, then any IDs.
     fn assemble(
         manifest: Manifest,
         mut open: impl FnMut(&str) -> Result<(File, PathBuf)>,
@@ -189,6 +191,7 @@ impl Store {
             matrix: Matrix::new(manifest.features.count, shards),
             rows: names(manifest::ROW_NAMES, manifest.rows)?,
             features: names(manifest::FEATURE_NAMES, manifest.features)?,
+            ids: manifest.ids.map(|info| names(manifest::IDS, info)).transpose()?,
             manifest,
         })
     }
@@ -214,6 +217,12 @@ impl Store {
         visit: &mut dyn FnMut(usize, &str) -> Result<()>,
     ) -> Result<()> {
         self.features.for_each_of_first(count, visit)
+    }
+
+    /// For each feature from a PLINK file, its ID and its counted allele with a space between, and
+    /// for others an empty text. It is empty if no feature has an ID.
+    pub(crate) fn ids(&self) -> Result<Names> {
+        self.ids.as_ref().map_or(Ok(Names::default()), NameFile::load)
     }
 
     /// A hash of the cells and names.

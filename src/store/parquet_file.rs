@@ -81,7 +81,12 @@ impl<'a> ParquetFile<'a> {
     }
 }
 
-fn failure(path: &Path, error: ParquetError) -> Error {
+pub(crate) fn has_parquet_name(path: &Path) -> bool {
+    path.extension()
+        .is_some_and(|end| end.eq_ignore_ascii_case("parquet") || end.eq_ignore_ascii_case("pq"))
+}
+
+pub(crate) fn failure(path: &Path, error: ParquetError) -> Error {
     let cause = match error {
         ParquetError::External(cause) => cause,
         other => other.into(),

@@ -9,7 +9,7 @@ use super::Store;
 use super::rows::RowChunk;
 use crate::error::{Error, Result};
 use crate::input::mutations::MutationOptions;
-use crate::input::{self, Batch, Code, FeatureSink, ReadOptions, Repeats, Source};
+use crate::input::{self, Batch, Code, FeatureSink, Ids, ReadOptions, Repeats, Source};
 use crate::job::Job;
 use crate::stream::{NameIndex, Names};
 
@@ -40,7 +40,10 @@ pub(super) fn open(paths: &[PathBuf], options: &ReadOptions, job: &Job) -> Resul
         chain.0.push(Box::new(StoreSource::new(store)?));
     }
     match &options.table.all_rows {
-        Some(names) => Ok(Chain(vec![input::with_all_rows(Box::new(chain), names, job)?])),
+        Some(names) => {
+            let is_y = options.table.flag_prefix.as_deref() == Some("y-");
+            Ok(Chain(vec![input::with_all_rows(Box::new(chain), names, is_y, job)?]))
+        }
         None => Ok(chain),
     }
 }
@@ -84,6 +87,10 @@ impl Source for Chain {
         self.0.first().map_or(Repeats::MustAgree, |source| source.repeats())
     }
 
+    fn add_ids(&self, ids: &mut Ids) -> Result<()> {
+        self.0.iter().try_for_each(|source| source.add_ids(ids))
+    }
+
     fn summarise(&self, job: &Job) {
         self.0.iter().for_each(|source| source.summarise(job));
     }
@@ -125,6 +132,10 @@ impl Source for NewRows {
 
     fn repeats(&self) -> Repeats {
         self.source.repeats()
+    }
+
+    fn add_ids(&self, ids: &mut Ids) -> Result<()> {
+        self.source.add_ids(ids)
     }
 
     fn summarise(&self, job: &Job) {
@@ -175,6 +186,12 @@ impl Source for StoreSource {
 
     fn repeats(&self) -> Repeats {
         Repeats::MustAgree
+    }
+
+    fn add_ids(&self, ids: &mut Ids) -> Result<()> {
+        let texts = self.store.ids()?;
+        let mut with_ids = self.features.iter().zip(texts.iter()).filter(|it| !it.1.is_empty());
+        with_ids.try_for_each(|(feature, text)| ids.add(feature, text))
     }
 
     fn summarise(&self, _: &Job) {}

@@ -13,9 +13,9 @@ use super::rows::{Row, RowChunk};
 use super::shard::{ShardBuilder, ShardInfo};
 use super::tile::{BlockEncoder, EncodedBlock, block_cells, is_block_full};
 use crate::error::{OnFile, Result};
-use crate::input::ReadOptions;
-use crate::stream::budget;
+use crate::input::{Ids, ReadOptions};
 use crate::stream::file_system::sync_folder;
+use crate::stream::{Names, budget};
 
 /// Where a store's files go.
 #[derive(Clone, Copy)]
@@ -134,6 +134,7 @@ impl<'a> StoreWriter<'a> {
         mut self,
         row_names: impl Iterator<Item = impl AsRef<str>>,
         feature_names: impl Iterator<Item = impl AsRef<str>>,
+        ids: &Ids,
         read_options: ReadOptions,
         filtered: bool,
     ) -> Result<Store> {
@@ -144,9 +145,22 @@ impl<'a> StoreWriter<'a> {
         if !self.shard.is_empty() {
             self.end_shard()?;
         }
+        let (mut of_features, mut failure) = (Names::default(), Ok(()));
+        let feature_names = feature_names.inspect(|name| {
+            if !ids.is_empty() && failure.is_ok() {
+                failure = of_features.push(ids.of(name.as_ref()));
+            }
+        });
+        let rows = self.write_names(manifest::ROW_NAMES, row_names)?;
+        let features = self.write_names(manifest::FEATURE_NAMES, feature_names)?;
+        failure?;
+        let has_ids = of_features.iter().any(|id| !id.is_empty());
         let manifest = Manifest {
-            rows: self.write_names(manifest::ROW_NAMES, row_names)?,
-            features: self.write_names(manifest::FEATURE_NAMES, feature_names)?,
+            rows,
+            features,
+            ids: has_ids
+                .then(|| self.write_names(manifest::IDS, of_features.iter()))
+                .transpose()?,
             used_features: self.used_features,
             binary: self.binary,
             filtered,

@@ -221,6 +221,11 @@ impl Archive {
         if is_there { self.array(name) } else { Ok(Array::new()) }
     }
 
+    pub fn optional_names(&self, name: &str) -> Result<Names> {
+        let is_there = self.sections.iter().any(|section| section.name == name);
+        if is_there { self.names(name) } else { Ok(Names::default()) }
+    }
+
     pub fn names(&self, name: &str) -> Result<Names> {
         let mut names = Names::default();
         for piece in self.array::<u8>(name)?.split_inclusive(|&byte| byte == NAME_END) {

@@ -181,8 +181,19 @@ fn default_limit() -> usize {
     let imposed = [
         cgroup_limit(&groups, Path::new("/sys/fs/cgroup")),
         field("/proc/self/limits", "Max data size"),
+        slurm_limit(|name| std::env::var(name).ok()?.parse().ok()),
     ];
     imposed.into_iter().flatten().map(|bytes| bytes / 5 * 4).fold(machine, usize::min)
+}
+
+/// This task's share of what Slurm has granted on the node, which not every cluster enforces by a cgroup.
+fn slurm_limit(variable: impl Fn(&str) -> Option<usize>) -> Option<usize> {
+    let tasks = variable("SLURM_NTASKS_PER_NODE").unwrap_or(1).max(1);
+    let by_cpus =
+        || Some(variable("SLURM_MEM_PER_CPU")? * variable("SLURM_CPUS_PER_TASK").unwrap_or(1));
+    let granted = variable("SLURM_MEM_PER_NODE").map(|node| node / tasks).or_else(by_cpus)?;
+    // `--mem=0` asks for all of the node.
+    (granted > 0).then(|| granted.saturating_mul(MIB))
 }
 
 /// The tightest memory limit of the process's control groups and their ancestors.

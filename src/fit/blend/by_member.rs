@@ -18,10 +18,10 @@ use crate::stream::Array;
 
 #[derive(Default)]
 pub(in crate::fit) struct MemberWeights {
-    terms: Vec<usize>,
+    pub(super) terms: Vec<usize>,
     /// A weight for each member and term, and each term's mean over the members in use.
-    weights: Array<f32>,
-    means: Vec<f32>,
+    pub(super) weights: Array<f32>,
+    pub(super) means: Vec<f32>,
 }
 
 /// A member's held-out log likelihood near the common weights: its gradient, and its Hessian.

@@ -24,6 +24,8 @@ pub(in crate::fit) struct Weighing {
     /// Of each side's features for the other's members, where they are too many for a component each.
     pub coefficients: [Array<Coefficient>; 2],
     pub coefficient_ratios: [[f32; 4]; 2],
+    /// Terms with their first coordinate, and the weight that the rows' lines hold.
+    pub places: Vec<(usize, usize, f32)>,
 }
 
 /// A piece with its weights.
@@ -31,7 +33,7 @@ struct Part<'a> {
     piece: &'a Piece,
     cell: Cell,
     weights: [f32; 4],
-    /// The term whose members have weights of their own.
+    /// Its term, unless it sums several.
     term: Option<usize>,
 }
 
@@ -66,12 +68,7 @@ pub(in crate::fit) fn merge(session: &Session, blend: &Blend) -> Result<(Paramet
     let terms = session.done.iter().enumerate().filter(|it| blend.weights[it.0] != [0.0; 4]);
     let mut parts = Vec::from_iter(terms.filter_map(|(term, fitted)| {
         let (cell, weights) = (session.terms[term].cell(), blend.weights[term]);
-        Some(Part {
-            piece: fitted.piece.as_ref()?,
-            cell,
-            weights,
-            term: cell.members().map(|_| term),
-        })
+        Some(Part { piece: fitted.piece.as_ref()?, cell, weights, term: Some(term) })
     }));
     parts.extend(summed.iter().map(|(piece, cell, weights)| Part {
         piece,
@@ -217,6 +214,7 @@ impl Merger<'_> {
         for part in self.parts.iter().filter(|part| part.piece.rank > 0) {
             let first = &mut next[usize::from(self.is_in_u_and_v(part))];
             let (held, ratios) = split(part.cell, part.weights);
+            weighing.places.extend(part.term.map(|term| (term, *first, held)));
             weighing.ratios[*first..][..part.piece.rank].fill(ratios);
             for side in SIDES {
                 self.add_half(

@@ -3,6 +3,7 @@
 mod accuracy;
 mod answer;
 mod by_member;
+mod kept;
 mod merge;
 mod regressions;
 mod selection;

@@ -17,7 +17,7 @@ pub(in crate::fit) struct Blend {
     /// For each term, the baseline too, and each question.
     pub weights: Vec<[f32; 4]>,
     /// What multiplies those for single columns, and for single rows.
-    by_member: [MemberWeights; 2],
+    pub(super) by_member: [MemberWeights; 2],
     /// What each question adds to the intercept.
     pub shifts: [f32; 4],
     /// Whether the model has anything of its rows' own, and so can tell the known ones.
@@ -111,6 +111,11 @@ impl Blend {
     /// What multiplies a term's weights for one of its members.
     pub fn member_weight(&self, term: usize, member: usize) -> f32 {
         self.by_member.iter().map(|weights| weights.of(term, member)).product()
+    }
+
+    /// The mean of those, if the term's members have weights of their own.
+    pub fn mean_member_weight(&self, term: usize) -> Option<f32> {
+        self.by_member.iter().find(|weights| weights.has(term)).map(|weights| weights.mean(term))
     }
 
     /// Questions that no fold could ask get, with caution, what serves the nearest that one could.

@@ -38,8 +38,14 @@ pub(in crate::fit) fn inherit(
     options.confidence |= earlier.record.confidence;
     options.intercept &= earlier.shape.intercept;
     if SavedPlan::of(earlier).is_some_and(|plan| plan.blend) {
-        if options.penalties.is_none() {
-            input.job.note("the earlier model blends several terms, so validation chooses their penalties and weights again");
+        let has_recipe = !earlier.record.recipe.is_null();
+        if options.penalties.is_none() && !(has_recipe && options.update.is_some()) {
+            let other_way = if has_recipe {
+                "--update would keep them"
+            } else {
+                "the new model will keep them for --update"
+            };
+            input.job.note(format!("the earlier model blends several terms, so validation chooses their penalties and weights again; {other_way}"));
         }
         // Its additive term holds the known rows' terms, which the plan will ask for again.
         return options;

@@ -2,10 +2,12 @@
 
 use super::scaling::Scaling;
 use crate::error::{Error, Result};
+use crate::fit::input::Input;
 use crate::fit::options::FitOptions;
-use crate::fit::policy::{HUBER_DEVIATIONS, SAMPLED_PAIRS};
+use crate::fit::policy::{ENOUGH, HUBER_DEVIATIONS, SAMPLED_PAIRS};
 use crate::objective::{Label, Loss};
 use crate::store::entries::{Classes, Entries};
+use crate::stream::Names;
 
 pub(in crate::fit) struct Labels {
     pub loss: Loss,
@@ -65,6 +67,31 @@ impl Labels {
             negatives_are_zero,
             typical_count: None,
         })
+    }
+
+    /// A `label` of a few whole numbers is often a class, and may well be a grade.
+    pub fn note_numbered_classes(&self, input: &Input, options: &FitOptions) {
+        let is_label =
+            |names: &Names| names.len() == 1 && names.get(0).eq_ignore_ascii_case("label");
+        if !input.entries.column_names.as_ref().is_some_and(is_label)
+            || self.classes.is_some()
+            || options.loss.is_some()
+        {
+            return;
+        }
+        let mut seen = Vec::new();
+        for &value in input.entries.values.paced() {
+            if !seen.contains(&value) {
+                seen.push(value);
+            }
+            if value.fract() != 0.0 || seen.len() > 2 * ENOUGH {
+                return;
+            }
+        }
+        input.job.note(format!(
+            "the {} whole numbers in `label` are fitted as numbers; if they are classes, pass --entries with that table, --entries-column-key label and --missing zero",
+            seen.len()
+        ));
     }
 
     /// Every count above zero is a positive.

@@ -18,6 +18,7 @@ use super::input::Input;
 use super::options::FitOptions;
 use super::plan::{self, Outline, PenaltySource, Plan, Rescaling};
 use super::policy::{ENOUGH, FEW_COLUMNS, LOGISTIC_SCALE};
+use super::recipe::{KeptTerm, Recipe};
 use super::validation::Splits;
 use crate::error::Result;
 use crate::model::{Model, Question};
@@ -39,6 +40,8 @@ pub(super) struct Prepared<'a> {
     pub asked: &'a FitOptions,
     pub options: FitOptions,
     pub earlier: Option<Model>,
+    /// In an update of a blend, what the earlier model chose.
+    pub recipe: Option<Recipe>,
     pub plan: Plan,
     pub labels: Labels,
     pub columns: Array<Column>,
@@ -67,8 +70,13 @@ impl<'a> Prepared<'a> {
         merge_duplicates: bool,
         format_1: bool,
     ) -> Result<Self> {
-        let earlier = asked.start_from.as_ref().map(Model::load).transpose()?;
-        let options = plan::inherit(asked, earlier.as_ref(), input);
+        let earlier =
+            asked.update.as_ref().or(asked.start_from.as_ref()).map(Model::load).transpose()?;
+        let mut options = plan::inherit(asked, earlier.as_ref(), input);
+        let recipe = match earlier.as_ref().filter(|_| asked.update.is_some()) {
+            Some(earlier) => Recipe::for_update(earlier, &mut options, input)?,
+            None => None,
+        };
         let labels = Labels::of(input.entries, &options)?;
         let is_default = plan::is_default(&options, input, earlier.as_ref()) && !format_1;
         let are_zeros =
@@ -90,6 +98,7 @@ impl<'a> Prepared<'a> {
             format_1,
         };
         let mut plan = Plan::new(&options, input, &outline, earlier.as_ref())?;
+        plan.rescaling = recipe.as_ref().map_or(plan.rescaling, |recipe| recipe.rescaling);
         let scaling = Scaling::new(&plan, &columns)?;
         if plan.loss == Loss::Huber(0.0) {
             plan.loss = Loss::Huber(labels::huber_threshold(input.entries, &scaling));
@@ -101,6 +110,7 @@ impl<'a> Prepared<'a> {
         {
             input.job.note("the columns' spreads differ widely, and under these flags they share one scale, so the widest decide the fit");
         }
+        labels.note_numbered_classes(input, &options);
         announce(input, &plan);
         let (local, blocks) = input.local_rows()?;
         let pass = statistics::Pass { input, plan: &plan, tables: &tables, merge_duplicates };
@@ -117,6 +127,7 @@ impl<'a> Prepared<'a> {
             asked,
             options,
             earlier,
+            recipe,
             plan,
             labels,
             columns,
@@ -128,6 +139,15 @@ impl<'a> Prepared<'a> {
         };
         outliers::note_dominant_entries(&prepared)?;
         Ok(prepared)
+    }
+
+    pub fn update(&self) -> Option<(&Recipe, &Model)> {
+        self.recipe.as_ref().zip(self.earlier.as_ref())
+    }
+
+    /// In an update, what the earlier model chose for a term.
+    pub fn kept(&self, key: &str) -> Option<&KeptTerm> {
+        self.recipe.as_ref()?.term(key)
     }
 
     pub fn candidates(&self, side: usize) -> Option<&Candidates<'a>> {

@@ -37,13 +37,21 @@ pub(super) fn match_features(input: &Input, penalty: PenaltySource) -> Result<[T
             continue;
         };
         let tables = &mut sides[side];
+        let ids = store.ids()?;
         store.for_each_feature(&mut |feature, name| {
-            if let Some((factor, found)) = factors.get_mut(name) {
+            // A variant may be listed by its ID too.
+            let id =
+                if ids.is_empty() { "" } else { ids.get(feature).split(' ').next().unwrap_or("") };
+            if let Some((factor, found)) =
+                factors.get_mut(if factors.contains_key(name) { name } else { id })
+            {
                 *found = true;
                 tables.multiples.insert(feature as u32, *factor as f32);
                 tables.free.extend((*factor == 0.0).then(|| (feature as u32, name.to_owned())));
             }
-            if let Some((group, found)) = groups.get_mut(name) {
+            if let Some((group, found)) =
+                groups.get_mut(if groups.contains_key(name) { name } else { id })
+            {
                 *found = true;
                 tables.groups.insert(feature as u32, *group);
             }

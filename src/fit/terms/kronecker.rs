@@ -97,6 +97,10 @@ impl Term for Kronecker {
         }
         let [both, known] =
             [Question::BothNew, Question::KnownPairs].map(|it| prepared.splits.asking(it));
+        let kept = prepared.kept(self.key());
+        if let Some(kept) = kept {
+            (state.done, state.step) = (both.fitted + known.fitted, kept.step);
+        }
         let passes = |state: &State| 2.0 * state.iterations as f64 * f64::from(wide == ROWS);
         let unit = prepared.scalings[1].common[1];
         let duals = loop {
@@ -144,7 +148,11 @@ impl Term for Kronecker {
             working: &working,
         };
         let piece = problem.piece(&duals, unit)?;
-        let fitted = Fitted { piece: Some(piece), ..Fitted::without_gain(passes(&state)) };
+        let mut fitted = Fitted { piece: Some(piece), ..Fitted::without_gain(passes(&state)) };
+        fitted.summary.step = state.step;
+        if kept.is_some() {
+            return Ok(fitted);
+        }
         let [of_known, of_rows, of_columns] = state.effects;
         let mut effects = Effects::of_both_hidden(prepared, [of_rows, of_columns])?;
         let known = Question::KnownPairs;

@@ -37,7 +37,7 @@ use crate::solver::Method;
 use baseline::Baseline;
 use by_member::ByMember;
 use kronecker::Kronecker;
-use low_rank::{LowRank, Relaxation};
+use low_rank::{LowRank, Relaxation, Settled};
 use main_effect::MainEffect;
 use profile::Profile;
 use regressions::Penalty::{Lasso, Ridge};
@@ -109,6 +109,11 @@ pub(super) struct Summary {
     pub positive_weight: Option<f32>,
     /// Whether the path ended before its validation loss had turned.
     pub cut_short: bool,
+    /// What an update takes over: of a low-rank term, and the step that a ridge took on its path.
+    #[serde(default)]
+    pub settled: Option<Settled>,
+    #[serde(default)]
+    pub step: usize,
 }
 
 impl Fitted {
@@ -143,7 +148,7 @@ fn all(prepared: &Prepared) -> Vec<Box<dyn Term>> {
     terms.push(Box::new(Kronecker));
     terms.push(Box::new(LowRank::on_features()));
     terms.push(Box::new(LowRank::in_place_of_features(prepared)));
-    if prepared.plan.ranking {
+    if prepared.plan.ranking && prepared.recipe.is_none() {
         // One term tries each weight of the listed pairs, and the others take the best.
         let mut first = if has_x {
             LowRank::through(ROWS, has_x)
@@ -176,7 +181,7 @@ pub(super) fn planned(prepared: &Prepared) -> Result<Vec<Box<dyn Term>>> {
         ))
         .advise(format!("choose among {}", keys.join(", "))));
     }
-    terms.retain(|term| match asked.is_empty() {
+    terms.retain(|term| match asked.is_empty() && prepared.recipe.is_none() {
         true => term.is_usual(prepared),
         false => asked.iter().any(|key| key == term.key()),
     });

@@ -67,7 +67,8 @@ impl Term for Profile {
         corrections.resize(components.vectors.width, 0.0);
         let smoother = Smoother { x, components, ridge, corrections };
         let mut effects = Vec::new();
-        for question in [Question::KnownPairs, Question::new(side == ROWS, side == COLUMNS)] {
+        let questions = [Question::KnownPairs, Question::new(side == ROWS, side == COLUMNS)];
+        for question in questions.into_iter().filter(|_| prepared.recipe.is_none()) {
             let values = self.held_out_effects(session, &smoother, question)?;
             effects.push(Effects { serves: vec![question], judged_by: Some(question), values });
         }

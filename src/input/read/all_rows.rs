@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::cells::Cells;
-use super::pairs::read_row_names;
-use super::{ReadOptions, Source};
+use super::pairs::read_names;
+use super::{Ids, ReadOptions, Source};
 use crate::error::Result;
 use crate::input::values::cell::listed;
 use crate::input::values::{Batch, Repeats, Tally};
@@ -21,12 +21,14 @@ struct AllRows {
 }
 
 /// `source` with a further part, which declares every row that `file` names.
+/// The rows of Y are the columns of a table of entries.
 pub(crate) fn with_all_rows(
     source: Box<dyn Source>,
     file: &Path,
+    of_columns: bool,
     job: &Job,
 ) -> Result<Box<dyn Source>> {
-    let names = read_row_names(file, job)?;
+    let names = read_names(file, of_columns, job)?;
     let is_listed = (0..names.names().len()).map(|_| AtomicBool::default()).collect();
     Ok(Box::new(AllRows { source, file: file.display().to_string(), names, is_listed }))
 }
@@ -56,6 +58,10 @@ impl Source for AllRows {
 
     fn repeats(&self) -> Repeats {
         self.source.repeats()
+    }
+
+    fn add_ids(&self, ids: &mut Ids) -> Result<()> {
+        self.source.add_ids(ids)
     }
 
     fn summarise(&self, job: &Job) {

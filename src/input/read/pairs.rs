@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::input::formats::files::InputFile;
 use crate::input::formats::text::TextTable;
 use crate::input::formats::{self, Body, Contents, Format, Table};
-use crate::input::roles::{Ask, FirstLine, Header, Planner, Purpose, first_line};
+use crate::input::roles::{Ask, FirstLine, Form, Header, Planner, Purpose, first_line};
 use crate::input::values::cell::{Numbers, is_number, listed, quoted};
 use crate::input::values::headings::{ROW, Usual, is_entity, is_usual};
 use crate::input::values::{Decimal, Layout, TableOptions};
@@ -95,8 +95,9 @@ pub(super) fn open_text(path: &Path) -> Result<(TextTable, Vec<Row>)> {
     TextTable::open(&InputFile::named(path), &TableOptions::default(), is_sheet)
 }
 
-/// The names in a list of one a line, or those of the rows of a table of entries.
-pub(super) fn read_row_names(path: &Path, job: &Job) -> Result<NameIndex> {
+/// The names in a list of one a line, or those of the rows of a table. `of_columns` takes the
+/// columns of a long one instead.
+pub(crate) fn read_names(path: &Path, of_columns: bool, job: &Job) -> Result<NameIndex> {
     let (options, mut names) = (TableOptions::default(), NameIndex::default());
     let ask = Ask { is_quiet: true, ..Ask::new(Purpose::Entries, &options, job) };
     let mut add = |name: &str| if name.is_empty() { Ok(()) } else { names.intern(name).map(drop) };
@@ -118,6 +119,10 @@ pub(super) fn read_row_names(path: &Path, job: &Job) -> Result<NameIndex> {
         planner.add(table, rows, ask)?;
         if let Ok([(table, plan)]) = planner.finish(ask).as_deref() {
             let Some(row) = plan.shape.row else { break };
+            let row = match plan.shape.form {
+                Form::Long { column, .. } if of_columns => column,
+                _ => row,
+            };
             let body = Body::new(std::slice::from_ref(table), Default::default(), job)?;
             return body.scan(&[row], usize::MAX, |_, name| add(name)).map(|()| names);
         }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::cells::Cells;
 use super::markers::Choice;
 use super::reader::{Reader, Readers};
-use super::{ReadOptions, mutations};
+use super::{Ids, ReadOptions, mutations};
 use crate::error::{Error, Result};
 use crate::input::formats::Format;
 use crate::input::formats::files::{self, InputFile};
@@ -32,6 +32,11 @@ pub(crate) trait Source: Sync {
 
     /// After the last part: adds what was learnt to the options that the store keeps.
     fn remember(&self, _options: &mut ReadOptions) {}
+
+    /// Adds the IDs of its features. It needs no part to have been read, by this process or another.
+    fn add_ids(&self, _ids: &mut Ids) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// Takes all samples, and then the features. Values are positive, and of repeats the largest stands.

@@ -10,6 +10,7 @@ use sgimc_mutations::Carrier;
 use super::dictionary::compare;
 use super::{Builder, Ranking, check_row};
 use crate::error::{Error, Result};
+use crate::input::Ids;
 use crate::input::{FeatureSink, ReadOptions};
 use crate::job::Job;
 use crate::store::Store;
@@ -287,6 +288,6 @@ impl Builder<'_> {
         self.source.remember(&mut options);
         let rows = all.sorted_rows.paced().map(|&row| row_names.get(row as usize));
         let features = ranking.kept().map(|it| feature_names.get(order.look_up(it) as usize));
-        writer.finish(rows, features, options, filtered).map(Some)
+        writer.finish(rows, features, &Ids::of_source(self.source)?, options, filtered).map(Some)
     }
 }

@@ -33,6 +33,7 @@ use super::Store;
 use super::shard::ROW_CELLS;
 use super::writer::{Destination, StoreWriter};
 use crate::error::{Error, Result};
+use crate::input::Ids;
 use crate::input::{ReadOptions, Repeats, Source};
 use crate::job::Job;
 use crate::stream::budget::{self, Claim, MIB, show_bytes};
@@ -113,7 +114,13 @@ impl<'a> Builder<'a> {
             let filtered = ranking.note_losses(self.job)?;
             self.source.remember(&mut options);
             let feature_names = ranking.kept().map(|number| features.names.get(number));
-            writer.finish(rows.names.iter(), feature_names, options, filtered)
+            writer.finish(
+                rows.names.iter(),
+                feature_names,
+                &Ids::of_source(self.source)?,
+                options,
+                filtered,
+            )
         })
     }
 

@@ -52,6 +52,6 @@ pub use formats::Format;
 pub use genes::{CommonVariants, Genome, Locator, Locus, catalogue_keys, read_catalogue};
 pub use options::{CallOptions, ContigAlias, MissingCalls, MixedCalls, NamingOptions, SampleNames};
 pub use sgimc_text::Decompressed;
-pub use sink::{Carrier, Sink, Stop};
+pub use sink::{Carrier, Sink, Stop, TakeId};
 pub use summary::{Fate, Summary};
 pub use watched::{WatchedSites, is_uncalled_marker, uncalled_span};

@@ -23,6 +23,9 @@ impl From<Stop> for Error {
     }
 }
 
+/// Receives a feature, the ID of its variant, and the allele that it counts.
+pub type TakeId<'a> = dyn FnMut(&str, &str, &str) -> Result<(), Stop> + 'a;
+
 /// Receives the contents of one file.
 pub trait Sink {
     /// A sample exists, whether or not it carries anything, and has `number` from now on.

@@ -1,6 +1,7 @@
 //! Features and entries, from files or from arrays.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
@@ -39,6 +40,8 @@ impl Store {
         let mut options = reading.features()?;
         if role == "covariates" {
             options.table.fill.get_or_insert(Fill::Mean);
+        } else if role == "Y" && options.table.all_rows.is_some() {
+            options.table.flag_prefix = Some("y-".to_owned());
         }
         options = match (model, role) {
             (Some(model), "covariates") => model.0.covariate_options(&options),
@@ -127,7 +130,7 @@ struct Cells<'py>(Coded<'py>, Coded<'py>, Values<'py>, PyReadonlyArray1<'py, f32
 
 /// Observed entries, matched to stores. With a model, labels are read in its classes.
 #[pyclass(frozen, module = "sgimc_stream._native")]
-pub struct Entries(pub sgimc_stream::Entries);
+pub struct Entries(pub Arc<sgimc_stream::Entries>);
 
 #[pymethods]
 impl Entries {
@@ -146,7 +149,7 @@ impl Entries {
             true => sgimc_stream::Entries::from_labels(path, x, y, &options, job),
             false => sgimc_stream::Entries::open(path, x, y, &options, job),
         };
-        job.get().run(job.py(), read).map(Self)
+        job.get().run(job.py(), read).map(Arc::new).map(Self)
     }
 
     #[staticmethod]
@@ -176,7 +179,7 @@ impl Entries {
                 })
             }
         };
-        entries.map(Self)
+        entries.map(Arc::new).map(Self)
     }
 }
 

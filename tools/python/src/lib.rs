@@ -7,6 +7,7 @@ mod errors;
 mod job;
 mod model;
 mod options;
+mod serving;
 mod wording;
 
 use pyo3::prelude::*;
@@ -19,6 +20,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<data::Store>()?;
     module.add_class::<data::Entries>()?;
     module.add_class::<model::Model>()?;
+    module.add_function(wrap_pyfunction!(serving::recommend, module)?)?;
+    module.add_function(wrap_pyfunction!(serving::embed, module)?)?;
     module.add_function(wrap_pyfunction!(data::convert, module)?)?;
     module.add_function(wrap_pyfunction!(data::read_pairs, module)?)
 }

@@ -6,7 +6,8 @@ use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use sgimc_stream::{
-    Axis, Breakpoints, Error, ErrorKind, EvaluateOptions, Pairs, PredictOptions, Ranked,
+    Axis, Breakpoints, CrossValidationOptions, Error, ErrorKind, EvaluateOptions, Pairs,
+    PredictOptions, Ranked,
 };
 
 use crate::data::{Coded, Entries, Stores, axis};
@@ -14,10 +15,22 @@ use crate::errors::exception;
 use crate::job::Job;
 use crate::options::Fitting;
 
-type Floats<'py> = Bound<'py, PyArray1<f32>>;
+pub type Floats<'py> = Bound<'py, PyArray1<f32>>;
 /// A class's members, importance, effect, carriers and folds.
 type Class = (Vec<String>, f32, Option<f32>, u32, Option<u32>);
 type Doubt = (Option<[f64; 2]>, Option<String>);
+
+/// Whether rows with names from training are those rows, and any given entries of new ones.
+#[derive(FromPyObject)]
+pub struct Known(Option<bool>, Option<Py<Entries>>);
+
+impl Known {
+    pub fn options(&self) -> PredictOptions<'_> {
+        let mut options = PredictOptions::default();
+        (options.known_rows, options.given) = (self.0, self.1.as_ref().map(|it| &*it.get().0));
+        options
+    }
+}
 
 /// A fitted model.
 #[pyclass(frozen, module = "sgimc_stream._native")]
@@ -35,6 +48,28 @@ impl Model {
         let (features, options) = (stores.features(), fitting.options()?);
         let fit = |job: &_| sgimc_stream::fit(features, &entries.0, &options, job);
         job.get().run(job.py(), fit).map(Self)
+    }
+
+    /// As JSON. `settings` are the folds, each N for the figures at N, the breakpoints, and a file
+    /// for the predictions.
+    #[staticmethod]
+    fn cross_validate(
+        job: &Bound<'_, Job>,
+        stores: Stores,
+        entries: &Entries,
+        fitting: Fitting,
+        settings: (usize, Vec<usize>, Option<PathBuf>, Option<PathBuf>),
+    ) -> PyResult<String> {
+        let (features, options) = (stores.features(), fitting.options()?);
+        let (folds, top, breakpoints, predictions) = settings;
+        json(&job.get().run(job.py(), |job| {
+            let mut settings = CrossValidationOptions::default();
+            (settings.folds, settings.top, settings.predictions) =
+                (folds, top, predictions.as_deref());
+            settings.breakpoints =
+                breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
+            sgimc_stream::cross_validate(features, &entries.0, &options, &settings, job)
+        })?)
     }
 
     #[staticmethod]
@@ -118,6 +153,16 @@ impl Model {
         json(&Vec::from_iter(findings))
     }
 
+    /// As JSON, by column.
+    fn variance_shares(&self) -> PyResult<String> {
+        let findings = self.0.findings().map_err(exception)?;
+        let shares = findings
+            .columns()
+            .enumerate()
+            .filter_map(|(at, name)| Some((name, findings.variance(at)?)));
+        json(&Vec::from_iter(shares))
+    }
+
     /// The names of the rows and of the columns, each column's threshold, and the scores: of every
     /// pair, row by row, or of those given.
     fn predict<'py>(
@@ -125,14 +170,14 @@ impl Model {
         job: &Bound<'py, Job>,
         stores: Stores,
         pairs: Option<(Coded<'py>, Coded<'py>)>,
-        known_rows: Option<bool>,
+        known: Known,
     ) -> PyResult<(Vec<String>, Vec<String>, Floats<'py>, Floats<'py>)> {
         let (py, features) = (job.py(), stores.features());
         let listed = pairs.as_ref().map(gather).transpose()?;
         let (rows, columns, thresholds, scores) = job.get().run(py, |job| {
             let (pairs, mut options) =
-                (listed.map(|listed| listed()).transpose()?, PredictOptions::default());
-            (options.pairs, options.known_rows) = (pairs.as_ref(), known_rows);
+                (listed.map(|listed| listed()).transpose()?, known.options());
+            options.pairs = pairs.as_ref();
             let predictions = self.0.predict(features, &options, job)?;
             Ok((
                 predictions.rows().map(str::to_owned).collect(),
@@ -150,15 +195,14 @@ impl Model {
         job: &Bound<'_, Job>,
         stores: Stores,
         pairs: (Coded<'_>, Coded<'_>),
-        known_rows: Option<bool>,
+        known: Known,
         breakpoints: Option<PathBuf>,
     ) -> PyResult<Vec<Option<String>>> {
         let (features, listed) = (stores.features(), gather(&pairs)?);
         job.get().run(job.py(), |job| {
             let breakpoints = breakpoints.map(|path| Breakpoints::open(path, job)).transpose()?;
-            let (pairs, mut options) = (listed()?, PredictOptions::default());
+            let (pairs, mut options) = (listed()?, known.options());
             (options.pairs, options.breakpoints) = (Some(&pairs), breakpoints.as_ref());
-            options.known_rows = known_rows;
             let mut texts = Vec::new();
             self.0.predict(features, &options, job)?.for_each(|prediction| {
                 let text = match (&breakpoints, prediction.dilution) {
@@ -184,13 +228,13 @@ impl Model {
         job: &Bound<'_, Job>,
         stores: Stores,
         pairs: (Coded<'_>, Coded<'_>),
-        known_rows: Option<bool>,
+        known: Known,
         level: Option<f64>,
     ) -> PyResult<Vec<Doubt>> {
         let (features, listed) = (stores.features(), gather(&pairs)?);
         job.get().run(job.py(), |job| {
-            let (pairs, mut options) = (listed()?, PredictOptions::default());
-            (options.pairs, options.known_rows) = (Some(&pairs), known_rows);
+            let (pairs, mut options) = (listed()?, known.options());
+            options.pairs = Some(&pairs);
             (options.interval, options.cautions) = (level, true);
             let mut doubts = Vec::new();
             self.0.predict(features, &options, job)?.for_each(|prediction| {
@@ -208,11 +252,12 @@ impl Model {
         stores: Stores,
         entries: &Entries,
         ranking: (Vec<usize>, Option<(Coded<'_>, Coded<'_>)>),
-        known_rows: Option<bool>,
+        known: Known,
         breakpoints: Option<PathBuf>,
     ) -> PyResult<String> {
         let (features, mut options) = (stores.features(), EvaluateOptions::default());
-        (options.top, options.known_rows) = (ranking.0, known_rows);
+        (options.top, options.known_rows) = (ranking.0, known.0);
+        options.given = known.1.map(|given| given.get().0.clone());
         if let Some(pairs) = &ranking.1 {
             options.exclude = Some(gather(pairs)?().map_err(exception)?.into());
         }
@@ -225,7 +270,7 @@ impl Model {
 }
 
 /// Checks the pairs now, and returns the work of gathering them, which needs no GIL.
-fn gather(
+pub fn gather(
     (rows, columns): &(Coded<'_>, Coded<'_>),
 ) -> PyResult<impl FnOnce() -> Result<Pairs, Error> + Send> {
     let mut listed = rows.words()?.zip(columns.words()?);

@@ -2,6 +2,7 @@
 
 use super::{LowRank, Setup};
 use crate::error::Result;
+use crate::fit::blend::Blend;
 use crate::fit::session::Session;
 use crate::fit::terms::{Cell, Role};
 use crate::model::Question;
@@ -29,7 +30,12 @@ impl Base {
             return Ok(Some(base));
         }
         let mut effects = session.held_out.zeros(Question::KnownPairs)?;
-        if term.on_features {
+        if let Some((recipe, earlier)) = prepared.update().filter(|_| term.on_features) {
+            base.keeps_offsets = setup.settled().and_then(|settled| settled.keeps_offsets);
+            let Some(side) = base.keeps_offsets else { return Ok(None) };
+            effects = Blend::kept(session, recipe, earlier)?.of_members(session, side)?;
+            base.of_others = effects.try_clone()?;
+        } else if term.on_features {
             let mut lowest = 0.0;
             for side in SIDES.into_iter().filter(|&side| prepared.splits.judges_new[side]) {
                 let answer = session

@@ -21,6 +21,7 @@ pub(in crate::fit) use relaxed::Relaxation;
 pub(super) use setup::Setup;
 pub(in crate::fit) use state::State;
 pub(super) use state::TermFit;
+pub(in crate::fit) use warm_start::Settled;
 
 use super::{Cell, Fitted, Role, Term};
 use crate::error::Result;
@@ -135,7 +136,8 @@ impl Term for LowRank {
         }
         if session.prepared.plan.ranking {
             let so_far = best.next_back().and_then(|best| best.summary.positive_weight);
-            setup.positive_weight = self.positive_weight.or(so_far).unwrap_or(1.0);
+            let kept = setup.kept.and_then(|kept| kept.positive_weight);
+            setup.positive_weight = kept.or(self.positive_weight).or(so_far).unwrap_or(1.0);
         }
         let Some(base) = Base::of(session, self, &setup)? else { return Ok(Fitted::default()) };
         setup.keeps_offsets = base.keeps_offsets;
@@ -148,11 +150,13 @@ impl Term for LowRank {
         })?;
         let summary = fit.summary(&state);
         // The first step of a term of known rows has their offsets, so it is more than the baseline.
-        let is_null = state.progress.chosen.step == 0 && !setup.is_factorisation();
+        let is_null =
+            state.progress.chosen.step == 0 && !setup.is_factorisation() && setup.kept.is_none();
         if state.progress.stage != Stage::Done || is_null {
             return Ok(Fitted { summary, ..Fitted::default() });
         }
-        let Solution { summary, parameters, .. } = fit.solution(&state)?;
+        let Solution { mut summary, parameters, .. } = fit.solution(&state)?;
+        summary.settled = Some(fit.settled(&state, parameters.main().len()));
         let (effects, piece) = (fit.effects(&state, &base)?, fit.piece(&parameters, &base)?);
         Ok(Fitted { summary, effects, piece: Some(piece) })
     }

@@ -48,6 +48,7 @@ impl TermFit<'_> {
             }),
             positive_weight: self.session.prepared.plan.ranking.then_some(setup.positive_weight),
             cut_short: is_last && setup.is_alone && !has_ended(&progress.steps, self.pace()),
+            ..Summary::default()
         }
     }
 

@@ -16,7 +16,9 @@ use crate::solver::{self, Status, WHOLE, critical_mu};
 impl TermFit<'_> {
     pub(super) fn screen(&self, state: &mut State) -> Result<()> {
         state.current = Arc::new(vec![self.null_model(state, WHOLE)?.0]);
-
+        if let Some((update, kept)) = self.session.prepared.update().zip(self.setup.kept) {
+            return self.start_update(update, kept, state);
+        }
         for side in [COLUMNS, ROWS] {
             if state.sets[side].features.is_empty() {
                 let (_, sets) = self.check(state, &[side], 1.0)?;

@@ -14,8 +14,16 @@ use crate::stream::Array;
 impl TermFit<'_> {
     pub(super) fn effects(&self, state: &State, base: &Base) -> Result<Vec<Effects>> {
         let (session, setup, prepared) = (self.session, self.setup, self.session.prepared);
+        // An update fits no folds, and needs effects only for the known rows' term to start from.
+        let mut models = Vec::from_iter(state.best.iter());
+        if setup.kept.is_some() {
+            if setup.cell.members().is_none() || prepared.plan.ranking {
+                return Ok(Vec::new());
+            }
+            models = vec![&state.current[0]; setup.folds.fitted];
+        }
         let effects = |question: Question| -> Result<Array<f32>> {
-            let mut values = self.held_out_scores(state, state.best.iter(), question)?;
+            let mut values = self.held_out_scores(state, models.iter().copied(), question)?;
             session.job().cluster().sum_f32(&mut values, Step::Other);
             // On top of the columns' own regressions, the term starts from their baseline too.
             let is_on_columns = setup.is_factorisation() && base.keeps_offsets == Some(COLUMNS);

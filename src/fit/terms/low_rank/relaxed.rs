@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Settled;
 use super::state::{State, TermFit};
 use crate::error::Result;
 use crate::fit::plan::PenaltySource;
@@ -78,8 +79,10 @@ impl TermFit<'_> {
     /// The relaxed fit that the finished model is to get, if any.
     pub fn chosen_relaxation(&self, state: &State) -> Option<Relaxation> {
         let (steps, chosen) = (&state.progress.steps, state.progress.chosen);
-        match self.session.prepared.plan.penalty {
-            PenaltySource::Inherited { relaxed, .. } => relaxed,
+        match (self.session.prepared.plan.penalty, self.setup.settled()) {
+            (PenaltySource::Inherited { relaxed, .. }, _) | (_, Some(Settled { relaxed, .. })) => {
+                relaxed
+            }
             _ => chosen.refit.then(|| self.relaxation_for(&steps[chosen.step])),
         }
     }

@@ -1,11 +1,12 @@
 //! The decisions for a low-rank term, and the solver's view of its data.
 
-use super::LowRank;
+use super::{LowRank, Settled};
 use crate::error::Result;
 use crate::fit::options::Solver;
 use crate::fit::plan::{PenaltySource, Rescaling};
 use crate::fit::policy::LARGEST_DEFAULT_RANK;
 use crate::fit::preprocess::{Estimates, Prepared, Scaling, presence_factor};
+use crate::fit::recipe::KeptTerm;
 use crate::fit::session::Session;
 use crate::fit::terms::{Cell, Role};
 use crate::fit::validation::{Folds, Offsets};
@@ -31,6 +32,8 @@ pub(in crate::fit::terms) struct Setup<'a> {
     pub positive_weight: f32,
     /// A side whose offsets are held at zero.
     pub keeps_offsets: Option<usize>,
+    /// In an update, what the earlier model chose for it.
+    pub kept: Option<&'a KeptTerm>,
 }
 
 impl<'a> Setup<'a> {
@@ -42,17 +45,17 @@ impl<'a> Setup<'a> {
             Layout { intercept, linear: [0, usize::from(intercept && !plan.ranking)], additive: 0 };
         let question = Question::new(rows == Role::Features, columns == Role::Features);
         let layout = if rows == Role::Own { own } else { plan.layout };
-        Self::of(prepared, term.cell, loss, layout, prepared.splits.asking(question))
+        Self::of(prepared, term, loss, layout, prepared.splits.asking(question))
     }
 
     pub(super) fn alone(prepared: &'a Prepared<'a>, term: &LowRank, loss: Loss) -> Self {
         let folds = prepared.splits.hiding(SIDES.map(|side| prepared.splits.first == Some(side)));
-        Self { is_alone: true, ..Self::of(prepared, term.cell, loss, prepared.plan.layout, folds) }
+        Self { is_alone: true, ..Self::of(prepared, term, loss, prepared.plan.layout, folds) }
     }
 
     fn of(
         prepared: &'a Prepared<'a>,
-        cell: Cell,
+        term: &LowRank,
         loss: Loss,
         layout: Layout,
         folds: Folds<'a>,
@@ -62,22 +65,29 @@ impl<'a> Setup<'a> {
             prepared.earlier.as_ref().filter(|_| !grows).map_or(0, |model| model.shape.rank);
         let first = lane_rank(&layout).max(inherited);
         let by_default = [first, if grows { first.max(LARGEST_DEFAULT_RANK) } else { first }];
+        let (cell, kept) = (term.cell, prepared.kept(term.key));
+        let rank = kept.and_then(|kept| kept.low_rank).map(|settled| settled.rank.max(1));
         let mut setup = Self {
             prepared,
             cell,
             is_alone: false,
             loss,
             layout,
-            ranks: prepared.options.rank.map_or(by_default, |rank| [rank; 2]),
+            ranks: rank.or(prepared.options.rank).map_or(by_default, |rank| [rank; 2]),
             methods: Default::default(),
             folds,
             // Y V ties the columns to one unit.
             scaling: &prepared.scalings[usize::from(cell.0[COLUMNS] == Role::Features)],
             positive_weight: 1.0,
             keeps_offsets: None,
+            kept,
         };
         setup.methods = SIDES.map(|side| setup.method(side));
         setup
+    }
+
+    pub(super) fn settled(&self) -> Option<Settled> {
+        self.kept?.low_rank
     }
 
     pub fn uses(&self, side: usize) -> bool {

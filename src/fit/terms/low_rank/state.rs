@@ -146,7 +146,10 @@ impl TermFit<'_> {
 
     /// The known rows' offsets get a ridge of the noise over their variance. Their factors turn out
     /// to explain some of what looked like noise, and this is the fraction that remains.
-    fn noise_left(&self, steps: &[PathStep]) -> f64 {
+    pub(super) fn noise_left(&self, steps: &[PathStep]) -> f64 {
+        if let Some(settled) = self.setup.settled() {
+            return settled.noise_left;
+        }
         let applies = self.data.row_tau.is_some() && self.data.loss.has_unit();
         let Some(first) = steps.first().filter(|_| applies) else { return 1.0 };
         let fractions = steps.iter().map(|step| step.plain.loss / first.plain.loss);

@@ -49,11 +49,63 @@ pub(crate) fn plain_type(kind: &DataType) -> Option<DataType> {
 }
 
 pub(crate) fn cast(array: &ArrayRef, kind: &DataType) -> Result<ArrayRef> {
+    if let Some(converted) = convert_common(array, kind) {
+        return Ok(converted);
+    }
     // The default would turn whatever does not fit into nulls.
     let options = CastOptions { safe: false, ..CastOptions::default() };
     cast_with_options(array, kind, &options).map_err(|error| match kind {
         DataType::Utf8 => Error::input("it holds bytes that are not UTF-8 text"),
         _ => Error::input(error),
+    })
+}
+
+/// The conversions that large files need. Arrow's own are built without optimisation, to save minutes.
+fn convert_common(array: &ArrayRef, kind: &DataType) -> Option<ArrayRef> {
+    use DataType::*;
+    use arrow_array::types::{Int8Type, Int16Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type};
+    use std::sync::Arc;
+    Some(match (array.data_type(), kind) {
+        (Int8, Int32) => {
+            Arc::new(array.as_primitive::<Int8Type>().unary::<_, Int32Type>(i32::from))
+        }
+        (Int16, Int32) => {
+            Arc::new(array.as_primitive::<Int16Type>().unary::<_, Int32Type>(i32::from))
+        }
+        (UInt8, Int32) => {
+            Arc::new(array.as_primitive::<UInt8Type>().unary::<_, Int32Type>(i32::from))
+        }
+        (UInt16, Int32) => {
+            Arc::new(array.as_primitive::<UInt16Type>().unary::<_, Int32Type>(i32::from))
+        }
+        (UInt32, Int64) => {
+            Arc::new(array.as_primitive::<UInt32Type>().unary::<_, Int64Type>(i64::from))
+        }
+        (UInt64, Int64) => Arc::new(
+            array.as_primitive::<UInt64Type>().try_unary::<_, Int64Type, _>(i64::try_from).ok()?,
+        ),
+        (LargeUtf8, Utf8) if array.get_buffer_memory_size() < 1 << 30 => {
+            Arc::new(StringArray::from_iter(array.as_string::<i64>()))
+        }
+        (Utf8View, Utf8)
+            if array.as_string_view().lengths().map(u64::from).sum::<u64>() < 1 << 30 =>
+        {
+            Arc::new(StringArray::from_iter(array.as_string_view()))
+        }
+        (Dictionary(..), Utf8) => {
+            let dictionary = array.as_any_dictionary();
+            let words =
+                Some(cast(dictionary.values(), kind).ok()?).filter(|words| !words.is_empty())?;
+            let (words, keys) = (words.as_string::<i32>(), dictionary.normalized_keys());
+            let bytes: u64 = keys.iter().map(|&key| words.value_length(key) as u64).sum();
+            let word =
+                |(at, &key)| (array.is_valid(at) && words.is_valid(key)).then(|| words.value(key));
+            Arc::new(
+                (bytes < 1 << 30)
+                    .then(|| StringArray::from_iter(keys.iter().enumerate().map(word)))?,
+            )
+        }
+        _ => return None,
     })
 }
 

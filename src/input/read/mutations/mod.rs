@@ -14,7 +14,7 @@ use sgimc_mutations::{
     Settings, Stop, Summary,
 };
 
-use super::{FeatureSink, ReadOptions, Source};
+use super::{FeatureSink, Ids, ReadOptions, Source};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::mutations::{Learnt, MutationOptions, Sites, translate};
 use crate::input::values::{Batch, Repeats};
@@ -173,6 +173,15 @@ impl Source for Mutations {
 
     fn repeats(&self) -> Repeats {
         Repeats::Largest
+    }
+
+    fn add_ids(&self, ids: &mut Ids) -> Result<()> {
+        let mut failure = None;
+        let outcome = self.cohort.read_ids(&mut |feature, id, allele| {
+            failure = ids.add(feature, &format!("{id} {allele}")).err();
+            if failure.is_some() { Err(Stop) } else { Ok(()) }
+        });
+        outcome.map_err(|error| failure.unwrap_or_else(|| translate(error)))
     }
 
     fn summarise(&self, job: &Job) {

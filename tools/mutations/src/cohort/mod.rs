@@ -15,11 +15,14 @@ use std::sync::Arc;
 
 use crate::census::{Census, KnownSites};
 use crate::emitter::Emitter;
+use crate::emitter::NameSet;
 use crate::error::{Error, Result, quote_some};
+use crate::formats::read_plink_ids;
 use crate::formats::{Format, is_lone_sequence};
 use crate::genes::{CommonVariants, Genome, Pooling};
 use crate::options::{CallOptions, NamingOptions};
 use crate::sink::Sink;
+use crate::sink::TakeId;
 use crate::summary::{Fate, Summary};
 use crate::text::Lines;
 use crate::watched::WatchedSites;
@@ -238,6 +241,19 @@ impl Cohort {
     /// rare. Counting their carriers gives the [`CommonVariants`].
     pub fn survey(&self, number: usize, sink: &mut dyn Sink) -> Result<()> {
         self.stream(number, Pooling::Survey, None, sink).map(drop)
+    }
+
+    /// Passes each feature that a variant of a PLINK file can become to `take`, with the variant's ID
+    /// and the allele that it counts. Only the lists of variants are read.
+    pub fn read_ids(&self, take: &mut TakeId<'_>) -> Result<()> {
+        for (input, _) in &self.files {
+            if let Some(format @ (Format::Plink | Format::Pgen)) = input.format {
+                let (names, mut sink) = ((&self.manifest, None), NameSet::default());
+                let mut out = Emitter::new(&self.settings, names, Pooling::Off, None, &mut sink);
+                read_plink_ids(&input.path, format, input.longest_record, &mut out, take)?;
+            }
+        }
+        Ok(())
     }
 
     fn stream(

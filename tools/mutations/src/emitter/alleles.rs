@@ -127,7 +127,7 @@ impl Emitter<'_> {
     }
 
     fn names_with(&mut self, change: Change<'_>, pooling: Pooling<'_>) -> Result<BTreeSet<String>> {
-        let (mut names, Change { variant, kind, length }) = (Names::default(), change);
+        let (mut names, Change { variant, kind, length }) = (NameSet::default(), change);
         let Some(contig) = self.reference() else { return Ok(names.0) };
         let mut annotator = Annotator::new(contig, pooling);
         if kind != AlleleKind::Bases {
@@ -162,9 +162,9 @@ impl Emitter<'_> {
 }
 
 #[derive(Default)]
-struct Names(BTreeSet<String>);
+pub(crate) struct NameSet(BTreeSet<String>);
 
-impl Sink for Names {
+impl Sink for NameSet {
     fn sample(&mut self, _: u32, _: &str) -> Result<(), Stop> {
         Ok(())
     }

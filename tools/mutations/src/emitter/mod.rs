@@ -12,7 +12,7 @@ use crate::options::{CallOptions, MixedCalls};
 use crate::sink::{Carrier, Sink};
 use crate::summary::{Event, Summary};
 use crate::text::utf8;
-pub(crate) use alleles::{Change, Copies};
+pub(crate) use alleles::{Change, Copies, NameSet};
 
 pub(crate) struct Emitter<'a> {
     pub summary: Summary,

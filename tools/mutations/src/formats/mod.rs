@@ -135,6 +135,8 @@ impl Format {
     }
 }
 
+pub(crate) use plink::read_ids as read_plink_ids;
+
 /// Reads a table with one sample to a line, named in `column`.
 fn read_by_sample(
     table: Table,

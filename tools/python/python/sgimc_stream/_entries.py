@@ -1,6 +1,7 @@
 """M of every kind, as entries matched to the rows of X and Y."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -49,7 +50,7 @@ class Cells:
         """The names of the rows (0) or columns (1): by label if both have labels, else by place."""
         labels, count = self.labels[axis], self.shape[axis]
         noun, role = [("rows", "X"), ("columns", "Y")][axis]
-        if labels is not None and side.digest is None:
+        if labels is not None and side.digest is None and not side.pairs_by_position(labels):
             return labels
         if side.store is None:
             names, role = trained or positions(count), "the M of training"
@@ -66,12 +67,20 @@ class Cells:
         return names
 
 
-def gather(source: Source, sample_weight: Data, session: Session) -> Cells | Path:
+def gather(source: Source, sample_weight: Data, session: Session, role: str = "M") -> Cells | Path:
     """The cells of a matrix, or the file from which the library reads a table."""
     data = source.data
+    if (
+        is_arrow(data)
+        and not source.table
+        and not hasattr(data, "columns")
+        and hasattr(data, "to_numpy")
+    ):
+        # A Polars series or an Arrow column.
+        data = np.asarray(data.to_numpy())
     if is_arrow(data) and not source.table:
         data = _tables.as_arrow(data)
-        if _tables.has_only_numbers(data) and not _is_long(data.column_names):
+        if _is_matrix(data):
             matrix = np.column_stack([column.to_numpy() for column in data.columns])
             return _of_matrix(matrix, source, (None, data.column_names), sample_weight)
     if is_path(data) or is_arrow(data) or source.table or _has_keys(data):
@@ -80,7 +89,7 @@ def gather(source: Source, sample_weight: Data, session: Session) -> Cells | Pat
                 "sample_weight goes with a matrix, and M is a table\n"
                 "  what to do: give the table a column called weight"
             )
-        return data if is_path(data) else _tables.write(_tables.as_arrow(data), "M", session)
+        return data if is_path(data) else _tables.write(_tables.as_arrow(data), role, session)
     if not is_pandas(data):
         return _of_matrix(data, source, (None, None), sample_weight)
     frame = data.to_frame() if data.ndim == 1 else data
@@ -92,6 +101,22 @@ def gather(source: Source, sample_weight: Data, session: Session) -> Cells | Pat
     columns = None if data.ndim == 1 and data.name is None else as_names(frame.columns)
     labels = as_names(frame.index), columns
     return _of_matrix(matrix.reshape(data.shape), source, labels, sample_weight)
+
+
+def _is_matrix(table: Data) -> bool:
+    """Whether an Arrow table has values alone, and no column that could name its rows."""
+    headings = table.column_names
+    is_keyed = _tables.has_index(table) or any(name.lower() in ("row", "id") for name in headings)
+    if is_keyed or _is_long(headings) or _tables.has_lists(table):
+        return False
+    return _tables.are_numbers(table) or not any(
+        _are_names(column.unique().to_pylist()) for column in table.columns
+    )
+
+
+def _are_names(cells: Iterable[object]) -> bool:
+    words = {word.strip().lower() for word in cells if isinstance(word, str)}
+    return len(words) > _MOST_LABELS and not any(map(_CENSORED.match, words))
 
 
 def _is_long(header: list[str]) -> bool:
@@ -110,8 +135,7 @@ def _has_keys(data: Data) -> bool:
     first = data.iloc[:, 0]
     if data.index.dtype.kind not in "iu" or first.dtype.kind in "biuf":
         return False
-    words = {word.strip().lower() for word in first.dropna().unique() if isinstance(word, str)}
-    return len(words) > _MOST_LABELS and not any(map(_CENSORED.match, words))
+    return _are_names(first.dropna().unique())
 
 
 def _of_matrix(

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import ClassifierTags, RegressorTags
+from sklearn.utils import ClassifierTags, RegressorTags, TransformerTags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from ._fitted import Finding, Fitted, Ranked, Scores, locate_pairs
+from . import _serving
+from ._fitted import Finding, Fitted, Ranked, Scores, VarianceShares, locate_pairs
 from ._native import Model, UsageError
 from ._parameters import Lookup, Parameters
 from ._problem import Problem
@@ -117,10 +118,69 @@ class SGIMC(Parameters):
             Features of the rows that are never penalised.
         groups
             Rows or columns that validation holds out together: a mapping by name, a value for
-            each row of X, or the path of a table.
+            each row of X, the path of a table, or "auto" for groups made from X.
         start_from
             A fitted estimator or a model's file to start from.
         """
+        return self._fit(X, M, Y, sample_weight, covariates, groups, ("start_from", start_from))
+
+    def update(
+        self,
+        X: Data,
+        M: Data = None,
+        Y: Data = None,
+        *,
+        sample_weight: Data = None,
+        covariates: Data = None,
+    ) -> "SGIMC":
+        """Refit to all entries, old and new, with the terms, penalties and weights of the last fit.
+
+        It takes in new rows, columns and features. In arrays without names, the new ones come last.
+        """
+        check_is_fitted(self)
+        Y = self._training_y if Y is None else Y
+        return self._fit(X, M, Y, sample_weight, covariates, None, ("update", self))
+
+    def cross_validate(
+        self,
+        X: Data,
+        M: Data = None,
+        Y: Data = None,
+        *,
+        folds: int = 5,
+        sample_weight: Data = None,
+        covariates: Data = None,
+        groups: Lookup = None,
+        top: Sequence[int] = (),
+        breakpoints: Path | None = None,
+        predictions: Path | None = None,
+    ) -> dict[str, Any]:
+        """What ``sgimc-stream cv --json`` prints: the metrics of `evaluate`, with their intervals.
+
+        It repeats the whole fit in outer folds, and leaves the estimator as it was. `hold_out`
+        says what the folds ask about, and `predictions` names a file for the out-of-fold ones.
+        """
+        options = self._options()
+        with self._session() as session:
+            problem = Problem(session, X, Y, covariates, M, sample_weight)
+            entries = problem.entries(self.positive, self.intermediate)
+            fitting = self._fitting(options | self._tables(problem, groups))
+            settings = folds, list(top), breakpoints, predictions
+            text = Model.cross_validate(session.job, problem.stores, entries, fitting, settings)
+        return dict(json.loads(text))
+
+    def _fit(
+        self,
+        X: Data,
+        M: Data,
+        Y: Data,
+        sample_weight: Data,
+        covariates: Data,
+        groups: Lookup,
+        earlier: "tuple[str, SGIMC | Path | None]",
+    ) -> "SGIMC":
+        """`earlier` is the option that takes an earlier model, and that model."""
+        option, start_from = earlier
         options = self._options()
         with self._session() as session:
             problem = Problem(session, X, Y, covariates, M, sample_weight)
@@ -130,15 +190,17 @@ class SGIMC(Parameters):
                 start_from.save(path := os.path.join(session.folder, "start_from"))
                 start_from = path
             options |= self._tables(problem, groups)
-            options |= {"start_from": start_from, "annotation": layout.annotation()}
+            options |= {option: start_from, "annotation": layout.annotation()}
             model = Model.fit(session.job, problem.stores, entries, self._fitting(options))
         if self.checkpoint is not None:
             with suppress(FileNotFoundError):
                 os.remove(self.checkpoint)
-        self._adopt(Fitted(model, layout), Y, problem.sides[0].feature_names)
+        self._adopt(
+            Fitted(model, layout), Y, layout.axes[0].headings or problem.sides[0].feature_names
+        )
         if self.info_["status"] != "converged":
             message = f"the fit did not converge: {self.info_['status'].replace('_', ' ')}"
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return self
 
     def predict(
@@ -149,6 +211,7 @@ class SGIMC(Parameters):
         pairs: Data = None,
         covariates: Data = None,
         known_rows: bool | None = None,
+        given: Data = None,
         as_frame: bool = False,
     ) -> Data:
         """Predict labels under the logistic loss, at each column's threshold, and else values.
@@ -164,6 +227,9 @@ class SGIMC(Parameters):
         known_rows
             Whether a row with a name from training is that row, and gets its own terms. By default
             it is, unless X is another array without names, or most such rows have other features.
+        given
+            Entries that new rows or columns have so far, in any form that M takes. They improve
+            the other scores of those. Without X, the rows of a matrix here are the rows to predict.
         as_frame
             Return a pandas object that carries the names.
 
@@ -172,7 +238,7 @@ class SGIMC(Parameters):
         An array of rows by columns, or one value for each pair. Rows are in the order of X, or
         of their names if X is a path. If M was a vector, so is the result.
         """
-        scores = self._score(X, Y, pairs, covariates, known_rows)
+        scores = self._score(X, Y, pairs, covariates, known_rows, given)
         values: NDArray[Any] = scores.values.astype(np.float64)
         if self.info_["loss"] == "poisson":
             values = np.exp(values)
@@ -196,13 +262,14 @@ class SGIMC(Parameters):
         pairs: Data = None,
         covariates: Data = None,
         known_rows: bool | None = None,
+        given: Data = None,
         as_frame: bool = False,
     ) -> Data:
         """The probability of `positive_class_`, shaped as `predict` is.
 
         If M was a vector, the array has a column for each of `classes_`, as any classifier's has.
         """
-        scores = self._score(X, Y, pairs, covariates, known_rows)
+        scores = self._score(X, Y, pairs, covariates, known_rows, given)
         values = self._present(expit(scores.values.astype(np.float64)), scores, as_frame)
         if not self._answers_as_classifier(pairs, as_frame):
             return values
@@ -216,13 +283,14 @@ class SGIMC(Parameters):
         pairs: Data = None,
         covariates: Data = None,
         known_rows: bool | None = None,
+        given: Data = None,
         as_frame: bool = False,
     ) -> Data:
         """The scores, shaped as `predict` is.
 
         If M was a vector of two classes, they rise towards ``classes_[1]``, as any classifier's do.
         """
-        scores = self._score(X, Y, pairs, covariates, known_rows)
+        scores = self._score(X, Y, pairs, covariates, known_rows, given)
         values = self._present(scores.values, scores, as_frame)
         if self._answers_as_classifier(pairs, as_frame):
             return values if self.classes_[1] == self.positive_class_ else -values
@@ -236,6 +304,7 @@ class SGIMC(Parameters):
         pairs: Data = None,
         covariates: Data = None,
         known_rows: bool | None = None,
+        given: Data = None,
         breakpoints: Path | None = None,
         as_frame: bool = False,
     ) -> Data:
@@ -244,7 +313,7 @@ class SGIMC(Parameters):
         With a file of `breakpoints` they are "R", "I" or "S", and None in a column that has none.
         """
         with self._session() as session:
-            problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
+            problem = self._problem(session, X, Y, covariates, known_rows=known_rows, given=given)
             scores = self._fitted.score(problem, pairs)
             return self._present(self._fitted.mics(problem, scores, breakpoints), scores, as_frame)
 
@@ -257,6 +326,7 @@ class SGIMC(Parameters):
         pairs: Data = None,
         covariates: Data = None,
         known_rows: bool | None = None,
+        given: Data = None,
         as_frame: bool = False,
     ) -> tuple[Data, Data]:
         """For numbers, the two ends of ranges that hold this share of the true values.
@@ -264,7 +334,7 @@ class SGIMC(Parameters):
         They come from the errors on held-out entries. Each end is shaped as `predict` is.
         """
         with self._session() as session:
-            problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
+            problem = self._problem(session, X, Y, covariates, known_rows=known_rows, given=given)
             scores = self._fitted.score(problem, pairs)
             ranges, _ = self._fitted.doubts(problem, scores, level)
         lower, upper = (self._present(ranges[..., end], scores, as_frame) for end in (0, 1))
@@ -278,6 +348,7 @@ class SGIMC(Parameters):
         pairs: Data = None,
         covariates: Data = None,
         known_rows: bool | None = None,
+        given: Data = None,
         as_frame: bool = False,
     ) -> Data:
         """Why to doubt each prediction, or None, shaped as `predict` is.
@@ -286,9 +357,68 @@ class SGIMC(Parameters):
         never saw in a gene with a finding.
         """
         with self._session() as session:
-            problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
+            problem = self._problem(session, X, Y, covariates, known_rows=known_rows, given=given)
             scores = self._fitted.score(problem, pairs)
             return self._present(self._fitted.doubts(problem, scores, None)[1], scores, as_frame)
+
+    def recommend(
+        self,
+        X: Data = None,
+        Y: Data = None,
+        *,
+        n: int = 10,
+        per: Literal["row", "column"] = "row",
+        rows: Data = None,
+        columns: Data = None,
+        candidates: Data = None,
+        exclude: Data = None,
+        covariates: Data = None,
+        known_rows: bool | None = None,
+        given: Data = None,
+        as_frame: bool = False,
+    ) -> Data:
+        """The `n` best columns of each row, or rows of each column, as `Recommendations`.
+
+        `rows` and `columns` list the only ones to consider. `candidates` are the only pairs, and
+        `exclude` those to leave out, in any form that `predict` takes pairs.
+        """
+        if per not in ("row", "column"):
+            raise UsageError(f'per is {per!r}\n  what to do: choose "row" or "column"')
+        with self._session() as session:
+            problem = self._problem(session, X, Y, covariates, known_rows=known_rows, given=given)
+            found = _serving.recommend(
+                self._fitted, problem, n, per == "column", (rows, columns), candidates, exclude
+            )
+        if not as_frame:
+            return found
+        import pandas
+
+        return pandas.DataFrame(found._asdict())
+
+    def embed(
+        self,
+        X: Data = None,
+        Y: Data = None,
+        *,
+        dimensions: int | None = None,
+        covariates: Data = None,
+        known_rows: bool | None = None,
+    ) -> _serving.Embedding:
+        """A vector for each row and column, known or new, whose dot product is the score.
+
+        With `dimensions` they are the best of at most that length, for these rows and columns.
+        """
+        with self._session() as session:
+            problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
+            return _serving.embed(self._fitted, problem, dimensions)
+
+    def transform(self, X: Data = None) -> NDArray[np.float32]:
+        """The vector of each row, as `embed` gives it."""
+        return self.embed(X).rows
+
+    def fit_transform(self, X: Data, y: Data = None, **others: Data) -> NDArray[np.float32]:
+        """`fit` with y as M, and then `transform`."""
+        return self.fit(X, y, **others).embed(X, covariates=others.get("covariates")).rows
 
     def evaluate(
         self,
@@ -301,6 +431,7 @@ class SGIMC(Parameters):
         top: Sequence[int] = (),
         exclude: Data = None,
         known_rows: bool | None = None,
+        given: Data = None,
         breakpoints: Path | None = None,
     ) -> dict[str, Any]:
         """What ``sgimc-stream evaluate --json`` prints.
@@ -309,11 +440,11 @@ class SGIMC(Parameters):
         as those of training, in any form that `predict` takes pairs.
         """
         with self._session() as session:
-            problem = self._problem(session, X, Y, covariates, M, sample_weight, known_rows)
+            problem = self._problem(session, X, Y, covariates, M, sample_weight, known_rows, given)
             entries = problem.entries(intermediate=self.intermediate)
             model, job = self._fitted.model, session.job
             ranking = list(top), None if exclude is None else locate_pairs(problem, exclude)
-            known = problem.known_rows
+            known = problem.known()
             text = model.evaluate(job, problem.stores, entries, ranking, known, breakpoints)
         return dict(json.loads(text))
 
@@ -339,6 +470,12 @@ class SGIMC(Parameters):
         found = self._fitted.findings()
         return [finding for finding in found if column is None or finding.column == str(column)]
 
+    def variance_shares(self) -> dict[str, VarianceShares]:
+        """Where the variance lies, for each column with 50 rows or more."""
+        check_is_fitted(self)
+        columns = json.loads(self._fitted.model.variance_shares())
+        return {name: VarianceShares(**shares) for name, shares in columns}
+
     def features(self, column: object = None, *, side: Literal["x", "y"] = "x") -> list[Ranked]:
         """The selected features, most important first: overall, or those of X for one column."""
         check_is_fitted(self)
@@ -358,7 +495,8 @@ class SGIMC(Parameters):
             names = positions(self.n_features_in_)
         else:
             raise UsageError("the features have no order\n  what to do: use selected_x_")
-        selected = set(self.selected_x_)
+        # The features of a text column are called `column=category`.
+        selected = {*self.selected_x_, *(name.partition("=")[0] for name in self.selected_x_)}
         mask = np.array([name in selected for name in names])
         return np.flatnonzero(mask) if indices else mask
 
@@ -374,7 +512,8 @@ class SGIMC(Parameters):
         The file keeps neither Y nor the parameters. `parameters` sets some, such as `threads`.
         """
         estimator = cls(**parameters)
-        estimator._adopt(Fitted(Model.load(path)), None, None)
+        fitted = Fitted(Model.load(path))
+        estimator._adopt(fitted, None, fitted.layout.axes[0].headings)
         return estimator
 
     def export(self, folder: Path) -> list[str]:
@@ -390,7 +529,8 @@ class SGIMC(Parameters):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.multi_output = tags.target_tags.required = True
         # The labels decide which it is. A matrix of labels with gaps fits neither kind.
-        if self.__sklearn_is_fitted__() and not self._is_logistic():
+        tags.transformer_tags = TransformerTags(preserves_dtype=["float32"])
+        if not self._is_logistic():
             tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
         elif self.__sklearn_is_fitted__() and self._fitted.layout.is_vector:
             tags.estimator_type = "classifier"
@@ -422,17 +562,20 @@ class SGIMC(Parameters):
         M: Data = None,
         weights: Data = None,
         known_rows: bool | None = None,
+        given: Data = None,
     ) -> Problem:
         check_is_fitted(self)
         Y = self._training_y if Y is None else Y
         model, layout = self._fitted.model, self._fitted.layout
-        return Problem(session, X, Y, covariates, M, weights, model, layout, known_rows)
+        problem = Problem(session, X, Y, covariates, M, weights, model, layout, known_rows, given)
+        problem.intermediate = self.intermediate
+        return problem
 
     def _score(
-        self, X: Data, Y: Data, pairs: Data, covariates: Data, known_rows: bool | None
+        self, X: Data, Y: Data, pairs: Data, covariates: Data, known_rows: bool | None, given: Data
     ) -> Scores:
         with self._session() as session:
-            problem = self._problem(session, X, Y, covariates, known_rows=known_rows)
+            problem = self._problem(session, X, Y, covariates, known_rows=known_rows, given=given)
             return self._fitted.score(problem, pairs)
 
     def _answers_as_classifier(self, pairs: Data, as_frame: bool) -> bool:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from . import _tables
 from ._entries import Coded, code
-from ._features import Side
+from ._layout import Layout
 from ._native import InputError, Model
-from ._problem import Layout, Problem
+from ._problem import Problem
 from ._source import Data, Path, is_arrow, is_pandas
 
 
@@ -50,6 +50,19 @@ class Member:
     # The mean value of each. With two classes it is the share that is positive.
     carrier_mean: float
     other_mean: float
+    # Its ID in the PLINK file that it came from.
+    id: str | None = None
+
+
+@dataclass(frozen=True)
+class VarianceShares:
+    """Where a column's variance lies. The first two together are its heritability."""
+
+    findings: float
+    relatedness: float
+    # The uncertainty of `relatedness`.
+    standard_error: float
+    rest: float
 
 
 @dataclass(frozen=True)
@@ -92,7 +105,7 @@ class Fitted:
     def intercepts(self) -> NDArray[np.float32]:
         names, values = self.model.intercepts()
         unseen = np.float32(self.info["intercept"] or 0)
-        return np.append(values, unseen)[_places(self.columns(), names)]
+        return np.append(values, unseen)[places(self.columns(), names)]
 
     def factor(self, axis: int) -> tuple[list[str], NDArray[np.float32]]:
         """The selected features with their lines, or every name of a side without features."""
@@ -101,7 +114,7 @@ class Fitted:
         if self.info[["has_x", "has_y"][axis]]:
             return names, lines
         wanted = self.columns() if axis == 1 else self.layout.axes[0].names() or names
-        return wanted, np.pad(lines, [(0, 1), (0, 0)])[_places(wanted, names)]
+        return wanted, np.pad(lines, [(0, 1), (0, 0)])[places(wanted, names)]
 
     def classes(self) -> NDArray[Any]:
         """The negative and the positive class, as numbers if they were numbers."""
@@ -117,11 +130,8 @@ class Fitted:
 
     def score_all(self, problem: Problem) -> Scores:
         *found, thresholds, values = self._predict(problem, None)
-        rows, columns = (
-            (side.names if side.store else trained.names()) or names
-            for side, trained, names in zip(problem.sides, self.layout.axes, found, strict=True)
-        )
-        by_row, by_column = _places(rows, found[0]), _places(columns, found[1])
+        rows, columns = (problem.asked_names(axis) or found[axis] for axis in (0, 1))
+        by_row, by_column = places(rows, found[0]), places(columns, found[1])
         if (by_row >= 0).all() and (by_column >= 0).all():
             grid = values.reshape(len(found[0]), len(found[1]))[np.ix_(by_row, by_column)]
             return Scores(grid, thresholds[by_column], rows, columns)
@@ -130,12 +140,12 @@ class Fitted:
         pairs = (rows, row), (columns, column)
         _, named, thresholds, values = self._predict(problem, pairs)
         grid = values.reshape(len(rows), len(columns))
-        return Scores(grid, thresholds[_places(columns, named)], rows, columns)
+        return Scores(grid, thresholds[places(columns, named)], rows, columns)
 
     def score_pairs(self, problem: Problem, pairs: Data) -> Scores:
         rows, columns = locate_pairs(problem, pairs)
         _, named, thresholds, values = self._predict(problem, (rows, columns))
-        thresholds = np.append(thresholds, np.float32(0))[_places(columns[0], named)[columns[1]]]
+        thresholds = np.append(thresholds, np.float32(0))[places(columns[0], named)[columns[1]]]
         row_names, column_names = ([names[at] for at in codes] for names, codes in (rows, columns))
         return Scores(values, thresholds, row_names, column_names)
 
@@ -143,7 +153,7 @@ class Fitted:
         """The dilution of each score, or its class by the breakpoints."""
         is_scored, pairs = _scored_pairs(scores)
         texts = np.full(scores.values.shape, None, dtype=object)
-        job, known = problem.session.job, problem.known_rows
+        job, known = problem.session.job, problem.known()
         texts[is_scored] = self.model.predict_mic(job, problem.stores, pairs, known, breakpoints)
         return texts
 
@@ -160,7 +170,7 @@ class Fitted:
     ) -> tuple[NDArray[np.float64], NDArray[Any]]:
         """The range of each score at that level, on a last axis, and each one's caution."""
         is_scored, pairs = _scored_pairs(scores)
-        job, known = problem.session.job, problem.known_rows
+        job, known = problem.session.job, problem.known()
         found = self.model.predict_doubts(job, problem.stores, pairs, known, level)
         ranges = np.full((*is_scored.shape, 2), np.nan)
         cautions = np.full(is_scored.shape, None, dtype=object)
@@ -171,18 +181,18 @@ class Fitted:
     def _predict(
         self, problem: Problem, pairs: tuple[Coded, Coded] | None
     ) -> tuple[list[str], list[str], NDArray[np.float32], NDArray[np.float32]]:
-        return self.model.predict(problem.session.job, problem.stores, pairs, problem.known_rows)
+        return self.model.predict(problem.session.job, problem.stores, pairs, problem.known())
 
 
 def locate_pairs(problem: Problem, pairs: Data) -> tuple[Coded, Coded]:
-    rows, columns = map(_locate, _split(pairs), problem.sides)
-    return rows, columns
+    rows, columns = _split(pairs)
+    return locate(rows, problem, 0), locate(columns, problem, 1)
 
 
 def _scored_pairs(scores: Scores) -> tuple[NDArray[np.bool_], tuple[Coded, Coded]]:
     is_scored = ~np.isnan(scores.values)
-    places = [np.ascontiguousarray(place, dtype=np.int64) for place in np.nonzero(is_scored)]
-    return is_scored, ((scores.rows, places[0]), (scores.columns, places[-1]))
+    found = [np.ascontiguousarray(place, dtype=np.int64) for place in np.nonzero(is_scored)]
+    return is_scored, ((scores.rows, found[0]), (scores.columns, found[-1]))
 
 
 def _unpickle(content: bytes, layout: Layout) -> Fitted:
@@ -192,7 +202,7 @@ def _unpickle(content: bytes, layout: Layout) -> Fitted:
         return Fitted(Model.load(file.name), layout)
 
 
-def _places(wanted: list[str], names: list[str]) -> NDArray[np.int64]:
+def places(wanted: list[str], names: list[str]) -> NDArray[np.int64]:
     """Where each wanted name is among `names`, or -1."""
     index = {name: place for place, name in enumerate(names)}
     return np.array([index.get(name, -1) for name in wanted], dtype=np.int64)
@@ -218,8 +228,8 @@ def _split(pairs: Data) -> tuple[NDArray[Any], NDArray[Any]]:
     return parts[0], parts[1]
 
 
-def _locate(labels: NDArray[Any], side: Side) -> Coded:
+def locate(labels: NDArray[Any], problem: Problem, axis: int) -> Coded:
     """Integers are positions in an array that has no names. All else is names."""
-    if side.digest is not None and side.names is not None and labels.dtype.kind in "iu":
-        return side.names, np.ascontiguousarray(labels, dtype=np.int64)
+    if problem.is_positional(axis) and labels.dtype.kind in "iu":
+        return problem.asked_names(axis) or [], np.ascontiguousarray(labels, dtype=np.int64)
     return code(labels)

@@ -10,6 +10,7 @@ _Options: TypeAlias = Mapping[str, object]
 _Floats: TypeAlias = NDArray[np.float32]
 _Coded: TypeAlias = tuple[list[str], NDArray[np.int64]]
 _Stores: TypeAlias = tuple[Store | None, Store | None, Store | None]
+_Known: TypeAlias = tuple[bool | None, Entries | None]
 
 __version__: str
 
@@ -62,6 +63,14 @@ class Model:
     @staticmethod
     def fit(job: Job, stores: _Stores, entries: Entries, fitting: _Options) -> Model: ...
     @staticmethod
+    def cross_validate(
+        job: Job,
+        stores: _Stores,
+        entries: Entries,
+        fitting: _Options,
+        settings: tuple[int, Sequence[int], _Path | None, _Path | None],
+    ) -> str: ...
+    @staticmethod
     def option_names() -> list[str]: ...
     @staticmethod
     def validate(fitting: _Options) -> None: ...
@@ -77,19 +86,20 @@ class Model:
         self, job: Job, of_columns: bool, column: str | None
     ) -> list[tuple[list[str], float, float | None, int, int | None]]: ...
     def findings(self) -> str: ...
+    def variance_shares(self) -> str: ...
     def predict(
         self,
         job: Job,
         stores: _Stores,
         pairs: tuple[_Coded, _Coded] | None,
-        known_rows: bool | None,
+        known: _Known,
     ) -> tuple[list[str], list[str], _Floats, _Floats]: ...
     def predict_mic(
         self,
         job: Job,
         stores: _Stores,
         pairs: tuple[_Coded, _Coded],
-        known_rows: bool | None,
+        known: _Known,
         breakpoints: _Path | None,
     ) -> list[str | None]: ...
     def predict_doubts(
@@ -97,7 +107,7 @@ class Model:
         job: Job,
         stores: _Stores,
         pairs: tuple[_Coded, _Coded],
-        known_rows: bool | None,
+        known: _Known,
         level: float | None,
     ) -> list[tuple[list[float] | None, str | None]]: ...
     def evaluate(
@@ -106,7 +116,7 @@ class Model:
         stores: _Stores,
         entries: Entries,
         ranking: tuple[Sequence[int], tuple[_Coded, _Coded] | None],
-        known_rows: bool | None,
+        known: _Known,
         breakpoints: _Path | None,
     ) -> str: ...
 
@@ -114,3 +124,9 @@ def convert(
     job: Job, inputs: Sequence[_Path], output: _Path, reading: _Options
 ) -> tuple[int, int, int]: ...
 def read_pairs(job: Job, path: _Path) -> list[tuple[str, str]]: ...
+def recommend(
+    job: Job, model: Model, stores: _Stores, known: _Known, rankings: _Options
+) -> tuple[list[str], list[str], _Floats]: ...
+def embed(
+    job: Job, model: Model, stores: _Stores, known_rows: bool | None, dimensions: int | None
+) -> tuple[list[tuple[list[str], _Floats]], float | None]: ...

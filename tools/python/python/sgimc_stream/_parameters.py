@@ -5,16 +5,17 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from numbers import Integral
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from . import _native
+from ._features import Side
 from ._native import InputError, UsageError
 from ._problem import Problem
 from ._session import Session, open_session
-from ._source import Data, Path, as_names, is_path, positions
+from ._source import Data, Path, as_names, is_pandas, is_path, positions
 
 Strength: TypeAlias = float | tuple[float, float] | None
 Lookup: TypeAlias = Mapping[Data, Data] | Iterable[Data] | Path | None
@@ -173,10 +174,14 @@ class Parameters(BaseEstimator):
         if x.store is not None and x.is_positional and by_feature:
             features = positions(x.store.feature_count())
         factors = pairs("penalty_factors", self.penalty_factors, features)
+        is_auto = isinstance(groups, str) and groups == "auto" and not os.path.isfile(groups)
         return {
+            "auto_groups": is_auto,
             "penalty_factors": [(name, _factor(name, text)) for name, text in factors],
             "feature_groups": pairs("feature_groups", self.feature_groups, features),
-            "fold_groups": pairs("groups", groups, x.names or problem.names(0)),
+            "fold_groups": []
+            if is_auto
+            else pairs("groups", _of_rows(groups, x), x.names or problem.names(0)),
         }
 
     def _penalties(self) -> list[list[float]] | None:
@@ -190,6 +195,12 @@ class Parameters(BaseEstimator):
         if isinstance(self.random_state, np.random.RandomState):
             return int(self.random_state.randint(2**31))
         return _count("random_state", self.random_state) or 0
+
+
+def _of_rows(values: Lookup, side: Side) -> Lookup:
+    """A series under the index of a frame has a value for each of its lines."""
+    is_beside = is_pandas(values) and side.pairs_by_position(as_names(cast(Data, values).index))
+    return list(cast(Data, values)) if is_beside else values
 
 
 def _plain(value: object) -> object:

@@ -3,7 +3,7 @@
 import os
 
 from ._session import Session
-from ._source import Data, as_names, is_pandas
+from ._source import Data, is_pandas
 
 # The reader decodes a batch whole.
 _BYTES_IN_A_BATCH = 2 << 20
@@ -32,31 +32,53 @@ def write(table: Data, name: str, session: Session) -> str:
     return path
 
 
-def has_only_numbers(table: Data) -> bool:
-    """Whether an Arrow table is a bare matrix, with no column that could name its rows."""
+def has_index(table: Data) -> bool:
+    """Whether an Arrow table holds the index of a pandas frame."""
+    indexes = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    return any(isinstance(index, str) for index in indexes)
+
+
+def are_numbers(table: Data) -> bool:
     import pyarrow.types as types
 
-    indexes = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    is_indexed = any(isinstance(index, str) for index in indexes)
-    is_keyed = any(name.lower() in ("row", "id") for name in table.column_names)
-    numeric = (
+    return all(
         types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind)
         for kind in table.schema.types
     )
-    return not is_indexed and not is_keyed and all(numeric)
 
 
-def in_table_order(names: list[str], table: Data) -> list[str]:
-    """A store's row names, in the order in which the table that it was made of has them."""
+def has_lists(table: Data) -> bool:
     import pyarrow.types as types
 
-    wanted = set(names)
-    indexes = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    for key in sorted(table.column_names, key=lambda key: key not in indexes):
-        if not (types.is_nested(table[key].type) or types.is_floating(table[key].type)):
-            distinct = table[key].unique().drop_null()
+    return any(map(types.is_nested, table.schema.types))
+
+
+def with_key(table: Data, key: str, names: list[str]) -> Data:
+    import pyarrow
+
+    return table.add_column(0, key, pyarrow.array(names, pyarrow.string()))
+
+
+def as_keys(cells: list[object]) -> list[str]:
+    """As the reader names them. pandas turns whole numbers into floats once they have had a gap."""
+
+    def name(cell: object) -> str:
+        if cell is None or cell != cell:
+            return ""
+        return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+
+    return [name(cell) for cell in cells]
+
+
+def in_table_order(names: list[str], table: Data) -> list[str] | None:
+    """A store's row names, in the order of the table that it was made of, if a column has them."""
+    import pyarrow.types as types
+
+    for column in table.columns:
+        if not types.is_nested(column.type):
+            distinct = column.unique().drop_null()
             if len(distinct) == len(names):
-                found = [name.strip() for name in as_names(distinct.to_pylist())]
-                if set(found) == wanted:
+                found = as_keys(distinct.to_pylist())
+                if set(found) == set(names):
                     return found
-    return names
+    return None

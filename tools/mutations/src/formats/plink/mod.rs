@@ -11,9 +11,12 @@ use std::path::{Path, PathBuf};
 
 use super::Format;
 use super::calls::{Calls, Order, Site};
-use crate::emitter::Emitter;
+use crate::emitter::{Emitter, marker_name};
 use crate::error::{Error, Result, quote};
+use crate::sink::TakeId;
 use crate::summary::Fate;
+use crate::text::utf8;
+use crate::variant::{Variant, is_bases};
 use bed::Bed;
 use pgen::Pgen;
 pub(super) use pgen::has_sure_references;
@@ -86,6 +89,45 @@ pub(super) fn read(
         Ok(())
     };
     variants::for_each(&list, longest, read).map(drop)
+}
+
+/// Either allele of a variant may come to be counted, so both are named.
+pub(crate) fn read_ids(
+    path: &Path,
+    format: Format,
+    longest: usize,
+    out: &mut Emitter<'_>,
+    take: &mut TakeId<'_>,
+) -> Result<()> {
+    out.contigs.may_be_numbered = true;
+    let mut name = String::new();
+    let visit = |entry: &Entry<'_>| {
+        let site = &entry.site;
+        if site.id == b"." || entry.is_excluded {
+            return Ok(());
+        } else if site.marker.is_none() {
+            out.move_to(entry.contig, site.position)?;
+        }
+        let both_ways = |other| [[site.reference, other], [other, site.reference]];
+        for [reference, alternative] in site.alternatives().flat_map(both_ways) {
+            let (id, allele) = (utf8(site.id)?, utf8(alternative)?);
+            let variant = Variant { position: site.position, reference, alternative };
+            match (site.marker, out.reference()) {
+                (Some(marker), _) => take(&marker_name(marker, alternative)?, id, allele)?,
+                _ if !is_bases(reference) || !is_bases(alternative) => {}
+                (_, Some(contig)) if !contig.holds(site.position, reference) => {}
+                (_, Some(_)) => {
+                    out.names_of(variant)?.iter().try_for_each(|name| take(name, id, allele))?
+                }
+                (_, None) => {
+                    variant.trimmed(1).write_name(out.contigs.name(), &mut name);
+                    take(&name, id, allele)?;
+                }
+            }
+        }
+        Ok(())
+    };
+    variants::for_each(&beside(path, format, ["bim", "pvar"])?, longest, visit).map(drop)
 }
 
 fn record(
