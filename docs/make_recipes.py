@@ -1,4 +1,4 @@
-"""Writes the invented files of the recipes into a folder.
+"""Writes the invented files of the recipes into a folder. It needs pyarrow.
 
 Usage: python3 docs/make_recipes.py FOLDER
 """
@@ -7,6 +7,8 @@ import random
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+
+import pyarrow.parquet
 
 
 def write(path: Path, lines: Iterable[Sequence[object]], between: str = ",") -> None:
@@ -86,6 +88,16 @@ def breeding(folder: Path, dice: random.Random) -> None:
     )
 
 
+def days(folder: Path, rated: Sequence[Sequence[object]]) -> None:
+    """Twenty days of ratings as partitioned Parquet. The last day has yet to be moved in."""
+    for day in range(1, 21):
+        users, items, values = zip(*rated[day - 1 :: 20], strict=True)
+        part = folder / ("ratings" if day < 20 else "incoming") / f"day=2026-03-{day:02}"
+        part.mkdir(parents=True, exist_ok=True)
+        table = pyarrow.table({"user": users, "item": items, "rating": values})
+        pyarrow.parquet.write_table(table, part / "0.parquet")
+
+
 def ratings(folder: Path, dice: random.Random) -> None:
     """Users and items each belong to one of four tastes."""
     pairs = [(user, item) for user in range(300) for item in range(60)]
@@ -98,6 +110,9 @@ def ratings(folder: Path, dice: random.Random) -> None:
         if dice.random() < 0.3
     ]
     write(folder / "ratings.csv", [("user", "item", "rating"), *rated])
+    days(folder, rated)
+    shown = [("visitor", f"item{item}", 4 if item % 4 == 1 else 2) for item in range(12)]
+    write(folder / "visitor.csv", [("user", "item", "rating"), *shown])
     clicks = [
         (user, item)
         for user, item, likes in named

@@ -59,7 +59,7 @@ fn name_findings(findings: Findings<'_>, column: usize) -> String {
     );
     match all {
         0 => "no finding".to_owned(),
-        ..=NAMED_FINDINGS => names,
+        1..=NAMED_FINDINGS => names,
         _ => format!("{names} and {} more", all - NAMED_FINDINGS),
     }
 }
@@ -80,7 +80,7 @@ pub fn of_variances(findings: Findings<'_>) -> String {
     }
     match columns().count() {
         0 => String::new(),
-        ..=MOST_COLUMNS => format!("\n{table}"),
+        1..=MOST_COLUMNS => format!("\n{table}"),
         all => format!("\n{table}--variance OUT.csv lists all {} columns.\n", count(all)),
     }
 }

@@ -72,7 +72,7 @@ fn the_recipes_find_what_was_planted() {
     assert!(has("alphacillin", " gene7 ") && has("betamycin", " gene21 "), "{shown}");
     assert_eq!(
         sandbox.csv("recipes/predicted-mics.csv")[0][3..],
-        ["dilution", "label", "lower", "upper"]
+        ["dilution", "label", "lower", "upper", "range"]
     );
     let loci = sandbox.csv("recipes/loci.csv");
     assert!(
@@ -80,6 +80,15 @@ fn the_recipes_find_what_was_planted() {
         "{loci:?}"
     );
     assert_eq!(sandbox.csv("recipes/breeding-values.csv").len(), 1 + 300 * 2);
+    assert!(shown.contains("vectors of"), "{shown}");
+    // The table of the nightly job is read back by the product itself.
+    let nightly = sandbox.ok("info recipes/tonight.parquet --json --layout long").json();
+    assert_eq!([&nightly["rows"], &nightly["nonzeros"]], [300, 900]);
+    let for_visitor = sandbox.csv("recipes/for-visitor.csv");
+    assert!(
+        for_visitor[1..4].iter().all(|line| line[1][4..].parse::<usize>().unwrap() % 4 == 1),
+        "{for_visitor:?}"
+    );
     for name in ["suggestions", "next"] {
         let taste = |name: &String| name[4..].parse::<usize>().unwrap() % 4;
         let lines = sandbox.csv(&format!("recipes/{name}.csv"));

@@ -269,3 +269,25 @@ fn a_column_that_one_rank_lacks_has_the_findings_of_a_single_process() {
     assert!(alone.len() > 50);
     assert_alike(&alone, &shared, 0.01, "findings");
 }
+
+#[test]
+#[ignore = "needs Open MPI"]
+fn ranks_share_a_cross_validation_and_an_update() {
+    let folder = prepared(
+        "simulate zipf -o . --store --rows 600 --features 500 --nonzeros 30000 --columns 4 --entries 2000 --planted 10 --noise 1",
+    );
+    let r2 = |ranks: usize, line: &str| {
+        let figures: serde_json::Value =
+            serde_json::from_slice(&run(folder.path(), ranks, line).stdout).unwrap();
+        figures["pooled"]["r2"].as_f64().unwrap()
+    };
+    run(folder.path(), 1, &format!("{FIT} --folds 2 -o old"));
+    let [alone, shared] = [1, 2].map(|ranks| {
+        run(folder.path(), ranks, &format!("{FIT} --update old -o m"));
+        let cv = format!("{} --folds 2 --outer-folds 2 --json", FIT.replacen("fit", "cv", 1));
+        [r2(ranks, &cv), r2(1, "evaluate --model m --x x.store --entries test.csv --json")]
+    });
+    for (alone, shared) in alone.into_iter().zip(shared) {
+        assert!(alone > 0.2 && (alone - shared).abs() < 0.01, "{alone} and {shared}");
+    }
+}

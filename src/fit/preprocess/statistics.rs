@@ -206,7 +206,7 @@ impl SidePass<'_> {
             job.note(format!("{name}: {constant} constant and {empty} empty feature(s) on the training {noun}s are left out"));
         }
         if bare > 0.0 {
-            job.note(format!("{name}: {bare} training {noun}(s) have no features, so only the intercepts score them"));
+            job.note(format!("{name}: {bare} training {noun}(s) have no features, so only the intercepts and any terms of their own score them"));
         }
         job.log(format!(
             "{name}: {count} features are {distinct} distinct columns on the training {noun}s"

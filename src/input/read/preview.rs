@@ -46,6 +46,8 @@ impl Preview {
                 Ok(Some((_, plan))) => plan.shape.role(at),
                 _ => "-",
             });
+            // Large numbers that name the rows only look like Unix times.
+            let holds = if holds == "times" && first == "rows" { "names" } else { holds };
             [&name, holds, first, second].map(str::to_owned)
         });
         let columns: Vec<_> = columns.collect();

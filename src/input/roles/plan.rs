@@ -78,7 +78,14 @@ impl Planner {
         let body = Body::new(&group.tables, Picks::default(), ask.job)?;
         let evidence = Evidence::new(&body, ask);
         let names = evidence.names.iter().take(count).enumerate();
-        Ok(names.map(|(at, name)| (name.clone(), evidence.profile(at).describe())).collect())
+        let holds = |at| {
+            if body.first().kind(at).is_nested() {
+                "lists"
+            } else {
+                evidence.profile(at).describe()
+            }
+        };
+        Ok(names.map(|(at, name)| (name.clone(), holds(at))).collect())
     }
 
     /// Each table with its plan, in the order in which they came.

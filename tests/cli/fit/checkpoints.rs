@@ -55,7 +55,7 @@ fn checkpoint(sandbox: &Sandbox, arguments: &str, signal: i32) -> Vec<u8> {
     panic!("signal {signal} never left a checkpoint");
 }
 
-fn survives_kills(sandbox: &Sandbox, arguments: &str, seed: u64) {
+pub fn survives_kills(sandbox: &Sandbox, arguments: &str, seed: u64) {
     let ((whole, lines), mut dice) = (unbroken(sandbox, arguments), Dice(seed));
     let mut resumed = 0;
     for trial in 0..30 {

@@ -223,7 +223,7 @@ def test_inputs_that_do_not_fit_are_refused():
         (saved(named, "x.parquet"), M, "the rows of M have no names"),
         (named, pd.DataFrame(M, ROWS), "^no row identifier is shared"),
         (named, long(pd.DataFrame(M, ROWS)), "^M: no row identifier is shared"),
-        (pd.concat([named, named]), np.r_[M, M], 'two rows are called "1"'),
+        (Source(np.r_[X, X], rows=[*named.index] * 2), np.r_[M, M], 'two rows are called "1"'),
     ]:
         with pytest.raises(InputError, match=message):
             quick().fit(x, m)

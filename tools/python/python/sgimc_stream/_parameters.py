@@ -118,7 +118,8 @@ class Parameters(BaseEstimator):
         _require_among("missing", self.missing, ["unobserved", "zero"])
         _require_among("rule", self.rule, ["best", "1se"])
         _require_among("append_identity", self.append_identity, [None, "x", "y", "both"])
-        given = {name: getattr(self, name, None) for name in _native.Model.option_names()}
+        parameters = self.get_params(deep=False)
+        given = {name: parameters.get(name) for name in _native.Model.option_names()}
         for name in ["rank", "folds", "steps", "additive_rank", "max_alternations"]:
             given[name] = _count(name, given[name])
         for name, value in given.items():
