@@ -34,7 +34,7 @@ class DataSet:
         self.bench, self.name = bench, name
         self.task = replace(task, test=known) if known.exists() else task
         self.entries = tasks.read_entries(task.train)
-        self.is_ranking = "value" not in self.entries
+        self.is_ranking = name == "citeulike"
         self.flags: list[Word] = ["--threads", 1]
         self.flags += ["--missing", "zero"] if self.is_ranking else []
 

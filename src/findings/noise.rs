@@ -7,7 +7,7 @@ use crate::objective::{Loss, log_likelihood};
 
 /// The dispersion keeps this fraction of the column's, below which rounding would pass for signal.
 const LEAST_NOISE: f64 = 1e-4;
-/// A level's variance is at most this many times that of one entry's noise.
+/// A level's variance is at most this many times that of the column's entries.
 const MOST_RATIO: f64 = 100.0;
 const ROUNDS: usize = 6;
 /// A scale is measured once it moves by less than this fraction, and the ratios once a step
@@ -112,7 +112,10 @@ impl Regression<'_> {
     fn improve_ratios(&self, point: &Point, ratios: &mut [f64]) -> Result<(bool, bool)> {
         let (clusters, dispersion) = (&self.column.clusters, self.scales.dispersion);
         self.near(point, |expansion| {
-            let most = MOST_RATIO * self.column.count / expansion.quadratic.hessian[(0, 0)];
+            // Copies of a row leave no noise of their own, so the limit cannot follow the dispersion.
+            let noise_share = (dispersion * LEAST_NOISE / self.scales.least_dispersion).min(1.0);
+            let curvature = expansion.quadratic.hessian[(0, 0)] / self.column.count;
+            let most = MOST_RATIO / (noise_share * curvature);
             let margin = if clusters.are_given { 1.0 } else { VARIANCE_MARGIN };
             ratios.iter_mut().for_each(|ratio| *ratio /= margin);
             let (mut fit, mut moved) = (self.solve(expansion, ratios)?, false);

@@ -106,7 +106,7 @@ fn among_relatives(loss: Loss, spreads: [f32; 2], seed: u64) -> Column {
     let fine = (0..40).map(|at| Cluster { parent: 40 + at / 5, level: 0 });
     let all = Array::collect(fine.chain([Cluster { parent: NONE, level: 1 }; 8])).unwrap();
     let of_row = Array::collect((0..ROWS as u32).map(|row| row / 10)).unwrap();
-    column.clusters = Clusters { all, of_row, levels: 2, are_given: false };
+    column.clusters = Clusters { all, of_row, levels: 2, are_given: true };
     column
 }
 

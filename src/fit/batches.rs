@@ -33,14 +33,19 @@ pub(super) struct Round<'a> {
 }
 
 impl Batches {
-    /// The members of `side` with at least `least` entries.
-    pub fn of(prepared: &Prepared, pairs: &Pairs, side: usize, least: usize) -> Result<Self> {
+    /// The members of `side` that are `wanted`, given their number and their count of entries.
+    pub fn of(
+        prepared: &Prepared,
+        pairs: &Pairs,
+        side: usize,
+        wanted: impl Fn(usize, usize) -> bool,
+    ) -> Result<Self> {
         let (mut members, mut short, others) =
             (Array::new(), Sorter::new(), prepared.used(1 - side));
         let all = prepared.used(side);
         for member in 0..prepared.input.count(side) as u32 {
             match pairs.count(side, member) {
-                count if count < least => {}
+                count if !wanted(member as usize, count) => {}
                 count if RowIndex::suits(count, others, all) => {
                     short.push([mix(member.into()) as u32, member])?
                 }

@@ -68,9 +68,13 @@ impl<'a> Judge<'a> {
             Units::Dilutions => self.model.expected(names.get(column), score),
             _ => self.model.loss.response(score.into()),
         };
-        // Any prediction beyond the limit of a censored value is right.
-        let [lower, upper] = units.interval(value, open);
-        let agrees = open != Sign::Equal && (lower..=upper).contains(&(expected as f32));
+        // Any prediction beyond the limit of a censored value is right. A limit beyond the plates
+        // of training counts as their end, as when two methods are compared on their common range.
+        let limits = units.interval(value, open).map(|limit| match units {
+            Units::Dilutions if limit.is_finite() => self.model.expected(names.get(column), limit),
+            _ => limit.into(),
+        });
+        let agrees = open != Sign::Equal && (limits[0]..=limits[1]).contains(&expected);
         let mut entry = Observation {
             column: column as u32,
             score,

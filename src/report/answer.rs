@@ -87,7 +87,7 @@ fn source(accuracy: &Accuracy) -> Markup {
         Source::CrossValidation(held_out) => (
             "source",
             format!(
-                "the whole fit was repeated in folds of {held_out}, so no choice had seen the entries that judge it"
+                "the whole fit was cross-validated in folds of {held_out}, so no choice had seen the entries that judge it"
             ),
         ),
         Source::Given(Some(0.0)) => ("source", "the fit did not see them".to_owned()),

@@ -83,6 +83,8 @@ fn identical_features_share_one_line_of_the_model() {
         let means = dice.normals(32);
         for row in 5 * family..5 * family + 5 {
             (0..500).for_each(|copy| x += &format!("r{row},f{family}_{copy}\n"));
+            // Rows that were identical would be held out together.
+            x += &format!("r{row},place{}\n", row % 5);
             for (column, mean) in means.iter().enumerate() {
                 entries += &format!("r{row},c{column},{}\n", mean + dice.normal());
             }
@@ -91,7 +93,7 @@ fn identical_features_share_one_line_of_the_model() {
     sandbox.write("x.csv", x);
     sandbox.write("entries.csv", entries);
     sandbox.ok("fit --x x.csv --entries entries.csv --terms dense --no-findings -o m");
-    assert_eq!(sandbox.ok("info m --json").json()["selected_x"], 20_000);
+    assert_eq!(sandbox.ok("info m --json").json()["selected_x"], 20_005);
     // A line of its own would take 128 bytes, beside a feature's name and counts.
     assert!(sandbox.bytes("m").len() < 20_000 * 64, "{}", sandbox.bytes("m").len());
 }

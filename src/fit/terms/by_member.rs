@@ -4,6 +4,7 @@ use super::regressions::{Penalty, Regressions};
 use super::{Cell, Coefficient, Fitted, Piece, Role, Term, screening};
 use crate::error::Result;
 use crate::fit::batches::Batches;
+use crate::fit::blend::Blend;
 use crate::fit::policy::{ENOUGH, FOLDS, MOST_COEFFICIENTS};
 use crate::fit::preprocess::Prepared;
 use crate::fit::session::Session;
@@ -56,7 +57,13 @@ impl Term for ByMember {
     fn fit(&self, session: &Session) -> Result<Fitted> {
         let (prepared, pairs, other) = (session.prepared, &session.held_out.pairs, 1 - self.side);
         let least = if self.penalty == Penalty::Lasso { ENOUGH } else { FOLDS };
-        let members = Batches::of(prepared, pairs, other, least)?;
+        // An update keeps each member's weight, so one with none needs no regression.
+        let kept = prepared.update().map(|(recipe, earlier)| Blend::kept(session, recipe, earlier));
+        let (kept, term) = (kept.transpose()?, session.done.len());
+        let has_weight =
+            |member| kept.as_ref().is_none_or(|blend| blend.member_weight(term, member) != 0.0);
+        let members =
+            Batches::of(prepared, pairs, other, |member, count| count >= least && has_weight(member))?;
         let is_forced = !prepared.options.terms.is_empty();
         if members.is_empty() || (!is_forced && self.is_too_large(session, &members)) {
             return Ok(Fitted::default());

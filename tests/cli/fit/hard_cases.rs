@@ -19,7 +19,8 @@ fn noted(data: &Planted, flags: &str, note: &str) -> Outcome {
     let sandbox = data.sandbox();
     let run = sandbox.ok(&format!("fit {INPUTS} {flags} --quiet -o m"));
     run.says(&[note]);
-    assert!(!run.stdout.contains("NaN") && !run.stdout.contains("inf"), "{}", run.stdout);
+    let mut words = run.stdout.split(|letter: char| !letter.is_alphabetic());
+    assert!(!words.any(|word| word == "NaN" || word == "inf"), "{}", run.stdout);
     let info = sandbox.ok("info m --json").json();
     assert!(info["notes"].to_string().contains(note), "{}", info["notes"]);
     assert!(number(&info["objective"]).is_finite());

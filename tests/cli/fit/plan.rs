@@ -34,7 +34,7 @@ fn an_option_that_is_not_used_gets_a_note() {
     for (flags, unused) in [
         ("--lambda 9", "--folds 3"),
         ("--lambda 9", "--rule 1se"),
-        ("--lambda 9", "--fold-groups groups.csv"),
+        ("--lambda 9 --no-findings", "--fold-groups groups.csv"),
         ("--lambda 9", "--penalty l1"),
         ("--lambda 9 --loss squared", "--huber-threshold 2"),
         ("--lambda 9 --append-identity x", "--solver cd"),

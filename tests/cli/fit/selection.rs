@@ -30,7 +30,7 @@ fn the_default_fit_finds_the_causes_and_predicts_new_rows() {
     let data = Planted::new(Response::Number, 2);
     let sandbox = data.sandbox();
     for sides in ["--x x.csv", "--x x.csv --y y.csv"] {
-        let run = sandbox.ok(&format!("fit {sides} --entries train.csv -o m"));
+        let run = sandbox.ok(&format!("fit {sides} --entries train.csv -o m --verbose"));
         assert!(run.stdout.contains("5 folds of rows") && run.stdout.contains("<- chosen"));
         assert!(CAUSES.iter().all(|&cause| selected(&sandbox).contains(cause)));
         let error = Scores::of(&sandbox, sides).error(&data.unseen);

@@ -156,6 +156,7 @@ fn a_bed_file_gives_the_store_that_a_vcf_of_its_calls_gives() {
             sandbox.ok(&format!("convert x.{ending} {options} -o {ending}.store"));
             let mut files = crate::convert::files(&sandbox, &format!("{ending}.store"));
             files.remove("manifest.json");
+            assert_eq!(files.remove("ids.txt").is_some(), ending == "bed");
             files
         });
         assert!(short == long, "{options}");
