@@ -92,7 +92,9 @@ def days(folder: Path, rated: Sequence[Sequence[object]]) -> None:
     """Twenty days of ratings as partitioned Parquet. The last day has yet to be moved in."""
     for day in range(1, 21):
         users, items, values = zip(*rated[day - 1 :: 20], strict=True)
-        part = folder / ("ratings" if day < 20 else "incoming") / f"day=2026-03-{day:02}"
+        part = (
+            folder / ("ratings" if day < 20 else "incoming") / f"day=2026-03-{day:02}"
+        )
         part.mkdir(parents=True, exist_ok=True)
         table = pyarrow.table({"user": users, "item": items, "rating": values})
         pyarrow.parquet.write_table(table, part / "0.parquet")
@@ -111,7 +113,9 @@ def ratings(folder: Path, dice: random.Random) -> None:
     ]
     write(folder / "ratings.csv", [("user", "item", "rating"), *rated])
     days(folder, rated)
-    shown = [("visitor", f"item{item}", 4 if item % 4 == 1 else 2) for item in range(12)]
+    shown = [
+        ("visitor", f"item{item}", 4 if item % 4 == 1 else 2) for item in range(12)
+    ]
     write(folder / "visitor.csv", [("user", "item", "rating"), *shown])
     clicks = [
         (user, item)

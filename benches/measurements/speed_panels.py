@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-import scoring
-import tasks
-from race import Race, run_outside, timed
-from tasks import Bench, Task, Word
+from data import tasks
+from data.tasks import Bench, Task, Word
+from harness import scoring
+from harness.race import Race, run_outside, timed
 
 MAKER = tasks.SHARED.parent / "make_panel.py"
 

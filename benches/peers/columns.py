@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scoring
-import tasks
-from peer_features import feature_matrix
+from data import tasks
+from data.tasks import Bench, Task
+from harness import scoring
+from peers.features import feature_matrix
 from scipy import linalg, sparse, special, stats
 from sklearn.model_selection import KFold
-from tasks import Bench, Task
 
 FOLDS = 5
 PATH = np.geomspace(1, 0.002, 36)

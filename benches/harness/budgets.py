@@ -216,7 +216,7 @@ class Bench:
 
 def main(description: str, rows: dict[str, Callable[[Bench], Iterator[Line]]]) -> int:
     target = Path(
-        os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[1] / "target")
+        os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[2] / "target")
     )
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter

@@ -1,9 +1,8 @@
-#!/usr/bin/env python3
 """Measure `fit` on 1 to 4 MPI ranks of this machine, each with one thread.
 
     cargo build --release --features mpi
-    benches/ranks.py                    the tuberculosis cohort and a large simulated set
-    benches/ranks.py --size 0.03 large  the simulated set alone, with 30 million non-zeros
+    python benches/run.py ranks                    the tuberculosis cohort and a large simulated set
+    python benches/run.py ranks --size 0.03 large  the simulated set alone, with 30 million non-zeros
 
 It prints a Markdown table, and exits with 1 if a target is missed. Files are warm.
 """
@@ -18,9 +17,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from scale_harness import BILLION, Bench, Line, main
+from harness.budgets import BILLION, Bench, Line, main
 
-COHORT = Path(__file__).resolve().parents[2] / "shared/data/tb-cryptic"
+COHORT = Path(__file__).resolve().parents[3] / "shared/data/tb-cryptic"
 # Shared memory and loopback only.
 LAUNCH = (
     "mpirun --allow-run-as-root --oversubscribe --bind-to none --mca mpi_yield_when_idle 1 "

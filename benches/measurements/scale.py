@@ -1,9 +1,8 @@
-#!/usr/bin/env python3
 """Measure memory, time and safety on data far larger than the budget.
 
     cargo build --release
-    benches/scale.py --dir /big/disk                 every row, at full size (about 25 GB of disk)
-    benches/scale.py --size 0.01 billion kills       two rows, at a hundredth of the size
+    python benches/run.py scale --dir /big/disk                 every row, at full size (about 25 GB of disk)
+    python benches/run.py scale --size 0.01 billion kills       two rows, at a hundredth of the size
 
 It runs 2 threads, prints a Markdown table, and exits with 1 if a target is missed. A budget is
 enforced by `prlimit --data` and checked against peak resident memory, which includes mapped pages.
@@ -19,7 +18,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from scale_harness import (
+from harness.budgets import (
     BILLION,
     BUDGET,
     MIB,

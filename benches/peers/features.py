@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import pandas as pd
+from data.tasks import Bench
 from scipy import sparse
-from tasks import Bench
 
 
 def feature_matrix(

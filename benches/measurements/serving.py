@@ -1,7 +1,7 @@
 """Measures a model in daily use: `predict --given` and `fit --update`, each beside a fresh fit.
 
-    python benches/serving.py                  every data set
-    python benches/serving.py kiba             one of them
+    python benches/run.py serving                  every data set
+    python benches/run.py serving kiba             one of them
 
 The fresh fits are kept in --data. Exits with 1 if a bound is missed.
 """
@@ -16,10 +16,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import splits
-import tasks
-from planting import Figure
-from tasks import SHARED, Bench, Task, Word
+from data import splits, tasks
+from data.planting import Figure
+from data.tasks import SHARED, Bench, Task, Word
 
 SETS = ["movietweetings", "kiba", "citeulike"]
 LEFT_OUT = 0.05
@@ -65,7 +64,9 @@ class DataSet:
         names = self.entries[key].unique()
         left = np.random.default_rng(0).choice(names, int(LEFT_OUT * len(names)), False)
         is_left, test = self.entries[key].isin(left), tasks.read_entries(self.task.test)
-        rest = replace(self.task, train=self.table(f"less-{key}s", self.entries[~is_left]))
+        rest = replace(
+            self.task, train=self.table(f"less-{key}s", self.entries[~is_left])
+        )
         model, _ = self.fitted(f"less-{key}s", rest, "--no-findings")
         given = self.table(f"given-{key}s", self.entries[is_left])
         asked = self.table(f"asked-{key}s", test[test[key].isin(left)])
@@ -75,7 +76,9 @@ class DataSet:
         if (self.task.x if key == "row" else self.task.y) is not None:
             yield Figure(f"{key}s: RMSE as new ones", self.error(model, asked))
         found = self.error(model, asked, "--given", given)
-        yield Figure(f"{key}s: % more with --given", 100 * (found / whole - 1), most=1.5)
+        yield Figure(
+            f"{key}s: % more with --given", 100 * (found / whole - 1), most=1.5
+        )
 
     def update(self) -> Iterator[Figure]:
         is_old = np.random.default_rng(0).random(len(self.entries)) < 1 / (1 + LEFT_OUT)
@@ -88,10 +91,19 @@ class DataSet:
         yield Figure(f"update: % of a fresh fit's {seconds:.0f} CPU s", share, most=25)
         error = partial(self.error, test=self.task.test)
         wanted, sign = error(fresh), -1 if self.is_ranking else 1
-        yield Figure("update: NDCG of a fresh fit" if self.is_ranking else "update: RMSE of a fresh fit", wanted)
-        yield Figure("update: % worse before it", sign * 100 * (error(earlier) / wanted - 1))
+        yield Figure(
+            "update: NDCG of a fresh fit"
+            if self.is_ranking
+            else "update: RMSE of a fresh fit",
+            wanted,
+        )
+        yield Figure(
+            "update: % worse before it", sign * 100 * (error(earlier) / wanted - 1)
+        )
         worse = sign * 100 * (error(updated) / wanted - 1)
-        yield Figure("update: % worse after it", worse, most=2 if self.is_ranking else 0.5)
+        yield Figure(
+            "update: % worse after it", worse, most=2 if self.is_ranking else 0.5
+        )
 
     def figures(self) -> Iterator[Figure]:
         yield from self.update()

@@ -1,7 +1,7 @@
 """Times the tuberculosis fit from Python beside the same fit on the command line.
 
     cargo build --release && pip install ./tools/python
-    python benches/python_overhead.py
+    python benches/run.py python-overhead
 
 Both read the same Parquet file and entries, fit, and save the model. The runs alternate. Python's
 time is that of the calls in a running interpreter; importing the package is shown apart.
@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from sgimc_stream import SGIMC, convert
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 BINARY = (
     Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release/sgimc-stream"
 )

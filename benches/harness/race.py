@@ -11,15 +11,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import peer_columns
-import peer_pairs
-import peer_ratings
 import pyarrow.parquet as pq
-import tasks
-from contest import run_peer
-from rows import ROWS
+from data import tasks
+from data.tasks import Bench, Task, Word
+from harness.contest import run_peer
+from harness.rows import ROWS
+from peers import columns as peer_columns
+from peers import pairs as peer_pairs
+from peers import ratings as peer_ratings
 from scipy import sparse
-from tasks import Bench, Task, Word
 
 PEERS = peer_columns.PEERS | peer_pairs.PEERS | peer_ratings.PEERS
 
@@ -152,7 +152,7 @@ class Race:
         run.show(ROWS[row].title, name, first_figure(row, task, scores))
 
     def outside(self, name: str, task: Task) -> tuple[Timing, dict[str, float]]:
-        """A peer of peer_runs.py, on features in a store."""
+        """A peer of peers/runs.py, on features in a store."""
         assert task.x
         name_of_task = task.train.parent.name
         features = self.bench.converted(task.x, f"{name_of_task}.parquet")
@@ -174,10 +174,8 @@ class Race:
 
 
 def run_outside(name: str, folder: Path) -> tuple[Timing, dict[str, float]]:
-    """A peer of peer_runs.py. The times are those of its own calls, where it gives them."""
-    run = timed(
-        [sys.executable, Path(__file__).with_name("peer_runs.py"), name, folder]
-    )
+    """A peer of peers/runs.py. The times are those of its own calls, where it gives them."""
+    run = timed([sys.executable, tasks.PROJECT / "benches/peers/runs.py", name, folder])
     facts = json.loads(run.stdout.splitlines()[-1])
     seconds = facts.get("seconds", run.seconds)
     return Timing(seconds, seconds, run.peak_mib), facts

@@ -23,9 +23,9 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pandas as pd
-import tasks
+from data import tasks
+from data.tasks import Bench, Task
 from matplotlib.figure import Figure
-from tasks import Bench, Task
 
 # The flags of each model; {side} is where the combined variants append the identity.
 MODELS = {
@@ -370,7 +370,7 @@ The experiments of Nazarov et al., *Sparse Group Inductive Matrix Completion*, o
 This command writes the page:
 
     pip install -r benches/requirements.txt
-    python benches/paper.py --folds {folds}
+    python benches/run.py paper --folds {folds}
 
 Each penalty is chosen by {validation} of the training entries (`--folds {folds}`), and never on the
 scored ones. A point is one fit to one seeded sample. A dash marks a fit that was not run.

@@ -1,8 +1,8 @@
 """Measures the accuracy of fits that nobody tuned, beside tuned peers, against the targets.
 
-    python benches/accuracy.py --beside OLD_BINARY    every row and every target
-    python benches/accuracy.py tb segment -o t.md     the row `tb`, and those that start with `segment`
-    python benches/accuracy.py rice --no-peers        the product alone
+    python benches/run.py accuracy --beside OLD_BINARY    every row and every target
+    python benches/run.py accuracy tb segment -o t.md     the row `tb`, and those that start with `segment`
+    python benches/run.py accuracy rice --no-peers        the product alone
 
 Figures and times are means over a row's splits. The peers and the other build run once, and
 --data keeps their scores. A target that refers to one that did not run is not judged.
@@ -17,11 +17,11 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-import tasks
-from contest import Contest
-from rows import BESIDE, ROWS, Target
-from scoring import Figures
-from tasks import Bench
+from data import tasks
+from data.tasks import Bench
+from harness.contest import Contest
+from harness.rows import BESIDE, ROWS, Target
+from harness.scoring import Figures
 
 COMPARISONS = {"≥": operator.ge, ">": operator.gt, "≤": operator.le, "<": operator.lt}
 PRODUCT = "product"

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-import tasks
+from data import tasks
+from data.tasks import KEYS, Task
 from sklearn.metrics import r2_score, roc_auc_score
-from tasks import KEYS, Task
 
 TOP = 10
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import tasks
+from data import tasks
+from data.tasks import Bench, Task, Word
 from scipy import sparse
-from tasks import Bench, Task, Word
 
 SEEDS = 10
 COLUMNS = 10

@@ -18,13 +18,13 @@ from pathlib import Path
 from types import ModuleType
 
 import pandas as pd
-import peer_columns
-import peer_features
-import peer_pairs
-import peer_ratings
-from rows import FACTORISATION, ROWS, Row
-from scoring import Figures
-from tasks import Bench, Task
+from data.tasks import Bench, Task
+from harness.rows import FACTORISATION, ROWS, Row
+from harness.scoring import Figures
+from peers import columns as peer_columns
+from peers import features as peer_features
+from peers import pairs as peer_pairs
+from peers import ratings as peer_ratings
 from threadpoolctl import threadpool_limits
 
 CPU = "CPU seconds"

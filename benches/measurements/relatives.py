@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import tasks
-from planting import (
+from data import tasks
+from data.planting import (
     COLUMNS,
     SEEDS,
     Figure,
@@ -20,7 +20,7 @@ from planting import (
     genotypes,
     planted,
 )
-from tasks import SHARED, Bench, Task, Word
+from data.tasks import SHARED, Bench, Task, Word
 
 FAMILIES = SHARED.parent / "faults/trust/false-findings-in-families/make.py"
 
@@ -113,7 +113,7 @@ def families(bench: Bench) -> Iterator[Figure]:
         heritabilities += list(1 - pd.read_csv(bench.data / "variance.csv")["rest"])
     yield Figure(
         f"% of {len(is_false)} sets on chromosomes without a cause",
-        100 * np.mean(is_false or [0]),
+        100 * np.mean(is_false or [False]),
         most=5,
     )
     yield Figure("mean heritability", float(np.mean(heritabilities)), 0.45, 0.55)

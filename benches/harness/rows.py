@@ -6,11 +6,10 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-import scoring
-import splits
-import tasks
-from scoring import Figures
-from tasks import Bench, Task
+from data import splits, tasks
+from data.tasks import Bench, Task
+from harness import scoring
+from harness.scoring import Figures
 
 BESIDE = "other build"
 FACTORISATION = "factorisation"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import tasks
-from tasks import COHORT, KEYS, SHARED, Bench, Task
+from data import tasks
+from data.tasks import COHORT, KEYS, SHARED, Bench, Task
 
 
 def unseen_rows(

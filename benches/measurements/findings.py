@@ -1,7 +1,7 @@
 """Measures findings and prediction intervals: on real drugs, on planted causes and on noise.
 
-    python benches/findings.py                 every part
-    python benches/findings.py drugs noise     some of them
+    python benches/run.py findings                 every part
+    python benches/run.py findings drugs noise     some of them
 
 The findings do not depend on the model, so FIT_FLAGS="--lambda 1e9" gives them sooner.
 Exits with 1 if a bound is missed.
@@ -14,13 +14,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import relatives
-import speed_panels
-import splits
-import tasks
-from planting import Figure, Genotypes, findings, findings_of, genotypes, planted
+from data import splits, tasks
+from data.planting import Figure, Genotypes, findings, findings_of, genotypes, planted
+from data.tasks import SHARED, Bench, Task
+from measurements import relatives, speed_panels
 from scipy import special
-from tasks import SHARED, Bench, Task
 
 # The catalogue calls mmpR5 by its locus tag, and lists the promoter of fabG1 under its operon's inhA.
 CATALOGUE_NAMES = {"mmpR5": "Rv0678", "fabG1": "inhA"}

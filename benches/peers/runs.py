@@ -1,6 +1,6 @@
 """One run of a peer for speed.py, in a process of its own. Prints a JSON object.
 
-    peer_runs.py adelie|scipy|snp|top FOLDER
+    peers/runs.py adelie|scipy|snp|top FOLDER
 
 For `snp`, FOLDER is a panel in PLINK's files, and `top` makes its own data. For the
 others it holds `x.npz`, and `train.npz` and `test.npz` with the entries as numbered rows and columns.

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-import tasks
-from peer_features import feature_matrix
-from peer_ratings import Entries
+from data import tasks
+from data.tasks import KEYS, Bench, Task
+from peers.features import feature_matrix
+from peers.ratings import Entries
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 from sklearn.preprocessing import normalize
-from tasks import KEYS, Bench, Task
 
 RIDGES = (0.1, 0.3, 1, 3, 10, 30, 100)
 HELD_OUT = 0.2

@@ -5,12 +5,12 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-import scoring
-import tasks
-from peer_features import feature_matrix
+from data import tasks
+from data.tasks import KEYS, Bench, Task
+from harness import scoring
+from peers.features import feature_matrix
 from scipy import sparse
 from sklearn.linear_model import Ridge
-from tasks import KEYS, Bench, Task
 
 HELD_OUT = 0.2
 SWEEPS = 25

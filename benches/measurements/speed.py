@@ -1,7 +1,7 @@
 """Times the product beside its peers, and beside another build of itself.
 
-    python benches/speed.py --beside OLD_BINARY     every part
-    python benches/speed.py yeast cohort            some of them
+    python benches/run.py speed --beside OLD_BINARY     every part
+    python benches/run.py speed yeast cohort            some of them
 
 Each part prints lines of a Markdown table. Run nothing else meanwhile. The product's time is that
 of the whole process, and a peer's that of its own work on one thread.
@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import speed_panels
-import tasks
-from race import Race, run_outside, timed
-from tasks import Bench, Task, Word
+from data import tasks
+from data.tasks import Bench, Task, Word
+from harness.race import Race, run_outside, timed
+from measurements import speed_panels
 
 BUDGET = "--memory 512M"
 GIVEN = "--rank 10 --lambda 10 --ridge 1 --no-intercept"
