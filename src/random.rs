@@ -10,6 +10,12 @@ pub(crate) fn mix(word: u64) -> u64 {
     word ^ (word >> 31)
 }
 
+/// The sum of these over a row's cells is a hash of the row, whatever their order.
+#[inline]
+pub(crate) fn hash_of_cell(feature: usize, value: f32) -> u64 {
+    mix((feature as u64) << 32 | u64::from(value.to_bits()))
+}
+
 /// A SplitMix64 generator.
 #[derive(Clone, Debug)]
 pub(crate) struct Random(u64);

@@ -1,7 +1,6 @@
 //! Nested clusters of related rows: the user's groups, or cuts of a tree that the features give.
 
-use bytemuck::{Pod, Zeroable, cast_slice};
-use xxhash_rust::xxh3::xxh3_64;
+use bytemuck::{Pod, Zeroable};
 
 use super::dendrogram::{Dendrogram, Linkage, Points};
 use crate::error::Result;
@@ -42,26 +41,24 @@ pub(crate) struct Clusters {
 pub(crate) struct Kinship {
     components: Components,
     sample: Points,
+    /// Sorted pairs of the hash of a row in use, and its number.
+    hashed: Array<[u64; 2]>,
 }
 
 impl Kinship {
     /// How often that reads the features.
-    pub const PASSES: f64 = 8.0;
+    pub const PASSES: f64 = 9.0;
 
     pub fn of(x: &Regressors, in_use: &[u8]) -> Result<Self> {
         let components = Components::of(x, in_use, DIMENSIONS, true, 0)?;
-        let (mut order, mut sample) = (Sorter::new(), Points::new(components.vectors.width));
-        for row in (0..in_use.len()).filter(|&row| in_use[row] != 0) {
-            order.push([xxh3_64(cast_slice(components.vectors.look_up(row))), row as u64])?;
+        let hashes = x.row_hashes()?;
+        let used = (0..).zip(hashes.paced()).filter(|it| in_use[it.0 as usize] != 0);
+        let hashed = Sorter::distinct(used.map(|(row, &hash)| [hash, row]))?;
+        let mut sample = Points::new(components.vectors.width);
+        for set in hashed.chunk_by(|a, b| a[0] == b[0]).take(SAMPLE) {
+            sample.push(components.vectors.look_up(set[0][1] as usize));
         }
-        let mut last = None;
-        order.drain(|[hash, row]| {
-            if sample.len() < SAMPLE && last.replace(hash) != Some(hash) {
-                sample.push(components.vectors.look_up(row as usize));
-            }
-            Ok(())
-        })?;
-        Ok(Self { components, sample })
+        Ok(Self { components, sample, hashed })
     }
 
     /// Whether most rows lie far closer to another than they would by chance.
@@ -94,7 +91,7 @@ impl Kinship {
         let counts = CUTS.into_iter().filter(|&count| count <= most);
         let cuts = Vec::from_iter(counts.map(|count| (count as u32, tree.cut(count))));
         let mut clusters = Clusters { levels: 1 + cuts.len(), ..Clusters::default() };
-        let twins = self.identical_rows(in_use)?;
+        let twins = self.identical_rows()?;
         let mut start = twins.last().map_or(0, |last| last[0] + 1);
         match cuts.first() {
             Some((_, labels)) => clusters.of_row = self.nearest(labels, in_use, job)?,
@@ -121,12 +118,8 @@ impl Kinship {
     }
 
     /// Sorted pairs of a set's number and a row, for the rows that equal another.
-    fn identical_rows(&self, in_use: &[u8]) -> Result<Array<[u32; 2]>> {
-        let rows = (0..).zip(self.components.vectors.iter_rows()).zip(in_use);
-        let used = rows.filter(|it| *it.1 != 0).map(|it| it.0);
-        let hashed =
-            Sorter::distinct(used.map(|(row, vector)| [xxh3_64(cast_slice(vector)), row]))?;
-        let sets = hashed.chunk_by(|a, b| a[0] == b[0]).filter(|set| set.len() > 1);
+    fn identical_rows(&self) -> Result<Array<[u32; 2]>> {
+        let sets = self.hashed.chunk_by(|a, b| a[0] == b[0]).filter(|set| set.len() > 1);
         Array::collect((0..).zip(sets).flat_map(|(number, set)| {
             crate::stream::pace(size_of_val(set));
             set.iter().map(move |row| [number, row[1] as u32])

@@ -149,9 +149,13 @@ impl Regression<'_> {
         let mut entries = point.by_entry.paced().zip(self.column.weights.paced());
         // `implied` is what the squares would be if the loss were the exact likelihood.
         let [mut rows, mut squares, mut curvature, mut implied] = [0.0f64; 4];
+        // A fit hides the error of an entry with most of the weight, and then the others set a floor.
+        let [mut unweighted_squares, mut unweighted_curvature] = [0.0f64; 2];
         for row in self.column.rows.chunk_by(|a, b| a == b) {
             let mut gradient = 0.0;
             for (&[_, g, h], &weight) in entries.by_ref().take(row.len()) {
+                unweighted_squares += f64::from(g * g / weight);
+                unweighted_curvature += f64::from(h / weight);
                 gradient += f64::from(g);
                 curvature += f64::from(h);
                 implied += f64::from(weight * h);
@@ -175,6 +179,7 @@ impl Regression<'_> {
             }
             _ => squares = squares.max(implied),
         }
-        Ok((squares / curvature).max(self.scales.least_dispersion).max(1e-60))
+        let floor = (unweighted_squares / unweighted_curvature).max(self.scales.least_dispersion);
+        Ok((squares / curvature).max(floor).max(1e-60))
     }
 }

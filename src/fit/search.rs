@@ -104,7 +104,8 @@ fn search(session: Session, state: Option<&dyn Resumable>) -> Result<Findings> {
         let variances = archive.optional_array("findings.variances")?;
         (findings.found, findings.done) = (Found { members, variances, crowded, passes }, done);
     }
-    let columns = Batches::of(prepared, &session.held_out.pairs, COLUMNS, |_, count| count >= ENOUGH)?;
+    let columns =
+        Batches::of(prepared, &session.held_out.pairs, COLUMNS, |_, count| count >= ENOUGH)?;
     let index = columns.has_short().then(|| x.index_rows()).transpose()?;
     let (all, rows) = (&statistics.candidates, prepared.used(ROWS));
     let (clusters, passes) = clusters(&session)?;

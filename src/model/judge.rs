@@ -3,7 +3,7 @@
 use super::Model;
 use super::assay::Interpreter;
 use crate::error::Result;
-use crate::input::{Breakpoints, Sign, Units};
+use crate::input::{Breakpoints, Series, Sign, Units};
 use crate::job::Job;
 use crate::metrics::{Category, Evaluation, Metric, Observation, Outcome, Scorecard};
 use crate::objective::Loss;
@@ -68,13 +68,17 @@ impl<'a> Judge<'a> {
             Units::Dilutions => self.model.expected(names.get(column), score),
             _ => self.model.loss.response(score.into()),
         };
-        // Any prediction beyond the limit of a censored value is right. A limit beyond the plates
-        // of training counts as their end, as when two methods are compared on their common range.
-        let limits = units.interval(value, open).map(|limit| match units {
-            Units::Dilutions if limit.is_finite() => self.model.expected(names.get(column), limit),
-            _ => limit.into(),
-        });
-        let agrees = open != Sign::Equal && (limits[0]..=limits[1]).contains(&expected);
+        // Any prediction beyond the limit of a censored value is right. So is one that is open at
+        // the same end, since the plates of training may have been narrower.
+        let [lower, upper] = units.interval(value, open);
+        let open_end = |series: &Series| match series.nearest(score).0 {
+            Sign::Above => upper == f32::INFINITY,
+            Sign::AtMost => lower == f32::NEG_INFINITY,
+            _ => false,
+        };
+        let agrees = open != Sign::Equal
+            && ((lower..=upper).contains(&(expected as f32))
+                || self.model.series(names.get(column)).is_some_and(open_end));
         let mut entry = Observation {
             column: column as u32,
             score,

@@ -231,6 +231,21 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_task_gets_its_share_of_what_slurm_granted() {
+        let limit = |variables: &[(&str, usize)]| {
+            slurm_limit(|name| variables.iter().find(|it| it.0 == name).map(|it| it.1))
+        };
+        let node = ("SLURM_MEM_PER_NODE", 8000);
+        assert_eq!(limit(&[node]), Some(8000 * MIB));
+        assert_eq!(limit(&[node, ("SLURM_NTASKS_PER_NODE", 4)]), Some(2000 * MIB));
+        assert_eq!(
+            limit(&[("SLURM_MEM_PER_CPU", 500), ("SLURM_CPUS_PER_TASK", 3)]),
+            Some(1500 * MIB)
+        );
+        assert_eq!([limit(&[("SLURM_MEM_PER_NODE", 0)]), limit(&[])], [None; 2]);
+    }
+
+    #[test]
     fn the_tightest_ancestor_limits_a_cgroup() {
         let root = tempfile::tempdir().unwrap();
         for (file, text) in [

@@ -23,6 +23,8 @@ const LOOK_EVERY: usize = MIB;
 
 static MAPPINGS: Mutex<Vec<Weak<MmapRaw>>> = Mutex::new(Vec::new());
 static MAPPED_BYTES: AtomicUsize = AtomicUsize::new(0);
+/// What was resident after the pages were last dropped.
+static LEFT_RESIDENT: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     static TOUCHED: Cell<usize> = const { Cell::new(0) };
@@ -128,12 +130,16 @@ pub(crate) fn pace_jump() {
 fn relieve() {
     let limit = budget::limit();
     let headroom = (limit / 8).max(16 * MIB);
-    if resident_bytes().is_some_and(|resident| resident > limit.saturating_sub(headroom)) {
+    // Under a small budget the program alone can be past that mark, and dropping would never rest.
+    let worth_dropping = (LEFT_RESIDENT.load(Relaxed) + 2 * LOOK_EVERY).min(limit - headroom / 2);
+    let mark = limit.saturating_sub(headroom).max(worth_dropping);
+    if resident_bytes().is_some_and(|resident| resident > mark) {
         // Other threads wait here, so that they do not fault pages in while these go.
         let mappings = MAPPINGS.lock().unwrap_or_else(PoisonError::into_inner);
         for map in mappings.iter().filter_map(Weak::upgrade) {
             drop_pages(&map);
         }
+        LEFT_RESIDENT.store(resident_bytes().unwrap_or(0), Relaxed);
     }
 }
 

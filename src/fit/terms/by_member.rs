@@ -62,8 +62,9 @@ impl Term for ByMember {
         let (kept, term) = (kept.transpose()?, session.done.len());
         let has_weight =
             |member| kept.as_ref().is_none_or(|blend| blend.member_weight(term, member) != 0.0);
-        let members =
-            Batches::of(prepared, pairs, other, |member, count| count >= least && has_weight(member))?;
+        let members = Batches::of(prepared, pairs, other, |member, count| {
+            count >= least && has_weight(member)
+        })?;
         let is_forced = !prepared.options.terms.is_empty();
         if members.is_empty() || (!is_forced && self.is_too_large(session, &members)) {
             return Ok(Fitted::default());

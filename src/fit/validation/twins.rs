@@ -2,7 +2,7 @@
 
 use crate::cluster::{Cluster, Step};
 use crate::error::Result;
-use crate::random::mix;
+use crate::random::hash_of_cell;
 use crate::solver::Candidates;
 use crate::stream::{Array, Sorter};
 
@@ -26,7 +26,7 @@ pub(super) fn first_twins(
     let (by_member, surprises) = (&mut *marks, &*surprises);
     all.matrix.for_each_cell(all.blocks.clone(), |member, feature, value| {
         let [hash, surprise] = &mut by_member[member];
-        *hash = hash.wrapping_add(mix((feature as u64) << 32 | u64::from(value.to_bits())));
+        *hash = hash.wrapping_add(hash_of_cell(feature, value));
         let is_whole = value as i32 as f32 == value;
         *surprise +=
             u64::from(surprises[feature]) + u64::from(!is_whole) * (OF_A_FRACTION * STEPS) as u64;

@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::kernel::{
     ByFeature, Cells, Dense, LANE, Picker, Pieces, Sweep, extract, scatter, split_work, vectorised,
 };
+use crate::random::hash_of_cell;
 use crate::solver::candidates::Candidates;
 use crate::solver::settings::TRANSPOSED_CELLS;
 use crate::store::matrix::Matrix;
@@ -146,6 +147,20 @@ impl<'a> Regressors<'a> {
                 .run(&|block, rows| pieces.get(block).copy_from_slice(rows))?;
         }
         Ok(by_row)
+    }
+
+    /// A hash of each row's cells. Products of equal rows can differ, by the order of their sums.
+    pub fn row_hashes(&self) -> Result<Array<u64>> {
+        let mut hashes = Array::<u64>::zeroed(self.rows)?;
+        let (by_row, scales) = (&mut *hashes, &*self.scales);
+        if let Some(matrix) = self.tiles() {
+            matrix.for_each_cell(0..matrix.blocks.len(), |row, position, value| {
+                if scales[position][1] != 0.0 {
+                    by_row[row] = by_row[row].wrapping_add(hash_of_cell(position, value));
+                }
+            })?;
+        }
+        Ok(hashes)
     }
 
     /// D X' `dual`, where D holds the prior variances: the coefficients of a ridge.

@@ -63,10 +63,10 @@ fn a_cause_is_still_found_among_lineages() {
     for flags in ["--fold-groups groups.csv", ""] {
         fit(&sandbox, &format!("{INPUTS} {flags} --lambda 1e9"));
         sandbox.ok("findings --model m -o f.csv");
-        assert_eq!(
-            Vec::from_iter(sandbox.csv("f.csv")[1..].iter().map(|line| line[2].clone())),
-            ["c0"; 6]
-        );
+        let found = Vec::from_iter(sandbox.csv("f.csv")[1..].iter().map(|line| line[2].clone()));
+        // One column in twenty may have a false finding, and there are twelve.
+        let causes = found.iter().filter(|&feature| feature == "c0").count();
+        assert!(causes == 6 && found.len() <= 7, "{flags}: {found:?}");
     }
 }
 

@@ -147,9 +147,13 @@ fn an_update_takes_in_a_new_feature_and_survives_kills() {
     data.x.retain(|cell| cell.column != cause);
     write_features(&sandbox, "fewer.csv", &data.x);
     sandbox.ok("fit --x fewer.csv --entries train.csv -o old");
+    sandbox.write("m", sandbox.bytes("old"));
+    let before = Scores::of(&sandbox, "--x fewer.csv").error(&data.unseen);
     let line = "--x x.csv --entries train.csv --update old";
     fit(&sandbox, line);
-    assert!(Scores::of(&sandbox, "--x x.csv").error(&data.unseen) < 0.4);
+    let after = Scores::of(&sandbox, "--x x.csv").error(&data.unseen);
+    assert!(super::selected(&sandbox).contains(cause));
+    assert!(after < 0.5 * before, "{after}, and {before} without the feature");
     super::checkpoints::survives_kills(&sandbox, line, 1);
 }
 
