@@ -75,6 +75,22 @@ fn a_model_of_version_3_gives_the_same_scores() {
     assert_frozen_scores("model-3", "--x old/x.csv");
 }
 
+/// The fixture has the optional parts: variant IDs, shares of variance, and what an update keeps.
+#[test]
+fn a_saved_model_keeps_its_ids_and_variances_and_can_be_updated() {
+    assert_frozen_scores("model-3-update", "--x old/x.store --entries old/scores.csv");
+    let sandbox = Sandbox::new();
+    sandbox.link("old", project().join("tests/fixtures/model-3-update"));
+    sandbox.ok("findings --model old/m.model --variance variance.csv -o findings.csv");
+    assert_eq!(sandbox.read("variance.csv"), sandbox.read("old/variance.csv"));
+    let findings = sandbox.csv("findings.csv");
+    assert!(findings[0].last().unwrap() == "id" && !findings[1].last().unwrap().is_empty());
+    let run = sandbox.ok("fit --x old/x.store --entries old/train.csv --update old/m.model -o m");
+    assert!(!run.stderr.contains("chooses their penalties"), "{}", run.stderr);
+    sandbox.ok("export --model m -o tables");
+    assert_eq!(sandbox.read("tables/plink2_score.tsv").lines().count(), 41);
+}
+
 #[test]
 fn identical_features_share_one_line_of_the_model() {
     let (sandbox, mut dice) = (Sandbox::new(), Dice(3));

@@ -114,3 +114,50 @@ fn a_program_of_the_first_release_compiles_and_runs() -> Result<()> {
     assert!(error.kind() == ErrorKind::Input && Model::is_model(sandbox.path("m")));
     answers(&Model::load(sandbox.path("m"))?, features, &entries, &sandbox.path("."), &job)
 }
+
+/// What release bb07460 added.
+#[test]
+fn a_program_of_the_second_release_compiles_and_runs() -> Result<()> {
+    #[allow(unused_imports, reason = "every released name must still exist")]
+    use sgimc_stream::{Breakpoints, Fill, Finding, Findings, Member, Preview, Scale, TermShare};
+
+    let (sandbox, job) = (Sandbox::new(), Job::new(&Resources::default())?);
+    let lines = |line: &dyn Fn(usize) -> String| String::from_iter((0..200).map(line));
+    let genes = |row: usize| format!("i{row},gene{}\ni{row},other{}\n", row % 2, row % 23);
+    let mic = |row: usize| format!("i{row},{}\n", ["<=0.25", "8", "0.5", ">8", "1", "4"][row % 6]);
+    sandbox.write("x.csv", "row,feature\n".to_owned() + &lines(&genes));
+    sandbox.write("e.csv", "isolate,drug\n".to_owned() + &lines(&mic));
+    sandbox.write("b.csv", "drug,S<=,R>\ndrug,2,2\n");
+    let preview = Preview::of(&sandbox.path("x.csv"), &TableOptions::default(), &job)?.unwrap();
+    assert!(preview.as_features.contains("long") && preview.columns.len() == 2);
+
+    let x = Store::open(sandbox.path("x.csv"), &ReadOptions::default(), &job)?;
+    let features = Features { x: Some(&x), y: None, covariates: None };
+    let entries =
+        Entries::open(sandbox.path("e.csv"), features.x, None, &EntryOptions::default(), &job)?;
+    let mut options = FitOptions::default();
+    (options.blend, options.search_findings) = (true, true);
+    let model = fit(features, &entries, &options, &job)?;
+    let terms: Vec<TermShare> = model.info().terms;
+    assert!(terms.iter().any(|term| term.weight > 0.0 && term.share > 0.0 && !term.key.is_empty()));
+
+    let findings: Findings = model.findings()?;
+    let finding: Finding = findings.for_column(0).next().unwrap();
+    let lead: Member = finding.lead();
+    assert!(finding.column == "drug" && finding.number == 1 && finding.log10_bayes_factor > 2.0);
+    assert!(lead.feature.starts_with("gene") && lead.carriers + lead.others == 200);
+    assert!(lead.interval[0] < lead.effect && lead.effect < lead.interval[1]);
+
+    let (breakpoints, mut asked) =
+        (Breakpoints::open(sandbox.path("b.csv"), &job)?, PredictOptions::default());
+    (asked.breakpoints, asked.interval, asked.cautions) = (Some(&breakpoints), Some(0.9), true);
+    let mut resistant = 0;
+    model.predict(features, &asked, &job)?.for_each(|prediction: Prediction| {
+        let [lower, upper] = prediction.interval.unwrap();
+        assert!(lower < upper && prediction.dilution.is_some());
+        resistant += usize::from(prediction.label == Some("R"));
+        Ok(())
+    })?;
+    assert_eq!(resistant, 100);
+    Ok(())
+}
