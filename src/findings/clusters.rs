@@ -5,13 +5,16 @@ use bytemuck::{Pod, Zeroable};
 use super::dendrogram::{Dendrogram, Linkage, Points};
 use crate::error::Result;
 use crate::job::Job;
+use crate::kernel::LANE;
 use crate::solver::regression::{Components, Regressors};
 use crate::stream::{Array, Sorter};
 
 /// The parent of a cluster that has none.
 pub(super) const NONE: u32 = u32::MAX;
-/// Rows are compared in so many principal components, and the tree is grown on so many different rows.
-const DIMENSIONS: usize = 64;
+/// Rows are compared in so many principal components, as far as those take at most so many numbers
+/// for all rows and features. The tree is grown on so many different rows.
+const DIMENSIONS: [usize; 2] = [16, 64];
+const MOST_NUMBERS: usize = 1 << 24;
 const SAMPLE: usize = 4096;
 /// The tree is cut into so many clusters, as far as those hold two rows on average.
 const CUTS: [usize; 5] = [729, 243, 81, 27, 9];
@@ -50,7 +53,9 @@ impl Kinship {
     pub const PASSES: f64 = 9.0;
 
     pub fn of(x: &Regressors, in_use: &[u8]) -> Result<Self> {
-        let components = Components::of(x, in_use, DIMENSIONS, true, 0)?;
+        let affordable = MOST_NUMBERS / (x.rows + x.features.len()).max(1) / LANE * LANE;
+        let dimensions = affordable.clamp(DIMENSIONS[0], DIMENSIONS[1]);
+        let components = Components::of(x, in_use, dimensions, true, 0)?;
         let hashes = x.row_hashes()?;
         let used = (0..).zip(hashes.paced()).filter(|it| in_use[it.0 as usize] != 0);
         let hashed = Sorter::distinct(used.map(|(row, &hash)| [hash, row]))?;

@@ -10,6 +10,8 @@ use crate::stream::Array;
 
 /// The entries times the cube of the effects, which is about what a search by refits costs.
 const REFITTED_CELLS: f64 = 6e8;
+/// Under the squared loss it is their square, and a search may cost this much more than reading X.
+const UPDATED_CELLS: f64 = 4e7;
 
 /// Each array has the entries in the order of their rows.
 pub(crate) struct Column {
@@ -68,13 +70,13 @@ impl Column {
         self.values.paced().any(|&value| value != mean as f32)
     }
 
-    /// Under a loss that is not quadratic, each effect costs several fits that grow with the
-    /// entries and the square of the effects. So long columns afford fewer.
-    pub(super) fn most_effects(&self) -> usize {
-        if self.loss == Loss::Squared {
-            return MOST_EFFECTS;
-        }
-        ((REFITTED_CELLS / self.count).cbrt() as usize).clamp(TENTATIVE_EFFECTS, MOST_EFFECTS)
+    /// Each effect costs more than the last, so long columns afford fewer. X has so many `cells`.
+    pub(super) fn most_effects(&self, cells: usize) -> usize {
+        let affordable = match self.loss {
+            Loss::Squared => ((UPDATED_CELLS + cells as f64) / self.count).sqrt(),
+            _ => (REFITTED_CELLS / self.count).cbrt(),
+        };
+        (affordable as usize).clamp(TENTATIVE_EFFECTS, MOST_EFFECTS)
     }
 
     /// The rows of X, with or without entries.

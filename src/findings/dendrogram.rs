@@ -17,6 +17,7 @@ pub(super) struct Points {
     width: usize,
 }
 
+#[inline]
 fn squared_distance(left: &[f32], right: &[f32]) -> f32 {
     let mut sums = [0.0; LANE];
     for (left, right) in left.as_chunks::<LANE>().0.iter().zip(right.as_chunks::<LANE>().0) {
@@ -52,7 +53,18 @@ impl Points {
     }
 
     pub fn nearest(&self, to: &[f32]) -> usize {
-        self.distances(to).enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |it| it.0)
+        let (mut nearest, mut least) = (0, f32::MAX);
+        for (at, point) in self.values.chunks_exact(self.width).enumerate() {
+            // The first coordinates have the most spread, and rule out most points by themselves.
+            let mut distance = squared_distance(&point[..LANE], &to[..LANE]);
+            if distance < least {
+                distance += squared_distance(&point[LANE..], &to[LANE..]);
+            }
+            if distance < least {
+                (nearest, least) = (at, distance);
+            }
+        }
+        nearest
     }
 
     /// The mean of the points with each label.

@@ -99,7 +99,7 @@ pub(crate) fn search(features: Features, mut columns: Vec<Column>, job: &Job) ->
     let mut leads = Vec::new();
     for search in &searches {
         let own = sets::add(search, &pool, &mut found.members)?;
-        let most = search.column.most_effects();
+        let most = search.column.most_effects(features.x.cells);
         if search.effects.len() == most && 2 * own.len() > most {
             found.crowded.push(search.column.number)?;
         }

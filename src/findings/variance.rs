@@ -52,17 +52,23 @@ pub(super) fn add(
         for (first, (column, leads)) in (0..).step_by(lanes).zip(batch) {
             splits.push(Split::new(column, leads, pool, &mut start, first..first + lanes)?);
         }
-        let mut lanczos = Lanczos::new(centred(&start, &splits, lanes)?, &[1.0; LANE])?;
+        let mut present = start.zeroed_like()?;
+        for (first, split) in (0..).step_by(lanes).zip(&splits) {
+            for &row in split.rows.paced_beside(0, 8 * LANE) {
+                present.row_mut(row as usize)[first..first + lanes].fill(1.0);
+            }
+        }
+        let mut lanczos = Lanczos::new(centred(start, &present), &[1.0; LANE])?;
         for iteration in 1..=*ITERATIONS.end() {
             pool.job.check()?;
-            let vector = centred(&lanczos.vector, &splits, lanes)?;
+            let vector = centred(lanczos.vector.try_clone()?, &present);
             let product = if splits[0].column.clusters.are_given {
                 sums_by_group(&vector, &splits, lanes)?
             } else {
                 passes += 2.0;
                 features.x.expand(&features.x.coefficients(&vector)?)?
             };
-            lanczos.advance(centred(&product, &splits, lanes)?);
+            lanczos.advance(centred(product, &present));
             for (first, split) in (0..).step_by(lanes).zip(&mut splits) {
                 if iteration >= *ITERATIONS.start() && !split.is_settled() {
                     split.update(&Vec::from_iter(
@@ -83,18 +89,22 @@ pub(super) fn add(
     Ok(passes)
 }
 
-/// Each lane on its column's rows, less its mean there.
-fn centred(vectors: &Dense, splits: &[Split], lanes: usize) -> Result<Dense> {
-    let mut centred = vectors.zeroed_like()?;
-    for (first, split) in (0..).step_by(lanes).zip(splits) {
-        let rows = || split.rows.paced_beside(0, 8 * LANE).map(|&row| row as usize);
-        for lane in first..first + lanes {
-            let total: f64 = rows().map(|row| f64::from(vectors.row(row)[lane])).sum();
-            let mean = (total / split.rows.len() as f64) as f32;
-            rows().for_each(|row| centred.row_mut(row)[lane] = vectors.row(row)[lane] - mean);
+/// Each lane on the rows where it is `present`, less its mean there.
+fn centred(mut vectors: Dense, present: &Dense) -> Dense {
+    let (mut totals, mut counts) = ([0.0f64; LANE], [0.0f64; LANE]);
+    for (line, present) in vectors.iter_rows().zip(present.iter_rows()) {
+        for lane in 0..LANE {
+            totals[lane] += f64::from(line[lane] * present[lane]);
+            counts[lane] += f64::from(present[lane]);
         }
     }
-    Ok(centred)
+    let means: [f32; LANE] = std::array::from_fn(|at| (totals[at] / counts[at].max(1.0)) as f32);
+    for (line, present) in vectors.iter_rows_mut().zip(present.iter_rows()) {
+        for lane in 0..LANE {
+            line[lane] = (line[lane] - means[lane]) * present[lane];
+        }
+    }
+    vectors
 }
 
 fn sums_by_group(vectors: &Dense, splits: &[Split], lanes: usize) -> Result<Dense> {

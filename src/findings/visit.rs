@@ -106,7 +106,7 @@ impl<'a> Visit<'a> {
     }
 
     pub fn is_full(&self) -> bool {
-        self.effects.len() >= self.regression.column.most_effects()
+        self.effects.len() >= self.regression.column.most_effects(self.pool.x.cells)
             || (!self.regression.scales.allows_relatives && self.effects.len() >= TRIAL_EFFECTS)
     }
 
@@ -300,7 +300,15 @@ impl<'a> Visit<'a> {
             let shortlist = Vec::from_iter(ranked.iter().take(SHORTLIST).map(|it| it.feature));
             let next = ranked.get(SHORTLIST).filter(|_| !is_fresh);
             let bar = next.map_or(f64::MIN, |next: &Contender| next.log_odds).max(self.bar());
-            match self.newcomers(&shortlist, FOR_A_LEAD)?.first() {
+            // Among many leads the order of entry matters little, so the first that holds up enters.
+            let mut weighed = Vec::new();
+            if self.effects.len() >= TENTATIVE_EFFECTS {
+                weighed = self.newcomers(&shortlist[..shortlist.len().min(1)], FOR_A_LEAD)?;
+            }
+            if weighed.first().is_none_or(|first| first.log_odds <= bar) {
+                weighed = self.newcomers(&shortlist, FOR_A_LEAD)?;
+            }
+            match weighed.first() {
                 Some(best) if best.log_odds > bar => {
                     ranked.retain(|it| it.feature != best.feature);
                     self.add(best.feature)?;

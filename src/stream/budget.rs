@@ -21,6 +21,7 @@ const DISK_TEMP: &str = "/var/tmp";
 
 static LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
 static HEAP_SHARE: AtomicUsize = AtomicUsize::new(usize::MAX);
+static THREADS: AtomicUsize = AtomicUsize::new(1);
 static HEAP_USED: AtomicUsize = AtomicUsize::new(0);
 /// The folder for scratch files, and whether the user gave it.
 static WORK_DIR: Mutex<Option<(PathBuf, bool)>> = Mutex::new(None);
@@ -55,6 +56,7 @@ pub(crate) fn configure(resources: &Resources) -> Result<usize> {
         std::fs::create_dir_all(folder).on_file(folder)?;
     }
     LIMIT.store(limit, Relaxed);
+    THREADS.store(threads.max(1), Relaxed);
     // The rest is for mapped pages, which can be handed back at any time.
     HEAP_SHARE.store((limit - smallest) / 4 * 3 + 4 * MIB, Relaxed);
     *WORK_DIR.lock().unwrap_or_else(PoisonError::into_inner) =
@@ -65,6 +67,11 @@ pub(crate) fn configure(resources: &Resources) -> Result<usize> {
 /// The bound on resident memory, in bytes.
 pub(crate) fn limit() -> usize {
     LIMIT.load(Relaxed)
+}
+
+/// The threads that share it.
+pub(super) fn threads() -> usize {
+    THREADS.load(Relaxed)
 }
 
 /// Bytes that arrays may still take from the heap.

@@ -18,8 +18,9 @@ use super::throttle::Throttle;
 
 /// What one page fault can bring in, since the kernel maps a page's neighbours too.
 const FAULT_AROUND: usize = 64 << 10;
-/// A thread looks at resident memory after touching this much.
+/// A thread looks at resident memory after touching this much, or more while there is much room.
 const LOOK_EVERY: usize = MIB;
+const LOOK_AT_LEAST_EVERY: usize = 16 * MIB;
 
 static MAPPINGS: Mutex<Vec<Weak<MmapRaw>>> = Mutex::new(Vec::new());
 static MAPPED_BYTES: AtomicUsize = AtomicUsize::new(0);
@@ -27,7 +28,8 @@ static MAPPED_BYTES: AtomicUsize = AtomicUsize::new(0);
 static LEFT_RESIDENT: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
-    static TOUCHED: Cell<usize> = const { Cell::new(0) };
+    /// What this thread may still touch before it looks again.
+    static ALLOWANCE: Cell<usize> = const { Cell::new(0) };
 }
 
 /// A shared mapping of a whole file, whose pages count against the budget.
@@ -112,11 +114,8 @@ fn is_tight() -> bool {
 #[inline]
 pub(crate) fn pace(bytes: usize) {
     if is_tight() {
-        let touched = TOUCHED.get() + bytes;
-        TOUCHED.set(if touched < LOOK_EVERY { touched } else { 0 });
-        if touched >= LOOK_EVERY {
-            relieve();
-        }
+        let left = ALLOWANCE.get().checked_sub(bytes);
+        ALLOWANCE.set(left.unwrap_or_else(relieve));
     }
 }
 
@@ -126,14 +125,16 @@ pub(crate) fn pace_jump() {
     pace(FAULT_AROUND);
 }
 
+/// Drops the mapped pages if memory is near the budget. Returns what a thread may touch next.
 #[cold]
-fn relieve() {
+fn relieve() -> usize {
     let limit = budget::limit();
     let headroom = (limit / 8).max(16 * MIB);
     // Under a small budget the program alone can be past that mark, and dropping would never rest.
     let worth_dropping = (LEFT_RESIDENT.load(Relaxed) + 2 * LOOK_EVERY).min(limit - headroom / 2);
     let mark = limit.saturating_sub(headroom).max(worth_dropping);
-    if resident_bytes().is_some_and(|resident| resident > mark) {
+    let resident = resident_bytes().unwrap_or(mark);
+    if resident > mark {
         // Other threads wait here, so that they do not fault pages in while these go.
         let mappings = MAPPINGS.lock().unwrap_or_else(PoisonError::into_inner);
         for map in mappings.iter().filter_map(Weak::upgrade) {
@@ -141,6 +142,9 @@ fn relieve() {
         }
         LEFT_RESIDENT.store(resident_bytes().unwrap_or(0), Relaxed);
     }
+    // A thread takes a small part of its share of the room, since callers only estimate their bytes.
+    let room = mark.saturating_sub(resident) / budget::threads();
+    (room / 8).clamp(LOOK_EVERY, LOOK_AT_LEAST_EVERY)
 }
 
 /// Hands the allocator's free pages back to the system, if memory is no longer plentiful. In glibc
