@@ -153,12 +153,15 @@ impl Model {
         for (axis, store) in [(Axis::Rows, features.x), (Axis::Columns, features.y)] {
             let (members, _, flag) = axis.words();
             let (how, advice) = match (self.side(axis).identity, store) {
-                (false, None) => ("with", "pass them with"),
-                (true, Some(_)) => ("without", "leave out"),
+                (false, None) => ("with", format!("pass them with {flag}")),
+                (true, Some(_)) => (
+                    "without",
+                    format!("leave out {flag}; `predict --{members}` takes a list of names"),
+                ),
                 _ => continue,
             };
             let cause = format!("the model was fitted {how} features of the {members}");
-            return Err(Error::usage(cause).advise(format!("{advice} {flag}")));
+            return Err(Error::usage(cause).advise(advice));
         }
         Ok(())
     }

@@ -426,6 +426,21 @@ fn a_hapmap_of_counts_is_read_as_a_table() {
 }
 
 #[test]
+fn the_vectors_of_two_files_are_kept_apart_only_if_they_describe_the_same_rows() {
+    let sandbox = Sandbox::new();
+    let write = |file: &str, column: &'static str, ids: [&str; 2], values: [f32; 2]| {
+        let vectors = values.map(|value| Some([Some(value)]));
+        let vectors = ListArray::from_iter_primitive::<Float32Type, _, _>(vectors);
+        parquet(&sandbox, file, [("id", text(&ids)), (column, Arc::new(vectors) as _)]);
+    };
+    write("x/1.parquet", "text", ["a", "b"], [0.5, 2.0]);
+    write("x/2.parquet", "image", ["b", "a"], [3.0, 4.0]);
+    assert_eq!(converted(&sandbox, "x"), "a: image_0=4 text_0=0.5; b: image_0=3 text_0=2");
+    write("x/2.parquet", "image", ["c", "d"], [3.0, 4.0]);
+    assert_eq!(converted(&sandbox, "x"), "a: 0=0.5; b: 0=2; c: 0=3; d: 0=4");
+}
+
+#[test]
 fn a_repeated_flag_joins_files_and_stores_in_training_and_in_prediction() {
     let sandbox = Sandbox::new();
     sandbox.write(

@@ -45,6 +45,8 @@ pub(crate) struct Ask<'a> {
     pub known: [Option<&'a dyn Known>; 2],
     /// A model has a column for each class, so a lone label is a list of one.
     pub has_label_lists: bool,
+    /// Another file has a list for the same rows, so the features of each need its name.
+    pub has_other_lists: bool,
     /// Nothing is noted, as for the labels of features that were read before.
     pub is_quiet: bool,
 }
@@ -60,6 +62,7 @@ impl<'a> Ask<'a> {
             positive: None,
             known: [None; 2],
             has_label_lists: false,
+            has_other_lists: false,
             is_quiet: purpose == Purpose::Labels,
         }
     }

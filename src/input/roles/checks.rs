@@ -119,7 +119,8 @@ pub(super) fn across_reports<'a>(groups: impl Iterator<Item = &'a [Table]>, ask:
 }
 
 /// For tables of features that have several headers, and so are joined by their rows.
-pub(super) fn across_headers(groups: &[(&[Table], &Shape)], ask: Ask<'_>) -> Result<()> {
+/// Returns whether any row is in more than one.
+pub(super) fn across_headers(groups: &[(&[Table], &Shape)], ask: Ask<'_>) -> Result<bool> {
     let wide = groups.iter().filter(|group| matches!(group.1.form, Form::Wide(_)));
     let columns = wide
         .clone()
@@ -147,5 +148,5 @@ pub(super) fn across_headers(groups: &[(&[Table], &Shape)], ask: Ask<'_>) -> Res
     for (path, count) in counts.into_iter().filter(|it| it.1 < all && lines > all) {
         ask.note(path, format!("the files are joined by their rows, and {} of the {all} rows have none of this one's features", all - count));
     }
-    Ok(())
+    Ok(lines > all)
 }

@@ -89,7 +89,7 @@ pub(super) fn decide(evidence: &Evidence<'_>, mut header: Header<'_>) -> Result<
         let flag = ask.flag_with("column-key", &header.names[lists[0]]);
         return Err(Error::input(cause).advise(format!("name their column, as with {flag}")));
     }
-    let is_alone = lists.len() + usize::from(whole.is_some()) == 1;
+    let is_alone = lists.len() + usize::from(whole.is_some()) == 1 && !ask.has_other_lists;
     shape.nested.extend(whole);
     for at in lists.into_iter().filter(|_| ask.purpose != Purpose::Labels) {
         let (name, trained) = (&header.names[at], ask.trained.nested(&header.names[at]));

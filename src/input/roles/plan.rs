@@ -93,22 +93,36 @@ impl Planner {
         let headers = self.groups.iter().flat_map(|group| group.tables[0].names());
         let all: HashSet<_> =
             headers.filter(|_| self.groups.len() > 1).map(|name| name.to_lowercase()).collect();
-        let mut plans = Vec::new();
-        for group in &mut self.groups {
-            let options = &own_options(ask.options, group.tables[0].names(), &all);
-            let path = group.tables[0].path().to_owned();
-            let plan = group.plan(Ask { options, ..ask }, &path);
-            plans.push(Arc::new(plan.map_err(|error| error.in_file(&path))?));
-        }
+        let mut plans = self.plans(&all, ask)?;
         if ask.purpose == Purpose::Features {
             let tables = self.groups.iter().map(|group| &group.tables[..]);
             let shapes: Vec<_> = tables.clone().zip(plans.iter().map(|it| &it.shape)).collect();
-            checks::across_headers(&shapes, ask)?;
+            let shares_rows = checks::across_headers(&shapes, ask)?;
             checks::across_reports(tables, ask);
+            let mut numbered = HashSet::new();
+            for (tables, shape) in shapes {
+                let bare = shape.nested.iter().filter(|list| list.dense && list.prefix.is_empty());
+                numbered.extend(bare.map(|list| &tables[0].names()[list.cells]));
+            }
+            if shares_rows && numbered.len() > 1 {
+                plans = self.plans(&all, Ask { has_other_lists: true, is_quiet: true, ..ask })?;
+            }
         }
         let mut tables: Vec<_> = self.groups.into_iter().map(|it| it.tables.into_iter()).collect();
         let next = |at: usize| Some((tables[at].next()?, Arc::clone(&plans[at])));
         Ok(self.order.into_iter().filter_map(next).collect())
+    }
+
+    /// One for each group. `all` has the headings of all groups, if there are several.
+    fn plans(&mut self, all: &HashSet<String>, ask: Ask<'_>) -> Result<Vec<Arc<Plan>>> {
+        let mut plans = Vec::new();
+        for group in &mut self.groups {
+            let options = &own_options(ask.options, group.tables[0].names(), all);
+            let path = group.tables[0].path().to_owned();
+            let plan = group.plan(Ask { options, ..ask }, &path);
+            plans.push(Arc::new(plan.map_err(|error| error.in_file(&path))?));
+        }
+        Ok(plans)
     }
 }
 
