@@ -1,11 +1,10 @@
-"""A program written against the Python API of release bb07460. It may grow, but no line may change."""
+"""A program written against the Python API of release bb07460. No line of it may change."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
-
 import sgimc_stream
+from scipy import sparse
 from sgimc_stream import SGIMC, Finding, Member, Ranked, Source, Summary, UsageError
 from sgimc_stream.compat import SparseGroupIMCRegressor
 
