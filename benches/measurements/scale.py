@@ -14,6 +14,7 @@ import random
 import sys
 import threading
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -148,6 +149,49 @@ def tenfold(bench: Bench) -> Iterator[Line]:
             )
 
 
+def serving(bench: Bench) -> Iterator[Line]:
+    """A twentieth of the rows arrives after the fit."""
+    sides = "--model daily/model --x daily/x.store"
+    lines = {
+        "fit --update": "fit --x daily/x.store --entries daily/train.csv"
+        " --update daily/model -o daily/updated",
+        "predict --given": f"predict {sides} --given daily/new.csv --top 3 -o daily/a.parquet",
+        "predict --wide": f"predict {sides} --wide -o daily/b.parquet",
+        "predict --per-column": f"predict {sides} --top 10 --per-column -o daily/c.csv",
+        "embed": f"embed {sides} -o daily/exact",
+        "embed --dimensions": f"embed {sides} --dimensions 4 -o daily/short",
+    }
+
+    def measure(rows: int) -> list[Run]:
+        shape = Shape(rows, features=10**5, nonzeros=50 * rows, entries=4 * rows)
+        bench.simulate("daily", shape.scaled(bench.size), "--store")
+        folder = bench.folder / "daily"
+        with (
+            open(folder / "train.csv") as entries,
+            open(folder / "old.csv", "w") as old,
+            open(folder / "new.csv", "w") as new,
+        ):
+            header = next(entries)
+            old.write(header)
+            new.write(header)
+            for line in entries:
+                row = line.partition(",")[0].encode()
+                (old if zlib.crc32(row) % 20 else new).write(line)
+        bench.run(bench.fit_line("daily").replace("train.csv", "old.csv"))
+        runs = [bench.run(line, BUDGET // 2) for line in lines.values()]
+        bench.remove("daily")
+        return runs
+
+    for command, old, new in zip(lines, measure(10**5), measure(10**6), strict=True):
+        ratio = new.seconds / old.seconds
+        yield Line(
+            f"`{command}` with ten times the rows",
+            f"{ratio:.1f} times ({new})",
+            f"12, {BUDGET // 2} MiB",
+            ratio <= 12 and new.peak_mib <= BUDGET // 2,
+        )
+
+
 def beyond32(bench: Bench) -> Iterator[Line]:
     shape = replace(BILLION, nonzeros=44 * 10**8).scaled(bench.size)
     made = bench.simulate("huge", shape, "--store")
@@ -238,7 +282,17 @@ def corruptions(bench: Bench) -> Iterator[Line]:
 
 ROWS: dict[str, Callable[[Bench], Iterator[Line]]] = {
     row.__name__: row
-    for row in [billion, size, budgets, cold, tenfold, beyond32, kills, corruptions]
+    for row in [
+        billion,
+        size,
+        budgets,
+        cold,
+        tenfold,
+        serving,
+        beyond32,
+        kills,
+        corruptions,
+    ]
 }
 
 
