@@ -64,12 +64,13 @@ impl TermFit<'_> {
     }
 
     pub(super) fn relax_all(&self, state: &mut State) -> Result<()> {
-        let (options, problem) = (
-            &self.session.prepared.options,
-            self.problem(state, WHOLE, state.progress.relative_mu),
-        );
+        let options = &self.session.prepared.options;
         let stop = self.final_stop(0.0, ROUND.min(options.max_alternations));
         let relaxation = self.chosen_relaxation(state).unwrap_or(Relaxation::Selected);
+        if state.progress.rounds == 0 {
+            self.drop_faint_new_direction(state)?;
+        }
+        let problem = self.problem(state, WHOLE, state.progress.relative_mu);
         let ((factors, info), progress) =
             (relaxation.solve(problem, &state.current[0], stop)?, &mut state.progress);
         state.current = Arc::new(vec![factors]);

@@ -66,7 +66,11 @@ impl<'a> Setup<'a> {
         let first = lane_rank(&layout).max(inherited);
         let by_default = [first, if grows { first.max(LARGEST_DEFAULT_RANK) } else { first }];
         let (cell, kept) = (term.cell, prepared.kept(term.key));
-        let rank = kept.and_then(|kept| kept.low_rank).map(|settled| settled.rank.max(1));
+        let rank = kept.and_then(|kept| kept.low_rank).map(|settled| {
+            // A new feature may act in a direction of its own, which a low rank has no room for.
+            let has_spare = cell.0.contains(&Role::Features) && settled.rank < first;
+            (settled.rank + usize::from(has_spare)).max(1)
+        });
         let mut setup = Self {
             prepared,
             cell,

@@ -9,10 +9,12 @@ use super::relaxed::Relaxation;
 use super::state::{Stage, State, TermFit};
 use crate::error::Result;
 use crate::fit::plan::PenaltySource;
+use crate::fit::policy::RANK_GAP;
 use crate::fit::recipe::{KeptTerm, Recipe};
 use crate::kernel::padded;
 use crate::model::{Model, Table};
 use crate::objective::{COLUMNS, ROWS, SIDES, Term};
+use crate::solver::{self, WHOLE};
 use crate::stream::{Array, NameIndex};
 
 /// What the path chose for a term of a blend.
@@ -61,6 +63,22 @@ impl TermFit<'_> {
         let first =
             first + if self.setup.has_own_layout() { self.data.layout.linear[COLUMNS] } else { 0 };
         self.copy_lines(earlier, first..first + settled.rank, held, state).map(drop)
+    }
+
+    /// The refit would magnify a direction that an update has added and no fold has judged, so
+    /// that stays only if it is nearly as strong as the one before it.
+    pub(super) fn drop_faint_new_direction(&self, state: &mut State) -> Result<()> {
+        let Some(Settled { rank, .. }) = self.setup.settled() else { return Ok(()) };
+        if rank == 0 || state.current[0].rank() <= rank {
+            return Ok(());
+        }
+        let problem = self.problem(state, WHOLE, 1.0);
+        let strengths = solver::strengths(&problem, &state.current[0])?;
+        if strengths.get(rank).is_some_and(|new| RANK_GAP * new < strengths[rank - 1]) {
+            let truncated = solver::truncated(&problem, &state.current[0], rank)?;
+            state.current = Arc::new(vec![truncated]);
+        }
+        Ok(())
     }
 
     /// Puts the earlier U and V into the current model, and takes over its choice of penalty.
