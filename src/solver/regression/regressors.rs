@@ -254,26 +254,30 @@ impl<'a> RowIndex<'a> {
 
     /// These rows alone, numbered from zero, with the features that they have.
     pub fn cut(&self, rows: &[u32]) -> Result<Regressors<'a>> {
-        let mut sorter = Sorter::new();
-        for (number, &row) in (0..).zip(rows) {
+        let cells_of = |row: u32| {
             let [start, end] = [0, 1].map(|next| self.starts.look_up(row as usize + next) as usize);
+            &self.cells[start..end]
+        };
+        let cells = rows.iter().map(|&row| cells_of(row).len()).sum();
+        // A position, a row and a value as one number, which sorts faster than a tuple.
+        let mut sorter = Sorter::<u128>::with_capacity(cells)?;
+        for (number, &row) in (0..).zip(rows) {
             self.cells.pace_jump();
-            pace(8 * (end - start));
-            for &[position, value] in &self.cells[start..end] {
-                sorter.push([u64::from(position) << 32 | number, value.into()])?;
+            pace(size_of_val(cells_of(row)));
+            for &[position, value] in cells_of(row) {
+                sorter.push(u128::from(position) << 64 | number << 32 | u128::from(value))?;
             }
         }
         let (mut features, mut scales) = (Array::new(), Array::new());
-        let (mut cut, mut cells, mut last) = (ByFeature::empty()?, 0, None);
-        sorter.drain(|[pair, value]| {
-            let position = (pair >> 32) as usize;
+        let (mut cut, mut last) = (ByFeature::empty()?, None);
+        sorter.drain(|cell| {
+            let position = (cell >> 64) as usize;
             if last.replace(position) != Some(position) {
                 features.push(self.whole.features.look_up(position))?;
                 scales.push(self.whole.scales.look_up(position))?;
                 cut.start_feature()?;
             }
-            cells += 1;
-            cut.push(pair as u32, f32::from_bits(value as u32))
+            cut.push((cell >> 32) as u32, f32::from_bits(cell as u32))
         })?;
         let Regressors { unit, centres, .. } = *self.whole;
         let layout = Layout::Cut(cut);
