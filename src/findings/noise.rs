@@ -39,6 +39,7 @@ impl Regression<'_> {
 
     /// Gives the interval loss the scale that is likeliest for this column.
     pub fn measure_scale(&mut self, mut fit: Fit) -> Result<Fit> {
+        let widest = self.widest_scale();
         for _ in 0..2 * ROUNDS {
             let Loss::Interval(scale) = self.scales.loss else { break };
             let mut likelihoods = [0.0, self.likelihood(&fit, scale), 0.0];
@@ -52,13 +53,26 @@ impl Regression<'_> {
             let steps = ((above - below) / (2.0 * bend)).clamp(-2.0, 2.0);
             let is_settled = steps.is_nan() || steps * steps * bend < 0.5;
             let factor = if is_settled { 1.0 } else { SCALE_STEP.powf(steps) };
-            self.scales.loss = Loss::Interval(scale * factor);
-            if is_settled {
+            let next = (scale * factor).min(widest);
+            self.scales.loss = Loss::Interval(next);
+            if next == scale {
                 break;
             }
             fit = self.fit(&fit.position)?;
         }
         Ok(fit)
+    }
+
+    /// The span of the column's limits, or the fit's scale if that is more. Where nearly all values
+    /// lie beyond the two ends of a plate, the likeliest scale is hundreds of dilutions, and so
+    /// would the effects be.
+    fn widest_scale(&self) -> f64 {
+        let (mut lowest, mut highest) = (f32::INFINITY, f32::NEG_INFINITY);
+        for &limit in self.targets.paced().filter(|limit| limit.is_finite()) {
+            (lowest, highest) = (lowest.min(limit), highest.max(limit));
+        }
+        let of_fit = if let Loss::Interval(scale) = self.column.loss { scale } else { 0.0 };
+        of_fit.max(f64::from(highest - lowest))
     }
 
     /// The log likelihood of an interval loss's fit, with the factors that only its `scale` changes.

@@ -142,3 +142,28 @@ fn a_new_allele_of_a_family_that_matters_gets_a_caution() {
     let lines = sandbox.csv("p.csv");
     assert!(lines[1][5].contains("blaABC-7 was never seen") && lines[2][5].is_empty(), "{lines:?}");
 }
+
+#[test]
+fn an_effect_keeps_to_the_size_of_the_plate_when_nearly_all_values_lie_beyond_it() {
+    let sandbox = Sandbox::new();
+    let (mut x, mut entries) = ("row,feature\n".to_owned(), "isolate,drug\n".to_owned());
+    for row in 0..1000 {
+        let is_resistant = (row % 4 == 0) != (row % 25 == 0);
+        let result = match row {
+            1 | 2 => "8",
+            3 | 4 => "16",
+            _ if is_resistant => ">16",
+            _ => "<=4",
+        };
+        x += &format!("i{row},gene{}\ni{row},other{}\n", row % 4, row % 7);
+        entries += &format!("i{row},{result}\n");
+    }
+    sandbox.write("x.csv", x);
+    sandbox.write("e.csv", entries);
+    sandbox.ok("fit --x x.csv --entries e.csv -o m");
+    sandbox.ok("findings --model m -o f.csv");
+    let first = &sandbox.csv("f.csv")[1];
+    assert_eq!(first[2], "gene0");
+    let dilutions: f64 = first[4].parse().unwrap();
+    assert!((3.0..15.0).contains(&dilutions), "{dilutions}");
+}
