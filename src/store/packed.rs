@@ -75,18 +75,22 @@ impl Packing {
             return None;
         }
         let width = usize::from(*columns.iter().max()?) + 1;
-        let mut counts = vec![[0i64; 2]; width];
-        for (cell, &column) in columns.iter().enumerate() {
-            let value = values.get(cell).copied().unwrap_or(1.0);
-            counts[usize::from(column)][0] += i64::from(value == 1.0);
-            counts[usize::from(column)][1] += i64::from(value == 1.0 || value == 2.0);
+        let mut counts = vec![[0u16; 2]; width];
+        for (&column, &value) in columns.iter().zip(values) {
+            let [ones, twos] = &mut counts[usize::from(column)];
+            *ones += u16::from(value == 1.0);
+            *twos += u16::from(value == 2.0);
+        }
+        for &column in &columns[values.len()..] {
+            counts[usize::from(column)][0] += 1;
         }
         let (mut best, mut most) = (None, 0);
         for base in [2, 3] {
             let groups = Self { base, width }.groups(rows) as i64;
             let mut saved = -groups * TABLE_STEPS;
-            for (column, counts) in counts.iter().enumerate() {
-                saved += CELL_STEPS * counts[base - 2] - groups;
+            for (column, &[ones, twos]) in counts.iter().enumerate() {
+                let packed = if base == 2 { ones } else { ones + twos };
+                saved += CELL_STEPS * i64::from(packed) - groups;
                 if saved > most {
                     (best, most) = (Some(Self { base, width: column + 1 }), saved);
                 }

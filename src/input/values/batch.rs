@@ -67,9 +67,12 @@ impl Batch {
         Key::Text(&self.text[start as usize..self.text_ends[place as usize] as usize])
     }
 
-    /// How many codes stand for text.
-    pub fn text_codes(&self) -> usize {
-        self.text_ends.len()
+    /// The names that are text, in the order of their codes.
+    pub fn texts(&self) -> impl ExactSizeIterator<Item = &[u8]> + Clone {
+        (0..self.text_ends.len()).map(|place| {
+            let start = place.checked_sub(1).map_or(0, |before| self.text_ends[before]);
+            &self.text.as_bytes()[start as usize..self.text_ends[place] as usize]
+        })
     }
 
     pub fn push(&mut self, feature: Code, value: f32) {

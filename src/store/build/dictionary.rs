@@ -53,6 +53,25 @@ impl Dictionary {
         FIRST_CODE + place
     }
 
+    /// The codes of nearly all of `names` that it has, and 0 for the others. A look-up waits for
+    /// memory three times, and short loops let the processor wait for many names at once.
+    pub fn find_most<'a>(
+        &self,
+        names: impl Iterator<Item = &'a [u8]> + Clone,
+        codes: &mut Vec<u32>,
+    ) {
+        codes.clear();
+        for name in names.clone() {
+            let likeliest = self.table.find(xxh3_64(name), |_| true);
+            codes.push(likeliest.map_or(0, |place| FIRST_CODE + place));
+        }
+        for (code, name) in codes.iter_mut().zip(names) {
+            if *code != 0 && name_at(&self.text, &self.ends, *code - FIRST_CODE) != name {
+                *code = 0;
+            }
+        }
+    }
+
     /// Adds to the count of `code`, unless it is an index.
     #[inline]
     pub fn count(&mut self, code: u32, cells: u32) {

@@ -219,10 +219,9 @@ impl<'a> Reader<'a> {
 
     /// Spools a batch and clears it.
     fn take(&mut self, batch: &mut Batch) -> Result<()> {
-        for known in &mut self.known {
-            known.clear();
-            known.resize(batch.text_codes(), 0);
-        }
+        self.known[ROWS].clear();
+        self.known[ROWS].resize(batch.texts().len(), 0);
+        self.dictionaries[FEATURES].find_most(batch.texts(), &mut self.known[FEATURES]);
         for &feature in &batch.declared {
             self.look_up(FEATURES, feature, batch)?;
         }
