@@ -259,7 +259,9 @@ def by_drug(scored: pd.DataFrame) -> pd.DataFrame:
         if resistant.nunique() < 2:
             return pd.Series({"auc": np.nan, "f1": np.nan})
         auc = roc_auc_score(resistant, drug["score"])
-        return pd.Series({"auc": auc, "f1": f1_score(resistant, drug["label"] == "R")})
+        # The peers give scores, and make no calls.
+        f1 = f1_score(resistant, drug["label"] == "R") if "label" in drug else np.nan
+        return pd.Series({"auc": auc, "f1": f1})
 
     return scored.groupby("column").apply(metrics)
 
