@@ -20,10 +20,8 @@ impl Regression<'_> {
     /// Sets the scales from the intercept alone, and returns that fit.
     pub fn start(&mut self) -> Result<Fit> {
         self.scales.prior_variance = f64::MIN_POSITIVE.sqrt();
-        let mut fit = self.fit(&self.mean())?;
-        if matches!(self.scales.loss, Loss::Interval(_)) {
-            fit = self.measure_scale(fit)?;
-        }
+        let fit = self.fit(&self.mean())?;
+        let fit = self.measure_scale(fit)?;
         let point = self.evaluate(fit.position)?;
         let [mut weight, mut squares, mut curvature] = [0.0f64; 3];
         for (&[_, g, h], &w) in point.by_entry.paced().zip(self.column.weights.paced()) {
@@ -39,7 +37,10 @@ impl Regression<'_> {
 
     /// Gives the interval loss the scale that is likeliest for this column.
     pub fn measure_scale(&mut self, mut fit: Fit) -> Result<Fit> {
-        let widest = self.widest_scale();
+        let Loss::Interval(common) = self.column.loss else { return Ok(fit) };
+        // Where nearly all values lie beyond the two ends of a plate, the likeliest scale is
+        // hundreds of dilutions, and so would the effects be.
+        let widest = common.max(self.span_of_limits());
         for _ in 0..2 * ROUNDS {
             let Loss::Interval(scale) = self.scales.loss else { break };
             let mut likelihoods = [0.0, self.likelihood(&fit, scale), 0.0];
@@ -63,16 +64,12 @@ impl Regression<'_> {
         Ok(fit)
     }
 
-    /// The span of the column's limits, or the fit's scale if that is more. Where nearly all values
-    /// lie beyond the two ends of a plate, the likeliest scale is hundreds of dilutions, and so
-    /// would the effects be.
-    fn widest_scale(&self) -> f64 {
+    fn span_of_limits(&self) -> f64 {
         let (mut lowest, mut highest) = (f32::INFINITY, f32::NEG_INFINITY);
         for &limit in self.targets.paced().filter(|limit| limit.is_finite()) {
             (lowest, highest) = (lowest.min(limit), highest.max(limit));
         }
-        let of_fit = if let Loss::Interval(scale) = self.column.loss { scale } else { 0.0 };
-        of_fit.max(f64::from(highest - lowest))
+        f64::from(highest - lowest)
     }
 
     /// The log likelihood of an interval loss's fit, with the factors that only its `scale` changes.

@@ -75,6 +75,7 @@ impl Packing {
             return None;
         }
         let width = usize::from(*columns.iter().max()?) + 1;
+        // A feature has at most one cell in each of a block's 4,096 rows.
         let mut counts = vec![[0u16; 2]; width];
         for (&column, &value) in columns.iter().zip(values) {
             let [ones, twos] = &mut counts[usize::from(column)];

@@ -63,16 +63,17 @@ impl Batch {
         let Some(place) = code.0.checked_sub(Key::INDEX_END) else {
             return Key::Index(code.0);
         };
-        let start = place.checked_sub(1).map_or(0, |before| self.text_ends[before as usize]);
-        Key::Text(&self.text[start as usize..self.text_ends[place as usize] as usize])
+        Key::Text(self.text_at(place as usize))
+    }
+
+    fn text_at(&self, place: usize) -> &str {
+        let start = place.checked_sub(1).map_or(0, |before| self.text_ends[before]);
+        &self.text[start as usize..self.text_ends[place] as usize]
     }
 
     /// The names that are text, in the order of their codes.
     pub fn texts(&self) -> impl ExactSizeIterator<Item = &[u8]> + Clone {
-        (0..self.text_ends.len()).map(|place| {
-            let start = place.checked_sub(1).map_or(0, |before| self.text_ends[before]);
-            &self.text.as_bytes()[start as usize..self.text_ends[place] as usize]
-        })
+        (0..self.text_ends.len()).map(|place| self.text_at(place).as_bytes())
     }
 
     pub fn push(&mut self, feature: Code, value: f32) {
