@@ -2,9 +2,12 @@
 
 use std::ops::RangeInclusive;
 
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
+
 use crate::error::Result;
 use crate::job::Job;
-use crate::kernel::LANE;
+use crate::kernel::{LANE, baseline, best_level, dispatch};
 use crate::random::Random;
 
 /// So many points stand for all in a median.
@@ -17,18 +20,14 @@ pub(super) struct Points {
     width: usize,
 }
 
-#[inline]
-fn squared_distance(left: &[f32], right: &[f32]) -> f32 {
-    let mut sums = [0.0; LANE];
-    for (left, right) in left.as_chunks::<LANE>().0.iter().zip(right.as_chunks::<LANE>().0) {
-        for at in 0..LANE {
-            sums[at] += (left[at] - right[at]).powi(2);
-        }
+#[inline(always)]
+fn squared_distance<S: Simd>(simd: S, left: &[f32], right: &[f32]) -> f32 {
+    let mut sums = f32x16::splat(simd, 0.0);
+    for (left, right) in left.as_chunks().0.iter().zip(right.as_chunks().0) {
+        let gap = f32x16::load_array_ref(simd, left) - f32x16::load_array_ref(simd, right);
+        sums = gap.mul_add(gap, sums);
     }
-    for half in [8, 4, 2, 1] {
-        (0..half).for_each(|at| sums[at] += sums[at + half]);
-    }
-    sums[0]
+    sums.reduce_sum()
 }
 
 impl Points {
@@ -44,26 +43,31 @@ impl Points {
         self.values.len() / self.width
     }
 
+    #[inline(always)]
     fn get(&self, at: usize) -> &[f32] {
         &self.values[at * self.width..][..self.width]
     }
 
     fn distances(&self, from: &[f32]) -> impl Iterator<Item = f32> {
-        self.values.chunks_exact(self.width).map(move |point| squared_distance(point, from))
+        self.values
+            .chunks_exact(self.width)
+            .map(move |point| squared_distance(baseline(), point, from))
     }
 
     pub fn nearest(&self, to: &[f32]) -> usize {
         let (mut nearest, mut least) = (0, f32::MAX);
+        dispatch!(best_level(), simd => {
         for (at, point) in self.values.chunks_exact(self.width).enumerate() {
             // The first coordinates have the most spread, and rule out most points by themselves.
-            let mut distance = squared_distance(&point[..LANE], &to[..LANE]);
+            let mut distance = squared_distance(simd, &point[..LANE], &to[..LANE]);
             if distance < least {
-                distance += squared_distance(&point[LANE..], &to[LANE..]);
+                distance += squared_distance(simd, &point[LANE..], &to[LANE..]);
             }
             if distance < least {
                 (nearest, least) = (at, distance);
             }
         }
+        });
         nearest
     }
 
@@ -124,19 +128,25 @@ impl Dendrogram {
         while open.len() > 1 {
             job.check()?;
             let last = chain.pop().unwrap_or(open[0]);
-            let cost = |other: usize| {
-                let distance = squared_distance(centres.get(last), centres.get(other));
-                match linkage {
-                    Linkage::Ward => {
-                        distance * (sizes[last] * sizes[other] / (sizes[last] + sizes[other]))
+            let (mut least, mut nearest) = (f32::INFINITY, None);
+            dispatch!(best_level(), simd => {
+                // Ties go to the link before, or the chain could run in a circle.
+                for candidates in [&chain[chain.len().saturating_sub(1)..], &open] {
+                    for &other in candidates.iter().filter(|&&other| other != last) {
+                        let distance = squared_distance(simd, centres.get(last), centres.get(other));
+                        let cost = match linkage {
+                            Linkage::Ward => {
+                                distance * (sizes[last] * sizes[other] / (sizes[last] + sizes[other]))
+                            }
+                            Linkage::Average => distance + (variances[last] + variances[other]),
+                        };
+                        if cost < least || nearest.is_none() {
+                            (least, nearest) = (cost, Some(other));
+                        }
                     }
-                    Linkage::Average => distance + (variances[last] + variances[other]),
                 }
-            };
-            let others = open.iter().filter(|&&other| other != last);
-            // Ties go to the link before, or the chain could run in a circle.
-            let costs = chain.last().into_iter().chain(others).map(|&other| (cost(other), other));
-            let Some((least, other)) = costs.min_by(|a, b| a.0.total_cmp(&b.0)) else { break };
+            });
+            let Some(other) = nearest else { break };
             // Only rounding can lead back to an earlier link.
             let Some(link) = chain.iter().rposition(|&it| it == other) else {
                 chain.extend([last, other]);
@@ -145,7 +155,7 @@ impl Dendrogram {
             chain.truncate(link);
             sizes[last] += sizes[other];
             let share = sizes[other] / sizes[last];
-            let distance = squared_distance(centres.get(last), centres.get(other));
+            let distance = squared_distance(baseline(), centres.get(last), centres.get(other));
             variances[last] +=
                 share * (variances[other] - variances[last] + (1.0 - share) * distance);
             for at in 0..centres.width {

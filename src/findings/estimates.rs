@@ -1,15 +1,10 @@
 //! What further features would add to a fit, by one Newton step. Under the squared loss it is exact.
 
-use nalgebra::DVector;
-
+use super::feature_sums::{BatchSums, Lanes, add_lanes};
 use super::pool::Feature;
 use super::regression::{Fit, Regression};
-use super::row_sums::{RowSums, sums_of};
 use crate::error::Result;
-use crate::stream::Array;
-
-/// With more cells than this for each row, features are weighed faster on sums for the rows.
-const WORTH_SUMMING: usize = 12;
+use crate::kernel::{LANE, best_level, dispatch};
 
 #[derive(Clone, Copy)]
 pub(super) struct Estimate {
@@ -21,20 +16,21 @@ pub(super) struct Estimate {
 }
 
 /// A further feature beside a fit, in units of log likelihood.
-pub(super) struct Projection {
+pub(super) struct Projection<'a> {
     gradient: f64,
     /// Of the part of it that neither the coordinates nor the clusters can take over.
     curvature: f64,
-    /// Its regression on the coordinates.
-    loadings: DVector<f64>,
+    /// Its regression on the coordinates, in one lane of its batch's.
+    loadings: &'a [Lanes],
+    lane: usize,
     /// Of the entries in which it is not zero.
     loss: f64,
 }
 
-impl Projection {
+impl Projection<'_> {
     /// Its squared correlation with the coordinate at `place`, given all else.
     pub fn share(&self, fit: &Fit, place: usize) -> f32 {
-        let common = self.loadings[place].powi(2) / fit.covariance[(place, place)];
+        let common = self.loadings[place][self.lane].powi(2) / fit.covariance[(place, place)];
         (common / (common + self.curvature).max(f64::MIN_POSITIVE)) as f32
     }
 }
@@ -48,29 +44,36 @@ impl Regression<'_> {
     ) -> Result<()> {
         let (column, marginal, dispersion) = (self.column, &fit.marginal, self.scales.dispersion);
         let (by_entry, terms) = (&marginal.quadratic.by_entry, self.terms());
-        let cells: usize = features.iter().map(|feature| feature.cells.len()).sum();
-        let rows = (cells > WORTH_SUMMING * column.row_count())
-            .then(|| RowSums::new(column, &self.design, terms, by_entry))
-            .transpose()?;
         let distance = &fit.position.coefficients - &marginal.quadratic.base;
-        let mut by_cluster = Array::zeroed(column.clusters.all.len())?;
-        for &feature in features {
-            let mut sums = match &rows {
-                Some(rows) => rows.of(feature),
-                None => sums_of(feature, column, &self.design, terms, by_entry),
-            };
-            if marginal.has_clusters() {
-                feature.add_by_cluster(column, by_entry, &mut by_cluster);
-                marginal.absorb(&column.clusters, &mut by_cluster, &mut sums);
-            }
-            let crossed = DVector::from_vec(sums.crossed) / dispersion;
-            let loadings = &fit.covariance * &crossed;
-            take(Projection {
-                gradient: sums.gradient / dispersion + crossed.dot(&distance),
-                curvature: (sums.curvature / dispersion - loadings.dot(&crossed)).max(0.0),
-                loadings,
-                loss: sums.loss / dispersion,
+        let clusters = if marginal.has_clusters() { column.clusters.all.len() } else { 0 };
+        let (mut sums, mut loadings) =
+            (BatchSums::zeroed(terms, clusters)?, vec![[0.0; LANE]; terms]);
+        for batch in features.chunks(LANE) {
+            sums.measure(batch, column, &self.design, by_entry);
+            dispatch!(best_level(), _ => {
+                marginal.absorb(&column.clusters, &mut sums);
+                let covariances = fit.covariance.as_slice().chunks_exact(terms);
+                for (at, (loadings, covariances)) in loadings.iter_mut().zip(covariances).enumerate() {
+                    let mut total = [0.0; LANE];
+                    for (crossed, covariance) in sums.crossed.iter().zip(covariances) {
+                        add_lanes(&mut total, *covariance, crossed);
+                    }
+                    for lane in 0..LANE {
+                        loadings[lane] = total[lane] / dispersion;
+                        sums.gradient[lane] += sums.crossed[at][lane] * distance[at];
+                        sums.curvature[lane] -= sums.crossed[at][lane] * loadings[lane];
+                    }
+                }
             });
+            for lane in 0..batch.len() {
+                take(Projection {
+                    gradient: sums.gradient[lane] / dispersion,
+                    curvature: (sums.curvature[lane] / dispersion).max(0.0),
+                    loadings: &loadings,
+                    lane,
+                    loss: sums.loss[lane] / dispersion,
+                });
+            }
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 
 use super::clusters::{Clusters, NONE};
-use super::row_sums::FeatureSums;
+use super::feature_sums::{BatchSums, add_lanes};
 use crate::error::Result;
 use crate::stream::{Array, pace};
 
@@ -104,27 +104,31 @@ impl Marginal {
     }
 
     /// A cluster's crossed sums, its slope, κ and the share that it hands on.
+    #[inline(always)]
     fn line(&self, cluster: usize) -> (&[f64], f64, f64, f64) {
         let line = self.lines.read(cluster * (self.terms + 3)..(cluster + 1) * (self.terms + 3));
         (&line[..self.terms], line[self.terms], line[self.terms + 1], line[self.terms + 2])
     }
 
-    /// Takes the clusters' part out of a further feature's sums. `by_cluster` has its
-    /// Σ curvature · value over the entries of each finest cluster, and is left zeroed.
-    pub fn absorb(&self, clusters: &Clusters, by_cluster: &mut [f64], sums: &mut FeatureSums) {
-        for (at, cluster) in clusters.all.iter().enumerate() {
+    /// Takes the clusters' part out of further features' sums, and zeroes their sums by cluster.
+    #[inline(always)]
+    pub fn absorb(&self, clusters: &Clusters, sums: &mut BatchSums) {
+        let by_cluster = &mut *sums.by_cluster;
+        for (at, cluster) in clusters.all[..by_cluster.len()].iter().enumerate() {
             let own = std::mem::take(&mut by_cluster[at]);
-            if own == 0.0 {
+            if own.iter().fold(true, |is_zero, &sum| is_zero & (sum == 0.0)) {
                 continue;
             }
             let (crossed, slope, kappa, share) = self.line(at);
             if kappa > 0.0 {
-                add_scaled(&mut sums.crossed, -kappa * own, crossed);
-                sums.gradient -= kappa * own * slope;
-                sums.curvature -= kappa * own * own;
+                for (sums, crossed) in sums.crossed.iter_mut().zip(crossed) {
+                    add_lanes(sums, -kappa * crossed, &own);
+                }
+                add_lanes(&mut sums.gradient, -kappa * slope, &own);
+                add_lanes(&mut sums.curvature, -kappa, &own.map(|sum| sum * sum));
             }
             if cluster.parent != NONE {
-                by_cluster[cluster.parent as usize] += share * own;
+                add_lanes(&mut by_cluster[cluster.parent as usize], share, &own);
             }
         }
     }

@@ -6,7 +6,7 @@ use super::Features;
 use super::column::Column;
 use crate::error::Result;
 use crate::job::Job;
-use crate::kernel::Cells;
+use crate::kernel::FeatureCells;
 use crate::solver::Candidates;
 use crate::solver::regression::{Columns, Regressors};
 use crate::stream::{Array, Sorter, pace};
@@ -40,7 +40,7 @@ struct Member {
 /// One feature, as a regression sees it: (value − origin) / contrast.
 #[derive(Clone, Copy)]
 pub(super) struct Feature<'a> {
-    pub cells: Cells<'a>,
+    pub cells: FeatureCells<'a>,
     /// Its usual value, if most rows have it. Rounding would otherwise hide small differences.
     pub origin: f32,
     /// The difference between carriers and others, or two standard deviations of a measurement.
@@ -72,11 +72,9 @@ impl<'a> Pool<'a> {
     }
 
     /// A member of the next part.
-    fn describe(&self, position: u32, cells: Cells) -> Member {
+    fn describe(&self, position: u32, cells: FeatureCells) -> Member {
         let feature = self.x.features.look_up(position as usize);
-        let [count, sum, squares] = cells.iter().fold([0.0; 3], |[count, sum, squares], (_, x)| {
-            [count + 1.0, sum + f64::from(x), squares + f64::from(x).powi(2)]
-        });
+        let [count, sum, squares] = cells.moments();
         let share = f64::from(self.all.carriers(feature)) / self.features.rows as f64;
         let is_presence = squares - sum * sum / count <= 1e-12 * squares && share < 1.0;
         let (mean, rarer) = ((sum / count) as f32, share.min(0.5));
@@ -93,7 +91,9 @@ impl<'a> Pool<'a> {
     }
 
     fn member(&self, position: u32) -> Option<Member> {
-        self.members.run_of(position, |member| member.position).first().copied()
+        self.members.pace_jump();
+        let found = self.members.binary_search_by_key(&position, |member| member.position);
+        found.ok().map(|at| self.members[at])
     }
 
     /// Whether a feature and all of its duplicates are the commonest levels of categories.
@@ -137,16 +137,6 @@ impl<'a> Pool<'a> {
 }
 
 impl Feature<'_> {
-    /// Adds curvature · value of each entry to the sum of its finest cluster.
-    pub fn add_by_cluster(self, column: &Column, by_entry: &[[f32; 3]], sums: &mut [f64]) {
-        let finest = &*column.clusters.of_row;
-        self.for_each(column, |entry, value| {
-            if let Some(sum) = sums.get_mut(finest[entry] as usize) {
-                *sum += f64::from(by_entry[entry][2] * value);
-            }
-        });
-    }
-
     /// Visits the entries of `column` in which it is not zero, once moved to its origin.
     #[inline(always)]
     pub fn for_each(self, column: &Column, mut visit: impl FnMut(usize, f32)) {

@@ -10,9 +10,9 @@ use nalgebra::{DMatrix, DVector};
 
 use super::clusters::NONE;
 use super::column::Column;
+use super::feature_sums::{FeatureSums, carry, sums_of};
 use super::marginal::{Expansion, Marginal, Quadratic};
 use super::pool::Feature;
-use super::row_sums::{FeatureSums, carry, sums_of};
 use crate::error::Result;
 use crate::kernel::{Dense, padded, vectorised};
 use crate::objective::{Loss, WINDOW};
@@ -174,8 +174,9 @@ impl<'a> Regression<'a> {
         let mut sums = FeatureSums { crossed: vec![0.0; self.terms], ..FeatureSums::default() };
         crossed[at].fill(0.0);
         if let Some(new) = new {
-            sums = sums_of(new, column, &self.design, self.terms, &quadratic.by_entry);
-            new.add_by_cluster(column, &quadratic.by_entry, &mut crossed[at]);
+            let (by_entry, by_cluster) = (&quadratic.by_entry, &mut *crossed[at]);
+            let add_to_cluster = |cluster: usize, term: f64| by_cluster[cluster] += term;
+            sums = sums_of(new, column, &self.design, self.terms, by_entry, add_to_cluster);
         }
         quadratic.slope[at] = sums.gradient;
         for (other, sum) in sums.crossed.into_iter().enumerate() {
@@ -238,7 +239,14 @@ impl<'a> Regression<'a> {
                 .zip(line)
                 .for_each(|(sum, &x)| *sum += curvature * f64::from(x));
         }
-        let of = |at: usize| Array::collect(sums.paced().skip(at).step_by(terms + 1).copied());
+        let of = |at: usize| -> Result<Array<f64>> {
+            let mut picked = Array::zeroed(clusters.all.len())?;
+            for (picked, sums) in picked.chunks_mut(WINDOW).zip(sums.chunks(WINDOW * (terms + 1))) {
+                pace(size_of_val(sums));
+                picked.iter_mut().zip(sums.chunks(terms + 1)).for_each(|(to, line)| *to = line[at]);
+            }
+            Ok(picked)
+        };
         let crossed = (0..terms).map(of).collect::<Result<Vec<_>>>()?;
         let mut slope = point.gradient.clone();
         for (slope, crossed) in slope.iter_mut().zip(&crossed) {

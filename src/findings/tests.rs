@@ -51,7 +51,7 @@ fn log_sum(terms: Vec<f64>) -> f64 {
 fn the_bayes_factor_is_the_integral_over_the_prior() {
     let carries = |row: usize| !row.is_multiple_of(4);
     let cells = (0..ROWS).map(|row| carries(row).then_some((0, 1.0)).into_iter().collect());
-    let matrix = ByFeature::with_ones(&encode(&cells.collect(), 1, 64), &[1; ROWS]).unwrap();
+    let matrix = ByFeature::with_ones(&encode(&cells.collect(), 1, 64), &[1; ROWS], true).unwrap();
     for (loss, origin) in [
         (Loss::Squared, 1.0),
         (Loss::Logistic, 0.0),
@@ -65,7 +65,7 @@ fn the_bayes_factor_is_the_integral_over_the_prior() {
         let null = regression.start().unwrap();
         let loss = regression.scales.loss;
         let estimate = regression.estimate(&null, &[feature]).unwrap()[0];
-        // So many features are weighed on sums for the rows.
+        // So many features are weighed as a dense matrix.
         let among_many = regression.estimate(&null, &[feature; 40]).unwrap()[0];
         assert!((among_many.gain - estimate.gain).abs() < 1e-3, "{loss:?}");
         assert!((among_many.effect - estimate.effect).abs() < 1e-4, "{loss:?}");
@@ -114,7 +114,7 @@ fn among_relatives(loss: Loss, spreads: [f32; 2], seed: u64) -> Column {
 fn a_mixed_model_has_the_evidence_and_the_effect_of_a_dense_one() {
     let carries = |row: usize| row % 50 < 13 || row > 330;
     let cells = (0..ROWS).map(|row| carries(row).then_some((0, 1.0)).into_iter().collect());
-    let matrix = ByFeature::with_ones(&encode(&cells.collect(), 1, 64), &[1; ROWS]).unwrap();
+    let matrix = ByFeature::with_ones(&encode(&cells.collect(), 1, 64), &[1; ROWS], true).unwrap();
     let feature = Feature { cells: matrix.cells(0, 0), origin: 0.0, contrast: 1.0, log_prior: 0.0 };
     for loss in [Loss::Squared, Loss::Logistic, Loss::Poisson] {
         let column = among_relatives(loss, [0.7, 0.5], 3);
@@ -124,6 +124,10 @@ fn a_mixed_model_has_the_evidence_and_the_effect_of_a_dense_one() {
         regression.scales.ratios = vec![0.6, 0.2];
         let null = regression.fit(&start.position).unwrap();
         let estimate = regression.estimate(&null, &[feature]).unwrap()[0];
+        for among_many in regression.estimate(&null, &[feature; 40]).unwrap() {
+            assert!((among_many.gain - estimate.gain).abs() < 1e-3, "{loss:?}");
+            assert!((among_many.effect - estimate.effect).abs() < 1e-4, "{loss:?}");
+        }
         regression.set(1, None, Some(feature));
         let fit = regression.fit(&null.position).unwrap();
 

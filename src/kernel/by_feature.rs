@@ -1,8 +1,8 @@
-//! A sparse matrix in the order of its features (CSC).
+//! A sparse matrix in the order of its features (CSC), in which common features can stay packed.
 
-use fearless_simd::prelude::*;
+use std::ops::Range;
 
-use super::simd::Vectors;
+use super::cells::{Cells, FeatureCells, WORD_ROWS, Word};
 use crate::error::Result;
 use crate::store::matrix::Matrix;
 use crate::store::packed::Packed;
@@ -11,63 +11,27 @@ use crate::stream::{Array, pace};
 
 /// Packed tiles are unpacked in bands of about this size, so that each feature gets a long run.
 const BAND_BYTES: usize = 1 << 20;
+/// A feature is common if one row in so many has a 1 or a 2, and those outnumber its other values
+/// so many times. Words are then faster than cells.
+const COMMON: u64 = 8;
+/// The slot of a feature that has no words.
+const NO_SLOT: u32 = u32::MAX;
 
-/// The non-zeros of one feature.
-#[derive(Clone, Copy)]
-pub(crate) struct Cells<'a> {
-    pub(super) rows: &'a [u32],
-    pub(super) values: &'a [f32],
-}
-
-impl Cells<'_> {
-    #[inline(always)]
-    pub fn iter(self) -> impl Iterator<Item = (usize, f32)> {
-        self.rows.iter().zip(self.values).map(|(&row, &value)| (row as usize, value))
-    }
-
-    pub fn len(self) -> usize {
-        self.rows.len()
-    }
-
-    /// The cells in runs of at most `length`.
-    pub fn runs(self, length: usize) -> impl Iterator<Item = Self> {
-        let runs = self.rows.chunks(length).zip(self.values.chunks(length));
-        runs.map(|(rows, values)| Self { rows, values })
-    }
-
-    pub fn last_row(self) -> usize {
-        self.rows.last().map_or(0, |&row| row as usize)
-    }
-
-    /// `sums` = Σ value · row, over the cells' rows of `by_row`.
-    #[inline(always)]
-    pub fn gather<S: Simd, const L: usize>(
-        self,
-        v: Vectors<S, L>,
-        by_row: &[f32],
-        sums: &mut [f32],
-    ) {
-        for lane in 0..v.lanes() {
-            // Two running sums, so that an addition need not wait for the one before.
-            let (mut even, mut odd) = (v.splat(0.0), v.splat(0.0));
-            for (row, value) in self.iter() {
-                (even, odd) = (odd, v.load(v.row(by_row, row), lane).mul_add(value, even));
-            }
-            v.store(sums, lane, even + odd);
-        }
-    }
-}
-
+#[derive(Default)]
 pub(crate) struct ByFeature {
     offsets: Array<u64>,
     rows: Array<u32>,
     values: Array<f32>,
+    /// Each common feature has so many words, in the slot that it is given here.
+    words_each: usize,
+    slots: Array<u32>,
+    words: Array<Word>,
 }
 
 impl ByFeature {
-    /// No features yet. [`ByFeature::start_feature`] and [`ByFeature::push`] add them.
+    /// No features yet. [`ByFeature::start_feature`] and [`ByFeature::push`] add listed ones.
     pub fn empty() -> Result<Self> {
-        Ok(Self { offsets: Array::zeroed(1)?, rows: Array::new(), values: Array::new() })
+        Ok(Self { offsets: Array::zeroed(1)?, ..Self::default() })
     }
 
     pub fn start_feature(&mut self) -> Result<()> {
@@ -82,50 +46,92 @@ impl ByFeature {
     }
 
     pub fn of(matrix: &Matrix) -> Result<Self> {
-        Self::with_ones(matrix, &[])
+        Self::with_ones(matrix, &[], true)
     }
 
-    /// `matrix`, and one more feature that is 1 in the rows in use.
-    pub fn with_ones(matrix: &Matrix, in_use: &[u8]) -> Result<Self> {
-        let mut offsets = Array::<u64>::zeroed(matrix.features + 2)?;
-        let (blocks, counts) = (0..matrix.blocks.len(), &mut *offsets);
-        matrix.for_each_tile(blocks, |[_, first], tile| {
-            let counts = &mut counts[first + 1..];
-            tile.columns.iter().for_each(|&column| counts[usize::from(column)] += 1);
-            let Some(Packed { packing, codes, .. }) = tile.packed else { return };
-            for group in codes.chunks_exact(packing.width.max(1)) {
-                for (count, &code) in counts.iter_mut().zip(group) {
-                    *count += packing.cells()[usize::from(code)].count as u64;
-                }
-            }
-        })?;
-        counts[matrix.features + 1] = in_use.iter().map(|&used| u64::from(used)).sum();
-        (0..=matrix.features).for_each(|feature| counts[feature + 1] += counts[feature]);
-        let (mut next, cells) = (offsets.try_clone()?, offsets[matrix.features + 1] as usize);
-        let (mut rows, mut values) = (Array::<u32>::zeroed(cells)?, Array::<f32>::zeroed(cells)?);
-        let spilled = rows.is_spilled() || values.is_spilled();
+    /// `matrix`, and one more listed feature that is 1 in the rows in use. Unless it `packs` the
+    /// common features, all cells are listed.
+    pub fn with_ones(matrix: &Matrix, in_use: &[u8], packs: bool) -> Result<Self> {
+        let (mut index, mut common) = (Self::empty()?, 0);
+        for &[digits, others] in count_cells(matrix)?.paced() {
+            let [digits, others] = [digits, others].map(u64::from);
+            let is_common =
+                packs && COMMON * digits > matrix.rows as u64 && COMMON * others <= digits;
+            index.slots.push(if is_common { common } else { NO_SLOT })?;
+            common += u32::from(is_common);
+            let start = index.offsets[index.offsets.len() - 1];
+            index.offsets.push(start + others + if is_common { 0 } else { digits })?;
+        }
+        let used = (0..in_use.len()).filter(|&row| in_use[row] != 0);
+        let cells = index.offsets[matrix.features] as usize + used.clone().count();
+        index.slots.push(NO_SLOT)?;
+        index.offsets.push(cells as u64)?;
+        index.words_each = matrix.rows.div_ceil(WORD_ROWS);
+        index.words = Array::zeroed(common as usize * index.words_each)?;
+        (index.rows, index.values) = (Array::zeroed(cells)?, Array::zeroed(cells)?);
         let mut filler = Filler {
-            offsets: &offsets,
-            next: &mut next,
-            rows: &mut rows,
-            values: &mut values,
-            spilled,
+            spilled: index.rows.is_spilled()
+                || index.values.is_spilled()
+                || index.words.is_spilled(),
+            offsets: &index.offsets,
+            next: &mut index.offsets.try_clone()?,
+            rows: &mut index.rows,
+            values: &mut index.values,
+            words_each: index.words_each,
+            slots: &index.slots,
+            words: &mut index.words,
         };
         for panel in 0..matrix.panels() {
             filler.add_panel(matrix, panel);
         }
-        let used = (0..in_use.len()).filter(|&row| in_use[row] != 0);
         used.for_each(|row| filler.add(row, matrix.features, 1.0));
-        Ok(Self { offsets, rows, values })
+        Ok(index)
     }
 
-    /// A feature's cells, within the budget for a reader who touches so many bytes for each.
+    /// A feature's listed cells, within the budget for a reader who touches so many bytes for each.
     #[inline(always)]
-    pub fn cells(&self, feature: usize, bytes_each: usize) -> Cells<'_> {
+    pub fn listed(&self, feature: usize, bytes_each: usize) -> Cells<'_> {
         let cells = self.offsets[feature] as usize..self.offsets[feature + 1] as usize;
         pace(cells.len() * bytes_each);
         Cells { rows: &self.rows[cells.clone()], values: &self.values[cells] }
     }
+
+    /// The same with its words, if it has any.
+    #[inline(always)]
+    pub fn cells(&self, feature: usize, bytes_each: usize) -> FeatureCells<'_> {
+        let words = match self.slots.get(feature) {
+            None | Some(&NO_SLOT) => &[],
+            Some(&slot) => {
+                let start = slot as usize * self.words_each;
+                self.words.read(start..start + self.words_each)
+            }
+        };
+        FeatureCells { listed: self.listed(feature, bytes_each), words }
+    }
+}
+
+fn is_digit(value: f32) -> bool {
+    value == 1.0 || value == 2.0
+}
+
+/// For each feature: how many of its values are 1 or 2, and how many are something else.
+fn count_cells(matrix: &Matrix) -> Result<Array<[u32; 2]>> {
+    let mut counts = Array::<[u32; 2]>::zeroed(matrix.features)?;
+    matrix.for_each_tile(0..matrix.blocks.len(), |[_, first], tile| {
+        let counts = &mut counts[first..];
+        for (cell, &column) in tile.columns.iter().enumerate() {
+            let is_other = tile.values.is_some_and(|values| !is_digit(values[cell]));
+            counts[usize::from(column)][usize::from(is_other)] += 1;
+        }
+        let Some(Packed { packing, codes, .. }) = tile.packed else { return };
+        let table = packing.cells();
+        for group in codes.chunks_exact(packing.width.max(1)) {
+            for (count, &code) in counts.iter_mut().zip(group) {
+                count[0] += table[usize::from(code)].count as u32;
+            }
+        }
+    })?;
+    Ok(counts)
 }
 
 /// Puts cells in their places, so that each feature's are in the order of their rows.
@@ -134,6 +140,9 @@ struct Filler<'a> {
     next: &'a mut [u64],
     rows: &'a mut [u32],
     values: &'a mut [f32],
+    words_each: usize,
+    slots: &'a [u32],
+    words: &'a mut [Word],
     spilled: bool,
 }
 
@@ -146,8 +155,22 @@ impl Filler<'_> {
     }
 
     #[inline]
+    fn words_of(&mut self, feature: usize) -> Option<&mut [Word]> {
+        let slot = Some(self.slots[feature]).filter(|&slot| slot != NO_SLOT)? as usize;
+        Some(&mut self.words[slot * self.words_each..][..self.words_each])
+    }
+
+    #[inline]
     fn add(&mut self, row: usize, feature: usize, value: f32) {
         self.pace();
+        if is_digit(value)
+            && let Some(words) = self.words_of(feature)
+        {
+            let [any, twos] = &mut words[row / WORD_ROWS];
+            *any |= 1 << (row % WORD_ROWS);
+            *twos |= u64::from(value == 2.0) << (row % WORD_ROWS);
+            return;
+        }
         let at = self.next[feature] as usize;
         (self.rows[at], self.values[at]) = (row as u32, value);
         self.next[feature] += 1;
@@ -181,7 +204,7 @@ impl Filler<'_> {
         let mut listed = Vec::new();
         for &(top, tile) in band {
             Tile { packed: None, ..tile }.for_each_cell(|row, column, value| {
-                match column < width {
+                match column < width && self.slots[first + column] == NO_SLOT {
                     true => listed.push((column, (top + row) as u32, value)),
                     false => self.add(top + row, first + column, value),
                 }
@@ -189,7 +212,9 @@ impl Filler<'_> {
         }
         listed.sort_by_key(|cell| cell.0);
         let mut runs = listed.chunk_by(|a, b| a.0 == b.0).peekable();
-        for column in 0..width {
+        self.add_words(first..first + width, &packed);
+        let slots = self.slots;
+        for column in (0..width).filter(|column| slots[first + column] == NO_SLOT) {
             self.pace();
             let start = self.next[first + column] as usize;
             for &(top, packed) in packed.iter().filter(|it| column < it.1.packing.width) {
@@ -199,6 +224,43 @@ impl Filler<'_> {
                 self.merge(first + column, start, run);
             }
         }
+    }
+
+    /// Sets the bits of the common ones among `features`. A word is put together for all of them
+    /// before any is written, since their words lie far apart.
+    fn add_words(&mut self, features: Range<usize>, band: &[(usize, Packed<'_>)]) {
+        if self.words.is_empty() {
+            return;
+        }
+        let (mut pending, mut open) = (vec![[0; 2]; features.len()], None);
+        let mut flush = |pending: &mut [Word], at: usize| {
+            for (feature, bits) in features.clone().zip(pending).filter(|it| it.1[0] != 0) {
+                let bits = std::mem::take(bits);
+                self.pace();
+                if let Some(words) = self.words_of(feature) {
+                    words[at] = [words[at][0] | bits[0], words[at][1] | bits[1]];
+                }
+            }
+        };
+        for &(top, packed) in band {
+            let (table, group_rows) = (packed.packing.bits(), packed.packing.group_rows());
+            for (group, row) in (top..top + packed.rows).step_by(group_rows).enumerate() {
+                let last = (row + group_rows).min(top + packed.rows) - 1;
+                for at in row / WORD_ROWS..=last / WORD_ROWS {
+                    if let Some(done) = open.replace(at).filter(|&done| done != at) {
+                        flush(&mut pending, done);
+                    }
+                    let start = at * WORD_ROWS;
+                    let (up, down) = (row.saturating_sub(start), start.saturating_sub(row));
+                    let shifted = table.map(|bits| bits.map(|it| u64::from(it) << up >> down));
+                    for (word, &code) in pending.iter_mut().zip(packed.group(group)) {
+                        let bits = shifted[usize::from(code)];
+                        *word = [word[0] | bits[0], word[1] | bits[1]];
+                    }
+                }
+            }
+        }
+        open.into_iter().for_each(|at| flush(&mut pending, at));
     }
 
     /// One column of a tile that starts at row `top`.

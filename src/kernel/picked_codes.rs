@@ -26,6 +26,25 @@ struct Part {
     codes: Vec<u8>,
 }
 
+impl Part {
+    fn recode_in_base_three(&mut self, rows: usize) {
+        let (width, binary) = (self.places.len(), std::mem::take(&mut self.codes));
+        let of_five_bits: [u8; 32] = std::array::from_fn(|bits| {
+            (0..5).rev().fold(0, |code, at| 3 * code + (bits >> at & 1) as u8)
+        });
+        for top in (0..rows).step_by(5) {
+            // Five rows can lie in two bytes. Past the last byte, the first stands in and is masked.
+            let [first, second] =
+                [top, (top + 4).min(rows - 1)].map(|row| &binary[row / 8 * width..][..width]);
+            let mask = (1 << (rows - top).min(5)) - 1;
+            self.codes.extend(first.iter().zip(second).map(|(&low, &high)| {
+                of_five_bits[usize::from(u16::from_le_bytes([low, high])) >> (top % 8) & mask & 31]
+            }));
+        }
+        self.base = 3;
+    }
+}
+
 impl PickedCodes {
     pub fn new(rows: usize) -> Self {
         Self { rows, parts: Vec::new(), kept: BTreeMap::new() }
@@ -49,20 +68,23 @@ impl PickedCodes {
         }
     }
 
-    /// Decides which panels stay packed. Each has the base of its first part.
+    /// Decides which panels stay packed. Each has the highest base of its parts.
     pub fn keep_packed(&mut self) {
         let mut panels = BTreeMap::<usize, (Packing, usize)>::new();
         for part in &self.parts {
-            let blank = (Packing { base: part.base, width: 0 }, 0);
-            let (packing, count) = panels.entry(part.panel).or_insert(blank);
-            if packing.base == part.base {
-                packing.width =
-                    part.places.iter().map(|it| it.1 + 1).fold(packing.width, usize::max);
-                *count += part.places.len();
-            }
+            let (packing, count) =
+                panels.entry(part.panel).or_insert((Packing { base: 2, width: 0 }, 0));
+            packing.base = packing.base.max(part.base);
+            packing.width = part.places.iter().map(|it| it.1 + 1).fold(packing.width, usize::max);
+            *count += part.places.len();
         }
         let suited = panels.into_iter().filter(|(_, (packing, count))| packing.suits(*count));
         self.kept = suited.map(|(panel, (packing, _))| (panel, packing)).collect();
+        for part in &mut self.parts {
+            if self.kept.get(&part.panel).is_some_and(|packing| packing.base > part.base) {
+                part.recode_in_base_three(self.rows);
+            }
+        }
     }
 
     pub fn keeps_any(&self) -> bool {
@@ -70,7 +92,7 @@ impl PickedCodes {
     }
 
     fn keeps(&self, part: &Part) -> bool {
-        self.kept.get(&part.panel).is_some_and(|packing| packing.base == part.base)
+        self.kept.contains_key(&part.panel)
     }
 
     /// Adds each cell that does not stay packed.
@@ -104,8 +126,7 @@ impl PickedCodes {
             let tops = rows.clone().step_by(packing.group_rows());
             for (top, target) in tops.zip(all.chunks_exact_mut(packing.width)) {
                 let masked = packing.masked(|row| top + row < rows.end && wanted(top + row));
-                for part in self.parts.iter().filter(|part| part.panel == panel && self.keeps(part))
-                {
+                for part in self.parts.iter().filter(|part| part.panel == panel) {
                     let source = &part.codes[top / packing.group_rows() * part.places.len()..];
                     for (&code, &(_, column)) in source.iter().zip(&part.places) {
                         target[column] = masked[usize::from(code)];

@@ -3,28 +3,41 @@
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
 
-use super::by_feature::Cells;
+use super::blocks::CODED_ROWS;
+use super::cells::Cells;
 use crate::error::Result;
 use crate::stream::Array;
 
 /// So many problems have a row's gradients and curvatures in one cache line.
-const TOGETHER: usize = 8;
+pub(super) const TOGETHER: usize = 8;
+/// A number for each problem of a set.
+pub(super) type Set = [f32; TOGETHER];
 
 pub(crate) struct Residuals {
+    /// Padded, as the codes of blocks are.
     rows: usize,
     /// For each set of problems and each row: the gradients, and the curvatures.
-    lines: Array<[[f32; TOGETHER]; 2]>,
+    lines: Array<[Set; 2]>,
 }
 
 #[inline(always)]
-fn load<S: Simd>(simd: S, values: &[f32; TOGETHER]) -> f32x8<S> {
+pub(super) fn load<S: Simd>(simd: S, values: &Set) -> f32x8<S> {
     f32x8::load_array_ref(simd, values)
 }
 
 /// Slices with a number for each problem must be padded to whole lanes.
 impl Residuals {
     pub fn zeroed(rows: usize, problems: usize) -> Result<Self> {
-        Ok(Self { rows: rows.max(1), lines: Array::zeroed(problems.div_ceil(TOGETHER) * rows)? })
+        let rows = rows.max(1).next_multiple_of(CODED_ROWS);
+        Ok(Self { rows, lines: Array::zeroed(problems.div_ceil(TOGETHER) * rows)? })
+    }
+
+    pub(super) fn sets(&self) -> impl Iterator<Item = &[[Set; 2]]> {
+        self.lines.chunks_exact(self.rows)
+    }
+
+    pub(super) fn sets_mut(&mut self) -> impl Iterator<Item = &mut [[Set; 2]]> {
+        self.lines.chunks_exact_mut(self.rows)
     }
 
     #[inline]

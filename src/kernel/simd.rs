@@ -81,7 +81,7 @@ pub(crate) fn levels() -> Vec<Level> {
     [best].into_iter().chain(narrower).chain([Level::baseline()]).collect()
 }
 
-pub(super) fn best_level() -> Level {
+pub(crate) fn best_level() -> Level {
     Level::new()
 }
 

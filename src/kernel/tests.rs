@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use super::simd::levels;
 use super::tile::{Direction, multiply};
 use super::*;
-use crate::random::Random;
+use crate::random::{Random, hash_of_cell};
 use crate::store::matrix::{Matrix, MatrixBuilder};
 use crate::store::tile::{BlockEncoder, Tile};
 
@@ -51,7 +51,12 @@ pub(crate) fn random_dense(rows: usize, width: usize, seed: u64) -> Dense {
     dense
 }
 
-fn reference(cells: &Cells, direction: Direction, source: &Dense, rows: usize) -> Vec<f64> {
+pub(super) fn reference(
+    cells: &Cells,
+    direction: Direction,
+    source: &Dense,
+    rows: usize,
+) -> Vec<f64> {
     let mut target = vec![0.0; rows * source.width];
     for (row, cells) in cells.iter().enumerate() {
         for (&feature, &value) in cells {
@@ -69,7 +74,7 @@ fn reference(cells: &Cells, direction: Direction, source: &Dense, rows: usize) -
 }
 
 #[track_caller]
-fn assert_close(found: &[f32], expected: &[f64]) {
+pub(super) fn assert_close(found: &[f32], expected: &[f64]) {
     assert_eq!(found.len(), expected.len());
     let scale = expected.iter().fold(1.0, |most: f64, value| most.max(value.abs()));
     for (&found, expected) in found.iter().zip(expected) {
@@ -117,7 +122,7 @@ fn assert_products(tile: Tile<'_>, cells: &Cells, features: usize) {
 }
 
 /// Dosages up to `most` in common features and a few in rare ones, with some filled-in calls.
-fn random_panel(rows: usize, features: u32, most: u32, filled: f64) -> Cells {
+pub(crate) fn random_panel(rows: usize, features: u32, most: u32, filled: f64) -> Cells {
     let mut random = Random::new(most.into(), 0);
     let mut cell = |feature: u32| {
         let chance = if feature < features / 2 { 0.4 } else { 0.005 };
@@ -248,10 +253,39 @@ fn assert_extraction_of(matrix: &Matrix, cells: Cells, list: &[u32]) {
     for (row, cells) in expected.iter().enumerate() {
         cells.iter().for_each(|(&at, &value)| columns.entry(at).or_default().push((row, value)));
     }
-    let by_feature = ByFeature::of(&cut).unwrap();
-    for (place, feature) in list.iter().enumerate() {
-        let found = Vec::from_iter(by_feature.cells(place, 0).iter());
-        assert_eq!(found, columns.remove(feature).unwrap_or_default());
+    for packs in [false, true] {
+        let by_feature = ByFeature::with_ones(&cut, &[], packs).unwrap();
+        for (place, feature) in list.iter().enumerate() {
+            let found = Vec::from_iter(by_feature.cells(place, 0).iter());
+            assert_eq!(&found, columns.get(feature).unwrap_or(&Vec::new()));
+        }
+    }
+}
+
+#[test]
+fn a_selection_from_tiles_of_both_bases_stays_packed() {
+    let mut cells = random_panel(93, 20_000, 2, 0.0);
+    cells.iter_mut().for_each(|row| row.range_mut(8192..).for_each(|cell| *cell.1 = 1.0));
+    let (matrix, list) = (encode(&cells, 20_000, 40), Vec::from_iter(7000..9000));
+    let bases = [0, 1].map(|panel| matrix.shards[0].tile(panel, 0).packed.unwrap().packing.base);
+    assert_eq!(bases, [3, 2]);
+    let picker = Picker::new(20_000, &list).unwrap();
+    let (cut, _) = extract(&matrix, 0..3, &picker, &[], 64, &|_| true).unwrap();
+    assert!(cut.shards[0].tile(0, 0).columns.is_empty());
+    assert_extraction_of(&matrix, cells, &list);
+}
+
+#[test]
+fn sums_by_row_do_not_depend_on_packing() {
+    for most in [1, 2] {
+        let cells = random_panel(173, 3000, most, 0.02);
+        let (matrix, mut sums) = (encode(&cells, 3000, 83), [[0; 2]; 173]);
+        let term = |feature: usize, value: f32| [hash_of_cell(feature, value), 1];
+        sum_by_row(&matrix, 0..matrix.blocks.len(), &mut sums, term).unwrap();
+        for (sums, row) in sums.iter().zip(&cells) {
+            let hashes = row.iter().map(|(&feature, &value)| hash_of_cell(feature as usize, value));
+            assert_eq!(*sums, [hashes.fold(0, u64::wrapping_add), row.len() as u64]);
+        }
     }
 }
 

@@ -18,6 +18,8 @@ pub(crate) struct SideShape {
     pub implicit_zeros: bool,
     /// The widest that the vectors can become.
     pub widest: usize,
+    /// Whether coordinate descent may take any number of rows, if it can sweep the features in blocks.
+    pub prefers_blocks: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -46,9 +48,11 @@ impl Method {
         let scores_from = if thin { 0 } else { dense_from };
         // A row then takes a few numbers, and not a vector.
         let cached_rows = if thin { LANE * CACHED_ROWS } else { CACHED_ROWS };
+        // Blocks read the rows in order, so those need not stay in the cache.
+        let streams_rows = shape.prefers_blocks && dense_from <= LANE;
         let descent_from = match descent {
             Some(insisted) => insisted.then_some(0),
-            None => (rows <= cached_rows).then_some(scores_from),
+            None => (rows <= cached_rows || streams_rows).then_some(scores_from),
         };
         let is_tall = shape.side == COLUMNS && !shape.implicit_zeros && others > CACHED_ROWS;
         Self {
@@ -59,6 +63,11 @@ impl Method {
             grams_up_to: (shape.entries / (2 * rows.max(1))).min(2 * LANE),
             tall_up_to: if is_tall { (MOST_GRAM_NUMBERS / rows.max(1)).isqrt() } else { 0 },
         }
+    }
+
+    /// Whether coordinate descent follows all scores at every width, as blocks of features need.
+    pub fn takes_blocks(&self) -> bool {
+        !self.thin && self.scores_from <= LANE
     }
 
     pub fn descends(&self, width: usize) -> bool {

@@ -44,10 +44,8 @@ pub const POLISH_RANGE: [f32; 2] = [0.02, 1e6];
 /// The fallback step's curvature in units of 1/η: enough to allow for correlation.
 pub const CAUTION: f32 = 2.0;
 
-// Coordinate descent.
-pub const SWEEPS: usize = 4;
-/// The sweeps end once one gains this fraction of what the first did.
-pub const SWEEP_REDUCTION: f32 = 0.1;
+// Coordinate descent. The other side moves next, so further sweeps would save no alternation.
+pub const SWEEPS: usize = 2;
 /// A step lowers the model if the true curvature is under twice the assumed one.
 pub const MOST_CURVATURE_RATIO: f32 = 1.8;
 

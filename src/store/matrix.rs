@@ -49,6 +49,11 @@ impl Matrix {
         self.stored_bytes as usize > budget::limit() / 2
     }
 
+    /// Whether most cells are packed. A listed one takes two bytes or more.
+    pub fn is_packed(&self) -> bool {
+        2 * self.shards.iter().map(|shard| shard.info.bytes).sum::<u64>() < 3 * self.nonzeros
+    }
+
     /// Visits one panel's tiles in order, each with the number of its block.
     pub fn scan(
         &self,

@@ -52,6 +52,19 @@ const fn cells(digits: &[[u8; 8]; 256]) -> [CodeCells; 256] {
     all
 }
 
+static BITS: [[[u8; 2]; 256]; 2] = [bits(&BINARY_DIGITS), bits(&TERNARY_DIGITS)];
+
+const fn bits(digits: &[[u8; 8]; 256]) -> [[u8; 2]; 256] {
+    let (mut all, mut at) = ([[0; 2]; 256], 0);
+    while at < 8 * 256 {
+        let digit = digits[at / 8][at % 8];
+        all[at / 8][0] |= ((digit != 0) as u8) << (at % 8);
+        all[at / 8][1] |= ((digit == 2) as u8) << (at % 8);
+        at += 1;
+    }
+    all
+}
+
 /// Which of a tile's cells are packed: those of the first `width` features with a value below `base`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Packing {
@@ -121,6 +134,12 @@ impl Packing {
     #[inline]
     pub fn cells(self) -> &'static [CodeCells; 256] {
         &CELLS[self.base - 2]
+    }
+
+    /// For each code: a bit for each row that is not zero, and one for each that is 2.
+    #[inline]
+    pub fn bits(self) -> &'static [[u8; 2]; 256] {
+        &BITS[self.base - 2]
     }
 
     pub fn group_rows(self) -> usize {

@@ -2,6 +2,7 @@
 
 use crate::cluster::{Cluster, Step};
 use crate::error::Result;
+use crate::kernel::sum_by_row;
 use crate::random::hash_of_cell;
 use crate::solver::Candidates;
 use crate::stream::{Array, Sorter};
@@ -23,13 +24,11 @@ pub(super) fn first_twins(
     let surprises = Array::collect(all.carriers.paced().map(surprise_of))?;
     // For each member, a hash of its cells and minus the log of their chance.
     let mut marks = Array::<[u64; 2]>::zeroed(in_use.len())?;
-    let (by_member, surprises) = (&mut *marks, &*surprises);
-    all.matrix.for_each_cell(all.blocks.clone(), |member, feature, value| {
-        let [hash, surprise] = &mut by_member[member];
-        *hash = hash.wrapping_add(hash_of_cell(feature, value));
+    let surprises = &*surprises;
+    sum_by_row(all.matrix, all.blocks.clone(), &mut marks, |feature, value| {
         let is_whole = value as i32 as f32 == value;
-        *surprise +=
-            u64::from(surprises[feature]) + u64::from(!is_whole) * (OF_A_FRACTION * STEPS) as u64;
+        let of_fraction = u64::from(!is_whole) * (OF_A_FRACTION * STEPS) as u64;
+        [hash_of_cell(feature, value), u64::from(surprises[feature]) + of_fraction]
     })?;
     cluster.sum_u64(marks.as_flattened_mut(), Step::Other);
     // There are about used² pairs that could coincide.

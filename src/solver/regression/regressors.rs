@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::kernel::{
-    ByFeature, Cells, Dense, LANE, Picker, Pieces, Sweep, extract, scatter, split_work, vectorised,
+    ByFeature, Dense, FeatureCells, LANE, Picker, Pieces, Sweep, extract, scatter, split_work,
+    sum_by_row, vectorised,
 };
 use crate::random::hash_of_cell;
 use crate::solver::candidates::Candidates;
@@ -32,6 +33,7 @@ enum Layout<'a> {
     Borrowed(&'a Matrix),
     /// A copy of the features that can be selected. A small one is also kept by feature.
     Copied(Matrix, Option<ByFeature>),
+    /// Some rows, with all of their cells listed.
     Cut(ByFeature),
 }
 
@@ -113,7 +115,7 @@ impl<'a> Regressors<'a> {
             let source = &**by_row;
             vectorised!(by_row.width, |v| {
                 for (position, sum) in sums.iter_rows_mut().enumerate() {
-                    cut.cells(position, 4 * v.width()).gather(v, source, sum);
+                    cut.listed(position, 4 * v.width()).gather(v, source, sum);
                 }
             });
         } else if let Some(matrix) = self.tiles() {
@@ -134,7 +136,7 @@ impl<'a> Regressors<'a> {
             let target = &mut *by_row;
             vectorised!(width, |v| {
                 for (position, line) in by_feature.iter_rows().enumerate() {
-                    for (row, value) in cut.cells(position, 4 * width).iter() {
+                    for (row, value) in cut.listed(position, 4 * width).iter() {
                         v.add_scaled(v.row_mut(target, row), value, line);
                     }
                 }
@@ -152,12 +154,10 @@ impl<'a> Regressors<'a> {
     /// A hash of each row's cells. Products of equal rows can differ, by the order of their sums.
     pub fn row_hashes(&self) -> Result<Array<u64>> {
         let mut hashes = Array::<u64>::zeroed(self.rows)?;
-        let (by_row, scales) = (&mut *hashes, &*self.scales);
+        let (by_row, scales) = (hashes.as_chunks_mut().0, &*self.scales);
         if let Some(matrix) = self.tiles() {
-            matrix.for_each_cell(0..matrix.blocks.len(), |row, position, value| {
-                if scales[position][1] != 0.0 {
-                    by_row[row] = by_row[row].wrapping_add(hash_of_cell(position, value));
-                }
+            sum_by_row(matrix, 0..matrix.blocks.len(), by_row, |position, value| {
+                [if scales[position][1] == 0.0 { 0 } else { hash_of_cell(position, value) }]
             })?;
         }
         Ok(hashes)
@@ -227,7 +227,7 @@ impl Columns<'_> {
 
     /// The feature must have been asked for. The reader touches so many bytes for each cell.
     #[inline(always)]
-    pub fn cells(&self, position: u32, bytes_each: usize) -> Cells<'_> {
+    pub fn cells(&self, position: u32, bytes_each: usize) -> FeatureCells<'_> {
         match self {
             Self::All(all) => all.cells(position as usize, bytes_each),
             Self::Some(some, picker, _) => {

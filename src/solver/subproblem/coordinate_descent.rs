@@ -6,9 +6,9 @@
 use fearless_simd::prelude::*;
 
 use super::interface::{Found, Hints, Subproblem, SubproblemSolver};
-use super::residual_cache::{ByListedScores, ByScores, ByVectors, ResidualCache};
+use super::residual_cache::{ByListedScores, ByScores, ByVectors, InBlock, ResidualCache};
 use crate::error::Result;
-use crate::kernel::{ByFeature, Cells, Dense, Vectors, vectorised};
+use crate::kernel::{Blocks, ByFeature, Cells, Dense, Vectors, vectorised};
 use crate::objective::COLUMNS;
 use crate::objective::proximal::{Thresholds, shrink};
 use crate::random::Random;
@@ -21,17 +21,27 @@ use crate::stream::Array;
 pub(in crate::solver) struct CoordinateDescent {
     /// The working set. A last feature of ones stands for the shared row.
     index: ByFeature,
+    /// Its common features, if the method takes those in blocks.
+    blocks: Blocks,
     method: Method,
 }
 
-/// What the sweeps change.
-struct Iterate<'a, C> {
-    parameters: &'a mut [f32],
-    cache: C,
+/// What the sweeps change, beside the parameters.
+struct Iterate {
     /// The curvature that each step assumes.
-    metric: &'a mut [f32],
+    metric: Dense,
     step: Vec<f32>,
     gradient: Vec<f32>,
+}
+
+/// The state of a solve.
+struct Descent<'a> {
+    model: &'a Subproblem<'a>,
+    parameters: Dense,
+    at: Iterate,
+    /// The rows of parameters that may move and are in no block.
+    singles: Array<u32>,
+    random: Random,
 }
 
 impl SubproblemSolver for CoordinateDescent {
@@ -43,15 +53,22 @@ impl SubproblemSolver for CoordinateDescent {
     ) -> Found {
         let (hessian, width) = (model.hessian, model.start.width);
         let first = if hessian.data.layout.linear[COLUMNS] > 0 { 0 } else { model.main.start };
+        let (descent, index) = (Descent::new(model, hints, &self.index)?, &self.index);
         let solution = match (&hessian.entries, &hessian.grams) {
             (Some(entries), _) if self.method.thin => {
-                self.solve(model, hints, ByListedScores::new(entries)?)?
+                let mut cache = ByListedScores::new(entries)?;
+                descent.solve(|it| it.sweep_singles(index, &mut cache))?
             }
             (Some(entries), _) if !self.needs_grams(width) => {
-                self.solve(model, hints, ByScores::new(entries, hessian.design.matrix.rows)?)?
+                let mut cache = ByScores::new(entries, hessian.design.matrix.rows, &self.blocks)?;
+                descent.solve(|it| {
+                    it.sweep_blocks(&self.blocks, &mut cache);
+                    it.sweep_singles(index, &mut cache);
+                })?
             }
             (_, Some(grams)) => {
-                self.solve(model, hints, ByVectors::new(&grams.0, width, first..model.main.end)?)?
+                let mut cache = ByVectors::new(&grams.0, width, first..model.main.end)?;
+                descent.solve(|it| it.sweep_singles(index, &mut cache))?
             }
             _ => {
                 unreachable!("without implicit zeros, a Hessian has the form that its solver needs")
@@ -67,47 +84,77 @@ impl SubproblemSolver for CoordinateDescent {
 
 impl CoordinateDescent {
     pub fn new(design: &Design, data: &Dataset) -> Result<Self> {
-        let axis = &data.axes[design.side];
-        Ok(Self { index: ByFeature::with_ones(&design.matrix, axis.in_use)?, method: axis.method })
+        let (axis, matrix) = (&data.axes[design.side], &design.matrix);
+        let index = ByFeature::with_ones(matrix, axis.in_use, axis.method.takes_blocks())?;
+        let features = (0..matrix.features).map(|feature| (feature, index.cells(feature, 0)));
+        Ok(Self { blocks: Blocks::of(axis.in_use, features)?, index, method: axis.method })
     }
+}
 
-    fn solve(&self, model: &Subproblem, hints: Hints, cache: impl ResidualCache) -> Result<Dense> {
-        let (width, mut metric, mut order) = (model.start.width, hints.diagonal, Array::new());
+impl<'a> Descent<'a> {
+    fn new(model: &'a Subproblem<'a>, hints: Hints, index: &ByFeature) -> Result<Self> {
+        let (width, mut metric, mut singles) = (model.start.width, hints.diagonal, Array::new());
         let rows = metric
             .iter_rows_mut()
             .zip(hints.ridge_diagonal.iter_rows())
             .zip(model.free.iter_rows());
         for (row, ((metric, ridge), free)) in (0u32..).zip(rows) {
-            if free.iter().any(|&free| free != 0.0) {
-                order.push(row)?;
-                let total: f32 = metric.iter().zip(free).map(|(metric, free)| metric * free).sum();
-                for ((metric, ridge), free) in metric.iter_mut().zip(ridge).zip(free) {
-                    *metric = free * (*metric + ridge + (CURVATURE_FLOOR * total).max(1e-20));
-                }
+            let total: f32 = metric.iter().zip(free).map(|(metric, free)| metric * free).sum();
+            for ((metric, ridge), free) in metric.iter_mut().zip(ridge).zip(free) {
+                *metric = free * (*metric + ridge + (CURVATURE_FLOOR * total).max(1e-20));
+            }
+            if may_move(free) && !index.cells(row as usize, 0).is_common() {
+                singles.push(row)?;
             }
         }
-        let (mut parameters, step, gradient) =
-            (model.start.try_clone()?, vec![0.0; width], vec![0.0; width]);
-        let mut at =
-            Iterate { parameters: &mut parameters, cache, metric: &mut metric, step, gradient };
-        let (mut random, mut first_gain) = (Random::new(hints.seed, 5), None);
-        for _ in 0..SWEEPS {
-            model.hessian.data.job.check()?;
-            // In a fixed order, correlated features converge far more slowly.
-            (1..order.len()).rev().for_each(|end| order.swap(end, random.below(end + 1)));
-            let mut gain = 0.0;
-            vectorised!(width, |v| {
-                for &row in order.iter() {
-                    let cells = self.index.cells(row as usize, width * (width + 2) / 4);
-                    gain += update(v, model, &mut at, row as usize, cells);
-                }
-            });
-            if gain <= SWEEP_REDUCTION * *first_gain.get_or_insert(gain) {
-                break;
-            }
-        }
-        Ok(parameters)
+        let at = Iterate { metric, step: vec![0.0; width], gradient: vec![0.0; width] };
+        let (parameters, random) = (model.start.try_clone()?, Random::new(hints.seed, 5));
+        Ok(Self { model, parameters, at, singles, random })
     }
+
+    fn solve(mut self, mut sweep: impl FnMut(&mut Self)) -> Result<Dense> {
+        for _ in 0..SWEEPS {
+            self.model.hessian.data.job.check()?;
+            sweep(&mut self);
+        }
+        Ok(self.parameters)
+    }
+
+    fn sweep_singles(&mut self, index: &ByFeature, cache: &mut impl ResidualCache) {
+        // In a fixed order, correlated features converge far more slowly.
+        self.random.shuffle(&mut self.singles);
+        let width = self.parameters.width;
+        vectorised!(width, |v| {
+            for row in self.singles.iter().map(|&row| row as usize) {
+                let (cells, now) =
+                    (index.listed(row, width * (width + 2) / 4), self.parameters.row_mut(row));
+                update(v, self.model, &mut self.at, cache, (row, now), cells);
+            }
+        });
+    }
+
+    fn sweep_blocks(&mut self, blocks: &Blocks, cache: &mut ByScores) {
+        let (Self { model, parameters, at, random, .. }, ByScores { sweeper, other }) =
+            (self, cache);
+        let wanted = |row: usize| may_move(model.free.row(row));
+        vectorised!(parameters.width, |v| {
+            sweeper.sweep(
+                v.simd(),
+                (blocks, &wanted),
+                parameters,
+                random,
+                #[inline(always)]
+                |row, now, turn| {
+                    let cache = &mut InBlock { turn, other };
+                    update(v, model, at, cache, (row, now), Cells::default())
+                },
+            );
+        });
+    }
+}
+
+fn may_move(free: &[f32]) -> bool {
+    free.iter().any(|&free| free != 0.0)
 }
 
 /// A proximal step on one row of parameters. Returns about how much the model fell.
@@ -115,17 +162,18 @@ impl CoordinateDescent {
 fn update<S: Simd, const L: usize>(
     v: Vectors<S, L>,
     model: &Subproblem,
-    at: &mut Iterate<impl ResidualCache>,
-    row: usize,
+    at: &mut Iterate,
+    cache: &mut impl ResidualCache,
+    (row, now): (usize, &mut [f32]),
     cells: Cells,
 ) -> f32 {
     let (start, ridge, free) = (model.start.row(row), model.ridge.row(row), model.free.row(row));
     let (design, penalty) = (model.hessian.design, model.penalty);
     let shift = model.shift.filter(|_| row == design.shared());
-    let (now, metric) = (v.row_mut(at.parameters, row), v.row_mut(at.metric, row));
+    let metric = v.row_mut(&mut at.metric, row);
     v.copy(&mut at.gradient, model.gradient.row(row));
     shift.inspect(|shift| shift.add_product(now, &mut at.gradient));
-    at.cache.add_gradient(v, cells, &mut at.gradient);
+    cache.add_gradient(v, cells, &mut at.gradient);
     for lane in 0..v.lanes() {
         let of_ridge = v.load(ridge, lane) * (v.load(now, lane) - v.load(start, lane));
         let target =
@@ -147,8 +195,7 @@ fn update<S: Simd, const L: usize>(
     if assumed == 0.0 {
         return 0.0;
     }
-    let mut actual =
-        at.cache.take_step(v, cells, &at.step, 1.0) + v.weighted_squares(&at.step, ridge);
+    let mut actual = cache.take_step(v, cells, &at.step, 1.0) + v.weighted_squares(&at.step, ridge);
     if let Some(shift) = shift {
         v.clear(&mut at.gradient);
         shift.add_product(&at.step, &mut at.gradient);
@@ -157,7 +204,7 @@ fn update<S: Simd, const L: usize>(
     let mut length = 1.0;
     if actual > MOST_CURVATURE_RATIO * assumed {
         length = assumed / actual;
-        at.cache.take_step(v, cells, &at.step, length - 1.0);
+        cache.take_step(v, cells, &at.step, length - 1.0);
         metric.iter_mut().for_each(|metric| *metric /= length);
     }
     v.add_scaled(now, length, &at.step);

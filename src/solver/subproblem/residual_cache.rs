@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use crate::error::Result;
-use crate::kernel::{Cells, Dense, LANE, Residuals, Vectors, padded};
+use crate::kernel::{Blocks, Cells, Dense, LANE, Residuals, Sweeper, Turn, Vectors, padded};
 use crate::solver::quadratic::ByEntries;
 use crate::stream::Array;
 
@@ -33,7 +33,12 @@ pub(super) trait ResidualCache {
 /// a non-zero then costs a vector or two whatever the rank.
 pub(super) struct ByScores {
     /// A problem for each row of the other side.
-    residuals: Residuals,
+    pub sweeper: Sweeper,
+    pub other: OtherSide,
+}
+
+/// Turns a feature's step into a step of each problem, and the problems' sums into its gradient.
+pub(super) struct OtherSide {
     /// Q, and the same with each lane of its rows transposed.
     q: Dense,
     transposed: Dense,
@@ -42,7 +47,7 @@ pub(super) struct ByScores {
 }
 
 impl ByScores {
-    pub fn new(entries: &ByEntries, rows: usize) -> Result<Self> {
+    pub fn new(entries: &ByEntries, rows: usize, blocks: &Blocks) -> Result<Self> {
         let (observed, width, count) =
             (entries.observed, entries.q.width, padded(entries.q.rows()));
         let mut residuals = Residuals::zeroed(rows, entries.q.rows())?;
@@ -59,7 +64,21 @@ impl ByScores {
                 transposed.row_mut(row / LANE * width + at)[row % LANE] = value;
             }
         }
-        Ok(Self { residuals, q, transposed, by_other: vec![0.0; count] })
+        let other = OtherSide { q, transposed, by_other: vec![0.0; count] };
+        Ok(Self { sweeper: Sweeper::new(residuals, blocks, blocks.coordinates())?, other })
+    }
+}
+
+impl OtherSide {
+    /// Sets `by_other` to Q · `step` · `length`.
+    #[inline(always)]
+    fn score<S: Simd, const L: usize>(&mut self, v: Vectors<S, L>, step: &[f32], length: f32) {
+        for (lane, scores) in self.by_other.chunks_exact_mut(LANE).enumerate() {
+            let coordinates = lane * v.width()..(lane + 1) * v.width();
+            scores.fill(0.0);
+            v.one_lane().add_product(scores, step, self.transposed.span(coordinates));
+            v.store(scores, 0, v.load(scores, 0) * length);
+        }
     }
 }
 
@@ -71,8 +90,8 @@ impl ResidualCache for ByScores {
         cells: Cells,
         gradient: &mut [f32],
     ) {
-        self.residuals.gather(v.simd(), cells, &mut self.by_other);
-        v.add_product(gradient, &self.by_other, &self.q);
+        self.sweeper.residuals.gather(v.simd(), cells, &mut self.other.by_other);
+        v.add_product(gradient, &self.other.by_other, &self.other.q);
     }
 
     #[inline(always)]
@@ -83,13 +102,44 @@ impl ResidualCache for ByScores {
         step: &[f32],
         length: f32,
     ) -> f32 {
-        for (lane, scores) in self.by_other.chunks_exact_mut(LANE).enumerate() {
-            let coordinates = lane * v.width()..(lane + 1) * v.width();
-            scores.fill(0.0);
-            v.one_lane().add_product(scores, step, self.transposed.span(coordinates));
-            v.store(scores, 0, v.load(scores, 0) * length);
+        self.other.score(v, step, length);
+        self.sweeper.residuals.take_steps(v.simd(), cells, &self.other.by_other) / (length * length)
+    }
+}
+
+/// The same for a member of a block, whose cells the sweeper reads.
+pub(super) struct InBlock<'a> {
+    pub turn: Turn<'a>,
+    pub other: &'a mut OtherSide,
+}
+
+impl ResidualCache for InBlock<'_> {
+    #[inline(always)]
+    fn add_gradient<S: Simd, const L: usize>(
+        &mut self,
+        v: Vectors<S, L>,
+        _: Cells,
+        gradient: &mut [f32],
+    ) {
+        v.add_product(gradient, self.turn.sums, &self.other.q);
+    }
+
+    #[inline(always)]
+    fn take_step<S: Simd, const L: usize>(
+        &mut self,
+        v: Vectors<S, L>,
+        _: Cells,
+        step: &[f32],
+        length: f32,
+    ) -> f32 {
+        self.other.score(v, step, 1.0);
+        let (scores, mut curvature) = (&self.other.by_other, 0.0);
+        for (lane, steps) in self.turn.steps.chunks_exact_mut(LANE).enumerate() {
+            let (scores, seconds) = (&scores[lane * LANE..], &self.turn.seconds[lane * LANE..]);
+            v.one_lane().add_scaled(steps, length, scores);
+            curvature += v.one_lane().weighted_squares(scores, seconds);
         }
-        self.residuals.take_steps(v.simd(), cells, &self.by_other) / (length * length)
+        curvature
     }
 }
 

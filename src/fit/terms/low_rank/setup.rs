@@ -123,6 +123,8 @@ impl<'a> Setup<'a> {
             used: self.prepared.used(side),
             implicit_zeros: plan.implicit_zeros,
             widest: padded(layout.start(Term::Main) + self.ranks[1]),
+            prefers_blocks: self.prepared.plan.blend
+                && self.prepared.candidates(side).is_some_and(|all| all.matrix.is_packed()),
         };
         Method::choose(shape, descent)
     }

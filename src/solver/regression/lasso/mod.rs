@@ -3,22 +3,17 @@
 //! Responses share their passes over the features. A feature may enter a lane only if that lane's
 //! own gradient named it, so that no fold learns anything from what it holds out.
 
+mod descent;
+
 use rayon::prelude::*;
 
-use super::regressors::{Columns, Regressors};
+use super::regressors::Regressors;
 use super::response::{Path, Paths, Response, STEPS};
 use crate::error::Result;
 use crate::job::Job;
-use crate::kernel::{ByFeature, Cells, Dense, Residuals, padded, vectorised};
-use crate::objective::WINDOW;
-use crate::random::Random;
+use crate::kernel::{ByFeature, Dense, padded};
 use crate::solver::settings::*;
-use crate::stream::{Array, Sorter, TopK, pace};
-
-/// Halvings of a Newton step that made the objective worse.
-const HALVINGS: usize = 12;
-/// A ridge on the intercept, in observations, which keeps it finite in a fold with one class.
-const INTERCEPT_PRIOR: f32 = 0.01;
+use crate::stream::{Array, Sorter, TopK};
 
 /// The responses must have the same folds.
 pub(crate) fn lasso_paths(x: &Regressors, responses: &[Response], job: &Job) -> Result<Paths> {
@@ -74,6 +69,8 @@ struct Lasso<'a> {
     x: &'a Regressors<'a>,
     response: &'a Response,
     covariates: ByFeature,
+    /// Whether each row has an observation.
+    in_use: Array<u8>,
     /// The working set, in ascending order.
     positions: Array<u32>,
     intercepts: Vec<f32>,
@@ -96,15 +93,6 @@ struct Lasso<'a> {
     is_done: bool,
 }
 
-/// The loss near some coefficients.
-struct Point {
-    /// Minus its gradient, and its curvature, by each row's score.
-    residuals: Dense,
-    curvatures: Dense,
-    objectives: Vec<f64>,
-    effects: Array<f32>,
-}
-
 impl<'a> Lasso<'a> {
     fn new(x: &'a Regressors, response: &'a Response) -> Result<Self> {
         let (count, width) = (response.covariate_count, padded(response.lanes()));
@@ -119,6 +107,8 @@ impl<'a> Lasso<'a> {
                 }
             }
         }
+        let mut in_use = Array::zeroed(x.rows)?;
+        response.observations.paced().for_each(|it| in_use[it.row as usize] = 1);
         let mut allowed = Dense::zeroed(count, width)?;
         allowed.fill(1.0);
         let effects = Array::zeroed(response.observations.len())?;
@@ -126,6 +116,7 @@ impl<'a> Lasso<'a> {
             x,
             response,
             covariates,
+            in_use,
             positions: Array::new(),
             intercepts: vec![0.0; width],
             coefficients: allowed.zeroed_like()?,
@@ -145,185 +136,6 @@ impl<'a> Lasso<'a> {
     /// The best penalty follows the noise in the gradient, which grows as the root of the data.
     fn penalty_ratio(&self, lane: usize) -> f32 {
         if lane < self.response.folds { self.response.training_fraction.sqrt() } else { 1.0 }
-    }
-
-    /// The cells and the L1 penalty of a row of the coefficients.
-    #[inline(always)]
-    fn coordinate<'c>(&'c self, columns: &'c Columns, at: usize) -> (Cells<'c>, f32) {
-        let bytes = 8 * self.coefficients.width;
-        let Some(place) = at.checked_sub(self.response.covariate_count) else {
-            return (self.covariates.cells(at, bytes), 0.0);
-        };
-        let position = self.positions[place];
-        (columns.cells(position, bytes), self.penalty / self.x.scales[position as usize][0])
-    }
-
-    fn evaluate(&self, columns: &Columns) -> Result<Point> {
-        let (response, width) = (self.response, self.coefficients.width);
-        let (mut sums, mut objectives) = (Dense::zeroed(self.x.rows, width)?, vec![0.0; width]);
-        let target = &mut *sums;
-        vectorised!(width, |v| {
-            for (at, line) in self.coefficients.iter_rows().enumerate() {
-                if line.iter().any(|&value| value != 0.0) {
-                    let (cells, penalty) = self.coordinate(columns, at);
-                    for (row, value) in cells.iter() {
-                        v.add_scaled(v.row_mut(target, row), value, line);
-                    }
-                    for lane in 0..response.lanes() {
-                        objectives[lane] +=
-                            f64::from(penalty * self.penalty_ratio(lane) * line[lane].abs());
-                    }
-                }
-            }
-        });
-        let (mut residuals, mut curvatures) = (sums.zeroed_like()?, sums.zeroed_like()?);
-        let mut effects = Array::with_capacity(response.observations.len())?;
-        let (by_row, mut scores) = ([&mut *residuals, &mut *curvatures], [0.0; WINDOW]);
-        let sums = &*sums;
-        let effect =
-            |row: u32, lane: usize| self.intercepts[lane] + sums[row as usize * width + lane];
-        for window in response.observations.chunks(WINDOW) {
-            pace(16 * width * (1 + window[window.len() - 1].row - window[0].row) as usize);
-            for (lane, objective) in objectives[..response.lanes()].iter_mut().enumerate() {
-                for (score, it) in scores.iter_mut().zip(window) {
-                    *score = it.base + effect(it.row, lane);
-                }
-                let [values, gradients, seconds] = response.expand(window, &scores);
-                for (at, it) in window.iter().enumerate().filter(|it| it.1.fold as usize != lane) {
-                    *objective += f64::from(it.weight * values[at]);
-                    by_row[0][it.row as usize * width + lane] -= it.weight * gradients[at];
-                    by_row[1][it.row as usize * width + lane] += it.weight * seconds[at];
-                }
-            }
-            window.iter().try_for_each(|it| effects.push(effect(it.row, it.lane())))?;
-        }
-        Ok(Point { residuals, curvatures, objectives, effects })
-    }
-
-    /// Minimises every lane's objective at the current penalty, on the working set.
-    fn solve(&mut self, columns: &Columns, job: &Job) -> Result<()> {
-        let mut point = self.evaluate(columns)?;
-        for _ in 0..LASSO_NEWTON_STEPS {
-            let (intercepts, coefficients) =
-                (self.intercepts.clone(), self.coefficients.try_clone()?);
-            let before = point.objectives.clone();
-            self.descend(columns, point, job)?;
-            point = self.evaluate(columns)?;
-            for _ in 0..HALVINGS {
-                let is_better =
-                    |lane: usize| point.objectives[lane] <= (1.0 + LASSO_TOLERANCE) * before[lane];
-                let worse = Vec::from_iter((0..self.response.lanes()).filter(|&it| !is_better(it)));
-                if worse.is_empty() {
-                    break;
-                }
-                let lines = self.coefficients.iter_rows_mut().zip(coefficients.iter_rows());
-                for (now, earlier) in lines.chain([(&mut *self.intercepts, &*intercepts)]) {
-                    worse.iter().for_each(|&lane| now[lane] = (now[lane] + earlier[lane]) / 2.0);
-                }
-                point = self.evaluate(columns)?;
-            }
-            let mut gains = before.iter().zip(&point.objectives);
-            let is_settled =
-                gains.all(|(before, now)| before - now <= LASSO_NEWTON_GAIN * now.abs());
-            if is_settled || self.response.loss == crate::objective::Loss::Squared {
-                break;
-            }
-        }
-        self.residuals = point.residuals.with_width(self.response.lanes())?;
-        self.effects = point.effects;
-        Ok(())
-    }
-
-    /// Coordinate descent on the quadratic model at `point`. The intercept is always at its
-    /// optimum, which centres the features without filling them in.
-    fn descend(&mut self, columns: &Columns, point: Point, job: &Job) -> Result<()> {
-        let (response, width) = (self.response, self.coefficients.width);
-        let lanes = response.lanes();
-        let column_sums =
-            |matrix: &Dense| Vec::from_iter(matrix.sums().iter().map(|&it| it as f32));
-        let (totals, mut residual_sums) =
-            (column_sums(&point.curvatures), column_sums(&point.residuals));
-        let (mut inverse_totals, mut ridges) = (vec![0.0; lanes], vec![0.0; lanes]);
-        for lane in 0..lanes {
-            let each = totals[lane] / response.observations.len() as f32;
-            ridges[lane] = response.covariate_prior * each;
-            if response.intercept && each > 0.0 {
-                inverse_totals[lane] = (totals[lane] + INTERCEPT_PRIOR * each).recip();
-                residual_sums[lane] -= INTERCEPT_PRIOR * each * self.intercepts[lane];
-            }
-        }
-        let ratios = Vec::from_iter((0..lanes).map(|lane| self.penalty_ratio(lane)));
-        let mut coefficients = self.coefficients.try_clone()?;
-        // For each coordinate: Σ h x, and Σ h x² about the mean.
-        let (mut means, mut squares) = (coefficients.zeroed_like()?, coefficients.zeroed_like()?);
-        let mut residuals = Residuals::zeroed(self.x.rows, lanes)?;
-        let by_row = point.residuals.iter_rows().zip(point.curvatures.iter_rows());
-        for (row, (gradients, curvatures)) in by_row.enumerate() {
-            (0..lanes).for_each(|lane| residuals.add(row, lane, gradients[lane], curvatures[lane]));
-        }
-        drop((point.residuals, point.curvatures));
-        let (mut sums, mut change) = (vec![0.0; width], vec![0.0; width]);
-        let mut order = Array::with_capacity(coefficients.rows())?;
-        let (mut random, mut is_full) = (Random::new(0, self.step as u64), true);
-        // The objective is about half a unit of log likelihood for each observation.
-        let tolerance = LASSO_TOLERANCE + LASSO_LEAST_GAIN / response.observations.len() as f64;
-        let least_gain = tolerance * point.objectives[lanes - 1].abs();
-        for sweep in 0..LASSO_SWEEPS {
-            job.check()?;
-            order.clear();
-            for (at, line) in coefficients.iter_rows().enumerate() {
-                if is_full || line[..lanes].iter().any(|&value| value != 0.0) {
-                    order.push(at)?;
-                }
-            }
-            // In a fixed order, correlated features converge far more slowly.
-            (1..order.len()).rev().for_each(|end| order.swap(end, random.below(end + 1)));
-            let mut gain = 0.0;
-            vectorised!(width, |v| {
-                for &at in order.iter() {
-                    let line = coefficients.look_up_mut(at);
-
-                    let (cells, penalty) = self.coordinate(columns, at);
-                    let (mean, square) = (means.look_up_mut(at), squares.look_up_mut(at));
-                    if sweep == 0 {
-                        residuals.moments(v.simd(), cells, mean, square);
-                        for lane in 0..lanes {
-                            let centred = square[lane] - mean[lane].powi(2) * inverse_totals[lane];
-                            let varies = centred > 1e-5 * square[lane];
-                            square[lane] =
-                                if varies { centred * self.allowed.row(at)[lane] } else { 0.0 };
-                        }
-                    }
-                    residuals.gather(v.simd(), cells, &mut sums);
-                    v.clear(&mut change);
-                    for lane in (0..lanes).filter(|&lane| square[lane] > 0.0) {
-                        let centring = mean[lane] * residual_sums[lane] * inverse_totals[lane];
-                        let pull = square[lane] * line[lane] + sums[lane] - centring;
-                        let threshold = penalty * ratios[lane];
-                        let ridge = if at < response.covariate_count { ridges[lane] } else { 0.0 };
-                        let next =
-                            (pull - pull.min(threshold).max(-threshold)) / (square[lane] + ridge);
-                        change[lane] = line[lane] - next;
-                        line[lane] = next;
-                        residual_sums[lane] += change[lane] * mean[lane];
-                        gain += f64::from(square[lane] * change[lane] * change[lane]);
-                    }
-                    if change.iter().any(|&value| value != 0.0) {
-                        residuals.take_steps(v.simd(), cells, &change);
-                    }
-                }
-            });
-            let is_settled = gain <= least_gain * lanes as f64;
-            if is_settled && is_full {
-                break;
-            }
-            is_full = is_settled;
-        }
-        self.coefficients = coefficients;
-        for lane in 0..lanes {
-            self.intercepts[lane] += residual_sums[lane] * inverse_totals[lane];
-        }
-        Ok(())
     }
 
     /// Records the step unless a feature outside the working set belongs in it, and picks the next.
