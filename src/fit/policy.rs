@@ -113,7 +113,7 @@ pub const OWN_RANK_GAP: f64 = 1.3;
 // The final fit is rough while features still enter: pairs of a violation and the alternations.
 pub const ROUGH_ROUNDS: [(f64, usize); 2] = [(1.5, 4), (1.05, 20)];
 /// Only the scores of a blend's term matter, so its tolerance is this many times the user's.
-pub const ROUGHER: f64 = 5.0;
+pub const ROUGHER: f64 = 10.0;
 
 // Features, covariates and intercepts.
 /// A measurement is fitted centred when its mean is this many standard deviations from zero.

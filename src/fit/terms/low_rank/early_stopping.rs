@@ -31,14 +31,18 @@ pub(super) fn next_mu(done: &[PathStep], steps: Option<usize>, pace: Pace) -> f6
     // Nothing entered, so nothing is missed by a longer stride.
     let is_idle = matches!(done, [.., before, last] if size(before) == size(last)
         && (last.plain.loss < before.plain.loss || last.plain.loss >= done[0].plain.loss));
-    // A small model whose gains have hardly begun to slow is several steps from its best.
-    let is_early = parameters(&done[done.len() - 1]) * ENOUGH as f64 <= pace.entries
-        && slopes(done).is_none_or(|[before, last]| last > STEP_RATIO * before.max(0.0));
     let ratio = match steps {
         Some(steps) => STEPS_SPAN.powf(1.0 / (steps - 1) as f64),
-        None => pace.ratios[usize::from(is_idle || (pace.hurries && is_early))],
+        None => pace.ratios[usize::from(is_idle || is_early(done, pace))],
     };
     relative_mu(done, done.len() - 1) * ratio
+}
+
+/// A small model whose gains have hardly begun to slow is several steps from its best.
+fn is_early(done: &[PathStep], pace: Pace) -> bool {
+    pace.hurries
+        && parameters(&done[done.len() - 1]) * ENOUGH as f64 <= pace.entries
+        && slopes(done).is_none_or(|[before, last]| last > STEP_RATIO * before.max(0.0))
 }
 
 /// How fast the loss fell with the log of μ, in each of the last two steps.
@@ -125,7 +129,10 @@ pub(super) fn has_ended(steps: &[PathStep], pace: Pace) -> bool {
 }
 
 /// Whether a relaxed fit of `next` could beat the models so far.
-pub(super) fn worth_relaxing(steps: &[PathStep], next: &PathStep) -> bool {
+pub(super) fn worth_relaxing(steps: &[PathStep], next: &PathStep, pace: Pace) -> bool {
+    if is_early(&[steps, std::slice::from_ref(next)].concat(), pace) {
+        return false;
+    }
     match steps.iter().rev().find_map(|step| Some((step, step.refit?.loss))) {
         // Once it overfits on many features, it will on more.
         Some((last, loss)) => loss <= last.plain.loss || selected(last) <= FEW_FEATURES,

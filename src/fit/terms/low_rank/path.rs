@@ -120,7 +120,9 @@ impl TermFit<'_> {
             || progress.starts == [0.0; 2]
             || has_ended(&progress.steps, self.pace());
         (progress.stage, progress.rounds) = (if ended { Stage::Select } else { Stage::Path }, 0);
-        if ended && !progress.lowered && !self.session.prepared.plan.ranking {
+        // In a blend, a term through features would pay for the trial with its dearest step.
+        let may_lower = self.setup.is_alone || self.setup.is_factorisation();
+        if ended && may_lower && !progress.lowered && !self.session.prepared.plan.ranking {
             self.try_lower_rank(state, most)
         } else {
             Ok(())
@@ -160,7 +162,7 @@ impl TermFit<'_> {
         };
         let relaxation = self.relaxation_for(&step);
         let promising = match relaxation {
-            Relaxation::Selected => worth_relaxing(steps, &step),
+            Relaxation::Selected => worth_relaxing(steps, &step, self.pace()),
             Relaxation::Loadings => steps.last().is_some_and(|last| plain.loss < last.plain.loss),
         };
         let may_refit = self.session.prepared.options.refit && self.pace().selects;
