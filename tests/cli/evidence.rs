@@ -136,6 +136,12 @@ fn a_heading_counts_only_where_the_cells_agree() {
         }));
         sandbox.ok(&fit).says(&["24 entries in 12 rows and 1 columns", "design and no traits"]);
     }
+    read(lines("plot,rep,inc.block,gen,yield", 24, |at| {
+        format!("{},R{},B{},v{},{at}.5", at + 1, at / 12, at % 12 / 4, at * 5 % 12)
+    }));
+    let blocked = sandbox.ok(&fit);
+    blocked.says(&["24 entries in 12 rows and 1 columns", "\"inc.block\"; --covariates"]);
+    assert!(!blocked.stderr.contains("column-key"), "{}", blocked.stderr);
     read(lines("line,env,block,weight", 24, |at| {
         format!("v{},e{},{},2{at}.5", at % 6, at / 12, 1 + at / 6 % 2)
     }));

@@ -1,4 +1,4 @@
-//! Copies integer indices and their values in bulk, which is much faster than cell by cell.
+//! Copies typed columns in bulk, which is much faster than cell by cell.
 
 use std::ops::Range;
 
@@ -15,7 +15,11 @@ pub(super) fn copy_long(
     len: usize,
     out: &mut Cells<'_>,
 ) -> Result<bool> {
-    out.fill(|batch| copy_cells(features, values, 0..len, batch) && copy_runs(rows, len, batch))
+    out.fill(|batch| {
+        (features.copy_indices(0..len, &mut batch.features) || copy_names(features, len, batch))
+            && copy_values(values, 0..len, batch)
+            && copy_runs(rows, len, batch)
+    })
 }
 
 /// The same for lists.
@@ -23,20 +27,22 @@ pub(super) fn copy_lists(rows: &Scalars, lists: &Lists, out: &mut Cells<'_>) -> 
     out.fill(|batch| copy_rows(rows, lists, batch).is_some())
 }
 
-fn copy_cells(
-    features: &Scalars,
-    values: Option<&Scalars>,
-    cells: Range<usize>,
-    batch: &mut Batch,
-) -> bool {
-    features.copy_indices(cells.clone(), &mut batch.features)
-        && match values {
-            Some(values) => values.copy_numbers(cells, &mut batch.values),
-            None => {
-                batch.values.resize(cells.len(), 1.0);
-                true
-            }
-        }
+fn copy_names(features: &Scalars, len: usize, batch: &mut Batch) -> bool {
+    let mut buffer = String::new();
+    batch.features.clear();
+    for at in 0..len {
+        let Some(code) = features.code(at, &mut buffer, batch) else { return false };
+        batch.features.push(code);
+    }
+    true
+}
+
+fn copy_values(values: Option<&Scalars>, cells: Range<usize>, batch: &mut Batch) -> bool {
+    let Some(values) = values else {
+        batch.values.resize(cells.len(), 1.0);
+        return true;
+    };
+    values.copy_numbers(cells, &mut batch.values)
 }
 
 fn copy_runs(rows: &Scalars, len: usize, batch: &mut Batch) -> bool {
@@ -54,7 +60,8 @@ fn copy_rows(rows: &Scalars, lists: &Lists, batch: &mut Batch) -> Option<()> {
     let offsets = names.offsets()?;
     let cells = offsets[0] as usize..*offsets.last()? as usize;
     (values.is_none_or(|values| values.offsets() == Some(offsets))
-        && copy_cells(&names.items, values.map(|list| &list.items), cells, batch))
+        && names.items.copy_indices(cells.clone(), &mut batch.features)
+        && copy_values(values.map(|list| &list.items), cells, batch))
     .then_some(())?;
     let mut buffer = String::new();
     for (row, end) in offsets[1..].iter().enumerate() {

@@ -63,6 +63,7 @@ impl TableReader {
                 let (features, values) =
                     (chunk.scalars(column)?, value.map(|at| chunk.scalars(at)).transpose()?);
                 if self.plan.picks.is_empty()
+                    && shape.hits.is_none()
                     && bulk::copy_long(&rows, features, values, chunk.len, out)?
                 {
                     return Ok(());

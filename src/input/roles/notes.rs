@@ -9,7 +9,7 @@ use super::{Ask, Purpose};
 use crate::error::Result;
 use crate::input::values::Kind;
 use crate::input::values::cell::{listed, quoted, shell_word};
-use crate::input::values::headings::is_unnamed;
+use crate::input::values::headings::{self, SETTING, is_unnamed};
 
 pub(super) fn report(evidence: &Evidence<'_>, shape: &Shape) -> Result<()> {
     let (ask, names, path) = (evidence.ask, evidence.names, evidence.body.first().path());
@@ -98,14 +98,19 @@ fn as_covariates(evidence: &Evidence<'_>, row: usize, design: &[usize]) -> Resul
     let (ask, names) = (evidence.ask, evidence.names);
     let has_levels = |&&at: &&usize| !evidence.profile(at).is_unique() && !evidence.is_constant(at);
     let levels: Vec<_> = design.iter().filter(has_levels).map(|&at| names[at].as_str()).collect();
-    let Some(first) = levels.first() else {
+    if levels.is_empty() {
         return Ok(format!("{} chooses other columns", ask.flag("keep")));
-    };
+    }
     if evidence.repeats(row)? {
+        // A block or a plot would make a poor column.
+        let setting = levels.iter().find(|name| headings::is_design(name, SETTING));
+        let or_columns = setting.map_or(String::new(), |name| {
+            let flag = ask.flag_with("column-key", name);
+            format!(", or give each level a column of its own, as with {flag}")
+        });
         return Ok(format!(
             "--covariates needs one line for each row, and rows repeat here, so adjust the values \
-             first, or give each level a column of its own, as with {}",
-            ask.flag_with("column-key", first)
+             first{or_columns}"
         ));
     }
     let path = evidence.body.first().path().display().to_string();

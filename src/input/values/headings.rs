@@ -42,7 +42,7 @@ pub(crate) const ANNOTATION: Usual =
     family cohort study year method unit units type colour color category"];
 /// How an experiment was laid out.
 pub(crate) const LAYOUT: Usual =
-    &["rep replicate replication repeat batch plate block blk iblock \
+    &["rep replicate replication repeat batch plate block blk bloc iblock \
     subblock run fold plot subplot mainplot wholeplot tier well pot tray"];
 /// Places in a field, unless they are the keys of a matrix.
 pub(crate) const GRID: Usual = &["row col column range pos bed"];
@@ -122,7 +122,7 @@ pub(crate) fn is_about(name: &str, usual: Usual) -> bool {
 /// Whether a heading is one of these words of a design, as `block` and `studyYear` are.
 /// `seeds per plot` is not.
 pub(crate) fn is_design(name: &str, sort: Usual) -> bool {
-    let lists = [LAYOUT, GRID, SETTING, &["sub main whole incomplete harvest"]];
+    let lists = [LAYOUT, GRID, SETTING, &["sub super main whole inc incomplete harvest"]];
     let (words, _) = subject(name);
     words.last().is_some_and(|last| is_usual(last, sort))
         && words.iter().all(|word| lists.iter().any(|list| is_usual(word, list)))
