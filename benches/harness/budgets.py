@@ -209,6 +209,16 @@ class Bench:
         self.remove("large/x.parquet")
         return conversion
 
+    @property
+    def large_budget(self) -> int:
+        """Below half of the size, half of the budget, so that the store is still streamed."""
+        return BUDGET if self.size > 0.5 else BUDGET // 2
+
+    @cached_property
+    def large_fit(self) -> Run:
+        _ = self.large
+        return self.fit("large", self.large_budget)
+
     def tenth_of_large(self) -> int:
         _ = self.large
         return max(self.shard_bytes("large") // MIB // 10, SMALLEST_BUDGET)

@@ -42,7 +42,7 @@ def billion(bench: Bench) -> Iterator[Line]:
     yield within(
         f"`convert` of {BILLION.scaled(bench.size).nonzeros:,} non-zeros", bench.large
     )
-    yield within("`fit` of that store", bench.fit("large"))
+    yield within("`fit` of that store", bench.large_fit, bench.large_budget)
     yield bench.recovered("large")
     scoring = "--model large/model --x large/x.store --entries large/train.csv"
     for line in [f"predict {scoring} -o large/scores.csv", f"evaluate {scoring}"]:
@@ -83,7 +83,7 @@ def drop_from_cache(files: list[Path]) -> None:
 
 
 def cold(bench: Bench) -> Iterator[Line]:
-    budget, shards = bench.tenth_of_large(), bench.shards("large")
+    warm, shards = bench.large_fit, bench.shards("large")
     drop_from_cache(shards)
     started, buffer = time.perf_counter(), bytearray(MIB)
     for shard in shards:
@@ -91,7 +91,6 @@ def cold(bench: Bench) -> Iterator[Line]:
             while file.readinto(buffer):
                 pass
     plain = time.perf_counter() - started
-    warm = bench.fit("large", budget)
     finished = threading.Event()
 
     def keep_dropping() -> None:
@@ -103,7 +102,7 @@ def cold(bench: Bench) -> Iterator[Line]:
     dropper = threading.Thread(target=keep_dropping)
     dropper.start()
     try:
-        run = bench.fit("large", budget)
+        run = bench.fit("large", bench.large_budget)
     finally:
         finished.set()
         dropper.join()
@@ -111,7 +110,7 @@ def cold(bench: Bench) -> Iterator[Line]:
     yield Line("One plain read of the shards, cold", f"{plain:.2f} s")
     yield Line(f"`fit` in {passes:.0f} passes, warm", str(warm))
     yield within(
-        "The same with the shards dropped from the cache as it runs", run, budget
+        "The same with the shards dropped from the cache as it runs", run, bench.large_budget
     )
     times = run.disk_read_mib * MIB / bench.shard_bytes("large")
     yield Line(
