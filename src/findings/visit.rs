@@ -159,17 +159,16 @@ impl<'a> Visit<'a> {
     pub fn deal_rivals(&mut self, proposal: &Proposal) -> Result<()> {
         let effects = 0..self.effects.len();
         let asking = effects.filter(|&at| proposal.leads.contains(&self.effects[at].lead));
-        let mut lists = Vec::from_iter(asking.map(|at| (at, Vec::new())));
+        let asking = Vec::from_iter(asking);
         let features = Vec::from_iter(proposal.features.iter().map(|&it| self.pool.get(it)));
-        let mut numbers = proposal.features.iter();
-        self.regression.project(&self.fit, &features, |projection| {
-            let Some(&number) = numbers.next() else { return };
-            for (at, rivals) in &mut lists {
-                let share = projection.share(&self.fit, self.places[*at]);
-                rivals.extend((share >= LEAST_SHARE).then_some((share, number)));
-            }
+        let (fit, places) = (&self.fit, &self.places);
+        let shares = self.regression.project(fit, &features, |projection| {
+            Vec::from_iter(asking.iter().map(|&at| projection.share(fit, places[at])))
         })?;
-        for (at, mut rivals) in lists {
+        for (place, at) in asking.into_iter().enumerate() {
+            let all =
+                shares.iter().map(|shares| shares[place]).zip(proposal.features.iter().copied());
+            let mut rivals = Vec::from_iter(all.filter(|rival| rival.0 >= LEAST_SHARE));
             rivals.sort_by(|a, b| b.0.total_cmp(&a.0));
             rivals.truncate(RIVALS);
             self.effects[at].rivals = Some(rivals);

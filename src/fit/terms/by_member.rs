@@ -69,16 +69,12 @@ impl Term for ByMember {
         if members.is_empty() || (!is_forced && self.is_too_large(session, &members)) {
             return Ok(Fitted::default());
         }
-        let screens =
-            prepared.plan.large && !is_forced && !members.has_short() && !session.is_resuming();
+        let screens = screening::applies(session) && !members.has_short();
         let screened =
             screens.then(|| screening::leaves_effects(session, self.side, &members)).transpose()?;
         let mut passes = screened.map_or(0.0, |screened| screened.1);
         if screened.is_some_and(|screened| !screened.0) {
-            session.job().note(format!(
-                "the term \"{}\" was skipped, since a pass over the features found nothing left for it; --terms can ask for it",
-                self.name()
-            ));
+            screening::note_skipped(session, self);
             return Ok(Fitted::without_gain(passes));
         }
         passes = 0.0;

@@ -1,15 +1,23 @@
-//! Whether a regression for each member can add anything, found in a pass and before it is paid for.
+//! Whether a term can add anything on large data, found in a pass and before it is paid for.
 //!
-//! Each feature gets a z-score for its bearing on what the blend leaves unexplained: one from the
-//! trained entries, and one from the held-out ones. A term can gain only if the two agree.
+//! For regressions, each feature gets a z-score for its bearing on what the blend leaves
+//! unexplained: one from the trained entries, and one from the held-out ones. A term can gain only
+//! if the two agree. Factors of known rows can gain only if what is left of a row's entries correlates.
 
+use super::Term;
 use crate::error::Result;
 use crate::fit::batches::Batches;
 use crate::fit::policy::{FOLDS, LEVEL, STANDS_OUT};
 use crate::fit::session::Session;
+use crate::fit::validation::Pair;
 use crate::kernel::{Dense, LANE, padded};
 use crate::model::Question;
-use crate::objective::{COLUMNS, ROWS};
+use crate::objective::{COLUMNS, ROWS, SIDES};
+use crate::stream::Array;
+
+/// Correlations are summed for up to so many members, over about so many pairs of entries.
+const MOST_PAIRED: usize = 512;
+const MOST_PRODUCTS: usize = 1 << 28;
 
 /// Whether held-out entries confirm effects that the terms so far have missed, and the passes made.
 pub(super) fn leaves_effects(
@@ -34,6 +42,59 @@ pub(super) fn leaves_effects(
     // A squared z-score is about what a term gains, in units of one entry's loss.
     let negligible = LEVEL * session.prepared.entries / FOLDS as f64;
     Ok((evidence.iter().any(|&sum| sum > chance + negligible), passes))
+}
+
+/// Whether the entries of held-out members are independent, once the terms so far are taken off.
+/// That can be seen only if the other side has few members.
+pub(super) fn leaves_only_noise(session: &Session) -> Result<bool> {
+    let prepared = session.prepared;
+    let is_suited = |&side: &usize| {
+        prepared.input.stores[side].is_some()
+            && prepared.splits.judges_new[side]
+            && prepared.input.count(1 - side) <= MOST_PAIRED
+    };
+    let Some(side) = SIDES.into_iter().find(is_suited) else { return Ok(false) };
+    let question = Question::new(side == ROWS, side == COLUMNS);
+    let scores = session.blender().answer(question, &|_| true)?.scores;
+    let (folds, others) = (prepared.splits.asking(question), prepared.input.count(1 - side));
+    // For each pair of the others: the sum of the gradients' products, and that of their squares.
+    let mut sums = Array::<[f64; 2]>::zeroed(others * others)?;
+    let (mut gradients, mut entries, mut products) = (Vec::new(), 0, 0);
+    for member in 0..prepared.input.count(side) as u32 {
+        gradients.clear();
+        for (entry, pair) in session.held_out.pairs.of_member(side, member).take(MOST_PAIRED) {
+            if folds.judging(pair.at[ROWS], pair.at[COLUMNS]) == Some(0) {
+                let gradient = gradient(session, question, pair, scores[entry]);
+                gradients.push((pair.at[1 - side] as usize, gradient));
+            }
+        }
+        for (at, &(one, first)) in gradients.iter().enumerate() {
+            for &(other, second) in &gradients[..at] {
+                let [sum, squares] = &mut sums[one.max(other) * others + one.min(other)];
+                *sum += first * second;
+                *squares += (first * second).powi(2);
+            }
+        }
+        entries += gradients.len();
+        products += gradients.len().pow(2);
+        if products > MOST_PRODUCTS {
+            break;
+        }
+    }
+    let met = || sums.iter().filter(|pair| pair[1] > 0.0);
+    let excess: f64 = met().map(|[sum, squares]| sum * sum / squares - 1.0).sum();
+    // A pair serves both of its entries, so the factors gain about twice that, over the entries.
+    let luck = f64::from(STANDS_OUT) * (2.0 * met().count() as f64).sqrt();
+    Ok(excess + luck < LEVEL * entries as f64)
+}
+
+/// The weighted gradient of a pair's loss at a score in the user's units.
+fn gradient(session: &Session, question: Question, pair: &Pair, score: f32) -> f64 {
+    let held_out = session.held_out;
+    let [centre, scale] = held_out.scaling(question).of(pair.at[COLUMNS] as usize);
+    let target = &pair.target([centre, scale])[..held_out.loss.target_len()];
+    let at = held_out.loss.expand(target, ((score - centre) / scale).into());
+    f64::from(pair.weight) * at.gradient
 }
 
 /// For each member, the z-scores of a ridge's and of a lasso's first step on held-out entries.
@@ -84,15 +145,9 @@ fn residuals(
     for (number, &member) in members.iter().enumerate() {
         let gradients = || {
             held_out.pairs.of_member(1 - side, member).map(|(entry, pair)| {
-                let [centre, scale] = held_out.scaling(question).of(pair.at[COLUMNS] as usize);
-                let target = &pair.target([centre, scale])[..held_out.loss.target_len()];
-                let at = held_out.loss.expand(target, ((scores[entry] - centre) / scale).into());
                 let is_held_out = folds.judging(pair.at[ROWS], pair.at[COLUMNS]) == Some(0);
-                (
-                    pair.at[side] as usize,
-                    usize::from(is_held_out),
-                    f64::from(pair.weight) * at.gradient,
-                )
+                let gradient = gradient(session, question, pair, scores[entry]);
+                (pair.at[side] as usize, usize::from(is_held_out), gradient)
             })
         };
         let mut moments = [[0.0; 3]; 2];
@@ -108,4 +163,18 @@ fn residuals(
         }
     }
     Ok(residuals)
+}
+
+/// Says that a term was found needless.
+pub(super) fn note_skipped(session: &Session, term: &dyn Term) {
+    session.job().note(format!(
+        "the term \"{}\" was skipped, since a pass found nothing left for it; --terms can ask for it",
+        term.name()
+    ));
+}
+
+/// Whether terms are screened now.
+pub(super) fn applies(session: &Session) -> bool {
+    let prepared = session.prepared;
+    prepared.plan.large && prepared.options.terms.is_empty() && !session.is_resuming()
 }

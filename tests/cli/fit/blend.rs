@@ -56,12 +56,25 @@ fn on_large_data_a_lasso_is_fitted_only_where_the_shared_term_leaves_effects() {
         }));
         let sandbox = linear(13_000, &effects, 1.0, &mut dice);
         let log = sandbox.ok(&format!("fit {INPUTS} -o m")).stderr;
-        assert_eq!(
-            log.contains("for each column\" was skipped")
-                && log.matches("was skipped").count() == 2,
-            !is_fitted,
-            "{log}"
-        );
+        let skipped = log.matches("for each column\" was skipped").count();
+        assert_eq!(skipped == 2, !is_fitted, "{log}");
+    }
+}
+
+#[test]
+fn on_large_data_known_rows_get_factors_only_if_the_features_leave_some() {
+    let (mut dice, rows, columns) = (Dice(11), 65_000, 8);
+    let (x, hidden) = (dice.normals(rows), dice.normals(rows));
+    for (size, is_fitted) in [(0.0, false), (0.5, true)] {
+        let sandbox = Sandbox::new();
+        write_features(&sandbox, "x.csv", &grid(rows, 1, |row, _| Some(x[row])));
+        let entries = grid(rows, columns, |row, column| {
+            let sign = if column % 2 == 0 { 1.0 } else { -1.0 };
+            Some(x[row] + size * sign * hidden[row] + dice.normal())
+        });
+        write_entries(&sandbox, "train.csv", &entries);
+        let log = sandbox.ok(&format!("fit {INPUTS} --no-findings -o m")).stderr;
+        assert_eq!(log.contains("in place of features\" was skipped"), !is_fitted, "{log}");
     }
 }
 

@@ -23,7 +23,7 @@ pub(in crate::fit) use state::State;
 pub(super) use state::TermFit;
 pub(in crate::fit) use warm_start::Settled;
 
-use super::{Cell, Fitted, Role, Term};
+use super::{Cell, Fitted, Role, Term, screening};
 use crate::error::Result;
 use crate::fit::plan::Rescaling;
 use crate::fit::preprocess::Prepared;
@@ -124,6 +124,11 @@ impl Term for LowRank {
 
     fn fit(&self, session: &Session) -> Result<Fitted> {
         let mut setup = Setup::new(session.prepared, self, session.held_out.loss);
+        let screens = setup.is_factorisation() && !session.prepared.plan.ranking;
+        if screens && screening::applies(session) && screening::leaves_only_noise(session)? {
+            screening::note_skipped(session, self);
+            return Ok(Fitted::without_gain(0.0));
+        }
         let mut best = session
             .done
             .iter()

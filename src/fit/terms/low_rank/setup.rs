@@ -204,8 +204,10 @@ impl<'a> Setup<'a> {
     /// The p_f and the multiple of the ridge of a side's identity, if it has one.
     fn identity(&self, side: usize) -> Option<(f32, f32)> {
         let (plan, multiple) = (&self.prepared.plan, self.prepared.plan.identity_penalty);
-        if !self.uses(side) {
-            return Some((1.0, 1.0));
+        match self.cell.0[side] {
+            Role::Constant => return None,
+            Role::Own => return Some((1.0, 1.0)),
+            Role::Features => {}
         }
         // The p_f of a feature that one row has.
         let spread = (self.prepared.used(side) as f64).powf(-0.5);
