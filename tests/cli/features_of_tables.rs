@@ -1,4 +1,7 @@
-//! Reports of genes, tables of mixed features and folders of parts, through `convert` and a model.
+//! Tables of mixed features and folders of parts, through `convert` and a model.
+
+mod markers;
+mod reports;
 
 use std::fs::File;
 use std::sync::Arc;
@@ -14,7 +17,7 @@ use arrow_cast::display::array_value_to_string;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 
-use crate::evidence::{follow, lines};
+use crate::evidence::lines;
 use crate::support::Sandbox;
 
 const FIT: &str = "fit --rank 1 --ridge 0.01 -o m";
@@ -69,85 +72,6 @@ fn lists(cells: &[&[i64]]) -> ArrayRef {
     Arc::new(ListArray::from_iter_primitive::<Int64Type, _, _>(
         cells.iter().map(|it| Some(it.iter().copied().map(Some))),
     ))
-}
-
-#[test]
-fn each_report_in_a_folder_is_a_row_even_without_hits() {
-    let sandbox = Sandbox::new();
-    let resfinder = "Resistance gene\tIdentity\tCoverage\tPhenotype\n";
-    sandbox.write(
-        "r/a/ResFinder_results_tab.txt",
-        format!("{resfinder}blaQ-1\t99\t100\tZorin resistance\ntetZ\t99\t61\tVelox\n"),
-    );
-    sandbox.write("r/b/ResFinder_results_tab.txt", resfinder);
-    sandbox.write(
-        "r/a/PointFinder_results.txt",
-        "Mutation\tNucleotide change\tResistance\nabcA p.S83L\tc -> t\tZorin\n",
-    );
-    assert_eq!(converted(&sandbox, "r"), "a: abcA p.S83L blaQ-1 tetZ; b:");
-    sandbox.ok("convert r -o x.store").says(&["1 hits are partial", "1 files list nothing"]);
-    let pooled = "a: Zorin class abcA family abcA p.S83L blaQ family blaQ-1 tetZ broken; b:";
-    assert_eq!(converted(&sandbox, "r --pool-hits"), pooled);
-
-    sandbox.write("h/a.tab", "#FILE\tSEQUENCE\tSTART\tGENE\na\tc\t17\tblaQ\n");
-    sandbox.write("h/b.tab", "#FILE\tSEQUENCE\tSTART\tGENE\n");
-    assert_eq!(converted(&sandbox, "h"), "a: blaQ; b:");
-
-    let hits = |at: usize| format!("s{},q{},99.{at},8{at}.5,{at}7,{at}99", at / 2, at % 3);
-    sandbox.write("hits.csv", lines("isolate,gene,same,overlap,start,end", 4, hits));
-    let line = "convert hits.csv -o out.parquet";
-    follow(&sandbox, line, &sandbox.fails(line, 1, &["several readings"]).stderr, "  - ");
-    assert_eq!(written(&sandbox), "s0: q0 q1; s1: q0 q2");
-
-    sandbox.write("v/a.tsv", "feature\tvalue\nf\t2.5\ng\t1\n");
-    sandbox.write("v/b.tsv", "feature\tvalue\nf\t3\n");
-    let line = "convert v -o out.parquet";
-    follow(
-        &sandbox,
-        line,
-        &sandbox.fails(line, 1, &["no column names the rows"]).stderr,
-        "what to do",
-    );
-    assert_eq!(written(&sandbox), "a: f=2.5 g; b: f=3");
-}
-
-#[test]
-fn a_model_keeps_isolates_without_hits_and_pools_new_alleles() {
-    let (sandbox, header) = (Sandbox::new(), "Name\tContig id\tGene symbol\tClass\tMethod");
-    sandbox.write(
-        "x.tsv",
-        lines(header, 6, |at| format!("s{}\tc\tblaQ-{at}\tLACTAM\tEXACTX", 2 * at)),
-    );
-    sandbox.write("e.csv", lines("id,z", 12, |at| format!("s{at},{}", ["R", "S"][at % 2])));
-    let fit = format!("{FIT} --x x.tsv --entries e.csv --x-pool-hits");
-    sandbox.run(&fit).says(&["6 entries were left out", "--x-all-rows"]);
-    sandbox
-        .ok(&format!("{fit} --x-all-rows e.csv"))
-        .says(&["6 of its 12 names", "12 entries in 12 rows"]);
-    sandbox.write(
-        "new/1.tsv",
-        format!(
-            "{header}\nnew\tc\tblaQ-77\tLACTAM\tEXACTX\ncut\tc\tblaQ-1\tLACTAM\tINTERNAL_STOP\n"
-        ),
-    );
-    sandbox.write("new/clean.tsv", format!("{header}\n"));
-    sandbox.ok("predict --model m --x new -o p.csv");
-    let calls: Vec<_> =
-        sandbox.csv("p.csv")[1..].iter().map(|line| format!("{} {}", line[0], line[4])).collect();
-    assert_eq!(calls, ["cut S", "new R", "clean S"]);
-    sandbox.write("names.txt", "s0\ns1\n");
-    assert!(converted(&sandbox, "x.tsv --all-rows names.txt").starts_with("s0: blaQ-0; s1:; s10:"));
-}
-
-#[test]
-fn lists_of_hits_lose_their_marks() {
-    let sandbox = Sandbox::new();
-    sandbox.write("k.tsv", "strain\tN50\tCol_acquired\tFlq_acquired\tFlq_mutations\na\t9\t-\tqnrZ1.v1^;oqx*?\tGyrA-83I\nb\t8\t-\tqnrZ1.v2\t-\n");
-    assert_eq!(converted(&sandbox, "k.tsv"), "a: GyrA-83I oqx qnrZ1; b: qnrZ1");
-    sandbox.write("t.tsv", "sample\tmain_lineage\trifampicin\na\tL4\tabcB p.Ser4* (1.00), abcC c.-5G>A (0.20)\nb\tL2\t-\n");
-    assert_eq!(converted(&sandbox, "t.tsv"), "a: abcB p.Ser4* abcC c.-5G>A; b:");
-    sandbox.write("k.tsv", "strain\tage\tward_acquired\na\t9.5\tyes\nb\t8.5\tno\n");
-    assert_eq!(converted(&sandbox, "k.tsv"), "a: age=9.5 ward_acquired; b: age=8.5");
 }
 
 #[test]
@@ -288,46 +212,6 @@ fn typed_names_keep_every_digit_and_arrays_hold_values() {
 }
 
 #[test]
-fn genotype_formats_that_are_not_read_are_named_with_a_way_on() {
-    let sandbox = Sandbox::new();
-    sandbox.write(
-        "g.bgen",
-        [&[20, 0, 0, 0, 20, 0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0][..], b"bgen\0\0\0\0"].concat(),
-    );
-    sandbox.fails("convert g.bgen -o out.parquet", 1, &["BGEN", "plink2 --bgen"]);
-    sandbox.write("g.012", "0\t1\t-1\n1\t0\t2\n");
-    sandbox.fails("convert g.012 -o out.parquet", 1, &["vcftools", "--recode"]);
-    let markers = "rs1, A, G, 2, 0.5\nrs2, C, T, 0, 1\n";
-    sandbox.write("g.txt", markers);
-    sandbox.fails("convert g.txt -o out.parquet", 1, &["BIMBAM", "marker,A1,A0", "--transpose"]);
-    sandbox.write("g.txt", format!("marker,A1,A0,a,b\n{markers}"));
-    assert_eq!(converted(&sandbox, "g.txt --layout wide --transpose"), "a: rs1=2; b: rs1=0.5 rs2");
-}
-
-#[test]
-fn a_model_keeps_its_list_of_variants_and_not_that_of_samples() {
-    let sandbox = Sandbox::new();
-    let head =
-        "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ta\tb\tc\n";
-    sandbox.write(
-        "x.vcf",
-        format!(
-            "{head}k\t1\trs1\tC\tT\t.\t.\t.\tGT\t1\t0\t1\nk\t2\trs2\tC\tT\t.\t.\t.\tGT\t1\t0\t0\n"
-        ),
-    );
-    sandbox.write("e.csv", "id,t\na,2\nb,0\n");
-    sandbox.write("variants.txt", "rs1\n");
-    sandbox.write("samples.txt", "a\nb\n");
-    let lists = "--variants variants.txt --samples samples.txt";
-    assert_eq!(converted(&sandbox, &format!("x.vcf {lists}")), "a: k:1:C:T; b:");
-    sandbox.ok(&format!("{FIT} --x x.vcf --entries e.csv {lists}")).says(&["kept 2 of 3 samples"]);
-    std::fs::remove_file(sandbox.path("variants.txt")).unwrap();
-    let run = sandbox.ok("predict --model m --x x.vcf");
-    run.says(&["--variants 1"]);
-    assert_eq!(run.stdout.lines().count(), 4);
-}
-
-#[test]
 fn a_code_is_noted_on_any_line_in_any_column_and_part() {
     let sandbox = Sandbox::new();
     let call = |at: usize| format!("s{at},{}", if at == 590 { 9 } else { at % 3 });
@@ -351,41 +235,6 @@ fn a_code_is_noted_on_any_line_in_any_column_and_part() {
 }
 
 #[test]
-fn the_reports_of_several_programs_on_one_sample_are_one_row() {
-    let sandbox = Sandbox::new();
-    let rgi = "ORF_ID\tStart\tBest_Hit_ARO\tDrug Class\tPercentage Length of Reference Sequence\n";
-    sandbox.write(
-        "r/a.rgi.txt",
-        format!("{rgi}c_1 # 7\t7\tQ-1\tzorin\t100.0\nc_2 # 9\t9\tcut\tzorin\t40.0\n"),
-    );
-    sandbox.write("r/Giorgi.txt", rgi);
-    let ariba = "#ariba_ref_name\tref_name\tref_len\tref_base_assembled\n";
-    sandbox.write(
-        "r/a_ariba_report.tsv",
-        format!("{ariba}x\tabc\t60\t60\nx\tabc\t60\t60\ny\tbit\t600\t150\n"),
-    );
-    sandbox.write("r/a_resfinder.txt", "Resistance gene\tIdentity\tCoverage\ntetZ\t99,1\t61,5\n");
-    assert_eq!(converted(&sandbox, "r"), "Giorgi:; a: Q-1 abc bit cut tetZ");
-    assert_eq!(
-        converted(&sandbox, "r --pool-hits"),
-        "Giorgi:; a: Q-1 Q-1 family abc abc family bit broken cut broken tetZ broken zorin class"
-    );
-    sandbox.write("s/a_1.txt", rgi);
-    sandbox.write("s/a_2.txt", ariba);
-    sandbox.ok("convert s -o out.parquet").says(&["\"a_1\" and \"a_2\", share no name"]);
-
-    sandbox.write("u/a.tsv", "orf\tfrom\tto\thit\no1\t7\t90\tp\no2\t99\t400\tq\n");
-    sandbox.write("u/b.tsv", "orf\tfrom\tto\thit\no3\t5\t70\tp\n");
-    let line = "convert u -o out.parquet";
-    let advice = sandbox
-        .run(line)
-        .stderr
-        .replace(", and its column of genes with --feature-key", " --feature-key hit");
-    follow(&sandbox, line, &advice, "a report on one sample");
-    assert_eq!(written(&sandbox), "a: p q; b: p");
-}
-
-#[test]
 fn json_is_named_however_it_is_spaced() {
     let sandbox = Sandbox::new();
     sandbox.write("t/a.results.json", "{\n  \"id\": \"a\",\n  \"dr_variants\": []\n}\n");
@@ -394,35 +243,6 @@ fn json_is_named_however_it_is_spaced() {
     }
     sandbox.write("x", "[\n  {\n    \"id\": 1\n  }\n]\n");
     sandbox.fails("convert x -o out", 1, &["is JSON", "Parquet or CSV"]);
-}
-
-#[test]
-fn any_table_with_a_column_of_rows_names_all_rows() {
-    let sandbox = Sandbox::new();
-    sandbox.write("x.csv", "id,feature,value\na,f,1\n");
-    for table in [
-        "id,t,Remarks\na,1.5,seen\nb,2.5,seen\nc,3.5,seen\n",
-        "About,Values\nid,t\na,1.5\nb,2\nc,3\n",
-    ] {
-        sandbox.write("all.csv", table);
-        assert_eq!(converted(&sandbox, "x.csv --all-rows all.csv"), "a: f; b:; c:");
-    }
-}
-
-#[test]
-fn a_hapmap_of_counts_is_read_as_a_table() {
-    let sandbox = Sandbox::new();
-    let full = "strand\tassembly#\tcenter\tprotLSID\tassayLSID\tpanelLSID\tQCcode";
-    for (names, cells) in [("maf", "0.25"), (full, "+\tNA\tlab\tNA\tNA\tNA\tNA")] {
-        let line =
-            |at: usize| format!("m{at}\tA/G\t1\t{at}7\t{cells}\t{}\t0\t{}", at / 3, at / 3 * 2);
-        sandbox
-            .write("g.txt", lines(&format!("rs#\talleles\tchrom\tpos\t{names}\ta\tb\tc"), 4, line));
-        let line = "convert g.txt -o out.parquet";
-        let refusal = sandbox.fails(line, 1, &["count alleles"]).stderr;
-        follow(&sandbox, line, &refusal[refusal.find("): ").unwrap()..], "--layout");
-        assert_eq!(written(&sandbox), "a: m3; b:; c: m3=2");
-    }
 }
 
 #[test]
@@ -457,77 +277,6 @@ fn a_repeated_flag_joins_files_and_stores_in_training_and_in_prediction() {
         let scores = scores[1..].iter().map(|line| line[2].parse::<f64>().unwrap().round());
         assert_eq!(scores.collect::<Vec<_>>(), [0.0, 4.0, 1.0, 5.0, 2.0, 6.0, 3.0, 7.0], "{first}");
     }
-}
-
-#[test]
-fn lists_and_frequencies_choose_among_the_markers_of_a_table() {
-    let sandbox = Sandbox::new();
-    sandbox.write("samples", "a\nb\nc\n");
-    sandbox.write("variants", "m1\nm3\n");
-    sandbox.write("counts.csv", "id,m1,m2,m3\na,0,2,1\nb,1,2,2\nc,0,2,0\nd,0,0,1\n");
-    sandbox.write("signed.csv", "marker,a,b,c,d\nm1,-1,0,-1,-1\nm2,1,1,1,-1\nm3,0,1,-1,0\n");
-    sandbox
-        .write("letters.csv", "marker,a,b,c,d\nm1,AA,AG,AA,AA\nm2,TT,TT,TT,CC\nm3,Y,TT,C/C,CT\n");
-    sandbox.write(
-        "g.raw",
-        "FID IID PAT MAT SEX PHENOTYPE m1_A m2_C\n0 a 0 0 1 -9 1 2\n0 d 0 0 1 -9 0 1\n",
-    );
-    for (input, expected) in [
-        ("counts.csv --variants variants", "a: m3; b: m1 m3=2; c:; d: m3"),
-        ("counts.csv --min-maf 0.2", "a: m2=2 m3; b: m2=2 m3=2; c: m2=2; d: m3"),
-        // Frequencies are those among the chosen samples.
-        ("counts.csv --min-maf 0.2 --samples samples", "a: m3; b: m3=2; c:"),
-        ("signed.csv --layout wide --transpose --min-maf 0.3", "a:; b: m3; c: m3=-1; d:"),
-        (
-            "letters.csv --layout wide --transpose --min-maf 0.3",
-            "a: m3=Y; b: m3=TT; c: m3=C/C; d: m3=CT",
-        ),
-        ("g.raw --variants variants --samples samples", "a: m1_A"),
-    ] {
-        assert_eq!(converted(&sandbox, input), expected, "{input}");
-    }
-
-    let run = sandbox.ok("convert counts.csv --min-maf 0.2 -o store");
-    run.says(&["kept 4 of 4 samples and 2 of 3 markers"]);
-    assert!(!run.stderr.contains("no effect"), "{}", run.stderr);
-    sandbox.write("new.csv", "id,m1,m2,m3\ne,2,2,2\n");
-    sandbox.fails("convert new.csv -o store --append", 1, &["lost features"]);
-    sandbox.fails("convert new.csv --samples samples -o out", 1, &["new.csv", "such as \"e\""]);
-    sandbox.fails("convert new.csv --min-maf 0.1 -o out", 1, &["no marker is left"]);
-    sandbox.fails("convert new.csv --min-maf 0.7 -o out", 2, &["0 to 0.5"]);
-    sandbox.write("ages.csv", "id,m1,age\na,0,31\nb,1,47\n");
-    sandbox.fails("convert ages.csv --min-maf 0.1 -o out", 1, &["ages.csv", "\"age\" holds 31"]);
-
-    // They leave the other tables alone, and one new sample keeps the markers that it has.
-    sandbox.write("y.csv", "id,size\nt,40\nu,50\n");
-    sandbox.write("e.csv", "id,t,u\na,1,1\nb,2,2\nc,0,0\nd,1,1\n");
-    let choices = "--min-maf 0.2 --samples samples";
-    sandbox
-        .ok(&format!("{FIT} --x counts.csv --y y.csv --entries e.csv {choices}"))
-        .says(&["in 3 rows"]);
-    sandbox.ok("predict --model m --x new.csv --y y.csv -o p.csv");
-    assert_eq!(sandbox.csv("p.csv")[1][2].parse::<f64>().unwrap().round(), 2.0);
-}
-
-#[test]
-fn reports_that_grep_joined_are_not_taken_for_one_sample() {
-    let sandbox = Sandbox::new();
-    sandbox.write(
-        "all.tsv",
-        "ORF_ID\tBest_Hit_ARO\na.txt:1_4\tsul1\na.txt:2_9\ttetA\nb.txt:1_4\tsul1\n",
-    );
-    sandbox.fails("convert all.tsv -o out.parquet", 1, &["all.tsv", "\"a.txt\"", "called Sample"]);
-    sandbox.write("named.tsv", format!("Sample\t{}", sandbox.read("all.tsv").replace(':', "\t")));
-    assert_eq!(converted(&sandbox, "named.tsv"), "a.txt: sul1 tetA; b.txt: sul1");
-    sandbox.write("one.tsv", "ORF_ID\tBest_Hit_ARO\nc1:4\tsul1\nc2:9\ttetA\n");
-    assert_eq!(converted(&sandbox, "one.tsv"), "one: sul1 tetA");
-}
-
-#[test]
-fn the_numbered_hits_of_a_report_are_no_rows() {
-    let sandbox = Sandbox::new();
-    sandbox.write("s1.tsv", "Locus ID\tARG\tCoverage (%)\n1\tsul1\t100\n2\ttetA\t98.5\n");
-    assert_eq!(converted(&sandbox, "s1.tsv"), "s1: sul1 tetA");
 }
 
 #[test]
