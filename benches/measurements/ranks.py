@@ -3,10 +3,12 @@
     cargo build --release --features mpi
     python benches/run.py ranks                    the tuberculosis cohort and a large simulated set
     python benches/run.py ranks --size 0.03 large  the simulated set alone, with 30 million non-zeros
+    python benches/run.py ranks defaults           the noisy set and the panel, with no flags
 
 It prints a Markdown table, and exits with 1 if a target is missed. Files are warm.
 """
 
+import json
 import os
 import re
 import signal
@@ -17,9 +19,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harness.budgets import BILLION, Bench, Line, main
+from harness.budgets import BILLION, Bench, Line, Shape, main
 
-COHORT = Path(__file__).resolve().parents[3] / "shared/data/tb-cryptic"
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+COHORT, MAKER = SHARED / "data/tb-cryptic", SHARED / "make_panel.py"
 # Shared memory and loopback only.
 LAUNCH = (
     "mpirun --allow-run-as-root --oversubscribe --bind-to none --mca mpi_yield_when_idle 1 "
@@ -35,9 +38,11 @@ class Fitted:
     log: str
 
 
-def start(bench: Bench, line: str, ranks: int, threads: int = 1) -> subprocess.Popen:
+def start(
+    bench: Bench, line: str, ranks: int, threads: int = 1, solver: str = "admm"
+) -> subprocess.Popen:
     launcher = [*LAUNCH.split(), "-np", str(ranks)] if ranks > 1 else []
-    words = f"{line} --solver admm --threads {threads} -o model".split()
+    words = f"{line} --solver {solver} --threads {threads} -o model".split()
     return subprocess.Popen(
         [*launcher, bench.binary, *words],
         cwd=bench.folder,
@@ -109,6 +114,29 @@ def cohort(bench: Bench) -> Iterator[Line]:
             yield same(ranks, first, second)
 
 
+def defaults(bench: Bench) -> Iterator[Line]:
+    noisy = Shape(100_000, 10**6, 5 * 10**7, 800_000, planted=2000, rank=6, noise=5)
+    bench.simulate("noisy", noisy, "--store")
+    subprocess.run(
+        [sys.executable, MAKER, bench.folder / "panel"], check=True, capture_output=True
+    )
+    bench.run("convert panel/panel.bed --dosage -o panel/x.store")
+    for name, ending in [("noisy", "csv"), ("panel", "txt")]:
+        sides, seconds = f"--x {name}/x.store --entries {name}", []
+        for ranks in [1, 2]:
+            job = start(bench, f"fit {sides}/train.{ending}", ranks, solver="auto")
+            seconds.append(finish(bench, job).seconds)
+            scores = bench.run(f"evaluate --model model {sides}/test.{ending} --json")
+            rmse = json.loads(scores.stdout)["pooled"]["rmse"]
+            findings = bench.info("model", "findings")
+            measured = f"{seconds[-1]:.1f} s, RMSE {rmse:.4f}, {findings:.0f} findings"
+            yield Line(f"{name}, {ranks} rank(s)", measured)
+        ratio = seconds[0] / seconds[1]
+        yield Line(
+            f"{name}, 2 ranks against 1", f"{ratio:.2f} times", "1.6", ratio >= 1.6
+        )
+
+
 def simulated(bench: Bench) -> str:
     """The command line that fits the large set."""
     if not (bench.folder / "large").exists():
@@ -176,7 +204,7 @@ def killed(bench: Bench, line: str, alone: Fitted) -> Iterator[Line]:
 
 
 ROWS: dict[str, Callable[[Bench], Iterator[Line]]] = {
-    row.__name__: row for row in [cohort, speed, large]
+    row.__name__: row for row in [defaults, cohort, speed, large]
 }
 
 if __name__ == "__main__":

@@ -110,7 +110,9 @@ def cold(bench: Bench) -> Iterator[Line]:
     yield Line("One plain read of the shards, cold", f"{plain:.2f} s")
     yield Line(f"`fit` in {passes:.0f} passes, warm", str(warm))
     yield within(
-        "The same with the shards dropped from the cache as it runs", run, bench.large_budget
+        "The same with the shards dropped from the cache as it runs",
+        run,
+        bench.large_budget,
     )
     times = run.disk_read_mib * MIB / bench.shard_bytes("large")
     yield Line(
