@@ -158,7 +158,8 @@ pub(super) fn show(metric: Metric, value: Option<f64>) -> String {
         (_, None) => "–".to_owned(),
         (Metric::Rmse | Metric::Mae, Some(value)) => significant(value, 3),
         (Metric::Auc | Metric::F1 | Metric::R2 | Metric::Correlation, Some(value)) => {
-            format!("{value:.2}")
+            // Adding zero takes the sign off a value that rounds to zero.
+            format!("{:.2}", (100.0 * value).round() / 100.0 + 0.0)
         }
         (Metric::MajorErrors | Metric::VeryMajorErrors, Some(share)) => {
             format!("{:.1}%", 100.0 * share)
