@@ -54,14 +54,15 @@ impl Tables {
                 }
             }
             self.share_out(simd, block.base, &mut sums);
-            for member in 0..block.members.len() {
-                let [mut first, mut second] = [f32x8::splat(simd, 0.0); 2];
+            let [firsts, seconds] = &mut sums;
+            for (member, (first, second)) in (0..block.members.len()).zip(firsts.iter_mut().zip(seconds)) {
+                let mut own = [f32x8::splat(simd, 0.0); 2];
                 for (row, value) in block.listed(member).iter() {
                     let term = load(simd, &lines[row][half % 2]) * value;
-                    (first, second) = (first + term, term.mul_add(value, second));
+                    own = [own[0] + term, term.mul_add(value, own[1])];
                 }
-                add(simd, &mut sums[0][member], first);
-                add(simd, &mut sums[1][member], second);
+                add(simd, first, own[0]);
+                add(simd, second, own[1]);
             }
         });
         sums

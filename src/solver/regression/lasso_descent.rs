@@ -2,13 +2,13 @@
 
 use fearless_simd::prelude::*;
 
-use super::Lasso;
+use super::lasso_steps::Lasso;
+use super::regressors::Columns;
 use crate::error::Result;
 use crate::job::Job;
 use crate::kernel::{Blocks, Dense, FeatureCells, Residuals, Sweeper, Turn, Vectors, vectorised};
 use crate::objective::WINDOW;
 use crate::random::Random;
-use crate::solver::regression::Columns;
 use crate::solver::settings::*;
 use crate::stream::{Array, pace};
 
@@ -114,7 +114,7 @@ impl Lasso<'_> {
     }
 
     /// Minimises every lane's objective at the current penalty, on the working set.
-    pub(super) fn solve(&mut self, columns: &Columns, job: &Job) -> Result<()> {
+    pub fn solve(&mut self, columns: &Columns, job: &Job) -> Result<()> {
         let blocks = self.blocks(columns, 0..self.coefficients.rows())?;
         let mut point = self.evaluate(columns, &blocks)?;
         for _ in 0..LASSO_NEWTON_STEPS {

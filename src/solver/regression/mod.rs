@@ -7,6 +7,8 @@
 mod components;
 mod lanczos;
 mod lasso;
+mod lasso_descent;
+mod lasso_steps;
 mod regressors;
 mod response;
 mod ridge;

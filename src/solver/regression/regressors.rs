@@ -180,7 +180,7 @@ impl<'a> Regressors<'a> {
         let picker = Picker::new(matrix.features, &Sorter::distinct(positions)?)?;
         let (cut, passes) =
             extract(matrix, 0..matrix.blocks.len(), &picker, &[], usize::MAX, &|_| true)?;
-        Ok(Columns::Some(ByFeature::of(&cut)?, Box::new(picker), passes))
+        Ok(Columns::Some(Box::new(ByFeature::of(&cut)?), Box::new(picker), passes))
     }
 
     /// A copy by rows, from which a few of them can be cut at a cost that follows their cells.
@@ -217,7 +217,7 @@ fn parts_of(matrix: &Matrix) -> Vec<Range<usize>> {
 pub(crate) enum Columns<'a> {
     All(&'a ByFeature),
     /// With the share of the matrix that was read to cut them out.
-    Some(ByFeature, Box<Picker>, f64),
+    Some(Box<ByFeature>, Box<Picker>, f64),
 }
 
 impl Columns<'_> {

@@ -2,6 +2,7 @@
 //!
 //! It can pay k² for each non-zero where ADMM pays k, and cannot be shared between threads. But
 //! each update sees the ones before it, so nearly identical features do not slow it as they do ADMM.
+//! Where the other side has few rows, common features go in blocks, and those rows are the lanes.
 
 use fearless_simd::prelude::*;
 
