@@ -56,8 +56,8 @@ impl Parameters {
                 .iter()
                 .zip(&mean)
                 .map(|(&v, mean)| f64::from(v) * mean)
-                .sum::<f64>() as f32;
-            (own[0], q[0]) = (own[0] - shift, q[0] - shift);
+                .sum::<f64>();
+            [own[0], q[0]] = [own[0], q[0]].map(|offset| (f64::from(offset) - shift) as f32);
         }
     }
 

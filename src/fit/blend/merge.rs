@@ -145,15 +145,17 @@ impl Merger<'_> {
         );
         let mut sums = vec![0.0; layout.offsets().len()];
         if layout.intercept {
-            sums[0] = self.blend.shifts[question];
+            sums[0] = f64::from(self.blend.shifts[question]);
         }
         for part in self.parts.iter().filter(|part| !part.piece.linear.is_empty()) {
             let weight = part.weights[question]
                 * column.map_or(1.0, |column| self.member_weight(part, COLUMNS, column));
             let linear = part.piece.linear_of(sums.len(), column);
-            sums.iter_mut().zip(linear).for_each(|(sum, value)| *sum += weight * value);
+            for (sum, &value) in sums.iter_mut().zip(linear) {
+                *sum += f64::from(weight) * f64::from(value);
+            }
         }
-        sums
+        sums.into_iter().map(|sum| sum as f32).collect()
     }
 
     fn parameters(&self, weighing: &mut Weighing) -> Result<Parameters> {

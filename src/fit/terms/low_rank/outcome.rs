@@ -60,10 +60,11 @@ impl TermFit<'_> {
         summary.record =
             Some(self.record(state, &problem, &factors, summary.record.unwrap_or_default())?);
         let mut parameters = self.selected_parameters(state, &problem, &factors)?;
+        parameters.restore_units(self.setup.scaling);
+        // This comes last, since a large mean would magnify any later rounding of the factors.
         if let Some(x) = self.data.axes[ROWS].candidates.filter(|x| !x.centres.is_empty()) {
             parameters.restore_origins(|feature| x.centre(feature));
         }
-        parameters.restore_units(self.setup.scaling);
         Ok(Solution { summary, parameters, sample: Array::new() })
     }
 
