@@ -68,6 +68,7 @@ fn fit_alone(session: Session) -> Result<Option<Model>> {
 fn fit_blend(session: Session) -> Result<Option<Model>> {
     let (prepared, checkpointer) = (session.prepared, session.checkpointer);
     let mut done = checkpointer.finished(session.terms.len())?;
+    done.iter().flat_map(|fitted| &fitted.summary.notes).for_each(|note| session.job().note(note));
     let shared = OutOfFold::new(prepared, session.held_out.loss, true).and_then(|held_out| {
         let [x, y] = SIDES.map(|side| prepared.regressors(side));
         Ok((held_out, [x?, y?]))
@@ -83,7 +84,9 @@ fn fit_blend(session: Session) -> Result<Option<Model>> {
             term.name()
         ));
         let so_far = Session { done: &done, ..session };
-        let fitted = checkpointer.unless_stopped(term.fit(&so_far), so_far.work(None))?;
+        let earlier_notes = session.job().notes().len();
+        let mut fitted = checkpointer.unless_stopped(term.fit(&so_far), so_far.work(None))?;
+        fitted.summary.notes = session.job().notes().split_off(earlier_notes);
         done.push(fitted);
         checkpointer.save_if_due(Session { done: &done, ..session }.work(None))?;
     }

@@ -114,6 +114,9 @@ pub(super) struct Summary {
     pub settled: Option<Settled>,
     #[serde(default)]
     pub step: usize,
+    /// What its fit said. A resumed fit says that again, since the model keeps its notes.
+    #[serde(default)]
+    pub notes: Vec<String>,
 }
 
 impl Fitted {
