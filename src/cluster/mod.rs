@@ -16,11 +16,13 @@ pub(crate) enum Step {
     /// A product within the half-step of U, and of V.
     U,
     V,
+    /// The sums of a block of coordinate descent.
+    Descent,
     Other,
 }
 
 impl Step {
-    pub const NAMES: [&str; 5] = ["census", "checks", "U-steps", "V-steps", "other"];
+    pub const NAMES: [&str; 6] = ["census", "checks", "U-steps", "V-steps", "descent", "other"];
 }
 
 /// What one rank has put into the sums of one [`Step`] so far.

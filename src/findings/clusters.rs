@@ -52,10 +52,11 @@ impl Kinship {
     /// How often that reads the features.
     pub const PASSES: f64 = 9.0;
 
-    pub fn of(x: &Regressors, in_use: &[u8]) -> Result<Self> {
+    /// Every rank must call it.
+    pub fn of(x: &Regressors, in_use: &[u8], job: &Job) -> Result<Self> {
         let affordable = MOST_NUMBERS / (x.rows + x.features.len()).max(1) / LANE * LANE;
         let dimensions = affordable.clamp(DIMENSIONS[0], DIMENSIONS[1]);
-        let components = Components::of(x, in_use, dimensions, true, 0)?;
+        let components = Components::of(x, in_use, dimensions, true, 0, job.cluster())?;
         let hashes = x.row_hashes()?;
         let used = (0..).zip(hashes.paced()).filter(|it| in_use[it.0 as usize] != 0);
         let hashed = Sorter::distinct(used.map(|(row, &hash)| [hash, row]))?;

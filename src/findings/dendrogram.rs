@@ -57,16 +57,16 @@ impl Points {
     pub fn nearest(&self, to: &[f32]) -> usize {
         let (mut nearest, mut least) = (0, f32::MAX);
         dispatch!(best_level(), simd => {
-        for (at, point) in self.values.chunks_exact(self.width).enumerate() {
-            // The first coordinates have the most spread, and rule out most points by themselves.
-            let mut distance = squared_distance(simd, &point[..LANE], &to[..LANE]);
-            if distance < least {
-                distance += squared_distance(simd, &point[LANE..], &to[LANE..]);
+            for (at, point) in self.values.chunks_exact(self.width).enumerate() {
+                // The first coordinates have the most spread, and rule out most points by themselves.
+                let mut distance = squared_distance(simd, &point[..LANE], &to[..LANE]);
+                if distance < least {
+                    distance += squared_distance(simd, &point[LANE..], &to[LANE..]);
+                }
+                if distance < least {
+                    (nearest, least) = (at, distance);
+                }
             }
-            if distance < least {
-                (nearest, least) = (at, distance);
-            }
-        }
         });
         nearest
     }

@@ -91,9 +91,7 @@ impl<'a> Pool<'a> {
     }
 
     fn member(&self, position: u32) -> Option<Member> {
-        self.members.pace_jump();
-        let found = self.members.binary_search_by_key(&position, |member| member.position);
-        found.ok().map(|at| self.members[at])
+        self.members.run_of(position, |member| member.position).first().copied()
     }
 
     /// Whether a feature and all of its duplicates are the commonest levels of categories.

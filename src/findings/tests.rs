@@ -51,7 +51,8 @@ fn log_sum(terms: Vec<f64>) -> f64 {
 fn the_bayes_factor_is_the_integral_over_the_prior() {
     let carries = |row: usize| !row.is_multiple_of(4);
     let cells = (0..ROWS).map(|row| carries(row).then_some((0, 1.0)).into_iter().collect());
-    let matrix = ByFeature::with_ones(&encode(&cells.collect(), 1, 64), &[1; ROWS], true).unwrap();
+    let matrix =
+        ByFeature::with_ones(&encode(&cells.collect(), 1, 64), &[1; ROWS], Some(ROWS)).unwrap();
     for (loss, origin) in [
         (Loss::Squared, 1.0),
         (Loss::Logistic, 0.0),
@@ -114,7 +115,8 @@ fn among_relatives(loss: Loss, spreads: [f32; 2], seed: u64) -> Column {
 fn a_mixed_model_has_the_evidence_and_the_effect_of_a_dense_one() {
     let carries = |row: usize| row % 50 < 13 || row > 330;
     let cells = (0..ROWS).map(|row| carries(row).then_some((0, 1.0)).into_iter().collect());
-    let matrix = ByFeature::with_ones(&encode(&cells.collect(), 1, 64), &[1; ROWS], true).unwrap();
+    let matrix =
+        ByFeature::with_ones(&encode(&cells.collect(), 1, 64), &[1; ROWS], Some(ROWS)).unwrap();
     let feature = Feature { cells: matrix.cells(0, 0), origin: 0.0, contrast: 1.0, log_prior: 0.0 };
     for loss in [Loss::Squared, Loss::Logistic, Loss::Poisson] {
         let column = among_relatives(loss, [0.7, 0.5], 3);

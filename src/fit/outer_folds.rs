@@ -52,7 +52,7 @@ impl OuterFolds {
             && prepared.splits.groups(ROWS).is_none()
             && let Some(x) = prepared.regressors(ROWS)?
         {
-            note_relatives(&Kinship::of(&x, &prepared.in_use[ROWS])?, job);
+            note_relatives(&Kinship::of(&x, &prepared.in_use[ROWS], job)?, job);
         }
         let settings =
             serde_json::json!([super::checkpoint::as_json(options), count, options.start_from]);

@@ -82,7 +82,7 @@ fn clusters(session: &Session) -> Result<(Clusters, f64)> {
     {
         return Ok((Clusters::of_groups(&group_of)?, 0.0));
     }
-    let kinship = Kinship::of(session.regressors(ROWS), in_use)?;
+    let kinship = Kinship::of(session.regressors(ROWS), in_use, job)?;
     if prepared.splits.judges_new[ROWS] && prepared.splits.groups(ROWS).is_none() {
         note_relatives(&kinship, job);
     }

@@ -4,6 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, f32x8};
 
 use super::blocks::{Block, Blocks, CODED_ROWS, GROUPS, MOST_CODES, MOST_MEMBERS, digits};
+use super::code_tables::{pop_digit, push_digit};
 use super::dense::Dense;
 use super::residuals::{Set, TOGETHER, load};
 use super::simd::{best_level, dispatch};
@@ -41,7 +42,7 @@ impl Tables {
         self.0[..GROUPS * MOST_CODES].fill([0.0; TOGETHER]);
         let mut sums = [ZEROS; 2];
         dispatch!(level, simd => {
-            let pieces = lines.as_chunks::<CODED_ROWS>().0.chunks(PACED);
+            let pieces = lines[block.first_row..].as_chunks::<CODED_ROWS>().0.chunks(PACED);
             for (lines, codes) in pieces.zip(block.codes.chunks(PACED)) {
                 pace(size_of_val(lines) + size_of_val(codes));
                 for (lines, codes) in lines.iter().zip(codes) {
@@ -75,17 +76,7 @@ impl Tables {
             let mut left = base.pow(digits(base) as u32);
             for member in (group * digits(base)..(group + 1) * digits(base)).rev() {
                 left /= base;
-                let [mut ones, mut twos] = [f32x8::splat(simd, 0.0); 2];
-                for code in 0..left {
-                    let mut with = load(simd, &table[left + code]);
-                    ones += with;
-                    if base == 3 {
-                        let with_two = load(simd, &table[2 * left + code]);
-                        twos += with_two;
-                        with += with_two;
-                    }
-                    add(simd, &mut table[code], with);
-                }
+                let [ones, twos]: [f32x8<S>; 2] = pop_digit(simd, table, [base, left]);
                 twos.mul_add(2.0, ones).store_array(&mut sums[0][member]);
                 twos.mul_add(4.0, ones).store_array(&mut sums[1][member]);
             }
@@ -100,14 +91,7 @@ impl Tables {
             table[0] = [0.0; TOGETHER];
             let mut done = 1;
             for step in steps {
-                let step = load(simd, step);
-                for code in 0..done {
-                    let without = load(simd, &table[code]);
-                    (without + step).store_array(&mut table[done + code]);
-                    if base == 3 {
-                        step.mul_add(2.0, without).store_array(&mut table[2 * done + code]);
-                    }
-                }
+                push_digit(simd, table, [base, done], (load(simd, step), 2.0));
                 done *= base;
             }
         }
@@ -144,8 +128,8 @@ impl Tables {
                     has_listed = true;
                 }
             }
-            let pieces = lines.as_chunks_mut::<CODED_ROWS>().0.chunks_mut(PACED);
-            let spare = spare.as_chunks_mut::<CODED_ROWS>().0.chunks_mut(PACED);
+            let pieces = lines[block.first_row..].as_chunks_mut::<CODED_ROWS>().0.chunks_mut(PACED);
+            let spare = spare[block.first_row..].as_chunks_mut::<CODED_ROWS>().0.chunks_mut(PACED);
             for ((lines, spare), codes) in pieces.zip(spare).zip(block.codes.chunks(PACED)) {
                 pace(2 * size_of_val(lines));
                 let mut squares = f32x8::splat(simd, 0.0);
@@ -183,7 +167,8 @@ impl Blocks {
             let tables = tables.get_or_insert_with(Tables::new);
             dispatch!(best_level(), simd => {
                 tables.tabulate(simd, block.base, &steps);
-                for (lines, codes) in by_row.chunks_mut(CODED_ROWS * sets).zip(block.codes) {
+                let pieces = by_row[block.first_row * sets..].chunks_mut(CODED_ROWS * sets);
+                for (lines, codes) in pieces.zip(block.codes) {
                     pace(size_of_val(lines));
                     for (row, line) in lines.chunks_exact_mut(sets).take(CODED_ROWS).enumerate() {
                         add(simd, &mut line[set], tables.product(simd, codes, row));

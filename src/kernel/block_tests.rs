@@ -7,6 +7,7 @@ use super::simd::levels;
 use super::tests::{Cells, assert_close, encode, random_dense, random_panel, reference};
 use super::tile::Direction;
 use super::*;
+use crate::cluster::Alone;
 use crate::random::Random;
 
 fn index_of(cells: &Cells, features: usize) -> ByFeature {
@@ -14,7 +15,8 @@ fn index_of(cells: &Cells, features: usize) -> ByFeature {
 }
 
 fn blocks_of(index: &ByFeature, features: usize, in_use: &[u8]) -> Blocks {
-    Blocks::of(in_use, (0..features).map(|at| (at, index.cells(at, 0)))).unwrap()
+    let common = (0..features).map(|at| (at, index.cells(at, 0))).filter(|it| it.1.is_common());
+    Blocks::of(common, (in_use, 0..in_use.len()), &Alone).unwrap()
 }
 
 fn dense(cells: &Cells, features: usize) -> DMatrix<f64> {
@@ -100,7 +102,7 @@ fn each_problem_reaches_its_own_optimum_however_badly_the_correlations_suit_it()
         residuals.add(row, problem, -weight * targets.row(row)[problem], weight);
     }
     let blocks = blocks_of(&index_of(&cells, features), features, &vec![1; rows]);
-    let mut sweeper = Sweeper::new(residuals, &blocks, features).unwrap();
+    let mut sweeper = Sweeper::new(residuals, (&blocks, features), &Alone).unwrap();
     let mut found = Dense::zeroed(features, LANE).unwrap();
     let mut take_turn = |_, line: &mut [f32], turn: Turn| {
         let mut gain = 0.0;

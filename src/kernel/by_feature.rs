@@ -46,17 +46,17 @@ impl ByFeature {
     }
 
     pub fn of(matrix: &Matrix) -> Result<Self> {
-        Self::with_ones(matrix, &[], true)
+        Self::with_ones(matrix, &[], Some(matrix.rows))
     }
 
-    /// `matrix`, and one more listed feature that is 1 in the rows in use. Unless it `packs` the
-    /// common features, all cells are listed.
-    pub fn with_ones(matrix: &Matrix, in_use: &[u8], packs: bool) -> Result<Self> {
+    /// `matrix`, and one more listed feature that is 1 in the rows in use. Features that are
+    /// common among `packs_among` rows are packed. Without that, all cells are listed.
+    pub fn with_ones(matrix: &Matrix, in_use: &[u8], packs_among: Option<usize>) -> Result<Self> {
         let (mut index, mut common) = (Self::empty()?, 0);
         for &[digits, others] in count_cells(matrix)?.paced() {
             let [digits, others] = [digits, others].map(u64::from);
-            let is_common =
-                packs && COMMON * digits > matrix.rows as u64 && COMMON * others <= digits;
+            let is_frequent = packs_among.is_some_and(|rows| COMMON * digits > rows as u64);
+            let is_common = is_frequent && COMMON * others <= digits;
             index.slots.push(if is_common { common } else { NO_SLOT })?;
             common += u32::from(is_common);
             let start = index.offsets[index.offsets.len() - 1];

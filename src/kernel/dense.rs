@@ -224,6 +224,11 @@ impl Dense {
     }
 }
 
+#[inline]
+pub(crate) fn any_nonzero(values: &[f32]) -> bool {
+    values.iter().any(|&value| value != 0.0)
+}
+
 /// A row of `width` numbers that is `value` in `coordinates` and zero elsewhere.
 pub(crate) fn mask(width: usize, coordinates: Range<usize>, value: f32) -> Vec<f32> {
     (0..width).map(|at| if coordinates.contains(&at) { value } else { 0.0 }).collect()

@@ -7,6 +7,7 @@
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 
+use super::code_tables::{pop_digit, push_digit};
 use super::simd::LANE;
 use super::tile::Direction;
 use crate::store::packed::Packed;
@@ -106,13 +107,7 @@ fn tabulate<S: Simd>(
             true => load(simd, &by_row[lanes.at(row)]),
             false => f32x16::splat(simd, 0.0),
         };
-        for code in 0..done {
-            let without = load(simd, &table[code]);
-            (without + term).store_array(&mut table[done + code]);
-            if base == 3 {
-                term.mul_add(two, without).store_array(&mut table[2 * done + code]);
-            }
-        }
+        push_digit(simd, table, [base, done], (term, two));
         done *= base;
     }
 }
@@ -131,17 +126,7 @@ fn share_out<S: Simd>(
     let mut left = base.pow(group_rows as u32);
     for row in (group * group_rows..(group + 1) * group_rows).rev() {
         left /= base;
-        let [mut ones, mut twos] = [f32x16::splat(simd, 0.0); 2];
-        for code in 0..left {
-            let mut with = load(simd, &table[left + code]);
-            ones += with;
-            if base == 3 {
-                let with_two = load(simd, &table[2 * left + code]);
-                twos += with_two;
-                with += with_two;
-            }
-            add(simd, &mut table[code], with);
-        }
+        let [ones, twos]: [f32x16<S>; 2] = pop_digit(simd, table, [base, left]);
         if row < packed.rows {
             add(simd, &mut by_row[lanes.at(row)], twos.mul_add(2.0, ones));
         }

@@ -4,6 +4,7 @@
 //! turns without touching the rows, and their correlations say how each step moves the others'
 //! gradients. A second pass applies the steps. All problems share the correlations, which therefore
 //! only steer: steps that overshoot are shortened, and each problem reaches its own optimum.
+//! Ranks add up what each pass finds in their own rows, and then all take the same turns.
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
@@ -14,6 +15,7 @@ use super::cells::Cells;
 use super::dense::Dense;
 use super::residuals::{Residuals, Set, TOGETHER, load};
 use super::simd::{best_level, padded};
+use crate::cluster::{Cluster, Step};
 use crate::error::Result;
 use crate::random::Random;
 use crate::stream::{Array, pace};
@@ -21,8 +23,8 @@ use crate::stream::{Array, pace};
 /// Members take so many turns, or until those gain this fraction of what the first did.
 const TURNS: usize = 4;
 const TURN_REDUCTION: f32 = 0.1;
-/// Steps lower the problems if the true curvature is under twice the assumed one.
-const MOST_CURVATURE_RATIO: f64 = 1.8;
+/// A step lowers a quadratic if the true curvature is under twice the assumed one.
+pub(crate) const MOST_CURVATURE_RATIO: f64 = 1.8;
 /// Steps that cancel are assumed to keep this fraction of their curvature, which covers rounding.
 const CURVATURE_FLOOR: f32 = 1e-4;
 
@@ -38,7 +40,8 @@ pub(crate) struct Turn<'a> {
     pub steps: &'a mut [f32],
 }
 
-pub(crate) struct Sweeper {
+pub(crate) struct Sweeper<'a> {
+    cluster: &'a dyn Cluster,
     pub residuals: Residuals,
     /// For each problem. The gradients' sums follow the steps that are taken in turns.
     pub curvature_sums: Vec<f32>,
@@ -46,8 +49,9 @@ pub(crate) struct Sweeper {
     /// A line for each coordinate.
     firsts: Dense,
     seconds: Dense,
-    /// For each set of problems.
+    /// For each set of problems, with the members' Σ x · gradient before any step.
     steering: Vec<Steering>,
+    opening_sums: Vec<ByMember>,
     tables: Box<Tables>,
     spare: Array<Set>,
     /// Room for a turn, and for the parameters of a block as they were.
@@ -57,11 +61,9 @@ pub(crate) struct Sweeper {
 }
 
 /// One set of problems, while the members of a block take turns.
-#[derive(Clone)]
 struct Steering {
     inverse_total: Set,
-    /// Σ x · gradient before any step, and the root of Σ x² · curvature about the mean.
-    sums: ByMember,
+    /// The root of Σ x² · curvature about the mean.
     spreads: ByMember,
     moved: ByMember,
     /// Σ correlation · spread · step over the members, and Σ step · x · curvature over all cells.
@@ -74,11 +76,16 @@ fn set_of(values: &[f32], set: usize) -> &Set {
     &values.as_chunks().0[set]
 }
 
-impl Sweeper {
+impl<'a> Sweeper<'a> {
     /// Measures the members of `blocks`, which are among so many `coordinates`.
-    pub fn new(residuals: Residuals, blocks: &Blocks, coordinates: usize) -> Result<Self> {
-        let width = padded(residuals.sets().count() * TOGETHER);
-        let (mut totals, mut steering) = ([vec![0.0; width], vec![0.0; width]], Vec::new());
+    pub fn new(
+        residuals: Residuals,
+        (blocks, coordinates): (&Blocks, usize),
+        cluster: &'a dyn Cluster,
+    ) -> Result<Self> {
+        let sets = residuals.sets().count();
+        let width = padded(sets * TOGETHER);
+        let mut totals = [vec![0.0; width], vec![0.0; width]];
         let (mut firsts, mut seconds) =
             (Dense::zeroed(coordinates, width)?, Dense::zeroed(coordinates, width)?);
         let (mut tables, mut rows) = (Tables::new(), 0);
@@ -93,20 +100,21 @@ impl Sweeper {
                 }
                 rows = lines.len();
             }
-            if rows > 0 {
-                let inverse_total = sums[1].map(|it| if it > 1e-30 { it.recip() } else { 0.0 });
-                let ([sums, spreads, moved, pulls], shift) = ([ZEROS; 4], [0.0; TOGETHER]);
-                steering.push(Steering { inverse_total, sums, spreads, moved, pulls, shift });
-            }
         }
-        let [gradient_sums, curvature_sums] = totals;
+        let [mut gradient_sums, mut curvature_sums] = totals;
+        for sums in [&mut *gradient_sums, &mut curvature_sums, &mut firsts, &mut seconds] {
+            cluster.sum_f32(sums, Step::Descent);
+        }
+        let steered = if blocks.len() == 0 { 0 } else { sets };
         Ok(Self {
+            cluster,
             residuals,
+            steering: curvature_sums.as_chunks().0[..steered].iter().map(Steering::new).collect(),
+            opening_sums: vec![ZEROS; steered],
             curvature_sums,
             gradient_sums,
             firsts,
             seconds,
-            steering,
             tables,
             spare: Array::zeroed(rows)?,
             sums: vec![0.0; width],
@@ -126,7 +134,7 @@ impl Sweeper {
         );
     }
 
-    /// Gives a turn to a feature that is in no block, and returns its gain.
+    /// Gives a turn to a feature that is in no block, and returns its gain. It sees only this rank's rows.
     #[inline(always)]
     pub fn visit<S: Simd>(
         &mut self,
@@ -210,8 +218,12 @@ impl Sweeper {
         for &at in block.members {
             self.before.extend_from_slice(parameters.look_up(at as usize));
         }
-        for (set, (it, lines)) in self.steering.iter_mut().zip(self.residuals.sets()).enumerate() {
-            [it.sums, _] = self.tables.sums(best_level(), block, lines, 0);
+        for (sums, lines) in self.opening_sums.iter_mut().zip(self.residuals.sets()) {
+            [*sums, _] = self.tables.sums(best_level(), block, lines, 0);
+        }
+        let sums = self.opening_sums.as_flattened_mut().as_flattened_mut();
+        self.cluster.sum_f32(sums, Step::Descent);
+        for (set, it) in self.steering.iter_mut().enumerate() {
             (it.moved, it.pulls, it.shift) = (ZEROS, ZEROS, [0.0; TOGETHER]);
             for (spreads, &at) in it.spreads.iter_mut().zip(block.members) {
                 let firsts = set_of(self.firsts.look_up(at as usize), set);
@@ -228,11 +240,10 @@ impl Sweeper {
     #[inline(always)]
     fn estimate_sums<S: Simd>(&mut self, simd: S, member: usize, at: usize) {
         let firsts = self.firsts.row(at).as_chunks().0;
-        for ((it, firsts), sums) in
-            self.steering.iter().zip(firsts).zip(self.sums.as_chunks_mut().0)
-        {
+        let sets = self.steering.iter().zip(&self.opening_sums);
+        for (((it, opening), firsts), sums) in sets.zip(firsts).zip(self.sums.as_chunks_mut().0) {
             let mean = load(simd, &it.shift) * load(simd, &it.inverse_total);
-            let sum = load(simd, firsts).mul_add(mean, load(simd, &it.sums[member]));
+            let sum = load(simd, firsts).mul_add(mean, load(simd, &opening[member]));
             load(simd, &it.spreads[member])
                 .mul_add(load(simd, &it.pulls[member]), sum)
                 .store_array(sums);
@@ -261,7 +272,8 @@ impl Sweeper {
     /// Applies a block's steps to the rows, and takes back what overshot. Returns the share that stays.
     fn close(&mut self, block: Block, parameters: &mut Dense) -> f32 {
         let assumed: f64 = self.steering.iter().map(|it| it.curvature(block.members.len())).sum();
-        let actual = self.take_steps(block);
+        let mut actual = self.take_steps(block);
+        self.cluster.sum_f64(std::slice::from_mut(&mut actual), Step::Descent);
         if actual <= MOST_CURVATURE_RATIO * assumed {
             return 1.0;
         }
@@ -281,7 +293,7 @@ impl Sweeper {
         share
     }
 
-    /// Returns the curvature along the steps, about their mean.
+    /// Returns the curvature along the steps, about their mean, in this rank's rows.
     fn take_steps(&mut self, block: Block) -> f64 {
         let mut curvature = 0.0;
         for (it, lines) in self.steering.iter().zip(self.residuals.sets_mut()) {
@@ -297,6 +309,11 @@ impl Sweeper {
 }
 
 impl Steering {
+    fn new(curvature_sums: &Set) -> Self {
+        let inverse_total = curvature_sums.map(|it| if it > 1e-30 { it.recip() } else { 0.0 });
+        Self { inverse_total, spreads: ZEROS, moved: ZEROS, pulls: ZEROS, shift: [0.0; TOGETHER] }
+    }
+
     /// Along the steps of so many members, about their mean, as the correlations have it.
     fn curvature(&self, members: usize) -> f64 {
         let mut sums = [0.0; TOGETHER];

@@ -253,7 +253,7 @@ fn assert_extraction_of(matrix: &Matrix, cells: Cells, list: &[u32]) {
     for (row, cells) in expected.iter().enumerate() {
         cells.iter().for_each(|(&at, &value)| columns.entry(at).or_default().push((row, value)));
     }
-    for packs in [false, true] {
+    for packs in [None, Some(cut.rows)] {
         let by_feature = ByFeature::with_ones(&cut, &[], packs).unwrap();
         for (place, feature) in list.iter().enumerate() {
             let found = Vec::from_iter(by_feature.cells(place, 0).iter());

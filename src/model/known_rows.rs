@@ -7,6 +7,7 @@ use super::Model;
 use super::vectors::{ABSENT, Axis, Members, Vectors, positions_among};
 use crate::error::Result;
 use crate::job::Job;
+use crate::kernel::sum_by_row;
 use crate::random::mix;
 use crate::readable::count;
 use crate::store::Store;
@@ -18,11 +19,11 @@ pub(crate) fn row_marks(store: &Store) -> Result<Array<u64>> {
     let hash = |name: &str| if is_uncalled_marker(name) { 0 } else { xxh3_64(name.as_bytes()) };
     store.for_each_feature(&mut |_, name| names.push(hash(name)))?;
     let mut marks = Array::<u64>::zeroed(matrix.rows)?;
-    matrix.for_each_cell(0..matrix.blocks.len(), |row, feature, value| {
-        if let name @ 1.. = names.look_up(feature) {
-            marks[row] = marks[row].wrapping_add(mix(name ^ u64::from(value.to_bits())));
-        }
-    })?;
+    let mark = |feature: usize, value: f32| match names.look_up(feature) {
+        0 => [0],
+        name => [mix(name ^ u64::from(value.to_bits()))],
+    };
+    sum_by_row(matrix, 0..matrix.blocks.len(), marks.as_chunks_mut().0, mark)?;
     Ok(marks)
 }
 

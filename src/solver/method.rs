@@ -20,6 +20,8 @@ pub(crate) struct SideShape {
     pub widest: usize,
     /// Whether coordinate descent may take any number of rows, if it can sweep the features in blocks.
     pub prefers_blocks: bool,
+    /// Whether several ranks share the entries.
+    pub is_shared: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -49,10 +51,11 @@ impl Method {
         // A row then takes a few numbers, and not a vector.
         let cached_rows = if thin { LANE * CACHED_ROWS } else { CACHED_ROWS };
         // Blocks read the rows in order, so those need not stay in the cache.
-        let streams_rows = shape.prefers_blocks && dense_from <= LANE;
+        let streams_rows = shape.prefers_blocks && Self::allows_blocks(others);
+        let is_cached = rows <= cached_rows && !shape.is_shared;
         let descent_from = match descent {
             Some(insisted) => insisted.then_some(0),
-            None => (rows <= cached_rows || streams_rows).then_some(scores_from),
+            None => (is_cached || streams_rows).then_some(scores_from),
         };
         let is_tall = shape.side == COLUMNS && !shape.implicit_zeros && others > CACHED_ROWS;
         Self {
@@ -63,6 +66,11 @@ impl Method {
             grams_up_to: (shape.entries / (2 * rows.max(1))).min(2 * LANE),
             tall_up_to: if is_tall { (MOST_GRAM_NUMBERS / rows.max(1)).isqrt() } else { 0 },
         }
+    }
+
+    /// Whether the other side has few enough rows to be the lanes of blocks.
+    pub fn allows_blocks(others: usize) -> bool {
+        others <= SCORES_FOR_A_COORDINATE * LANE
     }
 
     /// Whether coordinate descent follows all scores at every width, as blocks of features need.

@@ -7,7 +7,7 @@ use super::design::{Input, Output, Visit};
 use super::factors::Factors;
 use super::working_set::WorkingSets;
 use crate::error::Result;
-use crate::kernel::{Dense, mask, padded, vectorised};
+use crate::kernel::{Dense, any_nonzero, mask, padded, vectorised};
 use crate::objective::{COLUMNS, Norms, Penalty, ROWS, Regulariser, SIDES, Term};
 use crate::stream::Array;
 
@@ -133,7 +133,7 @@ impl Problem<'_> {
     pub fn selected(&self, factors: &Factors, side: usize) -> impl Iterator<Item = bool> {
         let (main, count) = (self.main(factors), self.sets[side].penalty_factors.len());
         let rows = factors.sides[side].iter_rows().take(count);
-        rows.map(move |row| row[main.clone()].iter().any(|&value| value != 0.0))
+        rows.map(move |row| any_nonzero(&row[main.clone()]))
     }
 
     pub fn selected_count(&self, factors: &Factors, side: usize) -> usize {

@@ -46,8 +46,6 @@ pub const CAUTION: f32 = 2.0;
 
 // Coordinate descent. The other side moves next, so further sweeps would save no alternation.
 pub const SWEEPS: usize = 2;
-/// A step lowers the model if the true curvature is under twice the assumed one.
-pub const MOST_CURVATURE_RATIO: f32 = 1.8;
 
 // The choice of method.
 /// Up to this many rows, their vectors stay in the cache as coordinate descent hops among them.

@@ -10,7 +10,7 @@ const TABLE_STEPS: i64 = 500;
 /// So many rows are a whole number of groups in either base.
 pub(crate) const EVEN_ROWS: usize = 40;
 
-const BINARY_DIGITS: [[u8; 8]; 256] = digits(2);
+pub(crate) const BINARY_DIGITS: [[u8; 8]; 256] = digits(2);
 const TERNARY_DIGITS: [[u8; 8]; 256] = digits(3);
 
 const fn digits(base: u8) -> [[u8; 8]; 256] {

@@ -4,18 +4,10 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use crate::{FIT, ZIPF, bytes, command, failure, log, objective, prepared, run};
-
-#[track_caller]
-fn assert_ranks_agree(folder: &Path, line: &str, counts: &[usize]) {
-    run(folder, 1, &format!("{line} -o alone"));
-    for &ranks in counts {
-        let output = run(folder, ranks, &format!("{line} -o shared"));
-        assert_eq!(String::from_utf8_lossy(&output.stdout).matches("trained on").count(), 1);
-        let (alone, shared) = (objective(folder, "alone"), objective(folder, "shared"));
-        assert!((shared / alone - 1.0).abs() < 1e-3, "{line} on {ranks}: {shared}, alone {alone}");
-    }
-}
+use crate::{
+    FIT, ZIPF, assert_alike, assert_ranks_agree, bytes, command, failure, fields, kill_at, log,
+    objective, prepared, run, test_r2,
+};
 
 #[test]
 #[ignore = "needs Open MPI"]
@@ -63,12 +55,25 @@ fn a_blend_gives_the_same_scores_across_ranks() {
     );
     let [alone, shared] = [1, 2].map(|ranks| {
         run(folder.path(), ranks, &format!("{FIT} --folds 2 -o m"));
-        let output =
-            run(folder.path(), 1, "evaluate --model m --x x.store --entries test.csv --json");
-        let figures: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-        figures["pooled"]["r2"].as_f64().unwrap()
+        test_r2(folder.path(), "m")
     });
     assert!(alone > 0.4 && (alone - shared).abs() < 0.01, "{alone} and {shared}");
+}
+
+#[test]
+#[ignore = "needs Open MPI"]
+fn ranks_skip_the_terms_that_one_process_does_and_so_does_a_resumed_fit() {
+    let folder = prepared(
+        "simulate zipf -o . --store --rows 65000 --features 200 --nonzeros 650000 --columns 8 --entries 520000 --planted 10 --noise 1",
+    );
+    let (folder, line) = (folder.path(), format!("{FIT} --no-findings"));
+    for ranks in [1, 2] {
+        let log = log(folder, ranks, &format!("{line} -o whole"));
+        assert!(log.contains("in place of features\" was skipped"), "{log}");
+    }
+    kill_at(folder, &format!("{line} -o m"), "term 4");
+    assert!(log(folder, 2, &format!("{line} --resume -o m")).contains("resuming from"));
+    assert!(bytes(folder, "m") == bytes(folder, "whole"));
 }
 
 #[test]
@@ -82,11 +87,10 @@ fn more_ranks_than_rows_work() {
         "row,column,value\na,p,1\na,q,2\nb,p,-1\nc,p,3\nc,q,0\n",
     )
     .unwrap();
-    assert_ranks_agree(
-        folder.path(),
-        "fit --x x.csv --entries e.csv --solver admm --threads 1 --rank 2 --lambda 0.1",
-        &[4],
-    );
+    for solver in ["admm", "cd"] {
+        let line = "fit --x x.csv --entries e.csv --threads 1 --rank 2 --lambda 0.1";
+        assert_ranks_agree(folder.path(), &format!("{line} --solver {solver}"), &[4]);
+    }
 }
 
 #[test]
@@ -184,25 +188,6 @@ fn damage_is_found_in_any_share_of_a_shard() {
     }
 }
 
-/// The numbers of a command's CSV output, with its words.
-fn fields(folder: &Path, line: &str) -> Vec<String> {
-    let text = String::from_utf8(run(folder, 1, line).stdout).unwrap();
-    text.split([',', '\n']).map(str::to_owned).collect()
-}
-
-#[track_caller]
-fn assert_alike(left: &[String], right: &[String], tolerance: f64, what: &str) {
-    assert_eq!(left.len(), right.len(), "{what}");
-    for (left, right) in left.iter().zip(right) {
-        match (left.parse::<f64>(), right.parse::<f64>()) {
-            (Ok(a), Ok(b)) => {
-                assert!((a - b).abs() <= tolerance * (1.0 + a.abs()), "{what}: {a} is not {b}")
-            }
-            _ => assert_eq!(left, right, "{what}"),
-        }
-    }
-}
-
 #[test]
 #[ignore = "needs Open MPI"]
 fn a_stop_in_any_term_or_in_the_findings_resumes_on_any_number_of_ranks() {
@@ -224,13 +209,7 @@ fn a_stop_in_any_term_or_in_the_findings_resumes_on_any_number_of_ranks() {
     assert!(stops.len() >= 16, "{stops:?}");
     let (unbroken, mut resumed) = (results("whole"), 0);
     for (stop, ranks) in stops.iter().zip([1, 2, 3].into_iter().cycle()) {
-        let flags = format!("{line} --checkpoint-every 0 --verbose -o m");
-        let mut job = command(folder, 2, &flags).stderr(Stdio::piped()).spawn().unwrap();
-        let mut said = BufReader::new(job.stderr.take().unwrap()).lines().map(Result::unwrap);
-        said.find(|line| line.starts_with(stop)).unwrap();
-        Command::new("pkill").args(["-KILL", "-P", &job.id().to_string()]).status().unwrap();
-        said.for_each(drop);
-        job.wait().unwrap();
+        kill_at(folder, &format!("{line} -o m"), stop);
         resumed += usize::from(
             log(folder, ranks, &format!("{line} --resume -o m")).contains("resuming from"),
         );
@@ -285,7 +264,7 @@ fn ranks_share_a_cross_validation_and_an_update() {
     let [alone, shared] = [1, 2].map(|ranks| {
         run(folder.path(), ranks, &format!("{FIT} --update old -o m"));
         let cv = format!("{} --folds 2 --outer-folds 2 --json", FIT.replacen("fit", "cv", 1));
-        [r2(ranks, &cv), r2(1, "evaluate --model m --x x.store --entries test.csv --json")]
+        [r2(ranks, &cv), test_r2(folder.path(), "m")]
     });
     for (alone, shared) in alone.into_iter().zip(shared) {
         assert!(alone > 0.2 && (alone - shared).abs() < 0.01, "{alone} and {shared}");

@@ -16,6 +16,7 @@ use super::terms::low_rank::Relaxation;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::objective::{COLUMNS, Layout, Loss, PenaltyKind, ROWS, SIDES};
+use crate::solver::Method;
 
 /// What is known of the data before any pass over the features.
 pub(super) struct Outline {
@@ -205,8 +206,9 @@ impl Plan {
     pub fn allows_descent(&self, input: &Input, side: usize, layout: Layout) -> bool {
         let has_offsets = side == COLUMNS && !layout.offsets().is_empty();
         let has_own = self.append_identity[side] || layout.additive > 0 || has_offsets;
-        let is_barred =
-            has_own || self.grouped[side] || self.implicit_zeros || input.job.cluster().size() > 1;
+        // Without blocks, ranks would have to exchange their sums for every feature.
+        let suits_ranks = input.job.ranks() == 1 || Method::allows_blocks(input.count(1 - side));
+        let is_barred = has_own || self.grouped[side] || self.implicit_zeros || !suits_ranks;
         input.stores[side].is_some() && !is_barred
     }
 

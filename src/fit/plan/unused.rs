@@ -47,7 +47,7 @@ impl Plan {
             (
                 "--solver cd",
                 options.solver == Solver::Cd && no_descent,
-                "it needs features without groups, and cannot take factors for single rows, implicit zeros or MPI",
+                "it needs features without groups, and cannot take factors for single rows, implicit zeros, or MPI with over 64 columns",
             ),
         ];
         for (flag, _, reason) in no_path.into_iter().chain(others).filter(|option| option.1) {

@@ -82,6 +82,7 @@ impl Term for Kronecker {
             most / LANE * LANE,
             true,
             prepared.options.seed,
+            session.job().cluster(),
         )?;
         if z.variances.is_empty() || x.unit == 0.0 {
             return Ok(Fitted::without_gain(0.0));

@@ -58,6 +58,7 @@ impl Term for Profile {
             MOST_COMPONENTS / 2,
             false,
             prepared.options.seed,
+            session.job().cluster(),
         )?;
         let Some(&last) = components.variances.last() else { return Ok(Fitted::without_gain(0.0)) };
         let mean = x.unit * prepared.used(side) as f64 / x.features.len() as f64;

@@ -81,7 +81,8 @@ impl Groups {
             .advise("give those features, or a table of groups"));
         };
         let x = Regressors::of(&all.candidates, &all.centres, &in_use[side])?;
-        let mut group_of = Kinship::of(&x, &in_use[side])?.groups(&in_use[side], input.job)?;
+        let mut group_of =
+            Kinship::of(&x, &in_use[side], input.job)?.groups(&in_use[side], input.job)?;
         group_of
             .paced_mut()
             .zip(in_use[side].paced())

@@ -4,9 +4,12 @@ use fearless_simd::prelude::*;
 
 use super::lasso_steps::Lasso;
 use super::regressors::Columns;
+use crate::cluster::Alone;
 use crate::error::Result;
 use crate::job::Job;
-use crate::kernel::{Blocks, Dense, FeatureCells, Residuals, Sweeper, Turn, Vectors, vectorised};
+use crate::kernel::{
+    Blocks, Dense, FeatureCells, Residuals, Sweeper, Turn, Vectors, any_nonzero, vectorised,
+};
 use crate::objective::WINDOW;
 use crate::random::Random;
 use crate::solver::settings::*;
@@ -35,10 +38,6 @@ struct Lanes {
     covariate_ridges: Vec<f32>,
 }
 
-fn is_selected(line: &[f32]) -> bool {
-    line.iter().any(|&value| value != 0.0)
-}
-
 impl Lasso<'_> {
     /// The cells of a line of the coefficients.
     #[inline(always)]
@@ -65,7 +64,8 @@ impl Lasso<'_> {
         columns: &Columns,
         lines: impl Iterator<Item = usize> + Clone,
     ) -> Result<Blocks> {
-        Blocks::of(&self.in_use, lines.map(|at| (at, self.cells(columns, at))))
+        let common = lines.map(|at| (at, self.cells(columns, at))).filter(|it| it.1.is_common());
+        Blocks::of(common, (&self.in_use, 0..self.in_use.len()), &Alone)
     }
 
     fn evaluate(&self, columns: &Columns, blocks: &Blocks) -> Result<Point> {
@@ -75,7 +75,7 @@ impl Lasso<'_> {
         let target = &mut *sums;
         vectorised!(width, |v| {
             for (at, line) in self.coefficients.iter_rows().enumerate() {
-                if is_selected(line) {
+                if any_nonzero(line) {
                     let (cells, penalty) = (self.cells(columns, at), self.penalty_of(at));
                     if !cells.is_common() {
                         for (row, value) in cells.listed.iter() {
@@ -149,7 +149,7 @@ impl Lasso<'_> {
     }
 
     /// The quadratic model at `point`.
-    fn model(&self, blocks: &Blocks, point: Point) -> Result<(Sweeper, Lanes)> {
+    fn model(&self, blocks: &Blocks, point: Point) -> Result<(Sweeper<'static>, Lanes)> {
         let (response, width) = (self.response, self.coefficients.width);
         let mut residuals = Residuals::zeroed(self.x.rows, response.lanes())?;
         let by_row = point.residuals.iter_rows().zip(point.curvatures.iter_rows());
@@ -159,7 +159,7 @@ impl Lasso<'_> {
             }
         }
         drop(point);
-        let mut sweeper = Sweeper::new(residuals, blocks, self.coefficients.rows())?;
+        let mut sweeper = Sweeper::new(residuals, (blocks, self.coefficients.rows()), &Alone)?;
         let (mut inverse_totals, mut covariate_ridges) = (vec![0.0; width], vec![0.0; width]);
         for (lane, &total) in sweeper.curvature_sums[..response.lanes()].iter().enumerate() {
             let each = total / response.observations.len() as f32;
@@ -188,7 +188,7 @@ impl Lasso<'_> {
             job.check()?;
             singles.clear();
             for (at, line) in coefficients.iter_rows().enumerate() {
-                if (selected.is_none() || is_selected(line)) && !self.cells(columns, at).is_common()
+                if (selected.is_none() || any_nonzero(line)) && !self.cells(columns, at).is_common()
                 {
                     singles.push(at)?;
                 }
@@ -224,7 +224,7 @@ impl Lasso<'_> {
                 (false, Some(blocks)) => Some(blocks),
                 (false, None) => {
                     let lines =
-                        (0..all.coordinates()).filter(|&at| is_selected(coefficients.look_up(at)));
+                        (0..all.coordinates()).filter(|&at| any_nonzero(coefficients.look_up(at)));
                     Some(self.blocks(columns, lines)?)
                 }
             };

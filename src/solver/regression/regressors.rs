@@ -41,11 +41,12 @@ enum Layout<'a> {
 type TakeSums<'a> = dyn FnMut(Range<usize>, &[f32]) -> Result<()> + Send + 'a;
 
 impl<'a> Regressors<'a> {
-    /// All rows of a side, whichever of them this rank reads for the paper's solver.
+    /// All rows of a side, whichever of them this rank reads for the paper's solver. Every rank
+    /// gets the same positions.
     pub fn of(all: &'a Candidates, centres: &'a [(u32, f32)], in_use: &[u8]) -> Result<Self> {
         let every_block = 0..all.matrix.blocks.len();
         let (scanned, blocks) = all.scanned();
-        let is_small = scanned.nonzeros <= TRANSPOSED_CELLS && blocks == every_block;
+        let is_small = scanned.nonzeros <= TRANSPOSED_CELLS;
         let is_whole = all.compact.is_none() || blocks == every_block;
         let features: Array<u32>;
         let layout = if centres.is_empty() && is_whole && !is_small {

@@ -3,13 +3,16 @@
 //! It can pay k² for each non-zero where ADMM pays k, and cannot be shared between threads. But
 //! each update sees the ones before it, so nearly identical features do not slow it as they do ADMM.
 //! Where the other side has few rows, common features go in blocks, and those rows are the lanes.
+//! Ranks must add up their sums at every step, so they put all features in blocks.
 
 use fearless_simd::prelude::*;
 
 use super::interface::{Found, Hints, Subproblem, SubproblemSolver};
 use super::residual_cache::{ByListedScores, ByScores, ByVectors, InBlock, ResidualCache};
 use crate::error::Result;
-use crate::kernel::{Blocks, ByFeature, Cells, Dense, Vectors, vectorised};
+use crate::kernel::{
+    Blocks, ByFeature, Cells, Dense, MOST_CURVATURE_RATIO, Vectors, any_nonzero, vectorised,
+};
 use crate::objective::COLUMNS;
 use crate::objective::proximal::{Thresholds, shrink};
 use crate::random::Random;
@@ -22,7 +25,7 @@ use crate::stream::Array;
 pub(in crate::solver) struct CoordinateDescent {
     /// The working set. A last feature of ones stands for the shared row.
     index: ByFeature,
-    /// Its common features, if the method takes those in blocks.
+    /// The features that the method takes in blocks, if any.
     blocks: Blocks,
     method: Method,
 }
@@ -54,14 +57,15 @@ impl SubproblemSolver for CoordinateDescent {
     ) -> Found {
         let (hessian, width) = (model.hessian, model.start.width);
         let first = if hessian.data.layout.linear[COLUMNS] > 0 { 0 } else { model.main.start };
-        let (descent, index) = (Descent::new(model, hints, &self.index)?, &self.index);
+        let (descent, index) = (Descent::new(model, hints, &self.blocks)?, &self.index);
         let solution = match (&hessian.entries, &hessian.grams) {
             (Some(entries), _) if self.method.thin => {
                 let mut cache = ByListedScores::new(entries)?;
                 descent.solve(|it| it.sweep_singles(index, &mut cache))?
             }
             (Some(entries), _) if !self.needs_grams(width) => {
-                let mut cache = ByScores::new(entries, hessian.design.matrix.rows, &self.blocks)?;
+                let (rows, cluster) = (hessian.design.matrix.rows, hessian.data.job.cluster());
+                let mut cache = ByScores::new(entries, rows, &self.blocks, cluster)?;
                 descent.solve(|it| {
                     it.sweep_blocks(&self.blocks, &mut cache);
                     it.sweep_singles(index, &mut cache);
@@ -85,15 +89,19 @@ impl SubproblemSolver for CoordinateDescent {
 
 impl CoordinateDescent {
     pub fn new(design: &Design, data: &Dataset) -> Result<Self> {
-        let (axis, matrix) = (&data.axes[design.side], &design.matrix);
-        let index = ByFeature::with_ones(matrix, axis.in_use, axis.method.takes_blocks())?;
-        let features = (0..matrix.features).map(|feature| (feature, index.cells(feature, 0)));
-        Ok(Self { blocks: Blocks::of(axis.in_use, features)?, index, method: axis.method })
+        let (axis, matrix, cluster) = (&data.axes[design.side], &design.matrix, data.job.cluster());
+        let packs_among = axis.method.takes_blocks().then_some(axis.local.len());
+        let index = ByFeature::with_ones(matrix, axis.in_use, packs_among)?;
+        let (features, is_shared) = (0..matrix.features, cluster.size() > 1);
+        let members = features.map(|feature| (feature, index.cells(feature, 0)));
+        let members = members.filter(|member| is_shared || member.1.is_common());
+        let blocks = Blocks::of(members, (axis.in_use, axis.local.clone()), cluster)?;
+        Ok(Self { blocks, index, method: axis.method })
     }
 }
 
 impl<'a> Descent<'a> {
-    fn new(model: &'a Subproblem<'a>, hints: Hints, index: &ByFeature) -> Result<Self> {
+    fn new(model: &'a Subproblem<'a>, hints: Hints, blocks: &Blocks) -> Result<Self> {
         let (width, mut metric, mut singles) = (model.start.width, hints.diagonal, Array::new());
         let rows = metric
             .iter_rows_mut()
@@ -104,7 +112,7 @@ impl<'a> Descent<'a> {
             for ((metric, ridge), free) in metric.iter_mut().zip(ridge).zip(free) {
                 *metric = free * (*metric + ridge + (CURVATURE_FLOOR * total).max(1e-20));
             }
-            if may_move(free) && !index.cells(row as usize, 0).is_common() {
+            if any_nonzero(free) && !blocks.contains(row as usize) {
                 singles.push(row)?;
             }
         }
@@ -135,9 +143,9 @@ impl<'a> Descent<'a> {
     }
 
     fn sweep_blocks(&mut self, blocks: &Blocks, cache: &mut ByScores) {
-        let (Self { model, parameters, at, random, .. }, ByScores { sweeper, other }) =
+        let (Self { model, parameters, at, random, .. }, ByScores { sweeper, other, .. }) =
             (self, cache);
-        let wanted = |row: usize| may_move(model.free.row(row));
+        let wanted = |row: usize| any_nonzero(model.free.row(row));
         vectorised!(parameters.width, |v| {
             sweeper.sweep(
                 v.simd(),
@@ -152,10 +160,6 @@ impl<'a> Descent<'a> {
             );
         });
     }
-}
-
-fn may_move(free: &[f32]) -> bool {
-    free.iter().any(|&free| free != 0.0)
 }
 
 /// A proximal step on one row of parameters. Returns about how much the model fell.
@@ -203,7 +207,7 @@ fn update<S: Simd, const L: usize>(
         actual += v.dot(&at.step, &at.gradient);
     }
     let mut length = 1.0;
-    if actual > MOST_CURVATURE_RATIO * assumed {
+    if actual > MOST_CURVATURE_RATIO as f32 * assumed {
         length = assumed / actual;
         cache.take_step(v, cells, &at.step, length - 1.0);
         metric.iter_mut().for_each(|metric| *metric /= length);

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use crate::cluster::{Cluster, Step};
 use crate::error::Result;
 use crate::kernel::{Blocks, Cells, Dense, LANE, Residuals, Sweeper, Turn, Vectors, padded};
 use crate::solver::quadratic::ByEntries;
@@ -31,10 +32,12 @@ pub(super) trait ResidualCache {
 
 /// Keeps the change of every score. When the other side has few rows, as a panel of drugs does,
 /// a non-zero then costs a vector or two whatever the rank.
-pub(super) struct ByScores {
+pub(super) struct ByScores<'a> {
     /// A problem for each row of the other side.
-    pub sweeper: Sweeper,
+    pub sweeper: Sweeper<'a>,
     pub other: OtherSide,
+    /// If other ranks have entries too.
+    ranks: Option<&'a dyn Cluster>,
 }
 
 /// Turns a feature's step into a step of each problem, and the problems' sums into its gradient.
@@ -46,8 +49,13 @@ pub(super) struct OtherSide {
     by_other: Vec<f32>,
 }
 
-impl ByScores {
-    pub fn new(entries: &ByEntries, rows: usize, blocks: &Blocks) -> Result<Self> {
+impl<'a> ByScores<'a> {
+    pub fn new(
+        entries: &ByEntries,
+        rows: usize,
+        blocks: &Blocks,
+        cluster: &'a dyn Cluster,
+    ) -> Result<Self> {
         let (observed, width, count) =
             (entries.observed, entries.q.width, padded(entries.q.rows()));
         let mut residuals = Residuals::zeroed(rows, entries.q.rows())?;
@@ -65,7 +73,8 @@ impl ByScores {
             }
         }
         let other = OtherSide { q, transposed, by_other: vec![0.0; count] };
-        Ok(Self { sweeper: Sweeper::new(residuals, blocks, blocks.coordinates())?, other })
+        let sweeper = Sweeper::new(residuals, (blocks, blocks.coordinates()), cluster)?;
+        Ok(Self { sweeper, other, ranks: (cluster.size() > 1).then_some(cluster) })
     }
 }
 
@@ -82,7 +91,7 @@ impl OtherSide {
     }
 }
 
-impl ResidualCache for ByScores {
+impl ResidualCache for ByScores<'_> {
     #[inline(always)]
     fn add_gradient<S: Simd, const L: usize>(
         &mut self,
@@ -91,6 +100,9 @@ impl ResidualCache for ByScores {
         gradient: &mut [f32],
     ) {
         self.sweeper.residuals.gather(v.simd(), cells, &mut self.other.by_other);
+        if let Some(ranks) = self.ranks {
+            ranks.sum_f32(&mut self.other.by_other, Step::Descent);
+        }
         v.add_product(gradient, &self.other.by_other, &self.other.q);
     }
 
@@ -103,7 +115,12 @@ impl ResidualCache for ByScores {
         length: f32,
     ) -> f32 {
         self.other.score(v, step, length);
-        self.sweeper.residuals.take_steps(v.simd(), cells, &self.other.by_other) / (length * length)
+        let mut curvature =
+            self.sweeper.residuals.take_steps(v.simd(), cells, &self.other.by_other);
+        if let Some(ranks) = self.ranks {
+            ranks.sum_f32(std::slice::from_mut(&mut curvature), Step::Descent);
+        }
+        curvature / (length * length)
     }
 }
 

@@ -125,6 +125,7 @@ impl<'a> Setup<'a> {
             widest: padded(layout.start(Term::Main) + self.ranks[1]),
             prefers_blocks: self.prepared.plan.blend
                 && self.prepared.candidates(side).is_some_and(|all| all.matrix.is_packed()),
+            is_shared: input.job.ranks() > 1,
         };
         Method::choose(shape, descent)
     }
