@@ -3,7 +3,7 @@
     cargo build --release --features mpi
     python benches/run.py ranks                    the tuberculosis cohort and a large simulated set
     python benches/run.py ranks --size 0.03 large  the simulated set alone, with 30 million non-zeros
-    python benches/run.py ranks defaults           the noisy set and the panel, with no flags
+    python benches/run.py ranks defaults           the noisy set and two panels, with no flags
 
 It prints a Markdown table, and exits with 1 if a target is missed. Files are warm.
 """
@@ -19,10 +19,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harness.budgets import BILLION, Bench, Line, Shape, main
+from data import tasks
+from harness.budgets import BILLION, Bench, Line, main
+from measurements import speed_panels
 
-SHARED = Path(__file__).resolve().parents[3] / "shared"
-COHORT, MAKER = SHARED / "data/tb-cryptic", SHARED / "make_panel.py"
+COHORT = tasks.SHARED / "tb-cryptic"
 # Shared memory and loopback only.
 LAUNCH = (
     "mpirun --allow-run-as-root --oversubscribe --bind-to none --mca mpi_yield_when_idle 1 "
@@ -114,27 +115,44 @@ def cohort(bench: Bench) -> Iterator[Line]:
             yield same(ranks, first, second)
 
 
+def speed_ups(bench: Bench, line: str, solver: str) -> Iterator[tuple[str, float, str]]:
+    """Of two ranks and of two threads, against one. Each is a median, with its range."""
+    # The three take turns, because a machine's speed drifts.
+    rounds = [
+        [
+            finish(bench, start(bench, line, ranks, threads, solver)).seconds
+            for ranks, threads in [(2, 1), (1, 1), (1, 2)]
+        ]
+        for _ in range(3)
+    ]
+    alone = sorted(times[1] for times in rounds)[1]
+    for what, place in [("ranks", 0), ("threads", 2)]:
+        low, median, high = sorted(times[1] / times[place] for times in rounds)
+        spread = f"from {low:.2f} to {high:.2f}; one takes {alone:.1f} s"
+        yield what, median, f"{median:.2f} times, {spread}"
+
+
 def defaults(bench: Bench) -> Iterator[Line]:
-    noisy = Shape(100_000, 10**6, 5 * 10**7, 800_000, planted=2000, rank=6, noise=5)
-    bench.simulate("noisy", noisy, "--store")
-    subprocess.run(
-        [sys.executable, MAKER, bench.folder / "panel"], check=True, capture_output=True
-    )
-    bench.run("convert panel/panel.bed --dosage -o panel/x.store")
-    for name, ending in [("noisy", "csv"), ("panel", "txt")]:
-        sides, seconds = f"--x {name}/x.store --entries {name}", []
+    maker = tasks.Bench(bench.binary, bench.folder)
+    sets = {"noisy": (tasks.noisy(maker).train.parent, "csv")}
+    for name, flags in [("panel", ()), ("tall panel", speed_panels.TALL)]:
+        folder = speed_panels.panel(maker, *flags)
+        bench.run(f"convert {folder}/panel.bed --dosage -o {folder}/x.store")
+        sets[name] = (folder, "txt")
+    for name, (folder, ending) in sets.items():
+        sides = f"--x {folder}/x.store --entries {folder}"
+        line = f"fit {sides}/train.{ending}"
         for ranks in [1, 2]:
-            job = start(bench, f"fit {sides}/train.{ending}", ranks, solver="auto")
-            seconds.append(finish(bench, job).seconds)
+            finish(bench, start(bench, line, ranks, solver="auto"))
             scores = bench.run(f"evaluate --model model {sides}/test.{ending} --json")
             rmse = json.loads(scores.stdout)["pooled"]["rmse"]
-            findings = bench.info("model", "findings")
-            measured = f"{seconds[-1]:.1f} s, RMSE {rmse:.4f}, {findings:.0f} findings"
+            measured = (
+                f"RMSE {rmse:.4f}, {bench.info('model', 'findings'):.0f} findings"
+            )
             yield Line(f"{name}, {ranks} rank(s)", measured)
-        ratio = seconds[0] / seconds[1]
-        yield Line(
-            f"{name}, 2 ranks against 1", f"{ratio:.2f} times", "1.6", ratio >= 1.6
-        )
+        for what, ratio, measured in speed_ups(bench, line, "auto"):
+            target, met = ("1.6", ratio >= 1.6) if what == "ranks" else ("", None)
+            yield Line(f"{name}, 2 {what} against 1", measured, target, met)
 
 
 def simulated(bench: Bench) -> str:
@@ -149,22 +167,9 @@ def simulated(bench: Bench) -> str:
 
 
 def speed(bench: Bench) -> Iterator[Line]:
-    line = simulated(bench)
-    # The three take turns, because a machine's speed drifts.
-    rounds = [
-        [
-            finish(bench, start(bench, line, *size)).seconds
-            for size in [(2, 1), (1, 1), (1, 2)]
-        ]
-        for _ in range(3)
-    ]
-    yield Line(
-        "One process of one thread", ", ".join(f"{times[1]:.1f} s" for times in rounds)
-    )
-    for what, place, least in [("ranks", 0, 1.7), ("threads", 2, 1.8)]:
-        ratios = sorted(times[1] / times[place] for times in rounds)
-        measured = f"{ratios[1]:.2f} times, from {ratios[0]:.2f} to {ratios[2]:.2f}"
-        yield Line(f"2 {what} against 1", measured, str(least), ratios[1] >= least)
+    for what, ratio, measured in speed_ups(bench, simulated(bench), "admm"):
+        least = 1.7 if what == "ranks" else 1.8
+        yield Line(f"2 {what} against 1", measured, str(least), ratio >= least)
 
 
 def large(bench: Bench) -> Iterator[Line]:

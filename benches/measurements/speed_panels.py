@@ -11,6 +11,7 @@ from harness import scoring
 from harness.race import Race, run_outside, timed
 
 MAKER = tasks.SHARED.parent / "make_panel.py"
+TALL = ("--samples", 25_000, "--snps", 10_000)
 
 
 def panel(bench: Bench, *flags: Word) -> Path:
@@ -79,7 +80,7 @@ def filled(race: Race) -> None:
 
 
 def tall(race: Race) -> None:
-    folder = panel(race.bench, "--samples", 25_000, "--snps", 10_000)
+    folder = panel(race.bench, *TALL)
     convert(race, "Panel of 25,000 by 10,000", folder)
     fit(race, "Panel of 25,000 by 10,000", folder)
 
