@@ -16,14 +16,26 @@ pub(in crate::fit) struct Choice {
 pub(super) struct Pace {
     /// Of μ, in an ordinary step and in a long one.
     pub ratios: [f64; 2],
-    /// Whether features enter along the path.
-    pub selects: bool,
+    /// For each side, whether features enter along the path.
+    pub selects: [bool; 2],
     /// A term of a blend need not find its very best: the weights make up for a little shrinkage.
     pub hurries: bool,
     pub entries: f64,
     pub loss: Loss,
     /// Losses within this many standard errors are level too.
     pub errors: f64,
+}
+
+impl Pace {
+    pub fn selects_any(self) -> bool {
+        self.selects.contains(&true)
+    }
+
+    /// The features that have entered. All members of a side without features are in from the start.
+    fn entered(self, step: &PathStep) -> usize {
+        let [x, y] = self.selects.map(usize::from);
+        x * step.selected_x + y * step.selected_y
+    }
 }
 
 /// μ for the next step, relative to where the path starts.
@@ -55,7 +67,7 @@ fn slopes(done: &[PathStep]) -> Option<[f64; 2]> {
 }
 
 fn parameters(step: &PathStep) -> f64 {
-    (selected(step) * step.rank) as f64
+    ((step.selected_x + step.selected_y) * step.rank) as f64
 }
 
 pub(super) fn relative_mu(done: &[PathStep], step: usize) -> f64 {
@@ -65,10 +77,6 @@ pub(super) fn relative_mu(done: &[PathStep], step: usize) -> f64 {
 
 fn size(step: &PathStep) -> (usize, usize, usize) {
     (step.selected_x, step.selected_y, step.rank)
-}
-
-fn selected(step: &PathStep) -> usize {
-    step.selected_x + step.selected_y
 }
 
 /// Every model on the path, the plain one of a step first.
@@ -99,7 +107,7 @@ pub(super) fn within_one_standard_error(steps: &[PathStep]) -> Choice {
 
 /// Whether going on is unlikely to find a better model.
 pub(super) fn has_ended(steps: &[PathStep], pace: Pace) -> bool {
-    let Pace { selects, hurries, entries, loss, errors, .. } = pace;
+    let (Pace { hurries, entries, loss, errors, .. }, selects) = (pace, pace.selects_any());
     // The steps that a path goes past its best if the loss rises. If it is level, twice as many.
     let patience = if hurries { 1 } else { 2 };
     let (null, last) = (steps[0].plain.loss, steps.len() - 1);
@@ -109,7 +117,7 @@ pub(super) fn has_ended(steps: &[PathStep], pace: Pace) -> bool {
     let mu = relative_mu(steps, last);
     let is_past = |count: i32| mu <= 1.01 * relative_mu(steps, bottom) * STEP_RATIO.powi(count);
     // The first features can overfit before others make them useful.
-    let sizes = [bottom, last].map(|step| selected(&steps[step]));
+    let sizes = [bottom, last].map(|step| pace.entered(&steps[step]));
     let has_grown = !selects || sizes[1] >= sizes[0] + GROWN || mu < LATE;
     let plain = steps.iter().map(|step| step.plain.loss).fold(f64::MAX, f64::min);
     let rise = steps[last].plain.loss / plain - 1.0;
@@ -135,7 +143,7 @@ pub(super) fn worth_relaxing(steps: &[PathStep], next: &PathStep, pace: Pace) ->
     }
     match steps.iter().rev().find_map(|step| Some((step, step.refit?.loss))) {
         // Once it overfits on many features, it will on more.
-        Some((last, loss)) => loss <= last.plain.loss || selected(last) <= FEW_FEATURES,
+        Some((last, loss)) => loss <= last.plain.loss || pace.entered(last) <= FEW_FEATURES,
         None => steps.first().is_some_and(|null| next.plain.loss < null.plain.loss),
     }
 }
@@ -147,7 +155,7 @@ mod tests {
 
     const PATIENT: Pace = Pace {
         ratios: [0.7, 0.49],
-        selects: true,
+        selects: [true; 2],
         hurries: false,
         entries: 1e4,
         loss: Loss::Squared,
@@ -175,6 +183,20 @@ mod tests {
         assert!(!should_stop(&path(&[1.0, 0.8, 0.5, 0.501, 0.502])));
         assert!(!should_stop(&path(&[1.0, 1.1, 1.2, 1.3, 1.2])));
         assert!(should_stop(&path(&[1.0, 0.8, 0.5, 0.52, 0.55])));
+    }
+
+    #[test]
+    fn many_members_of_a_side_without_features_do_not_make_a_small_model_large() {
+        let mut steps = path(&[1.0, 1.01, 1.04, 1.09]);
+        for step in &mut steps[1..] {
+            (step.selected_x, step.selected_y) = (2, 8000);
+            step.refit = Some(Validation { loss: 2.0, ..step.plain });
+        }
+        for hurries in [false, true] {
+            let pace = Pace { selects: [true, false], hurries, ..PATIENT };
+            assert!(!has_ended(&steps, pace) && worth_relaxing(&steps[..3], &steps[3], pace));
+            assert!(has_ended(&steps, Pace { selects: [true; 2], ..pace }));
+        }
     }
 
     #[test]

@@ -131,7 +131,7 @@ impl TermFit<'_> {
 
     pub(super) fn pace(&self) -> Pace {
         let (prepared, setup) = (self.session.prepared, self.setup);
-        let selects = SIDES.into_iter().any(|side| self.selects(side));
+        let selects = SIDES.map(|side| self.selects(side));
         let is_ranking = prepared.plan.ranking;
         let ratios = match (setup.is_factorisation(), is_ranking) {
             // A ranking by factors alone has a sharp best, so its path takes half steps.
@@ -165,7 +165,7 @@ impl TermFit<'_> {
             Relaxation::Selected => worth_relaxing(steps, &step, self.pace()),
             Relaxation::Loadings => steps.last().is_some_and(|last| plain.loss < last.plain.loss),
         };
-        let may_refit = self.session.prepared.options.refit && self.pace().selects;
+        let may_refit = self.session.prepared.options.refit && self.pace().selects_any();
         if may_refit && first.rank() > 0 && promising {
             let relaxed = self.relaxed_folds(state, &state.current, relaxation, mu)?;
             step.refit = Some(self.validation(state, &relaxed)?);
