@@ -44,6 +44,18 @@ fn ranks_divide_the_files_and_each_counts_its_own() {
 
 #[test]
 #[ignore = "needs Open MPI"]
+fn a_note_that_every_rank_makes_appears_once() {
+    let folder = tempfile::tempdir().unwrap();
+    for site in 1..=4 {
+        let text = format!("{HEADER}\tsample\nc\t{site}\t.\tA\tG\t.\tPASS\t.\tGT\t1\n");
+        std::fs::write(folder.path().join(format!("{site}.vcf")), text).unwrap();
+    }
+    let said = log(folder.path(), 2, "convert 1.vcf 2.vcf 3.vcf 4.vcf -o x.store");
+    assert_eq!(said.matches("named the samples").count(), 1, "{said}");
+}
+
+#[test]
+#[ignore = "needs Open MPI"]
 fn ranks_divide_the_row_groups_of_one_file() {
     let folder = prepared("simulate zipf -o . --rows 5000 --features 50000 --nonzeros 5000000");
     run(folder.path(), 1, "convert x.parquet -o alone");

@@ -39,8 +39,10 @@ impl Builder<'_> {
     /// Waits until every rank has read its share, and passes their `notes` on to the user.
     pub(super) fn meet(&self, notes: &[String]) {
         let of_ranks = self.job.cluster().exchange(&notes.join("\0"));
-        for (rank, notes) in of_ranks.iter().enumerate().skip(1) {
-            for note in notes.split_terminator('\0') {
+        let said = self.job.notes();
+        let is_new = |note: &&str| said.iter().all(|said| said != note);
+        for (rank, theirs) in of_ranks.iter().enumerate().skip(1) {
+            for note in theirs.split_terminator('\0').filter(is_new) {
                 self.job.note(format!("in the share of rank {rank}: {note}"));
             }
         }
