@@ -9,7 +9,7 @@ use sgimc_stream::{ConvertOptions, Job, MutationOptions, Result, convert_with};
 use super::input::ReadArgs;
 use super::{console, ranks};
 
-/// Turns VCFs, tables and matrices into a Parquet file or a store
+/// Turn VCFs, tables and matrices into a Parquet file or a store
 ///
 /// All inputs become one matrix of rows by features, matched by name. A store is what `fit` reads
 /// fastest. Parquet is what other programs read: a record for each non-zero, with the columns

@@ -9,7 +9,7 @@ use sgimc_stream::Resources;
 #[command(next_help_heading = "Resources (they never change a result)")]
 pub struct Args {
     /// Bound on resident memory, such as 512M or 4G [default: half of the machine, or less under a
-    /// cgroup limit]
+    /// limit of a cgroup or of Slurm]
     #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size, display_order = 900)]
     memory: Option<u64>,
     /// Worker threads [default: one for each core]

@@ -7,7 +7,7 @@ use sgimc_stream::{Job, Result};
 
 use super::console;
 
-/// Makes a data set with planted features, to try the program or to measure it
+/// Make a data set with planted features, to try the program or to measure it
 ///
 /// The folder gets the features, the entries to fit (train.csv), others to evaluate on (test.csv)
 /// and the planted features (truth.csv).

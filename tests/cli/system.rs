@@ -127,6 +127,18 @@ fn a_scratch_folder_in_memory_counts_against_the_budget() {
 }
 
 #[test]
+fn the_long_help_says_each_thing_once_and_every_summary_is_an_imperative() {
+    let sandbox = Sandbox::new();
+    let long = sandbox.ok("fit --help").stdout;
+    assert!(long.lines().count() <= 250 && long.matches("-sheet").count() == 1, "{long}");
+    let all = sandbox.ok("--help").stdout;
+    let commands = all.split("\n\n").find(|part| part.starts_with("Commands:")).unwrap();
+    let first_lines = commands.lines().skip(1).filter(|line| !line.starts_with("   "));
+    let verbs = Vec::from_iter(first_lines.filter_map(|line| line.split_whitespace().nth(1)));
+    assert!(verbs.len() > 10 && verbs.iter().all(|verb| !verb.ends_with('s')), "{verbs:?}");
+}
+
+#[test]
 fn the_short_help_fits_a_screen_and_solver_lines_need_asking_for() {
     let sandbox = planted();
     let [short, long] = ["-h", "--help"].map(|flag| sandbox.ok(&format!("fit {flag}")).stdout);
