@@ -333,9 +333,9 @@ def tuberculosis(lab: Lab) -> str:
     by_model = results.reindex(columns=results.columns.union(["selected"], sort=False))
     means = by_model.groupby(level=0, sort=False).mean().T
     splits = by_model["selected"].groupby(level=0, sort=False).count()
-    counts = pd.DataFrame(
-        {"Selected mutations": means.loc["selected"], "Splits": splits}
-    ).T
+    counts = pd.DataFrame({"Selected mutations": means.loc["selected"]}).T
+    if (splits < SPLITS).any():
+        counts.loc["Splits so far"] = splits
     return f"""## Tuberculosis by drug
 
 F1 for resistance on 2,109 CRyPTIC isolates, as the mean over {SPLITS} random splits of the isolates
@@ -373,7 +373,7 @@ This command writes the page:
     python benches/run.py paper --folds {folds}
 
 Each penalty is chosen by {validation} of the training entries (`--folds {folds}`), and never on the
-scored ones. A point is one fit to one seeded sample. A dash marks a fit that was not run.
+scored ones. A point is one fit to one seeded sample.
 
 {tasks.markdown_table(["Model", "In the paper", "Flags"], models)}"""
 
