@@ -3,7 +3,7 @@
     cargo build --release --features mpi
     python benches/run.py ranks                    the tuberculosis cohort and a large simulated set
     python benches/run.py ranks --size 0.03 large  the simulated set alone, with 30 million non-zeros
-    python benches/run.py ranks defaults           the noisy set and two panels, with no flags
+    python benches/run.py ranks defaults           the noisy set and the panel, with no flags
 
 It prints a Markdown table, and exits with 1 if a target is missed. Files are warm.
 """
@@ -26,9 +26,11 @@ from measurements import speed_panels
 COHORT = tasks.SHARED / "tb-cryptic"
 # Shared memory and loopback only.
 LAUNCH = (
-    "mpirun --allow-run-as-root --oversubscribe --bind-to none --mca mpi_yield_when_idle 1 "
-    "--mca plm isolated --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo"
+    "mpirun --allow-run-as-root --mca plm isolated --mca pml ob1 --mca btl self,vader "
+    "--mca oob_tcp_if_include lo"
 )
+# With more ranks than cores, they cannot keep the core that mpirun would bind them to.
+CROWDED = "--oversubscribe --bind-to none --mca mpi_yield_when_idle 1"
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class Fitted:
 def start(
     bench: Bench, line: str, ranks: int, threads: int = 1, solver: str = "admm"
 ) -> subprocess.Popen:
-    launcher = [*LAUNCH.split(), "-np", str(ranks)] if ranks > 1 else []
+    crowded = CROWDED if ranks > len(os.sched_getaffinity(0)) else ""
+    launcher = f"{LAUNCH} {crowded} -np {ranks}".split() if ranks > 1 else []
     words = f"{line} --solver {solver} --threads {threads} -o model".split()
     return subprocess.Popen(
         [*launcher, bench.binary, *words],
@@ -134,12 +137,9 @@ def speed_ups(bench: Bench, line: str, solver: str) -> Iterator[tuple[str, float
 
 def defaults(bench: Bench) -> Iterator[Line]:
     maker = tasks.Bench(bench.binary, bench.folder)
-    sets = {"noisy": (tasks.noisy(maker).train.parent, "csv")}
-    for name, flags in [("panel", ()), ("tall panel", speed_panels.TALL)]:
-        folder = speed_panels.panel(maker, *flags)
-        bench.run(f"convert {folder}/panel.bed --dosage -o {folder}/x.store")
-        sets[name] = (folder, "txt")
-    for name, (folder, ending) in sets.items():
+    noisy, panel = tasks.noisy(maker).train.parent, speed_panels.panel(maker)
+    bench.run(f"convert {panel}/panel.bed --dosage -o {panel}/x.store")
+    for name, folder, ending in [("noisy", noisy, "csv"), ("panel", panel, "txt")]:
         sides = f"--x {folder}/x.store --entries {folder}"
         line = f"fit {sides}/train.{ending}"
         for ranks in [1, 2]:

@@ -11,7 +11,6 @@ from harness import scoring
 from harness.race import Race, run_outside, timed
 
 MAKER = tasks.SHARED.parent / "make_panel.py"
-TALL = ("--samples", 25_000, "--snps", 10_000)
 
 
 def panel(bench: Bench, *flags: Word) -> Path:
@@ -80,7 +79,7 @@ def filled(race: Race) -> None:
 
 
 def tall(race: Race) -> None:
-    folder = panel(race.bench, *TALL)
+    folder = panel(race.bench, "--samples", 25_000, "--snps", 10_000)
     convert(race, "Panel of 25,000 by 10,000", folder)
     fit(race, "Panel of 25,000 by 10,000", folder)
 
