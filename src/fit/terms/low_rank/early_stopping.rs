@@ -193,7 +193,7 @@ mod tests {
             step.refit = Some(Validation { loss: 2.0, ..step.plain });
         }
         for hurries in [false, true] {
-            let pace = Pace { selects: [true, false], hurries, ..PATIENT };
+            let pace = Pace { selects: [true, false], hurries, entries: 1e5, ..PATIENT };
             assert!(!has_ended(&steps, pace) && worth_relaxing(&steps[..3], &steps[3], pace));
             assert!(has_ended(&steps, Pace { selects: [true; 2], ..pace }));
         }
